@@ -1,0 +1,70 @@
+"""Simulates how blood vessels grow toward a tumour.
+
+>>> result = angio.simulate(angio.RunSpec(replicas=100))
+>>> result.tipcount().ensemble.mean
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from angio.errors import AngioError, InputError, NotInResultError, SolverError
+from angio.version import ENGINE_VERSION as __version__
+
+if TYPE_CHECKING:
+    from angio.client import Client, JobError, ServerError
+    from angio.fitting.fit import fit
+    from angio.fitting.report import Fit
+    from angio.inputs.files import read_spec, read_table
+    from angio.plots.curves import compare
+    from angio.results.result import Result
+    from angio.simulation import simulate
+    from angio.spec.run import RunSpec
+    from angio.sweeps import Sweep, sweep
+
+# Imported on first use, so that a client or `angio --help` loads neither numba nor matplotlib.
+_MODULES = {
+    "Client": "client",
+    "JobError": "client",
+    "ServerError": "client",
+    "fit": "fitting.fit",
+    "Fit": "fitting.report",
+    "read_spec": "inputs.files",
+    "read_table": "inputs.files",
+    "compare": "plots.curves",
+    "Result": "results.result",
+    "simulate": "simulation",
+    "RunSpec": "spec.run",
+    "Sweep": "sweeps",
+    "sweep": "sweeps",
+}
+
+__all__ = [
+    "AngioError",
+    "Client",
+    "Fit",
+    "InputError",
+    "JobError",
+    "NotInResultError",
+    "Result",
+    "RunSpec",
+    "ServerError",
+    "SolverError",
+    "Sweep",
+    "__version__",
+    "compare",
+    "fit",
+    "read_spec",
+    "read_table",
+    "simulate",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'angio' has no attribute '{name}'")
+    return getattr(import_module(f"angio.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,241 @@
+"""Drives an angio service over HTTP."""
+
+import io
+import os
+import sys
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+from rich.console import Console
+from rich.progress import Progress as Bar
+
+from angio.errors import AngioError, Mistake
+from angio.fitting.report import Fit
+from angio.inputs.documents import to_json
+from angio.jobs import FitJob, Job, JobT, Page, RunJob, SweepJob
+from angio.progress import Progress, silent
+from angio.results.result import Result
+from angio.spec.base import validated
+from angio.spec.fit import FitSpec
+from angio.spec.run import RunSpec
+from angio.spec.sweep import SweepSpec
+from angio.sweeps import Sweep
+
+RETRIED = (429, 502, 503, 504)
+LONGEST_PAUSE = 5.0
+Spec = RunSpec | dict[str, Any]
+Run = str | RunJob | Result
+
+
+class ServerError(AngioError):
+    """The server refused a request, or (with `status` None) could not be reached."""
+
+    def __init__(self, message: str, status: int | None = None, problem: Any = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.problem: dict[str, Any] = problem or {}
+        self.mistakes = [Mistake(e["pointer"], e["detail"]) for e in self.problem.get("errors", [])]
+
+    @classmethod
+    def of(cls, response: httpx.Response) -> Self:
+        if response.headers.get("content-type") != "application/problem+json":
+            message = f"the reply was {response.status_code}; is this an angio service?"
+            return cls(message, response.status_code)
+        return cls(response.json()["detail"], response.status_code, response.json())
+
+
+class JobError(AngioError):
+    """A job failed or was cancelled."""
+
+    def __init__(self, job: Job) -> None:
+        outcome = f"failed: {job.error}" if job.status == "failed" else f"was {job.status}"
+        super().__init__(f"{job.kind} {job.id} {outcome}")
+        self.job = job
+
+
+def _id(run: Run) -> str:
+    if (run_id := run if isinstance(run, str) else run.id) is None:
+        raise AngioError("this result was computed here, not on a server; use angio.fit on it")
+    return run_id
+
+
+def _path(job: Run | Job) -> str:
+    return job.path if isinstance(job, Job) else f"/runs/{quote(_id(job), safe='')}"
+
+
+@contextmanager
+def _reporting(progress: bool | Progress, label: str) -> Iterator[Progress]:
+    console = Console(stderr=True)
+    if callable(progress):
+        yield progress
+    elif progress and (sys.stderr.isatty() or console.is_jupyter):
+        with Bar(console=console, transient=True) as bar:
+            task = bar.add_task(label, total=1)
+            yield lambda share: bar.update(task, completed=share)
+    else:
+        yield silent
+
+
+class Client:
+    """Requests are retried for `retry_for` seconds; `Idempotency-Key` makes that safe.
+
+    `api_key` defaults to ``ANGIO_API_KEY``. Wherever `progress` is taken, True draws a bar in a
+    terminal or notebook, and a function is called with the share that is done.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        retry_for: float = 60.0,
+        http: httpx.Client | None = None,
+    ) -> None:
+        self._url, self._retry_for = url.rstrip("/"), retry_for
+        key = api_key or os.environ.get("ANGIO_API_KEY")
+        self._headers = {"Authorization": f"Bearer {key}"} if key else {}
+        if key and not (key.isascii() and key.isprintable()):
+            raise AngioError("an API key is made of printable ASCII characters")
+        self._http = http or httpx.Client(timeout=httpx.Timeout(120, connect=5))
+        self._was_reached = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def run(self, spec: Spec | None = None, *, progress: bool | Progress = True) -> Result:
+        """Submits a run, waits for it and fetches its result."""
+        return self.result(self.wait(self.submit(spec), progress=progress))
+
+    def fit(
+        self,
+        run: Run,
+        free: Sequence[str] = ("gamma",),
+        *,
+        progress: bool | Progress = True,
+        **tables: Any,
+    ) -> Fit:
+        """What `angio.fit` does, on the server."""
+        result = self.wait(self.submit_fit(run, free, **tables), progress=progress).result
+        assert result is not None
+        return result
+
+    def sweep(
+        self, base: Spec, vary: dict[str, list[Any]], *, progress: bool | Progress = True
+    ) -> Sweep:
+        """What `angio.sweep` does, on the server's workers."""
+        return self.wait(self.submit_sweep(base, vary), progress=progress).table()
+
+    def submit(self, spec: Spec | None = None, *, idempotency_key: str | None = None) -> RunJob:
+        return RunJob.model_validate(self._post("/runs", spec or {}, idempotency_key))
+
+    def submit_fit(self, run: Run, free: Sequence[str] = ("gamma",), **tables: Any) -> FitJob:
+        body = {"run": _id(run), "free": [free] if isinstance(free, str) else free, **tables}
+        return FitJob.model_validate(self._post("/fits", validated(FitSpec, body)))
+
+    def submit_sweep(self, base: Spec, vary: dict[str, list[Any]]) -> SweepJob:
+        body = validated(SweepSpec, {"base": base, "vary": vary})
+        return SweepJob.model_validate(self._post("/sweeps", body))
+
+    def wait(
+        self, job: JobT, *, progress: bool | Progress = True, timeout: float | None = None
+    ) -> JobT:
+        """The job once it has succeeded. Raises `JobError` if it does not, or `TimeoutError`."""
+        began = time.monotonic()
+        with _reporting(progress, job.kind) as report:
+            while True:
+                waited = time.monotonic() - began
+                hold = 30 if report is silent else min(2, 0.2 + waited / 30)
+                hold = hold if timeout is None else max(0, min(hold, timeout - waited))
+                job = job.model_validate(self._json("GET", job.path, params={"wait": hold}))
+                report(job.progress)
+                if job.is_final:
+                    break
+                if timeout is not None and time.monotonic() - began >= timeout:
+                    raise TimeoutError(f"{job.kind} {job.id} is still {job.status}")
+        if job.status != "succeeded":
+            raise JobError(job)
+        return job
+
+    def get(self, run: Run) -> RunJob:
+        return RunJob.model_validate(self._json("GET", _path(run)))
+
+    def result(self, run: Run) -> Result:
+        """The whole result, as `angio.simulate` gives it."""
+        return Result.load(io.BytesIO(self.download(run, "result.npz")))
+
+    def download(self, run: Run, name: str, **query: Any) -> bytes:
+        """One route of a run: ``download(run, "density.png", solver="master")``."""
+        return self._request("GET", f"{_path(run)}/{name}", params=query).content
+
+    def compare(self, runs: Sequence[Run]) -> bytes:
+        """The runs' tip counts in one PNG."""
+        return self._request(
+            "GET", "/compare.png", params={"runs": ",".join(map(_id, runs))}
+        ).content
+
+    def runs(self, *, status: str | None = None, tag: str | None = None) -> Iterator[RunJob]:
+        """Newest first, fetching pages as they are needed."""
+        query = {name: value for name, value in (("status", status), ("tag", tag)) if value}
+        while True:
+            page = Page[RunJob].model_validate(self._json("GET", "/runs", params=query))
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
+
+    def cancel(self, job: Run | Job) -> None:
+        self._request("POST", f"{_path(job)}/cancel")
+
+    def delete(self, job: Run | Job) -> None:
+        self._request("DELETE", _path(job))
+
+    def _post(self, path: str, body: Any, key: str | None = None) -> Any:
+        headers = {"Idempotency-Key": key or str(uuid.uuid4()), "Content-Type": "application/json"}
+        return self._json("POST", path, content=to_json(body), headers=headers)
+
+    def _json(self, method: str, path: str, **options: Any) -> Any:
+        response = self._request(method, path, **options)
+        if response.headers.get("content-type") != "application/json":
+            raise ServerError.of(response)
+        return response.json()
+
+    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        options["headers"] = self._headers | options.get("headers", {})
+        pause, paused = 0.1, 0.0
+        while True:
+            try:
+                response = self._http.request(method, self._url + path, **options)
+            except (httpx.InvalidURL, httpx.UnsupportedProtocol) as error:
+                raise ServerError(f"that is not a URL like http://host:8000: {error}") from None
+            except httpx.TransportError as error:
+                host = httpx.URL(self._url).netloc.decode()
+                failure = ServerError(f"cannot reach angio at {host}: {error}")
+                # A server that has never answered is more likely a wrong address than a restart.
+                if isinstance(error, httpx.ConnectError) and not self._was_reached and paused > 1:
+                    raise failure from None
+            else:
+                self._was_reached = True
+                # A deletion whose first reply was lost finds nothing left to delete.
+                is_gone = method == "DELETE" and response.status_code == 404 and paused
+                if response.is_success or is_gone:
+                    return response
+                failure = ServerError.of(response)
+                if response.status_code not in RETRIED:
+                    raise failure
+                asked = response.headers.get("retry-after", "")
+                pause = max(pause, min(float(asked), LONGEST_PAUSE)) if asked.isdecimal() else pause
+            if paused + pause > self._retry_for:
+                raise failure
+            time.sleep(pause)
+            pause, paused = min(2 * pause, LONGEST_PAUSE), paused + pause

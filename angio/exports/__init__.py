@@ -1,0 +1,1 @@
+"""Results in other programs' formats. Each says its units and which run made it."""

@@ -1,0 +1,1 @@
+"""Fits of the master equation's tables to an ensemble."""

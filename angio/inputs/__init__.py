@@ -1,0 +1,1 @@
+"""Tables and specifications, as people really save them."""

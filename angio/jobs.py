@@ -1,0 +1,66 @@
+"""Jobs as the service reports them and the client reads them."""
+
+import re
+from datetime import datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from angio.fitting.report import Fit
+from angio.spec.fit import FitSpec
+from angio.spec.run import RunSpec
+from angio.spec.sweep import SweepSpec
+from angio.sweeps import Sweep, SweepRow
+
+Kind = Literal["run", "fit", "sweep"]
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+JOB_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+UNFINISHED = ("queued", "running")
+
+
+class Job(BaseModel):
+    id: str
+    kind: Kind
+    status: Status
+    progress: float = Field(ge=0, le=1)
+    spec: Any
+    error: str | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    engine_version: str
+    format_version: int
+
+    @property
+    def is_final(self) -> bool:
+        return self.status not in UNFINISHED
+
+    @property
+    def path(self) -> str:
+        return f"/{self.kind}s/{self.id}"
+
+
+class RunJob(Job):
+    spec: RunSpec
+    sweep: str | None = Field(description="The sweep that this run is part of.")
+
+
+class FitJob(Job):
+    spec: FitSpec
+    result: Fit | None
+
+
+class SweepJob(Job):
+    spec: SweepSpec
+    rows: list[SweepRow]
+
+    def table(self) -> Sweep:
+        return Sweep(vary=self.spec.vary, rows=self.rows)
+
+
+JobT = TypeVar("JobT", bound=Job)
+
+
+class Page(BaseModel, Generic[JobT]):
+    items: list[JobT]
+    next_cursor: str | None

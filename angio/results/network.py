@@ -1,0 +1,116 @@
+"""One replica's vessels, as paths and as a graph."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from angio.arrays import Array
+from angio.results.view import Source, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# As stored. Node (l, m) is ``l * nodes + m``; a parent of -1 and an end of 0 mean none.
+VESSEL_RECORD = np.dtype([(name, "<i4") for name in ("parent", "origin", "born", "ended", "fate")])
+TRAIL = np.dtype([(name, "<i4") for name in ("vessel", "node", "step")], align=True)
+
+
+class Fate(IntEnum):
+    ACTIVE = 0
+    TIP_TO_TIP = 1
+    TIP_TO_VESSEL = 2
+    TUMOUR = 3
+    WALL = 4
+    PRIMARY_VESSEL = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Vessel:
+    """`path` holds (x, y) from the node it sprouted from to its tip, reached at `path_steps`."""
+
+    id: int
+    parent: int | None
+    path: Array
+    path_steps: Array
+    birth_step: int
+    birth_day: float
+    end_step: int | None
+    end_day: float | None
+    fate: str
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Points are the nodes entered, and edges the links travelled: once each, however often."""
+
+    points: list[tuple[float, float]]
+    # For each edge, as a pair of indices into `points`: the first vessel along it, and the step.
+    edges: dict[tuple[int, int], tuple[int, int]]
+    sprouts: list[int]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Network(View):
+    replica: int
+    step: int
+    day: float
+    vessels: list[Vessel]
+
+    @property
+    def active_tips(self) -> int:
+        return sum(vessel.fate == "active" for vessel in self.vessels)
+
+    def figure(self) -> "Figure":
+        from angio.plots.maps import networks
+
+        return networks([self])
+
+    def graph(self) -> Graph:
+        index: dict[tuple[float, float], int] = {}
+        edges: dict[tuple[int, int], tuple[int, int]] = {}
+        origins = []
+        for vessel in self.vessels:
+            along = [index.setdefault((x, y), len(index)) for x, y in vessel.path.tolist()]
+            if vessel.parent is not None:
+                origins.append(along[0])
+            for (a, b), step in zip(pairwise(along), vessel.path_steps[1:].tolist(), strict=True):
+                edge = min(a, b), max(a, b)
+                if edge not in edges or step < edges[edge][1]:
+                    edges[edge] = vessel.id, step
+        sprouts = np.bincount(np.array(origins, int), minlength=len(index))
+        return Graph(list(index), edges, sprouts.tolist())
+
+
+def network_at(source: Source, replica: int, step: int, records: Array, trail: Array) -> Network:
+    """The stored network as it stood after `step` steps."""
+    spec = source.spec
+    records = records[records["born"] <= step]
+    origins = np.zeros(len(records), TRAIL)
+    origins["vessel"] = np.arange(len(records))
+    origins["node"], origins["step"] = records["origin"], records["born"]
+    visits = np.concatenate([origins, trail[trail["step"] <= step]])
+    visits = visits[np.argsort(visits["vessel"], kind="stable")]
+    points = np.column_stack(np.divmod(visits["node"], spec.grid.nodes)) / (spec.grid.nodes - 1)
+    steps = np.ascontiguousarray(visits["step"])
+    starts = visits["vessel"].searchsorted(np.arange(len(records) + 1))
+
+    vessels = []
+    for number, (parent, _, born, ended, fate) in enumerate(records.tolist()):
+        own, stopped = slice(starts[number], starts[number + 1]), 0 < ended <= step
+        vessels.append(
+            Vessel(
+                id=number,
+                parent=None if parent < 0 else parent,
+                path=points[own],
+                path_steps=steps[own],
+                birth_step=born,
+                birth_day=born * spec.days_per_step,
+                end_step=ended if stopped else None,
+                end_day=ended * spec.days_per_step if stopped else None,
+                fate=(Fate(fate) if stopped else Fate.ACTIVE).name.lower(),
+            )
+        )
+    return Network(replica, step, spec.day_of(step), vessels, _source=source)

@@ -1,0 +1,94 @@
+"""An ensemble as sums of integers, which merge exactly in any order and never grow with it."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from angio.arrays import Array
+
+PREFIX = "ensemble/"
+# Fixed-point units: a whole tip inside the square, and a tortuosity of 1.
+TIP_WEIGHT = 2**15
+TORTUOSITY_UNIT = 10**6
+LIMB_BITS = 31
+
+# The order is that of the rows of ``ensemble/moments``, and part of the stored format.
+NETWORK_MEASURES = (
+    "edges",
+    "branch_points",
+    "births",
+    "tip_to_tip",
+    "tip_to_vessel",
+    "loops",
+    "tortuosity",
+    "covered_nodes",
+    "reached_tumour",
+)
+MEASURES = np.dtype(
+    [(name, "i8") for name in (*NETWORK_MEASURES, "moves", "tip_steps", "negative_tip_steps")],
+    align=True,
+)
+
+
+class Estimate(NamedTuple):
+    mean: float
+    sem: float
+
+
+def of_replicas(counts: Array, measures: Array) -> dict[str, Array]:
+    """The tally of counts ``[replica][sample]`` and of one record of measures per replica."""
+    samples, width = counts.shape[1], int(counts.max()) + 1
+    cells = counts + width * np.arange(samples)
+    histogram = np.bincount(cells.ravel(), minlength=samples * width).reshape(samples, width)
+    values = np.array([measures[name] for name in NETWORK_MEASURES])
+    squares = values**2
+    # Squares are summed in two limbs, which no number of replicas overflows.
+    moments = values, squares >> LIMB_BITS, squares & (2**LIMB_BITS - 1)
+    return {
+        "ensemble/histogram": histogram.astype(np.int64, copy=False),
+        "ensemble/moments": np.stack(moments, axis=1).sum(axis=2),
+        "ensemble/tip_steps": np.array(measures["tip_steps"].sum()),
+        "ensemble/negative_tip_steps": np.array(measures["negative_tip_steps"].sum()),
+    }
+
+
+def _add(first: Array, second: Array) -> Array:
+    """Histograms are as wide as their largest count, so the narrower is added into the wider."""
+    wide, narrow = (first, second) if first.size >= second.size else (second, first)
+    total = wide.copy()
+    total[tuple(slice(size) for size in narrow.shape)] += narrow
+    return total
+
+
+def merge(first: Mapping[str, Array], second: Mapping[str, Array]) -> dict[str, Array]:
+    sums = {name: _add(first[name], second[name]) for name in first.keys() & second.keys()}
+    return {**first, **second, **sums}
+
+
+def count_moments(histogram: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation of each row. One replica has a deviation of 0."""
+    counts, replicas = np.arange(histogram.shape[1]), histogram[0].sum()
+    mean = (histogram * counts).sum(axis=1) / replicas
+    squares = (histogram * (counts - mean[:, np.newaxis]) ** 2).sum(axis=1)
+    return mean, np.sqrt(squares / max(replicas - 1, 1))
+
+
+def quantile(histogram: Array, share: float) -> Array:
+    """What `numpy.quantile` gives on the values that each row counts."""
+    below = histogram.cumsum(axis=1)
+    rank = share * (below[0, -1] - 1)
+    lower, upper = ((below <= near).sum(axis=1) for near in (math.floor(rank), math.ceil(rank)))
+    values: Array = lower + (upper - lower) * (rank - math.floor(rank))
+    return values
+
+
+def estimates(moments: Array, replicas: int) -> dict[str, Estimate]:
+    """The mean and standard error of each network measure, in the kernel's units."""
+    found = {}
+    for name, (total, high, low) in zip(NETWORK_MEASURES, moments.tolist(), strict=True):
+        spread = replicas * ((high << LIMB_BITS) + low) - total**2
+        variance_of_mean = spread / (replicas**2 * max(replicas - 1, 1))
+        found[name] = Estimate(total / replicas, math.sqrt(variance_of_mean))
+    return found

@@ -1,0 +1,1 @@
+"""The numba solvers. Importing any of them loads numba."""

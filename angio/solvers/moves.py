@@ -1,0 +1,142 @@
+"""The probability of each move in one step, for both walks.
+
+Plank-Sleeman:  ``p = 4DΔt/h² · τ(face) / Σ τ(faces)``, with ``τ = (1 + αC)^(χ/αD) exp(ρf/D)``.
+Anderson-Chaplain:  ``p = W_i / Σ W``, laid end to end; the first interval that holds U is taken.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from angio.arrays import Array
+from angio.solvers.fields import Coefficients, Fields
+from angio.solvers.jit import inline, kernel, single, vectorise_freely
+from angio.spec.run import RunSpec
+
+LEFT, RIGHT, DOWN, UP = range(4)
+# A share below exp(-60) is never drawn, and its products would be subnormal.
+LOWEST_EXPONENT = -60.0
+
+
+class Moves(NamedTuple):
+    """Arrays indexed ``[direction][x][y]``, before any wall rule."""
+
+    probabilities: Array
+    # The signed weights as printed; for Plank-Sleeman, the probabilities again.
+    weights: Array
+    # Indexed [x][y]: whether any of the five weights is negative. None if none can be.
+    negative: Array | None
+
+
+def _beyond_walls(field: Array) -> Array:
+    """The field with one more node on each side, extrapolated linearly."""
+    wide = np.zeros((len(field) + 2,) * 2)
+    wide[1:-1, 1:-1] = field
+    wide[0], wide[-1] = 2 * wide[1] - wide[2], 2 * wide[-2] - wide[-3]
+    wide[:, 0], wide[:, -1] = 2 * wide[:, 1] - wide[:, 2], 2 * wide[:, -2] - wide[:, -3]
+    return wide
+
+
+@kernel
+def _face_means(wide: Array, scale: float, means: Array) -> None:
+    """``scale · C`` on the faces left of and below each node. Extrapolation stops at C = 0."""
+    vectorise_freely()
+    for l in range(means.shape[1]):
+        for m in range(means.shape[2]):
+            here = wide[l + 1, m + 1]
+            means[0, l, m] = scale * max(0.5 * (wide[l, m + 1] + here), 0.0)
+            means[1, l, m] = scale * max(0.5 * (wide[l + 1, m] + here), 0.0)
+
+
+@kernel
+def _log_shares(faces: Array, f: Array, gains: tuple[float, float], out: Array) -> None:
+    """log τ on each face of a node, less the largest of the four: τ itself overflows."""
+    vectorise_freely()
+    c_gain, f_gain = gains
+    for l in range(out.shape[1]):
+        for m in range(out.shape[2]):
+            left = c_gain * faces[0, l, m] + f_gain * f[l, m + 1]
+            right = c_gain * faces[0, l + 1, m] + f_gain * f[l + 2, m + 1]
+            down = c_gain * faces[1, l, m] + f_gain * f[l + 1, m]
+            up = c_gain * faces[1, l, m + 1] + f_gain * f[l + 1, m + 2]
+            largest = max(max(left, right), max(down, up))
+            out[LEFT, l, m] = max(left - largest, LOWEST_EXPONENT)
+            out[RIGHT, l, m] = max(right - largest, LOWEST_EXPONENT)
+            out[DOWN, l, m] = max(down - largest, LOWEST_EXPONENT)
+            out[UP, l, m] = max(up - largest, LOWEST_EXPONENT)
+
+
+def _plank_sleeman(spec: RunSpec, c: Array, f: Array) -> Moves:
+    p, nodes = spec.parameters, spec.grid.nodes
+    faces = np.empty((2, nodes + 1, nodes + 1))
+    # Below this, log(1 + αC)/α is C to double precision.
+    saturation = p.saturation if p.saturation > 1e-16 else 0.0
+    _face_means(c, saturation or 1.0, faces)
+    if saturation:
+        np.log1p(faces, out=faces)
+    # A face's f is the mean with the node's own f, which is the same for all four and drops out.
+    gains = p.chemotaxis / p.diffusion / (saturation or 1.0), p.haptotaxis / p.diffusion / 2
+    shares = np.empty((4, nodes, nodes), np.float32)
+    _log_shares(faces, f, gains, shares)
+    np.exp(shares, out=shares)
+    shares *= single(4 * spec.diffusion_number) / shares.sum(axis=0)
+    return Moves(shares, shares, None)
+
+
+@inline
+def _printed_weights(
+    k: Coefficients, c: Array, f: Array, l: int, m: int
+) -> tuple[float, float, float, float, float]:
+    """W0 to W4 at the node whose index in the widened arrays is ``(l + 1, m + 1)``."""
+    here = c[l + 1, m + 1]
+    c_x, c_y = c[l + 2, m + 1] - c[l, m + 1], c[l + 1, m + 2] - c[l + 1, m]
+    f_x, f_y = f[l + 2, m + 1] - f[l, m + 1], f[l + 1, m + 2] - f[l + 1, m]
+    c_laplace = c[l + 2, m + 1] + c[l, m + 1] + c[l + 1, m + 2] + c[l + 1, m] - 4 * here
+    f_laplace = f[l + 2, m + 1] + f[l, m + 1] + f[l + 1, m + 2] + f[l + 1, m] - 4 * f[l + 1, m + 1]
+    unsaturated = 1 / (1 + k.saturation * here)
+    chi, d = k.chemotaxis * unsaturated, k.diffusion
+    stay = 1 - 4 * d + 0.25 * k.saturation * unsaturated * chi * (c_x * c_x + c_y * c_y)
+    stay -= chi * c_laplace + k.haptotaxis * f_laplace
+    along = 0.25 * (chi * c_x + k.haptotaxis * f_x)
+    across = 0.25 * (chi * c_y + k.haptotaxis * f_y)
+    return stay, d - along, d + along, d - across, d + across
+
+
+@inline
+def _reach(so_far: float, interval_end: float) -> float:
+    return min(max(so_far, interval_end), 1.0)
+
+
+@kernel
+def _lay_out_intervals(k: Coefficients, c: Array, f: Array, out: Moves) -> None:
+    vectorise_freely()
+    for l in range(out.weights.shape[1]):
+        for m in range(out.weights.shape[2]):
+            stay, left, right, down, up = _printed_weights(k, c, f, l, m)
+            scale = 1 / (stay + left + right + down + up)
+            stay, left, right = stay * scale, left * scale, right * scale
+            down, up = down * scale, up * scale
+            out.weights[LEFT, l, m], out.weights[RIGHT, l, m] = left, right
+            out.weights[DOWN, l, m], out.weights[UP, l, m] = down, up
+            out.negative[l, m] = min(stay, min(left, right), min(down, up)) < 0  # type: ignore[index]
+            past_stay = _reach(0.0, stay)
+            past_left = _reach(past_stay, stay + left)
+            past_right = _reach(past_left, stay + left + right)
+            past_down = _reach(past_right, stay + left + right + down)
+            out.probabilities[LEFT, l, m] = past_left - past_stay
+            out.probabilities[RIGHT, l, m] = past_right - past_left
+            out.probabilities[DOWN, l, m] = past_down - past_right
+            out.probabilities[UP, l, m] = 1 - past_down
+
+
+def _anderson_chaplain(spec: RunSpec, c: Array, f: Array) -> Moves:
+    square = (spec.grid.nodes,) * 2
+    probabilities, weights = (np.empty((4, *square), np.float32) for _ in range(2))
+    moves = Moves(probabilities, weights, np.empty(square, np.uint8))
+    _lay_out_intervals(Coefficients.of(spec), c, f, moves)
+    return moves
+
+
+def moves_in(spec: RunSpec, fields: Fields) -> Moves:
+    walk = {"plank_sleeman": _plank_sleeman, "anderson_chaplain": _anderson_chaplain}[spec.walk]
+    return walk(spec, _beyond_walls(fields.C), _beyond_walls(fields.f))

@@ -1,0 +1,1 @@
+"""The stochastic model: tips that move, branch and fuse."""

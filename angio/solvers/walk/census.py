@@ -1,0 +1,110 @@
+"""The statistics of one finished replica, from its vessels and the edges that they laid."""
+
+import math
+from typing import Any, NamedTuple
+
+from angio.arrays import Array
+from angio.results.tally import TORTUOSITY_UNIT
+from angio.solvers.jit import inline, narrow, reduction, signed, unsigned
+from angio.solvers.walk.growth import Growth
+from angio.solvers.walk.rules import ACTIVE, TIP_TO_TIP, TIP_TO_VESSEL, TUMOUR
+from angio.solvers.walk.table import WalkTable
+from angio.solvers.walk.tissue import (
+    HAS_BRANCHED,
+    JOINED_RIGHT,
+    JOINED_UP,
+    OWNER_SHIFT,
+    Tissue,
+)
+
+# Keeps the square of a replica's tortuosity within 64 bits.
+MAX_TORTUOSITY = 2000.0
+
+
+class Events(NamedTuple):
+    """Sums that all replicas add to: by sample, by fate and sample, and by step."""
+
+    births: Array
+    stops: Array
+    arrivals: Array
+
+
+@inline
+def _sum_of_chords(vessels: Array, nodes: int) -> float:
+    """The straight distances from each vessel's origin to its end, in node spacings."""
+    total = 0.0
+    for number in range(unsigned(1), unsigned(len(vessels))):
+        vessel = vessels[number]
+        rows = int((vessel.node + 0.5) * (1 / nodes)) - int((vessel.origin + 0.5) * (1 / nodes))
+        columns = vessel.node - vessel.origin - rows * nodes
+        total += math.sqrt(rows * rows + columns * columns)
+    return total
+
+
+@inline
+def _count_components(vessels: Array, marks: Array, component: Array) -> int:
+    """Trees join only where a vessel ended on a node that another tree owns."""
+    components = len(component) - 1
+    for root in range(len(component)):
+        component[root] = root
+    for number in range(unsigned(1), unsigned(len(vessels))):
+        vessel = vessels[number]
+        owner = vessels[unsigned(marks[unsigned(vessel.node)] >> OWNER_SHIFT)]
+        ours, theirs = component[unsigned(vessel.root)], component[unsigned(owner.root)]
+        if ours != theirs:
+            components -= 1
+            for root in range(len(component)):
+                if component[root] == theirs:
+                    component[root] = ours
+    return components
+
+
+@reduction
+def _count_marks(marks: Array) -> tuple[int, int, int]:
+    """The nodes covered, the edges, and the nodes that have sprouted."""
+    covered = edges = branched = narrow(0)
+    for node in range(len(marks)):
+        mark = marks[node]
+        covered = narrow(covered + (mark >= 1 << OWNER_SHIFT))
+        edges = narrow(edges + (mark & JOINED_RIGHT != 0) + (mark & JOINED_UP != 0))
+        branched = narrow(branched + (mark & HAS_BRANCHED != 0))
+    return covered, edges, branched
+
+
+@inline
+def _count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any) -> None:
+    steps, sample_of = table.schedule.steps, table.schedule.sample_of_step
+    first_arrival = steps + 1
+    tip_to_tip = tip_to_vessel = tip_steps = 0
+    for number in range(unsigned(1), unsigned(len(vessels))):
+        vessel = vessels[number]
+        fate = vessel.fate
+        vessel.root = vessels[unsigned(vessel.parent)].root if vessel.parent else signed(number)
+        events.births[unsigned(sample_of[unsigned(vessel.born)])] += vessel.parent != 0
+        events.stops[unsigned(fate), unsigned(sample_of[unsigned(vessel.ended)])] += fate != ACTIVE
+        tip_to_tip += fate == TIP_TO_TIP
+        tip_to_vessel += fate == TIP_TO_VESSEL
+        tip_steps += (steps if fate == ACTIVE else signed(vessel.ended)) - vessel.born
+        if fate == TUMOUR:
+            first_arrival = min(first_arrival, vessel.ended)
+    if first_arrival <= steps:
+        events.arrivals[first_arrival] += 1
+    measures.tip_to_tip, measures.tip_to_vessel = tip_to_tip, tip_to_vessel
+    measures.reached_tumour, measures.tip_steps = first_arrival <= steps, tip_steps
+
+
+@inline
+def take_census(
+    table: WalkTable, tissue: Tissue, growth: Growth, events: Events, measures: Any
+) -> None:
+    roots = len(table.initial_tips)
+    vessels, marks = tissue.vessels[: growth.vessels + 1], tissue.marks
+    _count_lives(table, vessels, events, measures)
+    measures.covered_nodes, measures.edges, measures.branch_points = _count_marks(marks)
+    components = _count_components(vessels, marks, tissue.component[: roots + 1])
+    measures.loops = measures.edges - measures.covered_nodes + components
+    chords = _sum_of_chords(vessels, table.nodes)
+    tortuosity = min(growth.moves / chords, MAX_TORTUOSITY) if chords else 1.0
+    measures.tortuosity = int(tortuosity * TORTUOSITY_UNIT + 0.5)
+    measures.births, measures.moves = growth.vessels - roots, growth.moves
+    measures.negative_tip_steps = growth.negative_tip_steps

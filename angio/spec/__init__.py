@@ -1,0 +1,1 @@
+"""What a user asks for, validated once. Nothing here loads numba."""

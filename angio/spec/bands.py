@@ -1,0 +1,86 @@
+"""Tables that are constant on bands in x."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from angio.arrays import Array
+from angio.spec.base import Number, Rate, Section, refuse
+
+PAPER_EDGES = [0.25, 0.45, 0.65, 0.85, 1.0]
+MAX_BANDS = 1000
+# In node spacings: far above rounding error, far below any intended offset.
+ON_EDGE = 1e-9
+
+Edges = Annotated[list[Number], Field(min_length=1, max_length=MAX_BANDS)]
+Values = Annotated[list[Rate], Field(min_length=1, max_length=MAX_BANDS)]
+
+
+class Table(Section):
+    """``values[i]`` holds for ``edges[i-1] < x <= edges[i]``. The last edge is 1."""
+
+    edges: Edges = PAPER_EDGES
+    values: Values
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        for index, (lower, upper) in enumerate(zip([0.0, *self.edges], self.edges, strict=False)):
+            if upper <= lower:
+                refuse(("edges", index), f"edges must rise from 0, but {upper:g} follows {lower:g}")
+        if self.edges[-1] != 1:
+            refuse(("edges", len(self.edges) - 1), f"the last edge must be 1, not {self.edges[-1]}")
+        if len(self.values) != len(self.edges):
+            refuse(
+                ("values",),
+                f"there are {len(self.edges)} edges but {len(self.values)} values; "
+                "give one value for each edge",
+            )
+        return self
+
+    def band_of_node(self, nodes: int) -> Array:
+        """The band of each lattice index in x. A node on an edge is in the lower band."""
+        return np.searchsorted(np.array(self.edges) * (nodes - 1) + ON_EDGE, np.arange(nodes))
+
+    def on_lattice(self, nodes: int) -> Array:
+        values: Array = np.array(self.values, dtype=float)[self.band_of_node(nodes)]
+        return values
+
+
+class Phi(Table):
+    """The branching rate φ. A tip tries to branch with probability φ/5 in each step."""
+
+    values: Values = [0.0, 1.5, 2.5, 3.0, 4.0]
+
+
+class Gamma(Table):
+    """The anastomosis coefficient Γ of the master equation."""
+
+    values: Values = [0.0, 0.0125, 0.021, 0.017, 0.016]
+
+
+class _Extension(Table):
+    """A table whose values, if left out, give the paper's equation."""
+
+    neutral: ClassVar[float]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _neutral_by_default(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(edges := data.get("edges", PAPER_EDGES), list):
+            return {"values": [cls.neutral] * len(edges)} | data
+        return data
+
+
+class Mobility(_Extension):
+    """Multiplies the master equation's four move probabilities out of a node."""
+
+    neutral: ClassVar[float] = 1.0
+    values: Values = [neutral] * len(PAPER_EDGES)
+
+
+class Spread(_Extension):
+    """Adds ``spread · DΔt/h²`` to each of the master equation's four move probabilities."""
+
+    neutral: ClassVar[float] = 0.0
+    values: Values = [neutral] * len(PAPER_EDGES)

@@ -1,0 +1,68 @@
+"""Rough costs of a run, for limits, progress and the size of shards.
+
+They depend on the specification alone. A second is one of a 2 GHz server core.
+"""
+
+from dataclasses import dataclass
+
+from angio.spec.fit import MAX_FRESH_REPLICAS
+from angio.spec.refresh import Refresh
+from angio.spec.run import CERTAIN_BRANCHING, RunSpec
+from angio.spec.stability import leaving_rate
+
+SECONDS_PER_NODE_STEP = {"fields": 2.2e-9, "master": 1.2e-9, "continuum": 4e-9}
+SECONDS_PER_NODE_REFRESH = 15e-9
+SECONDS_PER_REFRESH = 2e-4
+SECONDS_PER_EVENT = 27e-9
+SECONDS_TO_CLEAR_A_NODE = 0.5e-9
+# Averaged over the paper's run, which has 201 nodes a side.
+BRANCHED_TIPS_PER_NODE = 0.06
+WORKING_BYTES_PER_NODE = 400
+WIDEST_HISTOGRAM_BYTES = 8 * 1024
+TRAIL_BYTES_PER_EVENT = 16
+FIT_ROUNDS = 16
+
+
+@dataclass(frozen=True)
+class Cost:
+    solve_seconds: float
+    replica_seconds: float
+    seconds: float
+    memory_bytes: int
+
+    @classmethod
+    def of(cls, spec: RunSpec) -> "Cost":
+        area, steps = spec.grid.nodes**2, spec.steps
+        periods = -(-steps // Refresh.of(spec).held_steps)
+        per_step = sum(SECONDS_PER_NODE_STEP.get(name, 0) for name in ("fields", *spec.solvers))
+        solve = area * steps * per_step
+        solve += periods * (area * SECONDS_PER_NODE_REFRESH + SECONDS_PER_REFRESH)
+        snapshots = len(spec.snapshot_steps)
+        # Each snapshot is held, and held again while it is compressed.
+        memory = area * (WORKING_BYTES_PER_NODE + 2 * snapshots * (12 + 8 * len(spec.solvers)))
+        if "ensemble" not in spec.solvers:
+            return cls(solve, 0.0, solve, memory)
+
+        branching = max(spec.phi.values) / CERTAIN_BRANCHING
+        tips = len(spec.tips) + (BRANCHED_TIPS_PER_NODE * spec.grid.nodes if branching else 0)
+        events = steps * tips * min(1, leaving_rate(spec) * spec.grid.dt) * (1 + branching)
+        samples = steps // spec.sample_every + snapshots + 2
+        replica = (events + periods + samples / 4) * SECONDS_PER_EVENT
+        replica += area * SECONDS_TO_CLEAR_A_NODE
+        memory += 9 * area * periods + 20 * steps + samples * WIDEST_HISTOGRAM_BYTES
+        memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
+        return cls(solve, replica, solve + replica * spec.replicas, memory)
+
+    @classmethod
+    def of_fit(cls, start: RunSpec, unknowns: int) -> "Cost":
+        """`start` is the specification that the fit starts from."""
+        fresh = cls.of(
+            start.model_copy(update={"replicas": min(start.replicas, MAX_FRESH_REPLICAS)})
+        )
+        area, periods = start.grid.nodes**2, start.steps // Refresh.of(start).held_steps + 1
+        solve = area * start.steps * SECONDS_PER_NODE_STEP["master"] + periods * SECONDS_PER_REFRESH
+        seconds = fresh.seconds + FIT_ROUNDS * (unknowns + 1) * solve
+        # Every period's probabilities are kept, and a column of derivatives for each unknown.
+        residuals = start.steps // start.sample_every + len(start.snapshot_days) * area // 4
+        memory = fresh.memory_bytes + 16 * area * periods + 32 * residuals * unknowns
+        return cls(seconds, 0.0, seconds, memory)

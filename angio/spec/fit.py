@@ -1,0 +1,60 @@
+"""The fit specification."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field, field_validator
+
+from angio.errors import InputError, Mistake
+from angio.spec.bands import Gamma, Mobility, Spread
+from angio.spec.base import Section, spelled_freely, validated
+from angio.spec.run import RunSpec
+
+TableName = Literal["gamma", "mobility", "spread"]
+# The check with a fresh seed repeats the ensemble, up to this size.
+MAX_FRESH_REPLICAS = 10_000
+
+
+class FitOptions(Section):
+    """Which tables to fit. A table given here sets the bands and the starting values."""
+
+    free: list[Annotated[TableName, spelled_freely(get_args(TableName))]] = Field(
+        ["gamma"], min_length=1, max_length=16
+    )
+    gamma: Gamma | None = None
+    mobility: Mobility | None = None
+    spread: Spread | None = None
+
+    @field_validator("free")
+    @classmethod
+    def _in_order(cls, free: list[TableName]) -> list[TableName]:
+        return [name for name in get_args(TableName) if name in free]
+
+    def starting_spec(self, run: RunSpec) -> RunSpec:
+        """The run, with the walk's own wall rule and probabilities and the starting tables."""
+        if "ensemble" not in run.solvers:
+            raise InputError([Mistake("/run", "the run has no ensemble to fit to")])
+        if self.free != ["gamma"] and not run.snapshot_days:
+            detail = "mobility and spread are fitted to densities, and the run has no snapshots"
+            raise InputError([Mistake("/free", detail)])
+        gamma = self.gamma or run.gamma
+        master = {"weights": "walk", "primary_vessel": run.rules.primary_vessel}
+        tables = {
+            name: getattr(self, name)
+            or getattr(run.master, name)
+            or ({"edges": gamma.edges} if name in self.free else None)
+            for name in ("mobility", "spread")
+        }
+        changes = {"solvers": [*run.solvers, "master"], "gamma": gamma, "master": master | tables}
+        try:
+            return validated(RunSpec, dict(run) | changes)
+        except InputError as error:
+            culprit = "/mobility" if self.mobility else "/spread"
+            raise InputError(
+                [Mistake(culprit, str(mistake)) for mistake in error.mistakes]
+            ) from None
+
+
+class FitSpec(FitOptions):
+    """A fit of the master equation to the ensemble of a run that has succeeded."""
+
+    run: Annotated[str, Field(strict=True, pattern=r"^[0-9A-Za-z-]{1,64}$")]

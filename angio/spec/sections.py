@@ -1,0 +1,125 @@
+"""The nested parts of a run specification. Every default is the paper's value."""
+
+from typing import Annotated, Literal, get_args
+
+import numpy as np
+from pydantic import Field
+
+from angio.arrays import Array
+from angio.spec.bands import Mobility, Spread
+from angio.spec.base import WHOLE, Coordinate, Number, Rate, Scale, Section, spelled_freely
+
+MIN_NODES = 11
+
+WalkName = Literal["plank_sleeman", "anderson_chaplain"]
+SolverName = Literal["ensemble", "master", "continuum"]
+SparedName = Literal["parent", "branch_point", "own"]
+WallName = Literal["blocks", "absorbs"]
+WeightsName = Literal["printed", "walk"]
+
+Walk = Annotated[WalkName, spelled_freely(get_args(WalkName))]
+Solver = Annotated[SolverName, spelled_freely(get_args(SolverName))]
+Wall = Annotated[WallName, spelled_freely(get_args(WallName))]
+Day = Annotated[Number, Field(ge=0, le=1e6)]
+
+
+class Grid(Section):
+    """The lattice on the unit square (2 mm), and the time step in units of 137,931 s."""
+
+    nodes: Annotated[int, Field(strict=True, ge=MIN_NODES, le=10_001), WHOLE] = 201
+    dt: Annotated[Number, Field(ge=1e-12, le=1e6)] = 0.001
+
+    @property
+    def spacing(self) -> float:
+        return 1 / (self.nodes - 1)
+
+    @property
+    def axis(self) -> Array:
+        return np.arange(self.nodes) / (self.nodes - 1)
+
+
+class Parameters(Section):
+    """The paper's D, χ, α, ρ, η, β and γ, in that order."""
+
+    diffusion: Annotated[Number, Field(ge=1e-12, le=1e6)] = 0.00035
+    chemotaxis: Rate = 0.38
+    saturation: Rate = 0.6
+    haptotaxis: Rate = 0.2
+    growth_factor_uptake: Rate = 0.1
+    fibronectin_production: Rate = 0.05
+    fibronectin_uptake: Rate = 0.1
+
+
+class GrowthFactor(Section):
+    """``C = exp(-(x - cx)²/sx - (y - cy)²/sy)``. A null ``sy`` makes a line source."""
+
+    center: tuple[Coordinate, Coordinate] = (1.1, 0.5)
+    scale: tuple[Scale, Scale | None] = (0.45, 0.8)
+
+    def at(self, x: Array, y: Array) -> Array:
+        across = (y - self.center[1]) ** 2 / (self.scale[1] or np.inf)
+        return np.outer(np.exp(-((x - self.center[0]) ** 2) / self.scale[0]), np.exp(-across))
+
+
+class Fibronectin(Section):
+    """``f = amplitude · exp(-x²/scale)``."""
+
+    amplitude: Rate = 0.75
+    scale: Scale = 0.45
+
+    def at(self, x: Array, y: Array) -> Array:
+        return np.outer(self.amplitude * np.exp(-(x**2) / self.scale), np.ones_like(y))
+
+
+class Cells(Section):
+    """``n = Σ exp(-(x² + (y - y_j)²)/scale)``."""
+
+    y: Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(max_length=1000)] = [
+        0.2,
+        0.5,
+        0.8,
+    ]
+    scale: Scale = 0.0025
+
+    def at(self, x: Array, y: Array) -> Array:
+        across = np.exp(-(np.subtract.outer(y, self.y) ** 2) / self.scale).sum(axis=1)
+        return np.outer(np.exp(-(x**2) / self.scale), across)
+
+
+class Initial(Section):
+    """The fields at step 0."""
+
+    growth_factor: GrowthFactor = GrowthFactor()
+    fibronectin: Fibronectin = Fibronectin()
+    cells: Cells = Cells()
+
+
+class Smoothing(Section):
+    """σx and σy of the density kernel, and of the master equation's initial density."""
+
+    x: Annotated[Number, Field(ge=1e-6, le=10)] = 0.03
+    y: Annotated[Number, Field(ge=1e-6, le=10)] = 0.05
+
+
+class Rules(Section):
+    """The walk's rules where the paper leaves a choice."""
+
+    spared: Annotated[SparedName, spelled_freely(get_args(SparedName))] = "parent"
+    primary_vessel: Wall = "blocks"
+    min_branch_age: Day = 0.0
+
+
+class MasterSettings(Section):
+    """Extensions of the master equation. The defaults give the paper's equation."""
+
+    weights: Annotated[WeightsName, spelled_freely(get_args(WeightsName))] = "printed"
+    primary_vessel: Wall = "absorbs"
+    mobility: Mobility | None = None
+    spread: Spread | None = None
+
+    def mobility_and_spread(self, nodes: int) -> tuple[Array, Array]:
+        """Both tables at each lattice index in x."""
+        return (
+            (self.mobility or Mobility()).on_lattice(nodes),
+            (self.spread or Spread()).on_lattice(nodes),
+        )

@@ -1,0 +1,8 @@
+"""Version numbers that are stored with every result."""
+
+from importlib.metadata import version
+
+ENGINE_VERSION = version("angio")
+
+# Names, shapes and meanings of a result's arrays: see docs/results.md.
+FORMAT_VERSION = 1
