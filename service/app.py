@@ -1,0 +1,90 @@
+"""The FastAPI application."""
+
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, Depends, FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from angio.spec.run import RunSpec
+from angio.version import ENGINE_VERSION
+from service import access, problems
+from service.backend import Backend
+from service.routes import jobs, operations, results, submissions, tables
+
+WEB = Path(__file__).parent / "web"
+PAGE_POLICY = "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'"
+
+
+class _BrowserHeaders:
+    """No reply may be framed by another site, or taken for another type than it has."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers["X-Content-Type-Options"], headers["X-Frame-Options"] = "nosniff", "DENY"
+                headers.setdefault("Cache-Control", "no-cache")
+            await send(message)
+
+        await self._app(scope, receive, send_with_headers)
+
+
+def _add_problem_schema(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        schema = problems.ProblemDocument.model_json_schema(
+            ref_template="#/components/schemas/{model}"
+        )
+        document["components"]["schemas"] |= schema.pop("$defs") | {"ProblemDocument": schema}
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app: FastAPI = FastAPIOffline(
+        title="angio",
+        version=ENGINE_VERSION,
+        summary="Simulates how blood vessels grow toward a tumour.",
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.backend = backend
+    app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=3)
+    app.add_middleware(_BrowserHeaders)
+    problems.install(app)
+    _add_problem_schema(app)
+
+    guarded = APIRouter(
+        dependencies=[Depends(access.guard)], responses=problems.documented(401, 403, 404, 422, 503)
+    )
+    # Results come before jobs, so that "/fits/{id}.png" is tried before "/fits/{id}".
+    for module in (submissions, results, jobs, tables, operations):
+        guarded.include_router(module.router)
+    app.include_router(guarded)
+    app.include_router(operations.open_router)
+
+    @app.get("/defaults", tags=["runs"])
+    async def get_defaults() -> RunSpec:
+        """The paper's run, with every key."""
+        return RunSpec()
+
+    @app.get("/", include_in_schema=False)
+    async def get_page() -> FileResponse:
+        return FileResponse(WEB / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+
+    app.mount("/web", StaticFiles(directory=WEB))
+    return app

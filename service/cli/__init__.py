@@ -1,0 +1,16 @@
+"""The `angio` command. Heavy modules are imported by the commands that need them."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Our own threads use the cores; idle BLAS threads would spin on them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from service.cli.app import run_command
+
+    code = run_command()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    # Every store is closed by now. A normal exit would wait for a thread that is still compiling.
+    os._exit(code)

@@ -1,0 +1,67 @@
+"""The command table, and the exit codes."""
+
+import signal
+from enum import IntEnum
+from typing import Annotated
+
+import typer
+
+from angio.errors import AngioError, InputError
+from angio.version import ENGINE_VERSION
+from service.cli import demo, jobs, processes
+from service.cli.output import complain
+
+
+class Exit(IntEnum):
+    JOB_FAILED = 1
+    BAD_INPUT = 2
+    UNAVAILABLE = 3
+    INTERRUPTED = 130
+
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, processes.serve):
+    app.command()(_command)
+app.command("list")(jobs.list_runs)
+for _command in (processes.api, processes.worker, processes.migrate):
+    app.command(rich_help_panel="Parts, on ANGIO_DATABASE_URL and ANGIO_BROKER_URL")(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(ENGINE_VERSION)
+        raise typer.Exit
+
+
+@app.callback()
+def _angio(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulates how blood vessels grow toward a tumour. Start with `angio demo`."""
+
+
+def _exit_code(error: AngioError) -> Exit:
+    from angio.client import JobError, ServerError
+
+    if isinstance(error, JobError | jobs.PartlyFailedError):
+        return Exit.JOB_FAILED
+    was_refused = isinstance(error, ServerError) and error.status in (404, 409, 413, 422)
+    return Exit.BAD_INPUT if was_refused or isinstance(error, InputError) else Exit.UNAVAILABLE
+
+
+def run_command() -> int:
+    # Every command then cleans up on SIGTERM as it does on Ctrl-C.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        app(prog_name="angio")
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    except AngioError as error:
+        complain(error)
+        return _exit_code(error)
+    except KeyboardInterrupt:
+        return Exit.INTERRUPTED
+    return 0

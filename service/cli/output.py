@@ -1,0 +1,72 @@
+"""What commands print and write. Results go to standard output, everything else to the error."""
+
+import logging
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from angio.errors import AngioError, InputError
+
+
+class _CurrentStderr(logging.Handler):
+    """Looks the stream up each time, so that lines appear above a live progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+def start_logging(*, as_server: bool) -> None:
+    layout = "%(asctime)s %(levelname)s %(message)s" if as_server else "%(message)s"
+    logging.basicConfig(level=logging.WARNING, format=layout, handlers=[_CurrentStderr()])
+    for name in ("worker", "service"):
+        logging.getLogger(name).setLevel(logging.INFO if as_server else logging.WARNING)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def complain(error: AngioError) -> None:
+    for line in getattr(error, "mistakes", None) or [error]:
+        note(f"error: {line}")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Cells are plain text, so that brackets in a name are not read as markup."""
+
+    def cell(value: object) -> Text:
+        return Text(
+            "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+        )
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for name in header:
+        # An id is for copying, so it is never cut.
+        table.add_column(Text(name), overflow="fold", min_width=36 if name == "id" else None)
+    for row in rows:
+        table.add_row(*map(cell, row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+class Folder:
+    """Made at once, so that a bad path is reported before the work and not after it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._attempt(lambda: path.mkdir(parents=True, exist_ok=True))
+        self._attempt(lambda: tempfile.TemporaryFile(dir=path).close())
+
+    def write(self, name: str, data: bytes) -> None:
+        self._attempt(lambda: (self.path / name).write_bytes(data))
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except OSError as error:
+            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None

@@ -1,0 +1,95 @@
+"""The life cycle that runs, fits and sweeps share: list, wait, cancel, delete."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Query, Response
+from sqlalchemy import Row
+
+from angio.jobs import UNFINISHED, FitJob, Job, Kind, Page, RunJob, Status, SweepJob
+from service.backend import Backend, BackendDep
+from worker.store import lifecycle, queries
+
+router = APIRouter()
+
+LONGEST_WAIT = 300.0
+Wait = Annotated[
+    float,
+    Query(
+        ge=0, allow_inf_nan=False, description="Seconds to wait for a final status; at most 300."
+    ),
+]
+Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="A `next_cursor`.")]
+TagFilter = Annotated[str | None, Query(max_length=64, pattern=r"^[^\x00]*$")]
+
+
+def _json(document: Any) -> Response:
+    return Response(orjson.dumps(document, option=orjson.OPT_UTC_Z), media_type="application/json")
+
+
+def _document(job: Row[Any]) -> dict[str, Any]:
+    """Stored JSON passes through as it is, so that an old job reads as it was written."""
+    plain = ("id", "kind", "status", "progress", "error", "engine_version", "format_version")
+    document = {name: getattr(job, name) for name in plain}
+    for name in ("created_at", "started_at", "finished_at"):
+        seconds = getattr(job, name)
+        document[name] = None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+    if job.kind == "run":
+        document["sweep"] = None if job.family == job.id else job.family
+    return document | {"spec": orjson.Fragment(job.spec)}
+
+
+async def job_reply(backend: Backend, job: Row[Any]) -> Response:
+    document = _document(job)
+    if job.kind == "fit":
+        document["result"] = job.outcome and orjson.Fragment(job.outcome)
+    elif job.kind == "sweep":
+        document["rows"] = await backend.ask(queries.sweep_rows, job)
+    return _json(document)
+
+
+def _add_routes(kind: Kind, model: type[Job], page: type[Page[Any]]) -> None:
+    one: dict[str, Any] = {"tags": [f"{kind}s"], "response_model": model}
+
+    @router.get(f"/{kind}s", name=f"list_{kind}s", tags=[f"{kind}s"], response_model=page)
+    async def list_jobs(
+        backend: BackendDep,
+        status: Status | None = None,
+        tag: TagFilter = None,
+        limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+        cursor: Cursor = None,
+    ) -> Response:
+        """Newest first."""
+        before = None if cursor is None else int(cursor)
+        jobs = await backend.ask(
+            queries.page, kind, status=status, tag=tag, before=before, limit=limit + 1
+        )
+        next_cursor = str(jobs[limit - 1].number) if len(jobs) > limit else None
+        return _json(
+            {"items": [_document(job) for job in jobs[:limit]], "next_cursor": next_cursor}
+        )
+
+    @router.get(f"/{kind}s/{{id}}", name=f"get_{kind}", **one)
+    async def get_job(backend: BackendDep, id: str, wait: Wait = 0) -> Response:
+        job = await backend.job(kind, id)
+        if wait and job.status in UNFINISHED:
+            await backend.watcher.wait(id, min(wait, LONGEST_WAIT))
+            job = await backend.job(kind, id)
+        return await job_reply(backend, job)
+
+    @router.post(f"/{kind}s/{{id}}/cancel", name=f"cancel_{kind}", **one)
+    async def cancel_job(backend: BackendDep, id: str) -> Response:
+        """A job that has already ended keeps its status."""
+        await backend.ask(lifecycle.cancel, await backend.job(kind, id))
+        return await job_reply(backend, await backend.job(kind, id))
+
+    @router.delete(f"/{kind}s/{{id}}", name=f"delete_{kind}", tags=[f"{kind}s"], status_code=204)
+    async def delete_job(backend: BackendDep, id: str) -> None:
+        """Stops it and removes it with its results; a sweep, with its runs."""
+        await backend.ask(lifecycle.remove, await backend.job(kind, id))
+
+
+_add_routes("run", RunJob, Page[RunJob])
+_add_routes("fit", FitJob, Page[Job])
+_add_routes("sweep", SweepJob, Page[Job])

@@ -1,0 +1,93 @@
+"""Routes for operators: liveness, readiness, limits and metrics."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from anyio import to_thread
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import GaugeHistogramMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from sqlalchemy.exc import SQLAlchemyError
+
+from angio.jobs import Kind, Status
+from angio.spec.sections import MIN_NODES
+from angio.version import ENGINE_VERSION
+from service.backend import BackendDep
+from service.problems import RETRY_SOON, Problem, documented
+from worker.settings import Limits
+from worker.store import health
+
+open_router = APIRouter(tags=["operations"])
+router = APIRouter(tags=["operations"])
+
+
+class ServedLimits(Limits):
+    min_nodes: int = MIN_NODES
+
+
+@open_router.get("/health")
+async def get_health() -> dict[str, str]:
+    """The process answers. Nothing else is checked."""
+    return {"status": "ok", "engine_version": ENGINE_VERSION}
+
+
+@open_router.get("/ready", responses=documented(503))
+async def get_ready(backend: BackendDep) -> dict[str, Any]:
+    """The database and the broker answer, and at least one worker is alive."""
+    try:
+        database, workers = True, await backend.ask(health.live_workers)
+    except (SQLAlchemyError, TimeoutError):
+        database, workers = False, 0
+    broker = await to_thread.run_sync(backend.waker.is_reachable)
+    parts: dict[str, Any] = {"database": database, "broker": broker, "workers": workers}
+    if missing := [name for name, state in parts.items() if not state]:
+        raise Problem(503, f"Not ready: no {' and no '.join(missing)}.", RETRY_SOON, **parts)
+    return {"status": "ready"} | parts
+
+
+@open_router.get("/limits")
+async def get_limits(backend: BackendDep) -> ServedLimits:
+    """Each maximum is the setting ``ANGIO_<NAME>``."""
+    return ServedLimits(**dict(backend.limits))
+
+
+class _Metrics(Collector):
+    """All are gauges over what is stored: every API gives the same, and deleting lowers them."""
+
+    def __init__(self, statistics: health.Statistics, workers: int) -> None:
+        self._statistics, self._workers = statistics, workers
+
+    def collect(self) -> Iterator[Metric]:
+        counts, shards, durations = self._statistics
+        jobs = GaugeMetricFamily("angio_jobs", "Stored jobs.", labels=["kind", "status"])
+        for kind in get_args(Kind):
+            for status in get_args(Status):
+                jobs.add_metric([kind, status], counts.get((kind, status), 0))
+        yield jobs
+        for name, meaning, value in (
+            ("queue_depth", "Runs and fits not started.", self._runs_and_fits("queued")),
+            ("failed_jobs", "Stored runs and fits that failed.", self._runs_and_fits("failed")),
+            ("shards_waiting", "Shards that no worker holds.", shards.get(False, 0)),
+            ("shards_running", "Shards that a worker holds.", shards.get(True, 0)),
+            ("workers", "Workers heard from lately.", self._workers),
+        ):
+            yield GaugeMetricFamily(f"angio_{name}", meaning, value)
+        times = GaugeHistogramMetricFamily(
+            "angio_job_duration_seconds", "From start to success.", labels=["kind"]
+        )
+        bounds = [*map(str, health.DURATION_BUCKETS), "+Inf"]
+        for kind, timed in durations.items():
+            buckets = list(zip(bounds, [*timed.within, timed.jobs], strict=True))
+            times.add_metric([kind], buckets, timed.seconds)
+        yield times
+
+    def _runs_and_fits(self, status: Status) -> int:
+        return sum(self._statistics.jobs.get((kind, status), 0) for kind in ("run", "fit"))
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def get_metrics(backend: BackendDep) -> Response:
+    """For Prometheus."""
+    metrics = _Metrics(await backend.ask(health.statistics), await backend.ask(health.live_workers))
+    return Response(generate_latest(metrics), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,86 @@
+// Talking to the service. The key is kept for this tab only.
+
+import { byId, el } from "./dom.js";
+
+export class Problem extends Error {
+  constructor(status, body) {
+    super(body.detail ?? `The server answered ${status}.`);
+    this.status = status;
+    this.errors = body.errors ?? [];
+  }
+}
+
+let keyRequest = null;
+
+function askForKey(message) {
+  keyRequest ??= new Promise((resolve) => {
+    const form = byId("key-form");
+    byId("key-error").textContent = message;
+    form.hidden = false;
+    byId("key").focus();
+    form.onsubmit = (event) => {
+      event.preventDefault();
+      // Anything else is no key, and a header cannot carry it.
+      sessionStorage.setItem("key", byId("key").value.replace(/[^!-~]/g, ""));
+      form.reset();
+      form.hidden = true;
+      keyRequest = null;
+      resolve();
+    };
+  });
+  return keyRequest;
+}
+
+async function request(path, { headers, ...options } = {}) {
+  for (;;) {
+    const key = sessionStorage.getItem("key");
+    const authorization = key ? { Authorization: `Bearer ${key}` } : {};
+    const response = await fetch(path, { ...options, headers: { ...headers, ...authorization } });
+    if (response.ok) return response;
+    if (response.status !== 401) {
+      throw new Problem(response.status, await response.json().catch(() => ({})));
+    }
+    if (key === sessionStorage.getItem("key")) await askForKey(key ? "That key was refused." : "");
+  }
+}
+
+export const get = async (path, signal) => (await request(path, { signal })).json();
+
+export async function post(path, body) {
+  const isFile = body instanceof Blob;
+  const headers = { "Content-Type": isFile ? "text/csv" : "application/json" };
+  return (await request(path, { method: "POST", headers, body: isFile ? body : JSON.stringify(body) })).json();
+}
+
+export const remove = (path) => request(path, { method: "DELETE" });
+
+export const isFinal = (job) => job.status !== "queued" && job.status !== "running";
+
+// Polls until the job has ended, riding out a server that restarts.
+export async function follow(path, signal, onProgress) {
+  for (let wait = 0; ; wait = 0.4) {
+    try {
+      const job = await get(`${path}?wait=${wait}`, signal);
+      if (isFinal(job)) return job;
+      onProgress(job);
+    } catch (error) {
+      if (signal.aborted || error.status < 500) throw error;
+      await new Promise((resolve) => setTimeout(resolve, 1000));
+    }
+  }
+}
+
+// Pictures and files are fetched, since a plain link could not send the key.
+export async function picture(path, alt, signal) {
+  const url = URL.createObjectURL(await (await request(path, { signal })).blob());
+  signal.addEventListener("abort", () => URL.revokeObjectURL(url));
+  return el("img", { src: url, alt });
+}
+
+export async function download(path) {
+  const response = await request(path);
+  const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"))[1];
+  const url = URL.createObjectURL(await response.blob());
+  el("a", { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}

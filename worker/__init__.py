@@ -1,0 +1,1 @@
+"""Celery workers, and the store that is the truth about every job."""

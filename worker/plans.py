@@ -1,0 +1,69 @@
+"""What a request turns into: jobs, and the shards that workers take."""
+
+import json
+import math
+import uuid
+from dataclasses import dataclass, field
+from enum import StrEnum
+from itertools import pairwise
+
+from angio.jobs import Kind
+from angio.spec.cost import Cost
+from angio.spec.fit import FitSpec
+from angio.spec.run import RunSpec
+from angio.spec.sweep import Combination, SweepSpec
+
+# A shard is long beside its merge, and short beside a user's patience.
+SHORTEST_SHARD_SECONDS = 1.0
+LONGEST_SHARD_SECONDS = 3.0
+SHARDS_BEFORE_THEY_GROW = 200
+MAX_SHARDS = 5000
+
+
+class Role(StrEnum):
+    # A run in one piece.
+    WHOLE = "whole"
+    # The deterministic solvers, the kept networks and the first replicas.
+    LEAD = "lead"
+    REPLICAS = "replicas"
+    # Added when the last replicas have been merged.
+    SUMMARY = "summary"
+    FIT = "fit"
+
+
+@dataclass(frozen=True)
+class Plan:
+    kind: Kind
+    spec: str
+    shards: list[tuple[Role, range]]
+    tags: list[str] = field(default_factory=list)
+    outcome: str | None = None
+    runs: list["Plan"] = field(default_factory=list)
+    id: str = field(default_factory=lambda: str(uuid.uuid4()))
+
+
+def _shards(spec: RunSpec) -> list[tuple[Role, range]]:
+    cost = Cost.of(spec)
+    walking = cost.replica_seconds * spec.replicas
+    seconds = min(walking / SHARDS_BEFORE_THEY_GROW, LONGEST_SHARD_SECONDS)
+    # A worker that joins must solve the fields first, which a tiny shard would not repay.
+    seconds = max(seconds, SHORTEST_SHARD_SECONDS, min(cost.solve_seconds, LONGEST_SHARD_SECONDS))
+    count = min(math.ceil(walking / seconds), MAX_SHARDS, spec.replicas)
+    if count <= 1:
+        return [(Role.WHOLE, range(spec.replicas))]
+    cuts = [spec.replicas * index // count for index in range(count + 1)]
+    return [(Role.REPLICAS if a else Role.LEAD, range(a, b)) for a, b in pairwise(cuts)]
+
+
+def plan_run(spec: RunSpec) -> Plan:
+    return Plan("run", spec.seeded().model_dump_json(), _shards(spec), tags=spec.tags)
+
+
+def plan_fit(spec: FitSpec) -> Plan:
+    return Plan("fit", spec.model_dump_json(), [(Role.FIT, range(0))])
+
+
+def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
+    runs = [plan_run(combination.spec) for combination in combinations]
+    rows = [{"id": run.id, "values": c.values} for run, c in zip(runs, combinations, strict=True)]
+    return Plan("sweep", spec.model_dump_json(), [], outcome=json.dumps(rows), runs=runs)

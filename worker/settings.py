@@ -1,0 +1,69 @@
+"""Every setting of the service and its workers. Each is the variable ``ANGIO_<NAME>``."""
+
+from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from angio.errors import AngioError
+
+
+class SetupError(AngioError):
+    """A process cannot start as it is configured."""
+
+
+class Limits(BaseModel):
+    """The largest input that is accepted."""
+
+    max_body_bytes: PositiveInt = 1_000_000
+    max_nodes: PositiveInt = 2001
+    max_steps: PositiveInt = 2_000_000
+    max_samples: PositiveInt = 100_000
+    max_replicas: PositiveInt = 10_000_000
+    max_snapshots: PositiveInt = 128
+    max_networks: PositiveInt = 1000
+    max_sweep_runs: PositiveInt = 2500
+    max_sweep_bytes: PositiveInt = Field(50_000_000, description="Its runs' specifications.")
+    max_queued_jobs: PositiveInt = Field(10_000, description="Jobs that are queued or running.")
+    max_work_seconds: PositiveInt = Field(86_400, description="Estimated, on one core, per job.")
+    max_memory_mb: PositiveInt = Field(4096, description="Estimated, in one worker, per job.")
+
+
+class Settings(BaseSettings, Limits):
+    model_config = SettingsConfigDict(env_prefix="ANGIO_", env_ignore_empty=True)
+
+    database_url: SecretStr | None = None
+    broker_url: SecretStr | None = None
+    api_keys: SecretStr = SecretStr("")
+    allowed_hosts: str = ""
+    threads: PositiveInt | None = None
+    slots: PositiveInt | None = None
+    lease_seconds: PositiveFloat = 15.0
+    max_attempts: PositiveInt = 3
+
+    @classmethod
+    def from_environment(cls) -> "Settings":
+        try:
+            return cls()
+        except ValidationError as error:
+            faults = (f"ANGIO_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors())
+            raise SetupError("; ".join(faults)) from None
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(**{name: getattr(self, name) for name in Limits.model_fields})
+
+    @property
+    def keys(self) -> list[str]:
+        return self.api_keys.get_secret_value().replace(",", " ").split()
+
+    @property
+    def hosts(self) -> list[str]:
+        return self.allowed_hosts.lower().replace(",", " ").split()
+
+    def url(self, name: str) -> str:
+        """`name` is ``database`` or ``broker``."""
+        secret: SecretStr | None = getattr(self, f"{name}_url")
+        if secret is None:
+            raise SetupError(
+                f"Set ANGIO_{name.upper()}_URL, or use `angio serve`, which needs none."
+            )
+        return secret.get_secret_value()

@@ -1,0 +1,86 @@
+"""A result's arrays: one compressed row each, never pickled."""
+
+import io
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import zstandard
+from sqlalchemy import Connection, delete, insert, select
+
+from angio.arrays import Array
+from angio.errors import AngioError
+from angio.results import tally
+from worker.store.database import Database
+from worker.store.tables import arrays
+
+
+class ResultGoneError(AngioError):
+    def __init__(self) -> None:
+        super().__init__("The run has been deleted.")
+
+
+def encode(array: Array) -> bytes:
+    """An NPY header, then all first bytes, all second bytes and so on, in a Zstandard frame.
+
+    Neighbouring values share their high bytes, so this order compresses far better.
+    """
+    array = np.asarray(array, order="C")
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
+    planes = array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+    return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(
+        header.getvalue() + planes
+    )
+
+
+def decode(data: bytes) -> Array:
+    stream = io.BytesIO(zstandard.decompress(data))
+    np.lib.format.read_magic(stream)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    planes = np.frombuffer(stream.read(), np.uint8).reshape(dtype.itemsize, -1)
+    return np.column_stack(list(planes)).view(dtype).reshape(shape)
+
+
+def put(connection: Connection, job: int, encoded: Mapping[str, bytes]) -> None:
+    if encoded:
+        rows = [{"job": job, "name": name, "data": data} for name, data in encoded.items()]
+        connection.execute(insert(arrays), rows)
+
+
+def add_tally(connection: Connection, job: int, part: Mapping[str, Array]) -> None:
+    """Adds to the stored sums. The caller holds the job's lock."""
+    stored = delete(arrays).where(arrays.c.job == job, arrays.c.name.in_(part))
+    rows = connection.execute(stored.returning(arrays.c.name, arrays.c.data))
+    merged = tally.merge({name: decode(data) for name, data in rows}, part)
+    put(connection, job, {name: encode(array) for name, array in merged.items()})
+
+
+class StoredArrays(Mapping[str, Array]):
+    """Reads each array when it is first wanted, so that counts never wait for snapshots."""
+
+    def __init__(self, database: Database, job: int) -> None:
+        self._database, self._job = database, job
+        self._read: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._read:
+            query = select(arrays.c.data).where(arrays.c.job == self._job, arrays.c.name == name)
+            with self._database.reading() as connection:
+                data = connection.scalar(query)
+            if data is None:
+                raise ResultGoneError
+            self._read[name] = decode(data)
+        return self._read[name]
+
+    def _names(self) -> list[str]:
+        with self._database.reading() as connection:
+            names = connection.scalars(select(arrays.c.name).where(arrays.c.job == self._job))
+            if not (found := sorted(names)):
+                raise ResultGoneError
+        return found
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names())
+
+    def __len__(self) -> int:
+        return len(self._names())

@@ -1,0 +1,85 @@
+"""How a job ends. Whoever changes a job first locks its family, so that endings never race."""
+
+import logging
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
+
+from angio.jobs import UNFINISHED, Status
+from worker.store.database import Database
+from worker.store.tables import arrays, jobs, shards
+
+log = logging.getLogger(__name__)
+
+
+def lock_family(connection: Connection, family: str) -> None:
+    # SQLite has no row locks; its writers already take turns.
+    connection.execute(select(jobs.c.id).where(jobs.c.id == family).with_for_update(key_share=True))
+
+
+def _with_its_runs(job: Row[Any]) -> ColumnElement[bool]:
+    return jobs.c.family == job.id if job.kind == "sweep" else jobs.c.id == job.id
+
+
+def finish(
+    database: Database,
+    connection: Connection,
+    job: Row[Any],
+    status: Status,
+    *,
+    error: str | None = None,
+    outcome: str | None = None,
+) -> None:
+    """Gives an unfinished job its final status; for a sweep, its unfinished runs too."""
+    ending: dict[str, Any] = {"status": status, "error": error, "finished_at": database.now()}
+    if status == "succeeded":
+        ending |= {"progress": 1} | ({"outcome": outcome} if outcome else {})
+        ending["started_at"] = func.coalesce(jobs.c.started_at, jobs.c.created_at)
+    unfinished = update(jobs).where(_with_its_runs(job), jobs.c.status.in_(UNFINISHED))
+    ended = connection.scalars(unfinished.values(ending).returning(jobs.c.number)).all()
+    connection.execute(delete(shards).where(shards.c.job.in_(ended)))
+    if status != "succeeded":
+        connection.execute(delete(arrays).where(arrays.c.job.in_(ended)))
+    if ended:
+        log.info("%s %s %s%s", job.kind, job.id, status, f": {error}" if error else "")
+    if job.family != job.id:
+        _settle_sweep(database, connection, job.family)
+
+
+def _settle_sweep(database: Database, connection: Connection, sweep_id: str) -> None:
+    """A sweep ends with its last run. It has succeeded if any of its runs has."""
+    runs = jobs.c.family == sweep_id, jobs.c.id != sweep_id
+    by_status = select(jobs.c.status, func.count()).where(*runs).group_by(jobs.c.status)
+    counts = {status: count for status, count in connection.execute(by_status)}
+    if unfinished := sum(counts.get(status, 0) for status in UNFINISHED):
+        share = 1 - unfinished / sum(counts.values())
+        connection.execute(update(jobs).where(jobs.c.id == sweep_id).values(progress=share))
+        return
+    identity = select(jobs.c.id, jobs.c.kind, jobs.c.family).where(jobs.c.id == sweep_id)
+    sweep = connection.execute(identity).one()
+    if "succeeded" in counts:
+        finish(database, connection, sweep, "succeeded")
+    elif "failed" in counts:
+        first = select(jobs.c.error).where(*runs, jobs.c.status == "failed").order_by(jobs.c.number)
+        error = f"No run succeeded. The first failure: {connection.scalar(first.limit(1))}"
+        finish(database, connection, sweep, "failed", error=error)
+    else:
+        finish(database, connection, sweep, "cancelled")
+
+
+def cancel(database: Database, job: Row[Any]) -> None:
+    """Does nothing to a job that has ended. Workers notice that their shard's row has gone."""
+    with database.writing() as connection:
+        lock_family(connection, job.family)
+        if connection.scalar(select(jobs.c.id).where(jobs.c.id == job.id)):
+            finish(database, connection, job, "cancelled")
+
+
+def remove(database: Database, job: Row[Any]) -> None:
+    """Deletes a job with its results, and a sweep with its runs."""
+    with database.writing() as connection:
+        lock_family(connection, job.family)
+        deleted = connection.execute(delete(jobs).where(_with_its_runs(job))).rowcount
+        if deleted and job.family != job.id:
+            _settle_sweep(database, connection, job.family)
+    log.info("%s %s deleted", job.kind, job.id)

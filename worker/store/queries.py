@@ -1,0 +1,69 @@
+"""Reading jobs and their results."""
+
+import json
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from sqlalchemy import Row, select
+
+from angio.jobs import UNFINISHED, Kind, Status
+from angio.results.result import Result
+from angio.spec.run import RunSpec
+from worker.store.arrays import StoredArrays
+from worker.store.database import Database
+from worker.store.tables import jobs, tags
+
+
+def find(database: Database, kind: Kind, job_id: str) -> Row[Any] | None:
+    with database.reading() as connection:
+        job = connection.execute(select(jobs).where(jobs.c.id == job_id)).first()
+    return job if job and job.kind == kind else None
+
+
+def page(
+    database: Database,
+    kind: Kind,
+    *,
+    status: Status | None,
+    tag: str | None,
+    before: int | None,
+    limit: int,
+) -> Sequence[Row[Any]]:
+    """Newest first. Each filter walks an index, so the time does not grow with the table."""
+    query = select(*(column for column in jobs.c if column is not jobs.c.outcome))
+    order = jobs.c.number
+    if tag is not None:
+        query = query.join_from(tags, jobs).where(tags.c.tag == tag)
+        # An unfinished status is rarer than any tag can be relied on to be.
+        order = order if status in UNFINISHED else tags.c.job
+    if status is not None:
+        query = query.where(jobs.c.status == status)
+    if before is not None:
+        query = query.where(order < before)
+    with database.reading() as connection:
+        query = query.where(jobs.c.kind == kind).order_by(order.desc()).limit(limit)
+        return connection.execute(query).all()
+
+
+def still_unfinished(database: Database, job_ids: Collection[str]) -> set[str]:
+    with database.reading() as connection:
+        rows = connection.execute(select(jobs.c.id, jobs.c.status).where(jobs.c.id.in_(job_ids)))
+        return {job_id for job_id, status in rows if status in UNFINISHED}
+
+
+def sweep_rows(database: Database, sweep: Row[Any]) -> list[dict[str, Any]]:
+    columns = jobs.c.id, jobs.c.status, jobs.c.error, jobs.c.outcome
+    with database.reading() as connection:
+        found = connection.execute(select(*columns).where(jobs.c.family == sweep.id))
+        runs = {run.id: run for run in found}
+    rows: list[dict[str, Any]] = json.loads(sweep.outcome)
+    for row in rows:
+        run = runs.get(row["id"])
+        row["status"], row["error"] = (run.status, run.error) if run else ("deleted", None)
+        row["summary"] = json.loads(run.outcome) if run and run.outcome else None
+    return rows
+
+
+def result_of(database: Database, run: Row[Any]) -> Result:
+    spec = RunSpec.model_validate_json(run.spec)
+    return Result(spec, StoredArrays(database, run.number), run.id)

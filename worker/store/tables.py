@@ -1,0 +1,102 @@
+"""The schema as the code sees it. Only migrations create or change it.
+
+Times are seconds since 1970 and JSON is text, so that SQLite and Postgres keep the same bytes.
+"""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+# SQLite numbers rows by itself only for INTEGER, which has 64 bits there.
+Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _job(*, primary_key: bool = False) -> Column[int]:
+    job = ForeignKey("jobs.number", ondelete="CASCADE")
+    return Column("job", Serial, job, primary_key=primary_key, nullable=False)
+
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", String(36), nullable=False),
+    # The id of its sweep, or else its own. That job's row is the lock for the whole family.
+    Column("family", String(36), nullable=False),
+    Column("kind", String(8), nullable=False),
+    Column("status", String(16), nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("spec", Text, nullable=False),
+    # A run's summary, a fit's result, or a sweep's list of runs.
+    Column("outcome", Text),
+    Column("error", Text),
+    Column("shard_count", Integer, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("started_at", Double),
+    Column("finished_at", Double),
+    Column("engine_version", String(64), nullable=False),
+    Column("format_version", Integer, nullable=False),
+    Column("idempotency_key", String(255)),
+    Column("request_hash", String(64)),
+    Index("jobs_by_id", "id", unique=True),
+    Index("jobs_by_idempotency_key", "idempotency_key", "kind", unique=True),
+    Index("jobs_by_family", "family", "status"),
+    Index("jobs_by_kind", "kind", "number"),
+    Index("jobs_by_status", "status", "kind", "number"),
+    sqlite_autoincrement=True,
+)
+
+tags = Table(
+    "tags",
+    metadata,
+    Column("tag", String(64), primary_key=True),
+    _job(primary_key=True),
+    Index("tags_by_job", "job"),
+)
+
+# Work that is still to do. A shard's row goes in the transaction that stores what it computed.
+shards = Table(
+    "shards",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    _job(),
+    Column("rank", BigInteger, nullable=False),
+    Column("role", String(16), nullable=False),
+    Column("first_replica", BigInteger, nullable=False),
+    Column("end_replica", BigInteger, nullable=False),
+    Column("leased", Boolean, nullable=False),
+    Column("token", String(32)),
+    Column("lease_until", Double),
+    Column("losses", Integer, nullable=False),
+    Column("progress", Double, nullable=False),
+    Index("shards_in_order", "leased", "rank", "number"),
+    Index("shards_by_job", "job"),
+    sqlite_autoincrement=True,
+)
+
+arrays = Table(
+    "arrays",
+    metadata,
+    _job(primary_key=True),
+    Column("name", String(64), primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+workers = Table(
+    "workers",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("seen_at", Double, nullable=False),
+)
