@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
+from typing import Annotated, Concatenate, ParamSpec, TypeVar
 
 import anyio
 from fastapi import Depends, Request
-from sqlalchemy import Row
 
 from angio.jobs import JOB_ID, Kind
 from service.problems import Problem
@@ -15,7 +14,7 @@ from service.watcher import Watcher
 from worker.broker import Waker
 from worker.settings import Settings
 from worker.store import queries
-from worker.store.database import Database
+from worker.store.database import Database, Record
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -30,7 +29,7 @@ class Backend:
         self.database, self.settings = database, settings
         self.limits = settings.limits
         self.waker = Waker(settings.url("broker"))
-        self.watcher = Watcher(partial(self.ask, queries.still_unfinished))
+        self.watcher = Watcher(lambda ids: self.ask(queries.still_unfinished, ids))
         self.renders = RenderCache()
         self._threads = anyio.CapacityLimiter(QUERY_THREADS)
 
@@ -44,12 +43,12 @@ class Backend:
                 call, abandon_on_cancel=True, limiter=self._threads
             )
 
-    async def job(self, kind: Kind, job_id: str) -> Row[Any]:
+    async def job(self, kind: Kind, job_id: str) -> Record:
         if JOB_ID.fullmatch(job_id) and (job := await self.ask(queries.find, kind, job_id)):
             return job
         raise Problem(404, f"There is no {kind} with this id.")
 
-    async def succeeded(self, kind: Kind, job_id: str) -> Row[Any]:
+    async def succeeded(self, kind: Kind, job_id: str) -> Record:
         job = await self.job(kind, job_id)
         if job.status != "succeeded":
             detail = f"The {kind} has no results: its status is {job.status}. {job.error or ''}"

@@ -49,7 +49,7 @@ def opened(folder: Path) -> Iterator[Database]:
 
 @contextmanager
 def owned(folder: Path, settings: Settings) -> Iterator[Database]:
-    """The folder's database for its one `angio serve`, with a killed predecessor's work put back."""
+    """The database of a folder's one `angio serve`, with a killed predecessor's work put back."""
     try:
         lock = FileLock(folder / "serve.lock").acquire(blocking=False)
     except Timeout:

@@ -12,13 +12,13 @@ log = logging.getLogger(__name__)
 
 TASK = "angio.work"
 QUEUE = "angio"
-IN_PROCESS = "memory://"
+IN_PROCESS = "memory://localhost/"
 # Without these, a frozen Redis holds a publish for minutes.
 BOUNDED = {"socket_timeout": 2, "socket_connect_timeout": 2, "max_retries": 0}
 
 
 def celery_app(url: str, transport_options: dict[str, Any], **settings: Any) -> Celery:
-    if not url.startswith((IN_PROCESS, "redis://", "rediss://", "redis+socket://")):
+    if not url.startswith(("memory://", "redis://", "rediss://", "redis+socket://")):
         raise SetupError("ANGIO_BROKER_URL must look like redis://host:6379/0.")
     app = Celery("angio", broker=url, set_as_current=False)
     app.conf.update(

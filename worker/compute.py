@@ -86,7 +86,8 @@ class Computer:
             shelf.lock.release()
 
     def _part(self, lease: Lease, spec: RunSpec, threads: int, progress: Progress) -> Product:
-        solving, arrays = portion(progress, 0, 0.3), {}
+        solving = portion(progress, 0, 0.3)
+        arrays: dict[str, Array] = {}
         with self._shelf(lease.job.id, progress) as shelf:
             if lease.role == Role.LEAD:
                 arrays, shelf.table = solve(spec, threads=threads, progress=solving)

@@ -57,6 +57,9 @@ class WorkerNode:
             worker_enable_remote_control=False,
         )
 
+        # Celery's thread pool looks tasks up in the default application.
+        self._app.set_default()
+
         @self._app.task(name=TASK, shared=False)
         def work() -> None:
             self._runner.drain(self._waker.wake)

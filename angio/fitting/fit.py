@@ -24,7 +24,7 @@ from angio.spec.fit import MAX_FRESH_REPLICAS, FitOptions
 from angio.spec.run import MAX_SEED, RunSpec
 
 GAMMA_ROUNDS = 10
-FULL_ROUNDS = 16
+FULL_ROUNDS = 12
 AT_BOUND = 1e-3
 # A value that the noise in the ensemble moves by more than this factor is not pinned down.
 LOOSE_FACTOR = 2.0

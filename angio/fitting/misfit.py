@@ -19,7 +19,7 @@ DIFFERENCE_STEP = 0.01
 DIVERGED = 1e6
 # What the densities' misfits count for in tips: a peak that is 25% off is as bad as 2 tips.
 TIPS_PER_PEAK_ERROR = 8.0
-TIPS_PER_L1_DISTANCE = 3.0
+TIPS_PER_L1_DISTANCE = 4.0
 
 History = list[tuple[int, Moves]]
 
@@ -98,7 +98,8 @@ class Misfit:
         if self._densities:
             with np.errstate(invalid="ignore", over="ignore"):
                 parts += self._densities.residuals(equation.densities)
-        return np.nan_to_num(np.concatenate(parts), nan=DIVERGED).clip(-DIVERGED, DIVERGED)
+        residuals: Array = np.nan_to_num(np.concatenate(parts), nan=DIVERGED)
+        return residuals.clip(-DIVERGED, DIVERGED)
 
     def loss(self, residuals: Array) -> float:
         size = np.abs(residuals)

@@ -7,7 +7,7 @@ effort on the model, which keeps the loss's corners.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from angio.arrays import Array
 from angio.fitting.misfit import Misfit
@@ -25,7 +25,7 @@ class Found(NamedTuple):
 
 
 def _best_linear_step(misfit: Misfit, residuals: Array, jacobian: Array, box: Bounds) -> Array:
-    """The variables are the step, followed by a ceiling on the residuals that count by their worst."""
+    """The variables are the step, then a ceiling on the residuals that count by their worst."""
     scale, split = misfit.loss(residuals), misfit.worst_of
     worst, summed = np.split(residuals / scale, [split])
     worst_slopes, summed_slopes = np.split(jacobian / scale, [split])
@@ -45,7 +45,7 @@ def _best_linear_step(misfit: Misfit, residuals: Array, jacobian: Array, box: Bo
         jac=True,
         method="SLSQP",
         bounds=Bounds([*box.lb, 0], [*box.ub, np.inf]),
-        constraints={"type": "ineq", "fun": lambda v: slopes @ v + levels, "jac": lambda v: slopes},
+        constraints=LinearConstraint(slopes, lb=-levels),
         options={"maxiter": 60, "ftol": 1e-5},
     )
     step: Array = np.clip(np.nan_to_num(best.x[:-1]), box.lb, box.ub)
@@ -74,15 +74,4 @@ def search(misfit: Misfit, rounds: int) -> Found:
             if kept > 0:
                 point, residuals = point + step, tried
                 break
-        if DEBUG:
-            print(
-                misfit.evaluations,
-                round(misfit.loss(residuals), 3),
-                round(abs(residuals[: misfit.worst_of]).max(), 2),
-                round(radius, 3),
-                flush=True,
-            )
     return Found(point, jacobian, False)
-
-
-DEBUG = True

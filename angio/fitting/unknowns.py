@@ -74,7 +74,7 @@ class Unknowns:
         for item, coordinate in zip(self.items, point.tolist(), strict=True):
             table = tables.get(item.table) or _table(self._spec, item.table)
             values = list(table.values)
-            values[item.band] = max(0.0, float(f"{math.exp(coordinate) - SHIFTS[item.table]:.6g}"))
+            values[item.band] = max(0.0, round(math.exp(coordinate) - SHIFTS[item.table], 9))
             tables[item.table] = table.model_copy(update={"values": values})
         gamma = tables.pop("gamma", self._spec.gamma)
         master = self._spec.master.model_copy(update=tables)

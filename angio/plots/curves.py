@@ -106,7 +106,7 @@ def wave(lump: "Wave") -> Figure:
 def fit(fitted: "Fit") -> Figure:
     """The counts before and after, beside the fitted tables."""
     figure = new_figure(10, 4.8, "The master equation fitted to the ensemble", fitted.spec)
-    left, right = figure.subfigures(1, 2, width_ratios=[2, 1])
+    left, right = figure.subfigures(1, 2, width_ratios=[2, 1], squeeze=False)[0]
     axes, curves = left.add_subplot(), fitted.curves
     axes.plot(curves.day, curves.ensemble, color=COLOURS[0], lw=4, alpha=0.6, label="ensemble mean")
     for label, curve, errors, line, colour in (

@@ -102,7 +102,7 @@ def networks(stages: Sequence[Network]) -> Figure:
         paths = [vessel.path for vessel in network.vessels]
         axes.add_collection(LineCollection(paths, color=VESSEL_COLOUR, linewidth=0.5), False)
         tips = np.array([v.path[-1] for v in network.vessels if v.fate == "active"]).reshape(-1, 2)
-        dots = axes.scatter(*tips.T, s=5, color="#0072b2", zorder=3)
+        dots = axes.scatter(tips[:, 0], tips[:, 1], s=5, color="#0072b2", zorder=3)
         axes.set_title(f"day {network.day:.4g}: {len(tips)} active tips", size=10)
     panels[0].legend([dots], ["active tip"], loc="upper right", fontsize=8, handletextpad=0)
     return figure

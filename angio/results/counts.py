@@ -58,7 +58,7 @@ class TipCount(View):
 
     def columns(self) -> dict[str, Array]:
         """Every series under a flat name, such as ``ensemble_mean``."""
-        columns = {}
+        columns: dict[str, Array] = {}
         for solver in self.curves():
             for name, values in vars(getattr(self, solver)).items():
                 if isinstance(values, dict):

@@ -73,7 +73,7 @@ class Summary(BaseModel):
 
     def headline(self) -> dict[str, float]:
         """The single numbers under flat names, as in a sweep's table."""
-        numbers = {}
+        numbers: dict[str, float] = {}
         for solver, peak in self.peak.items():
             numbers |= {f"{solver}_peak_tips": peak.tips, f"{solver}_peak_day": peak.day}
         for solver, gap in self.differences.items():

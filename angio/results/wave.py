@@ -1,4 +1,4 @@
-"""The travelling lump: its profile at y = 0.5, fitted by ``height · sech²((x − position)/width)``."""
+"""The travelling lump at y = 0.5, fitted by ``height · sech²((x − position)/width)``."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -85,7 +85,12 @@ def fit_lump(x: Array, profile: Array) -> Lump | str:
         return "the lump is narrower than three nodes"
     start = x[top], 1, wide * x[1] / HALF_HEIGHT_WIDTHS
     bounds = (0, 0, x[1] / 10), (1, 10, 10)
-    best = least_squares(lambda p: sech_squared(x, *p) - shape, start, bounds=bounds)
+
+    def residuals(guess: Array) -> Array:
+        missed: Array = sech_squared(x, *guess) - shape
+        return missed
+
+    best = least_squares(residuals, start, bounds=bounds)
     error = float(np.linalg.norm(best.fun) / np.linalg.norm(shape))
     if error > WORST_ERROR:
         return f"sech² misses the profile by {error:.0%}"

@@ -129,10 +129,11 @@ class FiniteVolumes:
     def advance(self, transport: Transport, duration: float, rate: float) -> None:
         """`rate` is the sum of the transport and reaction rates."""
         steps = max(1, math.ceil(duration * rate / COURANT))
+        density, memory = self._ahead
         for _ in range(steps):
             self._ahead[:] = self._state
             for _ in range(2):
-                _euler(transport, self._reaction, self._work, *self._ahead, duration / steps)
+                _euler(transport, self._reaction, self._work, density, memory, duration / steps)
             self._state += self._ahead
             self._state *= 0.5
 

@@ -82,7 +82,8 @@ def _interior_cells(k: Coefficients, u: Fields, node: int, stride: int) -> float
     compression = chi * c_divergence + k.haptotaxis * f_laplace
     advection = n_x * (chi * c_x + k.haptotaxis * f_x) + n_y * (chi * c_y + k.haptotaxis * f_y)
     n: float = u.n[node]
-    return n + (k.diffusion * n_laplace - n * compression - quarter * advection)
+    change: float = k.diffusion * n_laplace - n * compression - quarter * advection
+    return n + change
 
 
 @inline

@@ -23,8 +23,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, processes.serve):
     app.command()(_command)
 app.command("list")(jobs.list_runs)
-for _command in (processes.api, processes.worker, processes.migrate):
-    app.command(rich_help_panel="Parts, on ANGIO_DATABASE_URL and ANGIO_BROKER_URL")(_command)
+for _part in (processes.api, processes.worker, processes.migrate):
+    app.command(rich_help_panel="Parts, on ANGIO_DATABASE_URL and ANGIO_BROKER_URL")(_part)
 
 
 def _show_version(wanted: bool) -> None:

@@ -42,7 +42,7 @@ def demo(
     samples = counts.step.searchsorted(run.spec.snapshot_steps)
     seconds = (run.finished_at - run.started_at).total_seconds()
     print(f"Active tips, {run.spec.replicas} replicas, computed in {seconds:.1f} s:\n")
-    rows = [
+    rows: list[list[object]] = [
         ["ensemble, angio", *(f"{tips:.1f}" for tips in counts.ensemble.integrated[samples])],
         ["ensemble, paper", *PAPER_ENSEMBLE],
         ["master equation, angio", *(f"{tips:.1f}" for tips in counts.master.total[samples])],

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Query, Response
-from sqlalchemy import Row
 
 from angio.jobs import UNFINISHED, FitJob, Job, Kind, Page, RunJob, Status, SweepJob
 from service.backend import Backend, BackendDep
 from worker.store import lifecycle, queries
+from worker.store.database import Record
 
 router = APIRouter()
 
@@ -28,7 +28,7 @@ def _json(document: Any) -> Response:
     return Response(orjson.dumps(document, option=orjson.OPT_UTC_Z), media_type="application/json")
 
 
-def _document(job: Row[Any]) -> dict[str, Any]:
+def _document(job: Record) -> dict[str, Any]:
     """Stored JSON passes through as it is, so that an old job reads as it was written."""
     plain = ("id", "kind", "status", "progress", "error", "engine_version", "format_version")
     document = {name: getattr(job, name) for name in plain}
@@ -40,7 +40,7 @@ def _document(job: Row[Any]) -> dict[str, Any]:
     return document | {"spec": orjson.Fragment(job.spec)}
 
 
-async def job_reply(backend: Backend, job: Row[Any]) -> Response:
+async def job_reply(backend: Backend, job: Record) -> Response:
     document = _document(job)
     if job.kind == "fit":
         document["result"] = job.outcome and orjson.Fragment(job.outcome)

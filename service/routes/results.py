@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.types import DecoratedCallable
 
 import angio
 from angio.errors import InputError, Mistake
@@ -59,7 +60,7 @@ OPTIONS: dict[str, Callable[..., Awaitable[Options]]] = {
 }
 
 
-def _gives(path: str, tag: str) -> Any:
+def _gives(path: str, tag: str) -> Callable[[DecoratedCallable], DecoratedCallable]:
     """Registers a GET route whose suffix, if it has one, is its media type."""
     return router.get(
         path,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Header, Response
+from fastapi.types import DecoratedCallable
 
 from angio.jobs import FitJob, Kind, RunJob, SweepJob
 from angio.spec.base import Section
@@ -34,7 +35,9 @@ Key = Annotated[
 ]
 
 
-def _creates(kind: Kind, job: Any, spec: type[Section], example: dict[str, Any]) -> Any:
+def _creates(
+    kind: Kind, job: Any, spec: type[Section], example: dict[str, Any]
+) -> Callable[[DecoratedCallable], DecoratedCallable]:
     return router.post(
         f"/{kind}s",
         status_code=202,

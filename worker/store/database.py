@@ -11,6 +11,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Double,
+    Row,
     create_engine,
     event,
     func,
@@ -21,6 +22,8 @@ from sqlalchemy import (
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from worker.settings import SetupError
+
+Record = Row[*tuple[Any, ...]]
 
 SQLITE_BUSY_SECONDS = 20
 POSTGRES_OPTIONS = {

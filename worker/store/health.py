@@ -48,7 +48,7 @@ def statistics(database: Database) -> Statistics:
     with database.reading() as connection:
         counts = connection.execute(select(*groups, func.count()).group_by(*groups)).all()
         queue = connection.execute(select(shards.c.leased, func.count()).group_by(shards.c.leased))
-        waiting = {leased: count for leased, count in queue}
+        waiting = {row.leased: row[1] for row in queue}
         timed = connection.execute(timing.where(jobs.c.status == "succeeded").group_by(jobs.c.kind))
         return Statistics(
             {(kind, status): count for status, kind, count in counts},

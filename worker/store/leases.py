@@ -8,12 +8,10 @@ import logging
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
-    Row,
     delete,
     false,
     func,
@@ -26,7 +24,7 @@ from sqlalchemy import (
 from angio.arrays import Array
 from worker.plans import Role
 from worker.store import arrays
-from worker.store.database import Database
+from worker.store.database import Database, Record
 from worker.store.lifecycle import finish, lock_family
 from worker.store.submit import front_rank, shard_row
 from worker.store.tables import jobs, shards
@@ -47,7 +45,7 @@ class Lease:
     replicas: range
     # How often a worker has vanished while it held this shard.
     losses: int
-    job: Row[Any]
+    job: Record
 
     @property
     def is_held(self) -> ColumnElement[bool]:
@@ -63,10 +61,12 @@ class Product:
     outcome: str | None = None
 
 
-def _lease(connection: Connection, shard: Row[Any]) -> Lease | None:
+def _lease(connection: Connection, shard: Record) -> Lease | None:
     job = connection.execute(select(jobs).where(jobs.c.number == shard.job)).first()
     replicas = range(shard.first_replica, shard.end_replica)
-    return job and Lease(shard.number, shard.token, Role(shard.role), replicas, shard.losses, job)
+    if job is None:
+        return None
+    return Lease(shard.number, shard.token, Role(shard.role), replicas, shard.losses, job)
 
 
 def has_waiting(database: Database) -> bool:
@@ -87,7 +87,7 @@ def claim(database: Database, seconds: float, *, take_suspect: bool) -> Lease | 
         return _lease(connection, connection.execute(taken.values(leased=True, **terms)).one())
 
 
-def mark_running(database: Database, job: Row[Any]) -> None:
+def mark_running(database: Database, job: Record) -> None:
     with database.writing() as connection:
         lock_family(connection, job.family)
         queued = update(jobs).where(jobs.c.id.in_((job.id, job.family)), jobs.c.status == "queued")
@@ -101,7 +101,7 @@ def renew(database: Database, lease: Lease, seconds: float, progress: float) -> 
         return connection.execute(renewal.where(lease.is_held)).rowcount > 0
 
 
-def publish_progress(database: Database, job: Row[Any]) -> None:
+def publish_progress(database: Database, job: Record) -> None:
     """It never goes back. A job that is being merged is passed over, so that nothing waits."""
     with database.writing() as connection:
         own = shards.c.job == job.number

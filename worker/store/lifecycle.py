@@ -3,10 +3,10 @@
 import logging
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, delete, func, select, update
 
 from angio.jobs import UNFINISHED, Status
-from worker.store.database import Database
+from worker.store.database import Database, Record
 from worker.store.tables import arrays, jobs, shards
 
 log = logging.getLogger(__name__)
@@ -17,14 +17,14 @@ def lock_family(connection: Connection, family: str) -> None:
     connection.execute(select(jobs.c.id).where(jobs.c.id == family).with_for_update(key_share=True))
 
 
-def _with_its_runs(job: Row[Any]) -> ColumnElement[bool]:
-    return jobs.c.family == job.id if job.kind == "sweep" else jobs.c.id == job.id
+def _with_its_runs(job: Record) -> ColumnElement[bool]:
+    return (jobs.c.family if job.kind == "sweep" else jobs.c.id) == str(job.id)
 
 
 def finish(
     database: Database,
     connection: Connection,
-    job: Row[Any],
+    job: Record,
     status: Status,
     *,
     error: str | None = None,
@@ -50,7 +50,7 @@ def _settle_sweep(database: Database, connection: Connection, sweep_id: str) -> 
     """A sweep ends with its last run. It has succeeded if any of its runs has."""
     runs = jobs.c.family == sweep_id, jobs.c.id != sweep_id
     by_status = select(jobs.c.status, func.count()).where(*runs).group_by(jobs.c.status)
-    counts = {status: count for status, count in connection.execute(by_status)}
+    counts = {row.status: row[1] for row in connection.execute(by_status)}
     if unfinished := sum(counts.get(status, 0) for status in UNFINISHED):
         share = 1 - unfinished / sum(counts.values())
         connection.execute(update(jobs).where(jobs.c.id == sweep_id).values(progress=share))
@@ -67,7 +67,7 @@ def _settle_sweep(database: Database, connection: Connection, sweep_id: str) -> 
         finish(database, connection, sweep, "cancelled")
 
 
-def cancel(database: Database, job: Row[Any]) -> None:
+def cancel(database: Database, job: Record) -> None:
     """Does nothing to a job that has ended. Workers notice that their shard's row has gone."""
     with database.writing() as connection:
         lock_family(connection, job.family)
@@ -75,7 +75,7 @@ def cancel(database: Database, job: Row[Any]) -> None:
             finish(database, connection, job, "cancelled")
 
 
-def remove(database: Database, job: Row[Any]) -> None:
+def remove(database: Database, job: Record) -> None:
     """Deletes a job with its results, and a sweep with its runs."""
     with database.writing() as connection:
         lock_family(connection, job.family)

@@ -4,17 +4,17 @@ import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from angio.jobs import UNFINISHED, Kind, Status
 from angio.results.result import Result
 from angio.spec.run import RunSpec
 from worker.store.arrays import StoredArrays
-from worker.store.database import Database
+from worker.store.database import Database, Record
 from worker.store.tables import jobs, tags
 
 
-def find(database: Database, kind: Kind, job_id: str) -> Row[Any] | None:
+def find(database: Database, kind: Kind, job_id: str) -> Record | None:
     with database.reading() as connection:
         job = connection.execute(select(jobs).where(jobs.c.id == job_id)).first()
     return job if job and job.kind == kind else None
@@ -28,7 +28,7 @@ def page(
     tag: str | None,
     before: int | None,
     limit: int,
-) -> Sequence[Row[Any]]:
+) -> Sequence[Record]:
     """Newest first. Each filter walks an index, so the time does not grow with the table."""
     query = select(*(column for column in jobs.c if column is not jobs.c.outcome))
     order = jobs.c.number
@@ -51,7 +51,7 @@ def still_unfinished(database: Database, job_ids: Collection[str]) -> set[str]:
         return {job_id for job_id, status in rows if status in UNFINISHED}
 
 
-def sweep_rows(database: Database, sweep: Row[Any]) -> list[dict[str, Any]]:
+def sweep_rows(database: Database, sweep: Record) -> list[dict[str, Any]]:
     columns = jobs.c.id, jobs.c.status, jobs.c.error, jobs.c.outcome
     with database.reading() as connection:
         found = connection.execute(select(*columns).where(jobs.c.family == sweep.id))
@@ -64,6 +64,6 @@ def sweep_rows(database: Database, sweep: Row[Any]) -> list[dict[str, Any]]:
     return rows
 
 
-def result_of(database: Database, run: Row[Any]) -> Result:
+def result_of(database: Database, run: Record) -> Result:
     spec = RunSpec.model_validate_json(run.spec)
     return Result(spec, StoredArrays(database, run.number), run.id)

@@ -1,0 +1,30 @@
+# Needs only Python 3.11 or later. uv is installed into .uv, and the project into .venv.
+PYTHON ?= python3
+UV := .uv/bin/uv
+RUN := $(UV) run --frozen --python $(PYTHON)
+
+.PHONY: demo serve test lint bench examples
+
+demo: $(UV)
+	$(RUN) --no-dev angio demo
+
+serve: $(UV)
+	$(RUN) --no-dev angio serve
+
+test: $(UV)
+	$(RUN) pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+lint: $(UV)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+bench: $(UV)
+	$(RUN) --group bench python -m benchmarks $(ARGS)
+
+examples: $(UV)
+	$(RUN) --no-dev python examples/fit.py --replicas 4000 --out examples/fitted
+
+$(UV):
+	$(PYTHON) -m venv .uv
+	.uv/bin/python -m pip install --quiet "uv>=0.13,<0.14"

@@ -1,0 +1,34 @@
+import argparse
+import os
+import platform
+
+# As the angio command does, and before NumPy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks import load, scaling, solvers
+
+BENCHMARKS = {
+    "paper": scaling.paper_run,
+    "threads": scaling.threads,
+    "workers": scaling.workers,
+    "memory": scaling.memory,
+    "shard": scaling.shard_cost,
+    "fits": solvers.fits,
+    "load": load.many_clients,
+    "reads": load.reads,
+    "listing": load.listing,
+    "stencils": solvers.stencils,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+parser.add_argument("--repeats", type=int, default=3)
+options = parser.parse_args()
+if unknown := set(options.names) - set(BENCHMARKS):
+    parser.error(f"unknown: {', '.join(unknown)}")
+
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+print(f"median (lowest to highest) of {options.repeats} repeats")
+for name in options.names or BENCHMARKS:
+    print(f"\n{name}")
+    BENCHMARKS[name](options.repeats)

@@ -1,0 +1,140 @@
+"""Whole runs: against the plain model, and across threads and workers."""
+
+import re
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import func, select
+
+import angio
+from angio.simulation import walk_table
+from angio.solvers.walk.ensemble import run_replicas
+from benchmarks.measure import cluster, embedded, interleaved, report, seconds
+from tests import plain_model
+from tests.servers import ANGIO
+from worker.broker import TASK, celery_app
+from worker.plans import plan_run
+from worker.store import leases, tables
+from worker.store.database import Database
+from worker.store.submit import submit
+
+
+def _plain_and_tuned_replicas(table):
+    """The plain run's seconds, and each side's seconds a replica.
+
+    The tuned replicas are timed in slices between the plain ones, so both see the same machine.
+    """
+    step_replicas, plain, tuned = plain_model.step_replicas, [], []
+
+    def timed(*arguments):
+        plain.append(seconds(step_replicas, *arguments))
+        if len(plain) % 100 == 0:
+            tuned.append(
+                seconds(run_replicas, table, range(1000 * len(tuned), 1000 * len(tuned) + 1000))
+            )
+
+    plain_model.step_replicas = timed
+    try:
+        whole = seconds(plain_model.run, angio.RunSpec()) - sum(tuned)
+    finally:
+        plain_model.step_replicas = step_replicas
+    return whole, sum(plain) / 800, np.mean(tuned) / 1000
+
+
+def paper_run(repeats):
+    plain_model.run(angio.RunSpec(days=0.1, replicas=1))
+    table, rows = walk_table(angio.RunSpec(seed=0)), []
+    angio.simulate()
+    with embedded() as api:
+        for _ in range(repeats):
+            both = interleaved(
+                5, lambda: seconds(api.completed, {}), lambda: seconds(angio.simulate)
+            )
+            rows.append([*np.median(both, axis=1), *_plain_and_tuned_replicas(table)])
+    service, library, plain, plain_replica, tuned_replica = np.array(rows).T
+    report("plain model", plain, " s")
+    report("POST to succeeded", service, " s")
+    report("plain model over POST to succeeded", plain / service, "×")
+    report("service over angio.simulate, less 1", 100 * (service / library - 1), "%")
+    report("one more plain replica", 1e3 * plain_replica, " ms")
+    report("one more tuned replica", 1e3 * tuned_replica, " ms")
+    report("plain replica over tuned replica", plain_replica / tuned_replica, "×")
+
+
+def threads(repeats):
+    def simulating(replicas, count):
+        return lambda: seconds(angio.simulate, {"replicas": replicas}, threads=count)
+
+    angio.simulate()
+    cases = (50_000, 1), (50_000, 2), (10_000, 2), (100_000, 2)
+    one, two, few, many = interleaved(repeats, *(simulating(*case) for case in cases))
+    report("50,000 replicas on 2 threads", two, " s")
+    report("1 thread over 2", one / two, "×")
+    report("100,000 replicas over 10,000", many / few, "×")
+
+
+def workers(repeats):
+    with cluster() as deployment:
+        api, times = deployment.api(), []
+        deployment.workers()
+        for _ in range(repeats):
+            alone = seconds(api.completed, {"replicas": 50_000})
+            (second,) = deployment.workers()
+            times.append(alone / seconds(api.completed, {"replicas": 50_000}))
+            second.stop()
+    report("1 single-threaded worker over 2, at 50,000 replicas", times, "×")
+
+
+def memory(repeats):
+    """A high-water mark, so each is measured once."""
+    with cluster() as deployment:
+        api = deployment.api()
+        (worker,) = deployment.workers(threads=2)
+        for replicas in (800, 200_000):
+            path = api.completed({"replicas": replicas})
+            status = Path(f"/proc/{worker.popen.pid}/status").read_text()
+            peak = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * 1024 / 1e6
+            report(f"worker's peak memory, {replicas:,} replicas", peak, " MB")
+            with (
+                closing(Database(deployment.settings["database_url"])) as database,
+                database.reading() as connection,
+            ):
+                stored = connection.scalar(select(func.sum(func.length(tables.arrays.c.data))))
+            report(f"stored arrays, {replicas:,} replicas", stored / 1e6, " MB")
+            api.delete(path)
+
+
+def shard_cost(repeats):
+    """What one shard of a million-replica run asks of Postgres and Redis."""
+    spec = angio.RunSpec(replicas=10**6, seed=0)
+    plan = plan_run(spec)
+    size = len(plan.shards[1][1])
+    table, began = walk_table(spec), time.perf_counter()
+    product = leases.Product(tally=run_replicas(table, range(size)))
+    report(
+        f"computing one of {len(plan.shards)} shards on one thread",
+        time.perf_counter() - began,
+        " s",
+    )
+    with (
+        cluster() as deployment,
+        closing(Database(deployment.settings["database_url"])) as database,
+    ):
+        deployment.start(ANGIO, "migrate").popen.wait()
+        submit(database, plan, None, 10)
+        with celery_app(deployment.settings["broker_url"], {}) as app:
+            held = []
+            steps = {
+                "claim": lambda: held.append(leases.claim(database, 60, take_suspect=True)),
+                "renewal": lambda: leases.renew(database, held[-1], 60, 0.5),
+                "progress": lambda: leases.publish_progress(database, held[-1].job),
+                "merge, under the run's lock": lambda: leases.complete(database, held[-1], product),
+                "message": lambda: app.send_task(TASK),
+            }
+            times = interleaved(
+                10 * repeats, *(lambda s=step: seconds(s) for step in steps.values())
+            )
+    for name, values in zip(steps, times, strict=True):
+        report(name, 1e3 * values[1:], " ms")

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import angio
+from angio.results.network import Fate
+from angio.spec.refresh import Refresh
+from tests import plain_model
+from tests.specs import LOPSIDED
+
+BASE = LOPSIDED | {"replicas": 3000, "days": 6, "snapshot_days": [3], "sample_every": 47}
+CASES = {
+    "lopsided": {},
+    "crowded": {
+        "grid": {"nodes": 16, "dt": 0.02},
+        "parameters": {"diffusion": 0.05, "saturation": 0},
+        "phi": {"edges": [1], "values": [5]},
+        "tips": [0.2, 0.27, 0.33, 0.4, 0.9],
+        "days": 1,
+        "snapshot_days": [0.2],
+        "sample_every": 2,
+        "rules": {"spared": "branch_point", "primary_vessel": "absorbs"},
+        "master": {"primary_vessel": "blocks"},
+    },
+    "own vessel only, with an age": {
+        "phi": {"edges": [0.1, 0.5, 1], "values": [4, 0.5, 2]},
+        "rules": {"spared": "own", "min_branch_age": 0.15},
+        "master": {
+            "mobility": {"values": [1, 1.5, 0.5, 2, 1]},
+            "spread": {"edges": [1], "values": [1]},
+        },
+    },
+    "negative weights": {
+        "walk": "anderson_chaplain",
+        "grid": {"nodes": 48, "dt": 0.005},
+        "parameters": {"diffusion": 0.0012, "haptotaxis": 0.1},
+        "initial": {"growth_factor": {"scale": [0.45, None]}, "cells": {"scale": 0.02}},
+        "rules": {"primary_vessel": "absorbs"},
+        "master": {"mobility": {"values": [1, 1.2, 0.8, 1, 1]}, "primary_vessel": "blocks"},
+    },
+    "the walk's own weights": {"walk": "anderson_chaplain", "master": {"weights": "walk"}},
+}
+
+
+def assert_same_mean(ours, theirs, spread):
+    """`spread` is the standard deviation of one replica, and both sides have as many."""
+    assert (abs(ours - theirs) <= 4.5 * spread * np.sqrt(2 / BASE["replicas"]) + 0.002).all()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_solvers_agree_with_the_plain_model(case):
+    spec = angio.RunSpec(**BASE | CASES[case])
+    result, plain = angio.simulate(spec), plain_model.run(spec, refresh=1)
+    counts, world = result.tipcount().ensemble, plain.world
+
+    assert_same_mean(counts.mean, plain.counts.mean(axis=1), np.maximum(counts.sd, 0.05))
+    peak = counts.mean.argmax()
+    histogram = result.arrays["ensemble/histogram"][peak]
+    ours = np.repeat(np.arange(len(histogram)), histogram)
+    assert stats.ks_2samp(ours, plain.counts[peak], method="asymp").pvalue > 1e-4
+    births = world.count - len(spec.tips)
+    assert_same_mean(counts.births[-1], births.mean(), births.std())
+    for fate, stops in counts.stops.items():
+        theirs = (world.fate == Fate[fate.upper()]).sum(axis=1)
+        assert_same_mean(stops[-1], theirs.mean(), max(theirs.std(), 0.05))
+    negative = result.summary().negative_weights.tip_steps / spec.replicas
+    assert negative == pytest.approx(world.met_negative.mean(), rel=0.06)
+
+    np.testing.assert_allclose(result.tipcount().master.total, plain.master, rtol=0.005, atol=1e-3)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_stencils_match_the_plain_ones_node_by_node(case, monkeypatch):
+    monkeypatch.setattr(Refresh, "of", lambda spec: Refresh(7, 0))
+    spec = angio.RunSpec(**BASE | CASES[case] | {"solvers": ["master"]})
+    result, plain = angio.simulate(spec), plain_model.run(spec, refresh=7)
+    (step,) = spec.snapshot_steps
+    pairs = zip(result.fields().layers().values(), plain.fields[step], strict=True)
+    for ours, theirs in (*pairs, (result.density().values, plain.densities[step])):
+        np.testing.assert_allclose(ours, theirs, atol=5e-5 * abs(theirs).max())

@@ -1,0 +1,88 @@
+import os
+import shutil
+from contextlib import closing
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import angio
+from tests import servers
+from tests.specs import LOPSIDED
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+def require(found, what):
+    if not found:
+        (pytest.fail if os.environ.get("REQUIRE_ALL_TESTS") else pytest.skip)(
+            f"{what} is not installed"
+        )
+    return found
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    require(servers.postgres_programs(), "PostgreSQL (initdb)")
+    with closing(servers.Postgres()) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def redis_installed():
+    require(shutil.which("redis-server"), "Redis (redis-server)")
+
+
+@pytest.fixture(scope="session")
+def chromium_path():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    return require(next(filter(None, map(shutil.which, names)), None), "Chromium")
+
+
+@pytest.fixture
+def redis(redis_installed):
+    with closing(servers.Redis()) as server:
+        yield server
+
+
+@pytest.fixture
+def local():
+    with closing(servers.Deployment()) as deployment:
+        yield deployment
+
+
+@pytest.fixture
+def cluster(postgres, redis):
+    urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
+    with closing(servers.Deployment(**urls, lease_seconds=3)) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def embedded(tmp_path_factory):
+    with closing(servers.Deployment()) as deployment:
+        yield deployment.serve(tmp_path_factory.mktemp("embedded"))
+
+
+@pytest.fixture(scope="session")
+def production(postgres, redis_installed):
+    with closing(servers.Redis()) as redis:
+        urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
+        with closing(servers.Deployment(**urls)) as deployment:
+            client = deployment.api()
+            deployment.workers(threads=2)
+            yield client
+
+
+@pytest.fixture(params=["embedded", "production"])
+def api(request):
+    """The service on SQLite, and again on Postgres and Redis with a worker process."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def lopsided():
+    return angio.simulate(LOPSIDED | {"solvers": ["ensemble", "master", "continuum"]})

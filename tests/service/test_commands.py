@@ -1,0 +1,110 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.servers import ANGIO, environment, eventually, free_port
+from tests.specs import DIVERGING, ENDLESS, SMALL
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def angio(tmp_path):
+    (tmp_path / "small.json").write_text(json.dumps(SMALL), "utf-16")
+    # Neither may shadow the packages of the same name.
+    for stray in ("service.py", "worker.py"):
+        (tmp_path / stray).write_text("raise SystemExit(99)")
+
+    def run(*arguments, code=0):
+        settings = environment(data_dir=tmp_path / "data")
+        done = subprocess.run(
+            [ANGIO, *arguments], cwd=tmp_path, env=settings, capture_output=True, text=True
+        )
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done.stderr if code else done.stdout
+
+    return run
+
+
+def test_run_fit_and_list_here(angio, tmp_path):
+    (tmp_path / "phi.csv").write_text("x;phi\n0,5;1\n1;2,5\n")
+    run = json.loads(angio("run", "small.json", "--phi", "phi.csv", "--out", "out", "--json"))
+    assert run["spec"]["phi"] == {"edges": [0.5, 1], "values": [1, 2.5]}
+    assert (tmp_path / "out" / "density-master.png").read_bytes().startswith(b"\x89PNG")
+    assert "Largest count difference" in angio("fit", run["id"], "--out", "fit")
+    assert json.loads((tmp_path / "fit" / "spec.json").read_text())["master"]["weights"] == "walk"
+    assert run["id"] in angio("list")
+
+
+def test_a_sweep_on_a_server(angio, embedded, tmp_path):
+    printed = angio(
+        "sweep",
+        "small.json",
+        "--vary",
+        "walk=Plank-Sleeman,anderson-chaplain",
+        "--url",
+        embedded.url,
+        "--out",
+        "out",
+    )
+    assert printed.count("succeeded") == 2
+    assert "anderson_chaplain" in (tmp_path / "out" / "sweep.csv").read_text()
+
+
+def test_mistakes_get_a_message_and_an_exit_code(angio, embedded, tmp_path):
+    (tmp_path / "typo.json").write_text('{"replica": 3}')
+    (tmp_path / "diverging.json").write_text(json.dumps(DIVERGING))
+    assert "did you mean" in angio("run", "typo.json", code=2)
+    assert "nowhere.csv: No such file" in angio("run", "--phi", "nowhere.csv", code=2)
+    assert "cannot write" in angio("run", "--out", "typo.json", code=2)
+    assert "diverged" in angio("run", "diverging.json", "--url", embedded.url, code=1)
+    assert "ANGIO_DATABASE_URL" in angio("migrate", code=3)
+    assert "--port" in angio("serve", "--port", embedded.url.rpartition(":")[2], code=3)
+    assert "cannot reach" in angio("list", "--url", f"http://127.0.0.1:{free_port()}", code=3)
+
+
+def test_ctrl_c_cancels_the_run(local, embedded, tmp_path):
+    (tmp_path / "long.json").write_text(json.dumps(ENDLESS | {"tags": ["interrupted"]}))
+    command = local.start(ANGIO, "run", str(tmp_path / "long.json"), "--url", embedded.url)
+    (run,) = eventually(lambda: embedded.get("/runs?tag=interrupted").json()["items"])
+    embedded.under_way(f"/runs/{run['id']}", 0)
+    assert command.stop(signal.SIGINT) == 130
+    assert embedded.get(f"/runs/{run['id']}").json()["status"] == "cancelled"
+
+
+def test_help_and_the_api_do_not_load_numba(production):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", ANGIO, "--help"], capture_output=True, text=True
+    )
+    assert "typer" in done.stderr
+    assert "numba" not in done.stderr
+    path = production.completed(SMALL)
+    production.completed({"run": path[6:]}, "fits")
+    assert production.get(f"{path}/wave.png").status_code == 200
+    loaded = Path(f"/proc/{production.process.popen.pid}/maps").read_text()
+    assert "matplotlib" in loaded
+    assert "llvmlite" not in loaded
+
+
+@pytest.mark.parametrize(
+    ("script", "arguments", "made"),
+    [
+        ("plain_httpx", "URL", "tipcount.png"),
+        ("paper_figures", "", "figure-6.png"),
+        ("fit", "--walk plank_sleeman --free gamma --days 4", "plank_sleeman.png"),
+        ("sweep", "URL --points 2", "sweep.png"),
+    ],
+)
+def test_examples_run(script, arguments, made, embedded, tmp_path):
+    command = [
+        sys.executable,
+        EXAMPLES / f"{script}.py",
+        *arguments.replace("URL", embedded.url).split(),
+    ]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / made).read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,72 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import yaml
+
+from tests.servers import ANGIO, environment, eventually, free_port
+from tests.specs import SMALL
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = ROOT / "docker-compose.yml"
+
+
+def test_the_compose_file_is_valid_and_publishes_only_the_api():
+    checker = Path(sys.executable).with_name("check-jsonschema")
+    subprocess.run([checker, "--builtin-schema", "vendor.compose-spec", COMPOSE], check=True)
+    compose = yaml.safe_load(COMPOSE.read_text())
+    services = compose["services"]
+    ports = {name: service["ports"] for name, service in services.items() if "ports" in service}
+    assert ports == {"api": ["127.0.0.1:8000:8000"]}
+    for service in services.values():
+        for name, needs in service.get("depends_on", {}).items():
+            assert ("healthcheck" in services[name]) == (needs["condition"] == "service_healthy")
+        assert all(
+            mount.split(":")[0] in compose["volumes"] for mount in service.get("volumes", [])
+        )
+    assert re.findall(r"^USER (.*)", (ROOT / "Dockerfile").read_text(), re.M) == ["angio"]
+
+
+def test_the_compose_commands_work_as_plain_processes(cluster):
+    services, port = yaml.safe_load(COMPOSE.read_text())["services"], str(free_port())
+
+    def here(words):
+        programs = {"angio": ANGIO, "python": sys.executable, "0.0.0.0": "127.0.0.1"}
+        return [programs.get(word, word).replace("8000", port) for word in words]
+
+    assert services["worker"]["environment"].keys() >= {"ANGIO_DATABASE_URL", "ANGIO_BROKER_URL"}
+    assert cluster.start(*here(services["migrate"]["command"])).popen.wait() == 0
+    api = cluster.connect(cluster.start(*here(services["api"]["command"]), api_keys=""))
+    health_check = here(services["api"]["healthcheck"]["test"][1:])
+    assert subprocess.run(health_check, capture_output=True).returncode != 0
+    cluster.start(*here(services["worker"]["command"]))
+    eventually(lambda: subprocess.run(health_check, capture_output=True).returncode == 0)
+    assert api.get(f"{api.completed(SMALL)}/density.png").content.startswith(b"\x89PNG")
+
+
+def test_the_wheel_runs_the_demo_read_only_and_with_no_home(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    site = tmp_path / "site"
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
+    assert (site / "service" / "web" / "index.html").exists()
+    # Permissions do not bind root, but nobody can make a folder where a file is.
+    for folder in [site, *site.glob("**/")]:
+        (folder / "__pycache__").touch()
+    settings = {
+        k: v for k, v in environment().items() if not k.startswith(("XDG_", "NUMBA_", "MPL"))
+    }
+    settings |= {"HOME": f"{os.devnull}/home"}
+    # -S leaves out the link to the checkout, so that only the wheel's files can be imported.
+    settings["PYTHONPATH"] = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    command = [sys.executable, "-S", "-c", "from service.cli import main; main()", "demo"]
+    done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("Compiling the solvers") == 1
+    assert "NUMBA_CACHE_DIR" in done.stderr
+    assert re.search(r"master equation, angio +12\.7 +23\.4", done.stdout)
+    assert len(list((tmp_path / "angio-demo").glob("figure-*.png"))) == 5

@@ -1,0 +1,147 @@
+import gzip
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy import func, select
+
+from angio import RunSpec
+from angio.exports.formats import PARTS
+from angio.jobs import FitJob, RunJob, SweepJob
+from angio.results.network import TRAIL
+from tests.servers import ANGIO
+from tests.specs import SHARDED, SMALL
+from worker.plans import plan_run
+from worker.settings import SetupError
+from worker.store import leases, lifecycle, queries, schema, tables
+from worker.store.arrays import decode, encode
+from worker.store.database import Database
+from worker.store.submit import submit
+
+STORED = Path(__file__).parents[1] / "data" / "stored"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/angio.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def database(url):
+    with closing(Database(url)) as opened:
+        schema.migrate(opened)
+        yield opened
+
+
+def queue(database, spec):
+    return queries.find(database, "run", submit(database, plan_run(RunSpec(**spec)), None, 100))
+
+
+def rows(database, table):
+    with database.reading() as connection:
+        return connection.scalar(select(func.count()).select_from(table))
+
+
+def test_processes_that_migrate_at_once_make_the_schema_of_the_code(url, local):
+    processes = [local.start(ANGIO, "migrate", database_url=url) for _ in range(3)]
+    assert [process.popen.wait() for process in processes] == [0, 0, 0]
+    with closing(Database(url)) as database, database.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+
+
+def test_a_database_that_is_behind_or_ahead_is_refused(url):
+    with closing(Database(url)) as database:
+        with pytest.raises(SetupError, match="angio migrate"):
+            schema.require_current(database)
+        schema.migrate(database)
+        with database.writing() as connection:
+            connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+        for check in (schema.migrate, schema.require_current):
+            with pytest.raises(SetupError, match="newer than this angio"):
+                check(database)
+
+
+def test_a_lapsed_or_repeated_lease_counts_nothing(database):
+    job, product = queue(database, SHARDED), leases.Product(tally={"ensemble/x": np.array([1])})
+    stale = leases.claim(database, -1, take_suspect=True)
+    leases.recover(database, 3)
+    assert leases.claim(database, 60, take_suspect=False) is None
+    fresh = leases.claim(database, 60, take_suspect=True)
+    assert fresh.shard == stale.shard
+    assert not leases.renew(database, stale, 60, 0)
+    leases.fail(database, stale, "too late")
+    for lease in (stale, fresh, fresh):
+        leases.complete(database, lease, product)
+    assert queries.result_of(database, job).arrays["ensemble/x"] == [1]
+    assert queries.find(database, "run", job.id).error is None
+
+
+@pytest.mark.parametrize("end", [lifecycle.cancel, lifecycle.remove])
+def test_ending_a_job_races_cleanly_with_its_completion(database, end):
+    product, kept = leases.Product({"a/b": encode(np.ones(3))}, outcome="{}"), 0
+    for turn in range(20):
+        job = queue(database, SMALL)
+        lease = leases.claim(database, 60, take_suspect=True)
+        racers = [(end, job), (leases.complete, lease, product)][:: 1 if turn % 2 else -1]
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda racer: racer[0](database, *racer[1:]), racers))
+        after = queries.find(database, "run", job.id)
+        assert (
+            after is None if end is lifecycle.remove else after.status in ("succeeded", "cancelled")
+        )
+        kept += after is not None and after.status == "succeeded"
+        assert (rows(database, tables.arrays), rows(database, tables.shards)) == (kept, 0)
+
+
+def test_a_new_run_goes_ahead_of_a_long_one(database):
+    long = queue(database, SHARDED)
+    assert leases.claim(database, 60, take_suspect=True).job.id == long.id
+    short = [queue(database, SMALL).id for _ in range(2)]
+    assert [leases.claim(database, 60, take_suspect=True).job.id for _ in range(3)] == [
+        *short,
+        long.id,
+    ]
+
+
+@pytest.mark.parametrize(
+    "array", [np.array(3), np.zeros(0, TRAIL), np.ones(2, TRAIL), np.eye(3, 2, dtype="f4").T]
+)
+def test_arrays_come_back_as_they_were(array):
+    np.testing.assert_array_equal(decode(encode(array)), array, strict=True)
+
+
+def assert_holds(now, then):
+    """A later release may add keys, but not drop or change one."""
+    if isinstance(then, dict):
+        for key in then:
+            assert_holds(now[key], then[key])
+    elif isinstance(then, list):
+        for pair in zip(now, then, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == (
+            pytest.approx(then, rel=1e-6, abs=1e-12) if isinstance(then, float) else then
+        )
+
+
+@pytest.mark.parametrize("version", ["format-1"])
+def test_what_a_release_stored_opens_whole(version, local, tmp_path):
+    (tmp_path / "angio.db").write_bytes(gzip.decompress((STORED / f"{version}.db.gz").read_bytes()))
+    api = local.serve(tmp_path)
+    replies = json.loads(gzip.decompress((STORED / f"{version}.json.gz").read_bytes()))
+    for route, then in replies.items():
+        assert_holds(api.get(route).json(), then)
+    for kind, model in (("runs", RunJob), ("fits", FitJob), ("sweeps", SweepJob)):
+        for item in api.get(f"/{kind}").json()["items"]:
+            job = model.model_validate(api.ended(f"/{kind}/{item['id']}"))
+            assert job.status == (job.spec.name if kind == "runs" else "succeeded")
+            routes = [f"/{stem}.png" for stem in PARTS] if kind == "runs" else [".png"]
+            for route in routes if job.status == "succeeded" else []:
+                assert api.get(job.path + route).status_code == 200
