@@ -134,7 +134,7 @@ def step_replicas(rng, w, rules, weights, negative, first_step, counts):
             i, j = l + STEPS[move, 0], m + STEPS[move, 1]
             if move != 0 and (i > 0 or (rules.absorbs and l > 0)):
                 owner = w.owner[r, i, j]
-                spared = owner == NOBODY or owner == tip  # noqa: SIM109
+                spared = (owner == NOBODY) | (owner == tip)
                 if rules.spared == PARENT:
                     spared = spared or owner == w.parent[r, tip]
                 elif rules.spared == BRANCH_POINT:

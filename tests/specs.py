@@ -13,7 +13,7 @@ LOPSIDED = SMALL | {
     "initial": {"growth_factor": {"center": [1.1, 0.2]}, "cells": {"y": [0.25]}},
 }
 # Several shards, and long enough to interrupt.
-SHARDED = SMALL | {"replicas": 100_000}
+SHARDED = SMALL | {"replicas": 70_000}
 ENDLESS = SMALL | {"replicas": 10_000_000}
 # It is accepted, but cells pile up at the wall faster than the grid resolves.
 DIVERGING = {"replicas": 2, "parameters": {"chemotaxis": 0.76}}

@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 TASK = "angio.work"
 QUEUE = "angio"
+HOPS = 6
 IN_PROCESS = "memory://localhost/"
 # Without these, a frozen Redis holds a publish for minutes.
 BOUNDED = {"socket_timeout": 2, "socket_connect_timeout": 2, "max_retries": 0}
@@ -38,19 +39,21 @@ class Waker:
 
     def __init__(self, url: str) -> None:
         self._app = celery_app(url, BOUNDED, task_publish_retry=False, broker_connection_timeout=2)
-        self._wanted = threading.Event()
+        self._wanted, self._hops = threading.Event(), 0
         threading.Thread(target=self._publish, name="angio-waker", daemon=True).start()
 
-    def wake(self) -> None:
-        """Call it after the commit that made the work."""
+    def wake(self, hops: int = HOPS) -> None:
+        """Call it after the commit that made the work. Busy workers pass it on `hops` times."""
+        self._hops = max(self._hops, hops)
         self._wanted.set()
 
     def _publish(self) -> None:
         was_failing = False
         while self._wanted.wait():
             self._wanted.clear()
+            hops, self._hops = self._hops, 0
             try:
-                self._app.send_task(TASK, retry=False)
+                self._app.send_task(TASK, (hops,), retry=False)
                 was_failing = False
             except Exception as error:
                 if not was_failing:

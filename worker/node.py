@@ -41,6 +41,7 @@ class WorkerNode:
         self._runner = Runner(database, settings)
         self._waker = Waker(settings.url("broker"))
         self._announced_at = self._outage_at = float("-inf")
+        self._was_waiting = False
         options = dict(CONSUMER_OPTIONS)
         if settings.url("broker").startswith("redis"):
             # There it would be the time for which Redis holds each read.
@@ -48,9 +49,8 @@ class WorkerNode:
         self._app = celery_app(
             settings.url("broker"),
             options,
-            # Together these keep a busy worker from holding messages that an idle one could use.
-            task_acks_late=True,
-            worker_prefetch_multiplier=1,
+            # With a limit, a late or failed acknowledgement would keep the next message out.
+            worker_prefetch_multiplier=0,
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
             worker_cancel_long_running_tasks_on_connection_loss=False,
@@ -61,8 +61,11 @@ class WorkerNode:
         self._app.set_default()
 
         @self._app.task(name=TASK, shared=False)
-        def work() -> None:
-            self._runner.drain(self._waker.wake)
+        def work(hops: int = 0) -> None:
+            if self._runner.has_room():
+                self._runner.drain(self._waker.wake)
+            elif hops:
+                self._waker.wake(hops - 1)
 
     def start(self) -> None:
         threading.Thread(target=self._consume, name="angio-consumer", daemon=True).start()
@@ -77,7 +80,10 @@ class WorkerNode:
             self._app.WorkController(
                 hostname=f"{self._id}@{socket.gethostname()}",
                 pool_cls="threads",
-                concurrency=runner.slots,
+                # One more than can compute, to pass on the messages that a busy worker gets.
+                concurrency=runner.slots + 1,
+                # The asynchronous loop can miss a restart of Redis, and then never reads again.
+                use_eventloop=False,
                 without_gossip=True,
                 without_heartbeat=True,
                 without_mingle=True,
@@ -108,9 +114,14 @@ class WorkerNode:
         database, runner = self._database, self._runner
         if time.monotonic() - self._outage_at > GRACE_SECONDS:
             leases.recover(database, self._settings.max_attempts)
-        if len(runner.attempts) < runner.slots and leases.has_waiting(database):
+        could_work = runner.has_room() and leases.has_waiting(database)
+        if could_work and self._was_waiting:
+            log.info("No wake-up came through the broker; starting without one")
+            threading.Thread(target=runner.drain, args=(self._waker.wake,), daemon=True).start()
+        elif could_work:
             self._waker.wake()
-        elif not runner.attempts:
+        self._was_waiting = could_work and not self._was_waiting
+        if not could_work and not runner.attempts:
             runner.computer.forget_tables()
         if time.monotonic() - self._announced_at > health.ANNOUNCE_SECONDS:
             health.announce(database, self._id)

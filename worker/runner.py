@@ -61,6 +61,11 @@ class Runner:
         except SQLAlchemyError as error:
             log.warning("The database is unavailable: %s", cause_of(error))
 
+    def has_room(self) -> bool:
+        """A shard that has lost a worker runs alone, so that no other job shares the blame."""
+        running = list(self.attempts)
+        return len(running) < self.slots and not any(attempt.lease.losses for attempt in running)
+
     def final_attempts(self) -> list[Attempt]:
         """Once `stopping` is set: the attempts after any claim that was under way."""
         with self._claiming:
@@ -68,13 +73,10 @@ class Runner:
 
     def _claim(self) -> Attempt | None:
         with self._claiming:
-            # A shard that has lost a worker runs alone, so that if it kills this one too,
-            # no other job takes the blame.
-            running = list(self.attempts)
-            if self.stopping.is_set() or any(attempt.lease.losses for attempt in running):
+            if self.stopping.is_set() or not self.has_room():
                 return None
             seconds = self._settings.lease_seconds
-            if lease := leases.claim(self._database, seconds, take_suspect=not running):
+            if lease := leases.claim(self._database, seconds, take_suspect=not self.attempts):
                 self.attempts.append(attempt := Attempt(lease))
                 return attempt
         return None

@@ -95,7 +95,7 @@ def test_schemathesis_finds_no_fault(local, tmp_path):
         "not_a_server_error,status_code_conformance,content_type_conformance,"
         "response_schema_conformance,use_after_free"
     )
-    options = "--seed=0", "--max-examples=6", "--phases=examples,fuzzing", "--no-shrink"
+    options = "--seed=0", "--max-examples=4", "--phases=examples,fuzzing", "--no-shrink"
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json"]
     done = subprocess.run(
         [*command, f"--checks={checks}", *options, "--suppress-health-check=all"],

@@ -84,7 +84,7 @@ def test_a_worker_thought_dead_wakes_and_changes_nothing(cluster, undisturbed):
 @pytest.mark.parametrize("fault", ["stopped", "frozen", "emptied"])
 def test_runs_outlive_redis(fault, cluster, redis, undisturbed):
     api = cluster.api()
-    cluster.workers()
+    (worker,) = cluster.workers()
 
     def disturb():
         if fault == "emptied":
@@ -99,12 +99,18 @@ def test_runs_outlive_redis(fault, cluster, redis, undisturbed):
     api.under_way(running)
     disturb()
     assert_recovers(api, running, undisturbed)
-    # The worker is idle now, so this run does need the broker.
     submitted = api.submit(SMALL)
     if fault != "emptied":
         assert api.get("/ready").json()["broker"] is False
         redis.start() if fault == "stopped" else redis.process.popen.send_signal(signal.SIGCONT)
     assert api.ended(submitted)["status"] == "succeeded"
+
+    def is_woken_by_the_broker():
+        unwoken = worker.log.count("No wake-up")
+        api.completed(SMALL)
+        return worker.log.count("No wake-up") == unwoken
+
+    assert eventually(is_woken_by_the_broker)
 
 
 def test_a_run_outlives_a_restart_of_postgres(postgres, redis, undisturbed):
