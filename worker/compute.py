@@ -65,14 +65,17 @@ class Computer:
             return Product(outcome=summary.model_dump_json())
         spec = RunSpec.model_validate_json(lease.job.spec)
         if lease.role == Role.WHOLE:
-            return self._whole(simulate(spec, threads=threads, progress=progress))
+            return self._whole(simulate(spec, threads=threads, progress=progress), threads)
         return self._part(lease, spec, threads, progress)
 
     @staticmethod
-    def _whole(result: Result) -> Product:
-        with ThreadPoolExecutor(1) as pool:
+    def _whole(result: Result, threads: int) -> Product:
+        with ThreadPoolExecutor(threads) as pool:
             summary = pool.submit(result.summary)
-            return Product(_encoded(result.arrays), outcome=summary.result().model_dump_json())
+            encoded = dict(
+                zip(result.arrays, pool.map(encode, result.arrays.values()), strict=True)
+            )
+        return Product(encoded, outcome=summary.result().model_dump_json())
 
     @contextmanager
     def _shelf(self, run_id: str, progress: Progress) -> Iterator[_Shelf]:

@@ -40,7 +40,7 @@ class DensityTarget:
         spec = result.spec
         self._area = spec.grid.spacing**2
         self._along, self._across = (
-            kernel_matrix(spec.grid.axis, sigma)[:: max(1, int(sigma / spec.grid.spacing / 3))]
+            kernel_matrix(spec.grid, sigma)[:: max(1, int(sigma / spec.grid.spacing / 3))]
             for sigma in (spec.smoothing.x, spec.smoothing.y)
         )
         tips = {step: result.arrays[f"ensemble/tips/{step}"] for step in spec.snapshot_steps}

@@ -26,7 +26,8 @@ class Difference(BaseModel):
 def difference(equation: "Result", solver: str, ensemble: "Result") -> Difference:
     """The two results must share their grid, samples and snapshots."""
     counts = equation.tipcount()
-    gap = np.abs(counts.curves()[solver] - ensemble.tipcount().curves()["ensemble"])
+    target = counts if ensemble is equation else ensemble.tipcount()
+    gap = np.abs(counts.curves()[solver] - target.curves()["ensemble"])
     snapshots = []
     for day in equation.snapshot_days() if equation.spec.snapshot_days else []:
         ours = equation.density(solver, day, smoothed=True).values.astype(float)

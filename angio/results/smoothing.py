@@ -1,26 +1,31 @@
 """The paper's kernel, ``exp(-x²/σx² - y²/σy²) / (π σx σy)``, applied one axis at a time."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.spec.run import RunSpec
+from angio.spec.sections import Grid
 
 # Beyond this many σ the kernel is below 1e-15, and soon subnormal and slow.
 REACH = 6
 
 
-def kernel_matrix(axis: Array, sigma: float) -> Array:
-    distance = np.abs(np.subtract.outer(axis, axis)) / sigma
-    kernel = np.exp(-(np.minimum(distance, REACH) ** 2)) / (math.sqrt(math.pi) * sigma)
-    return np.where(distance < REACH, kernel, 0.0)
+@lru_cache(maxsize=2)
+def kernel_matrix(grid: Grid, sigma: float) -> Array:
+    """Shared between callers, so read-only."""
+    distance = np.abs(np.subtract.outer(grid.axis, grid.axis)) / sigma
+    kernel: Array = np.exp(-(np.minimum(distance, REACH) ** 2)) / (math.sqrt(math.pi) * sigma)
+    kernel[distance >= REACH] = 0
+    kernel.flags.writeable = False
+    return kernel
 
 
 def smooth(spec: RunSpec, tips: Array) -> Array:
     """The density of this many tips on each node."""
-    axis = spec.grid.axis
-    along, across = kernel_matrix(axis, spec.smoothing.x), kernel_matrix(axis, spec.smoothing.y)
+    along, across = (kernel_matrix(spec.grid, sigma) for _, sigma in spec.smoothing)
     density: Array = along @ tips @ across
     return density
 
