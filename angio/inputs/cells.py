@@ -10,6 +10,8 @@ from angio.spec.base import printable
 
 # In order of preference: a comma may be a decimal mark, and a space may be stray.
 DELIMITERS = ("\t", ";", "|", ",", " ")
+EMPTY = "".join(DELIMITERS) + '"'
+MAX_LINES = 5000
 NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
@@ -28,9 +30,9 @@ class Row(NamedTuple):
         return InputError(f"line {self.line}: {cause}")
 
 
-def _split(lines: list[str], delimiter: str) -> list[Row]:
+def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     rows = []
-    for number, line in enumerate(lines, 1):
+    for number, line in lines:
         if delimiter == " ":
             line = " ".join(line.split())
         try:
@@ -45,7 +47,10 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
 def rows_of(text: str) -> tuple[list[Row], str]:
     """The rows that are not empty, and the delimiter: the one that gives most rows of numbers."""
     text = unicodedata.normalize("NFKC", text).translate(INVISIBLE).replace("\N{MINUS SIGN}", "-")
-    lines = re.split(r"\r\n|\r|\n", text)
+    numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
+    lines = [(number, line) for number, line in numbered if line.strip(EMPTY)]
+    if len(lines) > MAX_LINES:
+        raise InputError(f"there are {len(lines):,} lines of text; a table has far fewer")
     candidates = [(_split(lines, delimiter), delimiter) for delimiter in DELIMITERS]
     return max(candidates, key=lambda found: sum(row.is_numeric for row in found[0]))
 

@@ -20,6 +20,7 @@ SAME = {
 }
 REFUSED = {
     b"": "no line holds",
+    b"1\n" * 6000: "6,000 lines",
     b"PK\x03\x04": "save it as CSV",
     b"0.25,O\n0.5,1.5\n1,4": "line 1: 'O' is not a number",
     b"x,phi\n0.25,\n0.5,1.5\n1,4": "line 2: .* 1 column",
@@ -43,7 +44,7 @@ def test_variants_give_the_same_table(variant):
     assert dict(parse_table(SAME[variant])) == {"edges": [0.25, 0.5, 1], "values": [0, 1.5, 4]}
 
 
-@pytest.mark.parametrize(("data", "message"), REFUSED.items())
+@pytest.mark.parametrize(("data", "message"), REFUSED.items(), ids=REFUSED.values())
 def test_what_is_wrong_or_ambiguous_is_named(data, message):
     with pytest.raises(angio.InputError, match=message):
         parse_table(data)
