@@ -79,9 +79,12 @@ def workers(repeats):
     with cluster() as deployment:
         api, times = deployment.api(), []
         deployment.workers()
+        api.completed({})
         for _ in range(repeats):
             alone = seconds(api.completed, {"replicas": 50_000})
             (second,) = deployment.workers()
+            # Long enough for both to take a shard, so that the second is warm too.
+            api.completed({"replicas": 20_000})
             times.append(alone / seconds(api.completed, {"replicas": 50_000}))
             second.stop()
     report("1 single-threaded worker over 2, at 50,000 replicas", times, "×")

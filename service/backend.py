@@ -13,7 +13,7 @@ from service.renders import RenderCache
 from service.watcher import Watcher
 from worker.broker import Waker
 from worker.settings import Settings
-from worker.store import queries
+from worker.store import endings, queries
 from worker.store.database import Database, Record
 
 P = ParamSpec("P")
@@ -29,7 +29,7 @@ class Backend:
         self.database, self.settings = database, settings
         self.limits = settings.limits
         self.waker = Waker(settings.url("broker"))
-        self.watcher = Watcher(lambda ids: self.ask(queries.still_unfinished, ids))
+        self.watcher = Watcher(partial(self.ask, queries.still_unfinished), endings.hints(database))
         self.renders = RenderCache()
         self._threads = anyio.CapacityLimiter(QUERY_THREADS)
 

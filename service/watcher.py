@@ -1,23 +1,28 @@
 """Waiting for jobs to end. However many clients wait, one task asks the database."""
 
 import asyncio
-import time
-from collections.abc import Awaitable, Callable, Collection
+import threading
+from collections.abc import Awaitable, Callable, Collection, Iterable
 from contextlib import suppress
 
 from sqlalchemy.exc import SQLAlchemyError
 
-# The pause is this share of the newest wait's age, so short jobs are noticed at once.
-PAUSE_SHARE = 0.02
 SHORTEST_PAUSE = 0.01
-LONGEST_PAUSE = 0.2
+# With no hint; the most that a lost one costs.
+LONGEST_PAUSE = 0.5
 
 
 class Watcher:
-    def __init__(self, still_unfinished: Callable[[Collection[str]], Awaitable[set[str]]]) -> None:
-        self._still_unfinished = still_unfinished
+    """`hints` blocks until a job may have ended. One thread reads it, from the first wait on."""
+
+    def __init__(
+        self,
+        still_unfinished: Callable[[Collection[str]], Awaitable[set[str]]],
+        hints: Iterable[None],
+    ) -> None:
+        self._still_unfinished, self._hints = still_unfinished, hints
         self._waits: dict[asyncio.Event, str] = {}
-        self._newest = 0.0
+        self._should_ask = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._is_closing = False
 
@@ -26,7 +31,12 @@ class Watcher:
         if self._is_closing:
             return
         ended = asyncio.Event()
-        self._waits[ended], self._newest = job_id, time.monotonic()
+        self._waits[ended] = job_id
+        # Its hint may have come before this wait.
+        self._should_ask.set()
+        if self._task is None:
+            loop = asyncio.get_running_loop()
+            threading.Thread(target=self._listen, args=(loop,), daemon=True).start()
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._poll())
         try:
@@ -41,8 +51,17 @@ class Watcher:
         for ended in self._waits:
             ended.set()
 
+    def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
+        for _ in self._hints:
+            try:
+                loop.call_soon_threadsafe(self._should_ask.set)
+            except RuntimeError:
+                # The server has stopped.
+                return
+
     async def _poll(self) -> None:
         while waits := dict(self._waits):
+            self._should_ask.clear()
             try:
                 unfinished = await self._still_unfinished(set(waits.values()))
             except (SQLAlchemyError, TimeoutError):
@@ -50,5 +69,6 @@ class Watcher:
             for ended, job_id in waits.items():
                 if job_id not in unfinished:
                     ended.set()
-            pause = PAUSE_SHARE * (time.monotonic() - self._newest)
-            await asyncio.sleep(min(max(pause, SHORTEST_PAUSE), LONGEST_PAUSE))
+            await asyncio.sleep(SHORTEST_PAUSE)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._should_ask.wait(), LONGEST_PAUSE)

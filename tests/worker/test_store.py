@@ -18,7 +18,7 @@ from tests.servers import ANGIO
 from tests.specs import SHARDED, SMALL
 from worker.plans import plan_run
 from worker.settings import SetupError
-from worker.store import leases, lifecycle, queries, schema, tables
+from worker.store import endings, leases, lifecycle, queries, schema, tables
 from worker.store.arrays import decode, encode
 from worker.store.database import Database
 from worker.store.submit import submit
@@ -98,6 +98,16 @@ def test_ending_a_job_races_cleanly_with_its_completion(database, end):
         )
         kept += after is not None and after.status == "succeeded"
         assert (rows(database, tables.arrays), rows(database, tables.shards)) == (kept, 0)
+
+
+@pytest.mark.parametrize("end", [lifecycle.cancel, lifecycle.remove])
+def test_a_listener_hears_of_an_ending_once_it_can_be_read(database, end):
+    job = queue(database, SMALL)
+    with closing(endings.hints(database)) as hints, ThreadPoolExecutor(1) as pool:
+        next(hints)
+        pool.submit(end, database, job)
+        next(hints)
+        assert queries.still_unfinished(database, [job.id]) == set()
 
 
 def test_a_new_run_goes_ahead_of_a_long_one(database):

@@ -83,6 +83,8 @@ class Database:
         )
         # SQLite's own wait for its one writer is by sleeping, which is slow and unfair.
         self._sqlite_writer = threading.Lock()
+        # Set after each of this process's SQLite transactions.
+        self.committed = threading.Event()
 
     def reading(self) -> Connection:
         return self.engine.connect()
@@ -97,6 +99,7 @@ class Database:
         with self._sqlite_writer, self.engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+        self.committed.set()
 
     def now(self) -> ColumnElement[float]:
         """The database's clock, so that workers' clocks need not agree."""

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, delete, func, select, update
 
 from angio.jobs import UNFINISHED, Status
+from worker.store import endings
 from worker.store.database import Database, Record
 from worker.store.tables import arrays, jobs, shards
 
@@ -41,6 +42,7 @@ def finish(
     if status != "succeeded":
         connection.execute(delete(arrays).where(arrays.c.job.in_(ended)))
     if ended:
+        endings.announce(database, connection)
         log.info("%s %s %s%s", job.kind, job.id, status, f": {error}" if error else "")
     if job.family != job.id:
         _settle_sweep(database, connection, job.family)
@@ -80,6 +82,7 @@ def remove(database: Database, job: Record) -> None:
     with database.writing() as connection:
         lock_family(connection, job.family)
         deleted = connection.execute(delete(jobs).where(_with_its_runs(job))).rowcount
+        endings.announce(database, connection)
         if deleted and job.family != job.id:
             _settle_sweep(database, connection, job.family)
     log.info("%s %s deleted", job.kind, job.id)
