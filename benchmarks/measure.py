@@ -8,6 +8,9 @@ import numpy as np
 
 from tests.servers import Deployment, Postgres, Redis
 
+# The paper's run with the tumour off centre, so that every node must be computed.
+NOT_SYMMETRIC = {"initial": {"growth_factor": {"center": [1.1, 0.49]}}}
+
 
 def seconds(action, *arguments, **options):
     began = time.perf_counter()

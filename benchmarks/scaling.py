@@ -11,7 +11,7 @@ from sqlalchemy import func, select
 import angio
 from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import run_replicas
-from benchmarks.measure import cluster, embedded, interleaved, report, seconds
+from benchmarks.measure import NOT_SYMMETRIC, cluster, embedded, interleaved, report, seconds
 from tests import plain_model
 from tests.servers import ANGIO
 from worker.broker import TASK, celery_app
@@ -49,14 +49,18 @@ def paper_run(repeats):
     angio.simulate()
     with embedded() as api:
         for _ in range(repeats):
-            both = interleaved(
-                5, lambda: seconds(api.completed, {}), lambda: seconds(angio.simulate)
+            runs = interleaved(
+                5,
+                lambda: seconds(api.completed, {}),
+                lambda: seconds(api.completed, NOT_SYMMETRIC),
+                lambda: seconds(angio.simulate),
             )
-            rows.append([*np.median(both, axis=1), *_plain_and_tuned_replicas(table)])
-    service, library, plain, plain_replica, tuned_replica = np.array(rows).T
+            rows.append([*np.median(runs, axis=1), *_plain_and_tuned_replicas(table)])
+    service, lopsided, library, plain, plain_replica, tuned_replica = np.array(rows).T
     report("plain model", plain, " s")
     report("POST to succeeded", service, " s")
     report("plain model over POST to succeeded", plain / service, "×")
+    report("the same, for a run that is not symmetric", plain / lopsided, "×")
     report("service over angio.simulate, less 1", 100 * (service / library - 1), "%")
     report("one more plain replica", 1e3 * plain_replica, " ms")
     report("one more tuned replica", 1e3 * tuned_replica, " ms")

@@ -8,12 +8,12 @@ from angio.solvers.fields import FieldSolver
 from angio.solvers.jit import vectorise_freely
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import moves_in
-from benchmarks.measure import interleaved, report, seconds
+from benchmarks.measure import NOT_SYMMETRIC, interleaved, report, seconds
 
 NODES = 201**2
 # Per node-step, counted in the source: vector operations, with a multiply-add as one; and the
 # bytes of the arrays that are read or written.
-OPERATIONS = {"fields": 44, "master equation": 8}
+OPERATIONS = {"fields": 48, "master equation": 8}
 BYTES = {"fields": 40, "master equation": 40}
 
 
@@ -22,10 +22,12 @@ def _multiply_adds(values, rounds):
     vectorise_freely()
     for _ in range(rounds):
         for index in range(len(values)):
-            x = y = values[index]
-            for _ in range(16):
-                y = y * x + x
-            values[index] = np.float32(0.25) + y * np.float32(1e-3)
+            # Separate chains, so that no multiply-add waits for the one before.
+            x = values[index]
+            a, b, c, d = x, np.float32(0.3), np.float32(0.7), np.float32(0.9)
+            for _ in range(8):
+                a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
+            values[index] = (a * b + c) * d + np.float32(0.1)
 
 
 def _py_pde_stepper(spec):
@@ -50,31 +52,35 @@ def _py_pde_stepper(spec):
 
 def stencils(repeats):
     spec = angio.RunSpec()
-    py_pde, moves = _py_pde_stepper(spec), moves_in(spec, FieldSolver(spec).current())
+    lopsided = angio.RunSpec(**NOT_SYMMETRIC)
+    py_pde, moves = _py_pde_stepper(spec), moves_in(lopsided, FieldSolver(lopsided).current())
     cached, large = np.full(2048, 0.25, np.float32), np.ones((2, 2**25), np.float32)
 
     def master():
-        equation = MasterEquation(spec)
+        equation = MasterEquation(lopsided)
         for end in range(63, spec.steps, 63):
             equation.advance_to(end, moves)
 
     measurements = (
         lambda: seconds(py_pde, 300) / 300 / NODES,
         lambda: seconds(FieldSolver(spec).advance_to, spec.steps) / spec.steps / NODES,
+        lambda: seconds(FieldSolver(lopsided).advance_to, spec.steps) / spec.steps / NODES,
         lambda: seconds(master) / (spec.steps // 63 * 63) / NODES,
-        lambda: seconds(_multiply_adds, cached, 50_000) / (17 * 50_000 * len(cached)),
+        lambda: seconds(_multiply_adds, cached, 50_000) / (34 * 50_000 * len(cached)),
         lambda: seconds(np.copyto, *large) / large.nbytes,
     )
     interleaved(1, *measurements)
-    theirs, *ours, per_operation, per_byte = interleaved(2 * repeats, *measurements)
+    theirs, halved, *ours, per_operation, per_byte = interleaved(2 * repeats, *measurements)
     report("py-pde per node-step", 1e9 * theirs, " ns")
-    report("py-pde over our fields", theirs / ours[0], "×")
+    report("the paper's fields per node-step", 1e9 * halved, " ns")
+    report("py-pde over the paper's fields", theirs / halved, "×")
+    report("py-pde over fields that are not symmetric", theirs / ours[0], "×")
     report("single-precision multiply-adds", 1e-9 / per_operation, " G/s")
     report("copying in main memory", 1e-9 / per_byte, " GB/s")
     for name, time in zip(OPERATIONS, ours, strict=True):
-        report(f"{name} per node-step", 1e9 * time, " ns")
+        report(f"{name}, not symmetric, per node-step", 1e9 * time, " ns")
         report(
-            f"{name}, share of the arithmetic limit",
+            f"{name}, share of the multiply-add rate",
             100 * OPERATIONS[name] * per_operation / time,
             "%",
         )

@@ -29,7 +29,9 @@ class Backend:
         self.database, self.settings = database, settings
         self.limits = settings.limits
         self.waker = Waker(settings.url("broker"))
-        self.watcher = Watcher(partial(self.ask, queries.still_unfinished), endings.hints(database))
+        self.watcher = Watcher(
+            lambda ids: self.ask(queries.still_unfinished, ids), endings.hints(database)
+        )
         self.renders = RenderCache()
         self._threads = anyio.CapacityLimiter(QUERY_THREADS)
 

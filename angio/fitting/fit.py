@@ -15,7 +15,7 @@ from angio.progress import Progress, portion, silent
 from angio.results.agreement import difference
 from angio.results.result import Result
 from angio.simulation import available_threads, solve
-from angio.solvers.moves import Moves, moves_in
+from angio.solvers.moves import moves_in
 from angio.solvers.periods import periods
 from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.table import WalkTableBuilder
@@ -42,7 +42,7 @@ def _history_and_fresh_run(
     with closing(periods(spec, threads)) as solved:
         for period in solved:
             builder.add(moves := moves_in(spec, period.fields))
-            history.append((period.end, Moves(moves.probabilities, moves.probabilities, None)))
+            history.append((period.end, moves._replace(weights=moves.probabilities, negative=None)))
             progress(period.end / spec.steps / 2)
     walking = portion(progress, 0.5, 1)
     tally = run_replicas(builder.build(), range(replicas), threads=threads, progress=walking)
@@ -93,7 +93,7 @@ def fit(
     """Fits the master equation to a result's ensemble.
 
     With Γ alone it minimises the largest count difference. With `mobility` or `spread` free too,
-    it minimises the squares of the count and density differences. `tables` may give `gamma`,
+    the smoothed densities' peaks and L1 distances count as well. `tables` may give `gamma`,
     `mobility` and `spread` with other bands or starting values than the run's.
     """
     options = validated(FitOptions, {"free": [free] if isinstance(free, str) else free, **tables})

@@ -15,7 +15,14 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import SolverError
 from angio.solvers.jit import flush_subnormals, inline, kernel, single, unsigned, vectorise_freely
-from angio.solvers.lattice import Lattice, row_start, tile_bounds, tile_count
+from angio.solvers.lattice import (
+    NO_MIRROR,
+    Lattice,
+    is_symmetric,
+    row_start,
+    tile_bounds,
+    tile_count,
+)
 from angio.spec.run import RunSpec
 
 STEPS_PER_SWEEP = 32
@@ -128,7 +135,7 @@ def _wall_cells(k: Coefficients, u: Fields, node: int, inward: int, along: int) 
 def _advance_end_row(k: Coefficients, old: Fields, n: Array, lattice: Lattice, l: int) -> None:
     vectorise_freely()
     first, inward = row_start(lattice, l), lattice.stride if l == 0 else -lattice.stride
-    last = first + lattice.nodes - 1
+    last = first + lattice.columns - 1
     for node in range(first, first + lattice.stride):
         n[unsigned(node)] = _wall_cells(k, old, node, inward, 1)
     for corner, along in ((first, 1), (last, -1)):
@@ -136,25 +143,34 @@ def _advance_end_row(k: Coefficients, old: Fields, n: Array, lattice: Lattice, l
         n[corner] = old.n[corner] - single(2) * outflow
 
 
+@inline
+def _advance_walls(k: Coefficients, old: Fields, n: Array, lattice: Lattice, l: int) -> None:
+    bottom = row_start(lattice, l)
+    top = bottom + lattice.columns - 1
+    if l == 0 or l == lattice.nodes - 1:
+        _advance_end_row(k, old, n, lattice, l)
+    else:
+        n[unsigned(bottom)] = _wall_cells(k, old, bottom, 1, lattice.stride)
+        if lattice.mirror == NO_MIRROR:
+            n[unsigned(top)] = _wall_cells(k, old, top, -1, lattice.stride)
+    if lattice.mirror != NO_MIRROR:
+        # C and f follow n node by node, so they stay images by themselves.
+        n[unsigned(top)] = n[unsigned(bottom + lattice.mirror)]
+
+
 @kernel
 def _sweep(
     k: Coefficients, buffers: tuple[Fields, Fields], carried: Carried, lattice: Lattice, steps: int
 ) -> None:
     flush_subnormals(True)
-    stride, last = lattice.stride, lattice.nodes - 1
     for tile in range(tile_count(lattice, steps)):
         for lag in range(steps):
             old, new = buffers[lag & 1], buffers[1 - (lag & 1)]
             first, end = tile_bounds(lattice, tile, lag)
             span = row_start(lattice, first), row_start(lattice, end)
-            _advance_span(k, old, new, carried, span, stride)
+            _advance_span(k, old, new, carried, span, lattice.stride)
             for l in range(first, end):
-                if l == 0 or l == last:
-                    _advance_end_row(k, old, new.n, lattice, l)
-                else:
-                    bottom = row_start(lattice, l)
-                    new.n[unsigned(bottom)] = _wall_cells(k, old, bottom, 1, stride)
-                    new.n[unsigned(bottom + last)] = _wall_cells(k, old, bottom + last, -1, stride)
+                _advance_walls(k, old, new.n, lattice, l)
     flush_subnormals(False)
 
 
@@ -165,18 +181,13 @@ class FieldSolver:
         self.step = 0
         self._spec = spec
         self._coefficients = Coefficients._make(map(np.float32, Coefficients.of(spec)))
-        self._lattice = lattice = Lattice.of(spec.grid.nodes)
-        self._now, self._next = (
-            Fields._make(lattice.zeros(np.float32) for _ in Fields._fields) for _ in range(2)
-        )
-        self._carried = Carried(lattice.zeros(np.float32), lattice.zeros(np.float32))
         axis, initial = spec.grid.axis, spec.initial
         profiles = (initial.cells, initial.growth_factor, initial.fibronectin)
         exact = Fields._make(profile.at(axis, axis) for profile in profiles)
-        for flat, values in zip(self._now, exact, strict=True):
-            lattice.square(flat)[:] = values
-        lattice.square(self._carried.C)[:] = exact.C - lattice.square(self._now.C)
-        lattice.square(self._carried.f)[:] = exact.f - lattice.square(self._now.f)
+        self._lattice = lattice = Lattice.of(spec.grid.nodes, halved=all(map(is_symmetric, exact)))
+        self._now, self._next = (Fields._make(map(lattice.flat, exact)) for _ in range(2))
+        dropped = (values - values.astype(np.float32) for values in (exact.C, exact.f))
+        self._carried = Carried._make(map(lattice.flat, dropped))
         self._most_cells = DIVERGED * max(exact.n.sum(), 1)
 
     def advance_to(self, step: int) -> None:
@@ -189,9 +200,10 @@ class FieldSolver:
 
     def current(self) -> Fields:
         """A copy of the fields, indexed ``[x][y]``; C and f are in double precision."""
-        square, now, carried = self._lattice.square, self._now, self._carried
-        bounded = np.abs(square(now.n)).max() <= self._most_cells
-        if not (bounded and square(now.C).min() >= 0 and np.abs(square(now.f)).max() < 1e30):
+        held, square = self._lattice.held, self._lattice.square
+        now, carried = Fields._make(map(held, self._now)), Carried._make(map(held, self._carried))
+        bounded = np.abs(now.n).max() <= self._most_cells
+        if not (bounded and now.C.min() >= 0 and np.abs(now.f).max() < 1e30):
             raise SolverError(
                 f"The fields diverged by day {self.step * self._spec.days_per_step:.3g}. "
                 "Cells that pile up faster than the grid resolves do this. End the run earlier "
@@ -199,7 +211,7 @@ class FieldSolver:
                 "parameters.chemotaxis or grid.dt."
             )
         return Fields(
-            n=square(now.n).copy(),
-            C=np.add(square(now.C), square(carried.C), dtype=float),
-            f=np.add(square(now.f), square(carried.f), dtype=float),
+            n=square(now.n),
+            C=square(np.add(now.C, carried.C, dtype=float)),
+            f=square(np.add(now.f, carried.f, dtype=float)),
         )

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from angio.arrays import Array
 from angio.solvers.jit import inline
@@ -11,33 +10,58 @@ from angio.solvers.jit import inline
 CACHE_LINE_BYTES = 64
 LANES = 16
 NODES_PER_TILE = 2048
+NO_MIRROR = -1
+
+
+def is_symmetric(values: Array) -> bool:
+    """Whether an array ``[x][y]`` is its own mirror image in y = 0.5, but for rounding."""
+    return np.allclose(values, values[:, ::-1], rtol=1e-10, atol=1e-300)
 
 
 class Lattice(NamedTuple):
     """Flat arrays with padded rows and a spare row at each end.
 
     A stencil then runs over whole vectors with no test for a wall, and the walls are set after.
+    Of a solution that is symmetric in y = 0.5, as the paper's is, only the lower half is held.
+    The last column is then no wall, but the image of the column `mirror`.
     """
 
     nodes: int
+    columns: int
+    mirror: int
     stride: int
     tile_rows: int
 
     @classmethod
-    def of(cls, nodes: int) -> "Lattice":
-        stride = -(-nodes // LANES) * LANES
-        return cls(nodes, stride, max(1, NODES_PER_TILE // stride))
+    def of(cls, nodes: int, *, halved: bool) -> "Lattice":
+        columns = (nodes + 1) // 2 + 1 if halved else nodes
+        stride = -(-columns // LANES) * LANES
+        mirror = nodes - columns if halved else NO_MIRROR
+        return cls(nodes, columns, mirror, stride, max(1, NODES_PER_TILE // stride))
 
-    def zeros(self, dtype: DTypeLike) -> Array:
-        """A flat array whose rows start on cache lines."""
+    @property
+    def is_halved(self) -> bool:
+        return self.mirror != NO_MIRROR
+
+    def flat(self, square: Array | None = None) -> Array:
+        """A single-precision array whose rows start on cache lines: `square`, or else zeros."""
         size = (self.nodes + 2) * self.stride
-        buffer = np.zeros(size + LANES, dtype)
+        buffer = np.zeros(size + LANES, np.float32)
         start = -buffer.ctypes.data % CACHE_LINE_BYTES // buffer.itemsize
-        return buffer[start : start + size]
+        flat = buffer[start : start + size]
+        if square is not None:
+            self.held(flat)[:] = square[:, : self.columns]
+        return flat
 
-    def square(self, flat: Array) -> Array:
+    def held(self, flat: Array) -> Array:
         """The view ``[x][y]`` of a flat array."""
-        return flat.reshape(-1, self.stride)[1:-1, : self.nodes]
+        return flat.reshape(-1, self.stride)[1:-1, : self.columns]
+
+    def square(self, held: Array) -> Array:
+        """A new array of every node."""
+        if self.is_halved:
+            return np.hstack([held[:, :-1], held[:, self.mirror :: -1]])
+        return held.copy()
 
 
 @inline

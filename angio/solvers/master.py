@@ -18,7 +18,14 @@ from angio.solvers.jit import (
     unsigned,
     vectorise_freely,
 )
-from angio.solvers.lattice import Lattice, row_start, tile_bounds, tile_count
+from angio.solvers.lattice import (
+    NO_MIRROR,
+    Lattice,
+    is_symmetric,
+    row_start,
+    tile_bounds,
+    tile_count,
+)
 from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
 from angio.spec.bands import ON_EDGE
 from angio.spec.run import RunSpec
@@ -70,6 +77,17 @@ def initial_density(spec: RunSpec) -> Array:
     return density
 
 
+@inline
+def _fold_at_mirror(stencil: Stencil, lattice: Lattice, l: int) -> None:
+    """The neighbour above is an image: of the one below, or with even nodes of the node itself."""
+    node = row_start(lattice, l) + lattice.columns - 2
+    if lattice.nodes % 2:
+        stencil.from_below[node] += stencil.from_above[node]
+    else:
+        stencil.loss[node] -= stencil.from_above[node]
+    stencil.from_above[node] = 0
+
+
 @kernel
 def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State) -> None:
     """An inflow's probability is read `reach` nodes away: at its source, or 0 for as printed."""
@@ -79,7 +97,7 @@ def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State
         leftward = single(0) if blocked and l == 1 else single(1)
         added = (single(3) + leftward) * spread[l] - bands.growth[l]
         first, shift = unsigned(row_start(state.lattice, l)), unsigned(reach)
-        for m in range(unsigned(1), unsigned(state.lattice.nodes - 1)):
+        for m in range(unsigned(1), unsigned(state.lattice.columns - 1)):
             node = first + m
             leaving = leftward * p[LEFT, l, m] + p[RIGHT, l, m] + p[DOWN, l, m] + p[UP, l, m]
             stencil.loss[node] = mobility[l] * leaving + added
@@ -87,6 +105,8 @@ def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State
             stencil.from_right[node] = mobility[l + 1] * p[LEFT, l + reach, m] + spread[l + 1]
             stencil.from_below[node] = mobility[l] * p[UP, l, m - shift] + spread[l]
             stencil.from_above[node] = mobility[l] * p[DOWN, l, m + shift] + spread[l]
+        if state.lattice.mirror != NO_MIRROR:
+            _fold_at_mirror(stencil, state.lattice, l)
 
 
 @inline
@@ -119,7 +139,13 @@ def _record(state: State, index: int, density: Array, first: int, end: int) -> N
     sample, divide = state.samples[index], min(max(state.first_node_ahead, first), end)
     behind, peak_behind, lowest_behind = _sum_and_range(density, first, divide)
     ahead, peak_ahead, lowest_ahead = _sum_and_range(density, divide, end)
-    sample.sum += behind + ahead
+    lattice, total = state.lattice, behind + ahead
+    if lattice.mirror != NO_MIRROR:
+        total *= 2
+        # With odd nodes, the middle column is its own image.
+        for node in range(first + lattice.columns - 2, end * (lattice.nodes % 2), lattice.stride):
+            total -= density[unsigned(node)]
+    sample.sum += total
     sample.peak_behind = max(sample.peak_behind, peak_behind)
     sample.peak_ahead = max(sample.peak_ahead, peak_ahead)
     sample.lowest = min(sample.lowest, lowest_behind, lowest_ahead)
@@ -157,27 +183,36 @@ class MasterEquation:
         per_step = dt * spec.phi.on_lattice(nodes), mobility, spread * spec.diffusion_number
         self._bands = Bands._make(values.astype(np.float32) for values in per_step)
 
-        lattice = Lattice.of(nodes)
-        self._state = state = State(
-            lattice,
-            Stencil._make(lattice.zeros(np.float32) for _ in Stencil._fields),
-            killing=lattice.zeros(np.float32),
-            history=lattice.zeros(np.float32),
-            samples=np.zeros(len(self._sample_steps), SAMPLE),
-            first_node_ahead=(int(BRANCHING_STARTS * (nodes - 1) + ON_EDGE) + 2) * lattice.stride,
-        )
-        # The walls keep this stencil, which empties them.
-        state.stencil.loss[:] = 1
-        gamma = spec.gamma.on_lattice(nodes)
-        lattice.square(state.killing)[1:-1, 1:-1] = dt**2 * gamma[1:-1, np.newaxis]
-        self._now, self._next = lattice.zeros(np.float32), lattice.zeros(np.float32)
-        lattice.square(self._now)[:] = initial_density(spec)
-        state.samples["step"] = self._sample_steps
-        state.samples["sum"][0] = self._now.sum(dtype=float)
+        density = initial_density(spec)
+        self._samples = np.zeros(len(self._sample_steps), SAMPLE)
+        self._samples["step"], self._samples["sum"][0] = self._sample_steps, density.sum()
+        self._lay_out(density, None, halved=is_symmetric(density))
         self.densities: dict[int, Array] = {}
         self._keep_snapshot()
 
+    def _lay_out(self, density: Array, history: Array | None, *, halved: bool) -> None:
+        spec, nodes = self._spec, self._spec.grid.nodes
+        lattice = Lattice.of(nodes, halved=halved)
+        self._now, self._next = lattice.flat(density), lattice.flat()
+        self._state = state = State(
+            lattice,
+            Stencil._make(lattice.flat() for _ in Stencil._fields),
+            killing=lattice.flat(),
+            history=lattice.flat(history),
+            samples=self._samples,
+            first_node_ahead=(int(BRANCHING_STARTS * (nodes - 1) + ON_EDGE) + 2) * lattice.stride,
+        )
+        # The walls and the image column keep this stencil, which empties them.
+        state.stencil.loss[:] = 1
+        gamma = spec.gamma.on_lattice(nodes)
+        lattice.held(state.killing)[1:-1, 1:-1] = spec.grid.dt**2 * gamma[1:-1, np.newaxis]
+
+    def _square(self, flat: Array) -> Array:
+        return self._state.lattice.square(self._state.lattice.held(flat))
+
     def advance_to(self, end: int, moves: Moves) -> None:
+        if self._state.lattice.is_halved and not moves.is_symmetric:
+            self._lay_out(self._square(self._now), self._square(self._state.history), halved=False)
         weights = moves.weights if self._printed else moves.probabilities
         blocked = self._spec.master.primary_vessel == "blocks"
         _set_stencil(weights, self._bands, 0 if self._printed else 1, blocked, self._state)
@@ -192,11 +227,11 @@ class MasterEquation:
 
     def _keep_snapshot(self) -> None:
         if self._step in self._snapshot_steps:
-            self.densities[self._step] = self._state.lattice.square(self._now).copy()
+            self.densities[self._step] = self._square(self._now)
 
     def totals(self) -> Array:
         """``h² Σ P`` at each sample."""
-        sums: Array = self._state.samples["sum"]
+        sums: Array = self._samples["sum"]
         if not np.isfinite(sums).all():
             day = self._sample_steps[np.isfinite(sums).argmin()] * self._spec.days_per_step
             remedy = 'set master.weights to "walk", ' if self._printed else ""
@@ -207,7 +242,7 @@ class MasterEquation:
         return sums * self._spec.grid.spacing**2
 
     def arrays(self) -> dict[str, Array]:
-        samples, totals = self._state.samples, self.totals()
+        samples, totals = self._samples, self.totals()
         passed = np.logical_or.accumulate(samples["peak_ahead"] > samples["peak_behind"])
         return {
             "master/total": totals,

@@ -14,8 +14,10 @@ from angio.solvers.jit import inline, kernel, single, vectorise_freely
 from angio.spec.run import RunSpec
 
 LEFT, RIGHT, DOWN, UP = range(4)
+MIRRORED = [LEFT, RIGHT, UP, DOWN]
 # A share below exp(-60) is never drawn, and its products would be subnormal.
 LOWEST_EXPONENT = -60.0
+ROUNDING = 1e-7
 
 
 class Moves(NamedTuple):
@@ -26,6 +28,8 @@ class Moves(NamedTuple):
     weights: Array
     # Indexed [x][y]: whether any of the five weights is negative. None if none can be.
     negative: Array | None
+    # Whether they are their own mirror image in y = 0.5.
+    is_symmetric: bool
 
 
 def _beyond_walls(field: Array) -> Array:
@@ -66,9 +70,10 @@ def _log_shares(faces: Array, f: Array, gains: tuple[float, float], out: Array) 
             out[UP, l, m] = max(up - largest, LOWEST_EXPONENT)
 
 
-def _plank_sleeman(spec: RunSpec, c: Array, f: Array) -> Moves:
+def _plank_sleeman(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Moves:
     p, nodes = spec.parameters, spec.grid.nodes
-    faces = np.empty((2, nodes + 1, nodes + 1))
+    columns = (nodes + 1) // 2 if symmetric else nodes
+    faces = np.empty((2, nodes + 1, columns + 1))
     # Below this, log(1 + αC)/α is C to double precision.
     saturation = p.saturation if p.saturation > 1e-16 else 0.0
     _face_means(c, saturation or 1.0, faces)
@@ -76,11 +81,13 @@ def _plank_sleeman(spec: RunSpec, c: Array, f: Array) -> Moves:
         np.log1p(faces, out=faces)
     # A face's f is the mean with the node's own f, which is the same for all four and drops out.
     gains = p.chemotaxis / p.diffusion / (saturation or 1.0), p.haptotaxis / p.diffusion / 2
-    shares = np.empty((4, nodes, nodes), np.float32)
+    shares = np.empty((4, nodes, columns), np.float32)
     _log_shares(faces, f, gains, shares)
     np.exp(shares, out=shares)
     shares *= single(4 * spec.diffusion_number) / shares.sum(axis=0)
-    return Moves(shares, shares, None)
+    if symmetric:
+        shares = np.concatenate([shares, shares[MIRRORED, :, nodes - columns - 1 :: -1]], axis=2)
+    return Moves(shares, shares, None, symmetric)
 
 
 @inline
@@ -129,14 +136,17 @@ def _lay_out_intervals(k: Coefficients, c: Array, f: Array, out: Moves) -> None:
             out.probabilities[UP, l, m] = 1 - past_down
 
 
-def _anderson_chaplain(spec: RunSpec, c: Array, f: Array) -> Moves:
+def _anderson_chaplain(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Moves:
     square = (spec.grid.nodes,) * 2
     probabilities, weights = (np.empty((4, *square), np.float32) for _ in range(2))
-    moves = Moves(probabilities, weights, np.empty(square, np.uint8))
+    moves = Moves(probabilities, weights, np.empty(square, np.uint8), False)
     _lay_out_intervals(Coefficients.of(spec), c, f, moves)
-    return moves
+    # A negative weight to the right shortens the interval for down before the one for up.
+    unequal = np.abs(probabilities[DOWN] - probabilities[UP, :, ::-1]).max()
+    return moves._replace(is_symmetric=symmetric and bool(unequal <= ROUNDING))
 
 
 def moves_in(spec: RunSpec, fields: Fields) -> Moves:
     walk = {"plank_sleeman": _plank_sleeman, "anderson_chaplain": _anderson_chaplain}[spec.walk]
-    return walk(spec, _beyond_walls(fields.C), _beyond_walls(fields.f))
+    symmetric = all(np.array_equal(field, field[:, ::-1]) for field in (fields.C, fields.f))
+    return walk(spec, _beyond_walls(fields.C), _beyond_walls(fields.f), symmetric)

@@ -39,6 +39,14 @@ CASES = {
         "master": {"mobility": {"values": [1, 1.2, 0.8, 1, 1]}, "primary_vessel": "blocks"},
     },
     "the walk's own weights": {"walk": "anderson_chaplain", "master": {"weights": "walk"}},
+    "symmetric, with a middle column": {"tips": [0.45, 0.5, 0.55], "initial": {}},
+    "symmetric, with no middle column": {
+        "walk": "anderson_chaplain",
+        "grid": {"nodes": 40, "dt": 0.01},
+        "tips": [0.4, 0.6],
+        "initial": {},
+    },
+    "symmetric tips in lopsided fields": {"tips": [0.4, 0.6]},
 }
 
 
