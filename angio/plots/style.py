@@ -36,7 +36,8 @@ def literal(text: str, width: int = 70) -> str:
 
 
 def new_figure(width: float, height: float, title: str, spec: RunSpec | None = None) -> Figure:
-    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    # The plain constrained layout pushes labels off a figure whose panels have a fixed aspect.
+    figure = Figure(figsize=(width, height), dpi=DPI, layout="compressed")
     letters = int(width * 11)
     lines = textwrap.wrap(f"{title}, {WALKS[spec.walk]} walk" if spec else title, letters)
     if spec and spec.name:

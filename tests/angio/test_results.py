@@ -68,6 +68,14 @@ def test_odd_runs_give_every_export(case):
             assert Image.open(io.BytesIO(data)).width > 500 if suffix == "png" else len(data) > 100
 
 
+@pytest.mark.parametrize("days", [[5], [5, 6, 7]])
+def test_nothing_is_cut_off_at_a_pictures_edge(days):
+    result = angio.simulate(SMALL | {"snapshot_days": days})
+    for stem in PARTS:
+        grey = np.array(Image.open(io.BytesIO(result.export(f"{stem}.png"))).convert("L"))
+        assert grey[[0, -1]].min() == grey[:, [0, -1]].min() == 255, stem
+
+
 def test_the_wave_tracks_the_papers_lump():
     wave = angio.simulate({"solvers": ["master"], "snapshot_days": [0, 5, 6, 7]}).wave()
     start, *later = wave.snapshots
