@@ -45,6 +45,10 @@ def _column_order(header: Row | None, width: int) -> list[int]:
     return [roles.index(role) for role in layout]
 
 
+def _may_be_a_band(row: Row) -> bool:
+    return row.lacks_a_value or any(map(LOOKS_NUMERIC.match, row.cells))
+
+
 def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     """Drops titles, comments, and the columns that are empty all the way down."""
     first = next((index for index, row in enumerate(rows) if row.is_numeric), None)
@@ -54,11 +58,11 @@ def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
             "or three (from, to, value)"
         )
     # A mistyped first row is not a header: taking it for one would lose a band in silence.
-    while first and any(LOOKS_NUMERIC.match(cell) for cell in rows[first - 1].cells):
-        if rows[first - 1].cells[0].startswith("#"):
-            break
-        first -= 1
-    body = [row for row in rows[first:] if not row.cells[0].startswith("#")]
+    above = first
+    while above and (rows[above - 1].is_comment or _may_be_a_band(rows[above - 1])):
+        above -= 1
+        first = first if rows[above].is_comment else above
+    body = [row for row in rows[first:] if not row.is_comment]
     used = sorted({index for row in body for index, cell in enumerate(row.cells) if cell})
 
     def trimmed(row: Row) -> Row:
@@ -67,7 +71,10 @@ def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
             cells.pop()
         return Row(row.line, cells)
 
-    return trimmed(rows[first - 1]) if first else None, [trimmed(row) for row in body]
+    # The header may be a comment itself, or have comments below it.
+    headers = [trimmed(row) for row in reversed(rows[max(0, above - 1) : first])]
+    header = max(headers, key=lambda row: len({*map(_role, row.cells)} - {None}), default=None)
+    return header, [trimmed(row) for row in body]
 
 
 def _width(body: list[Row], delimiter: str) -> int:

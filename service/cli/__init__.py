@@ -1,5 +1,6 @@
 """The `angio` command. Heavy modules are imported by the commands that need them."""
 
+import io
 import os
 import sys
 
@@ -7,6 +8,9 @@ import sys
 def main() -> None:
     # Our own threads use the cores; idle BLAS threads would spin on them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A redirected stream may have an encoding with no Γ, as on Windows.
+        sys.stdout.reconfigure(errors="backslashreplace")
     from service.cli.app import run_command
 
     code = run_command()

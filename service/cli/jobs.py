@@ -125,7 +125,7 @@ def fit(
     fitted = job.result
     assert fitted is not None
     if as_json:
-        print(job.model_dump_json())
+        print(job.model_dump_json(ensure_ascii=True))
     else:
         for name in fitted.free:
             table = getattr(fitted, name)
@@ -187,7 +187,7 @@ def sweep(
         job = finished(client, client.submit_sweep(checked.base, checked.vary))
     table = job.table()
     if as_json:
-        print(job.model_dump_json())
+        print(job.model_dump_json(ensure_ascii=True))
     else:
         shown = [name for name in table.metrics() if name.endswith(SWEEP_COLUMNS)]
         rows = (

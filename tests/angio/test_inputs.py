@@ -16,6 +16,9 @@ SAME = {
     "spaces": b"  0.25   0\n.5 1.5\n1 4 \n",
     "title and empty cells": b"My table, 2024,,\n,,,\n,Edge , Phi,\n, 0.25 ,0,\n\n,0.5,1.5,\n,1,4,",
     "three columns": b"From,To,Value\n0,0.25,0\n0.25,0.5,1.5\n0.5,1,4",
+    "comments": b"# phi\n####\nphi,edge\n# 0.1,7\n0,0.25\n#note\n1.5,0.5\n4,1",
+    "a header in a comment": b"My table\n# phi,edge\n0,0.25\n1.5,0.5\n4,1",
+    "a column of notes": b"edge,phi,Notes\n0.25,0,none yet\n0.5,1.5,\n1,4,see page 2",
     "value first": b"phi,upper edge\n0,0.25\n1.5,0.5\n4,1",
 }
 REFUSED = {
@@ -35,6 +38,12 @@ REFUSED = {
     b"0,0.4,1\n0.5,1,2": "line 2: .*must start at 0.4",
     b"from,phi\n0.5,1\n1,2": "line 1: the columns",
     b"x,phi,gamma\n0,1,1": "line 1: the columns",
+    b"x,phi\n#DIV/0!,0\n0.5,1.5\n1,4": "line 2: '#DIV/0!'",
+    b"x;phi\n#BEZUG!;#BEZUG!\n0,5;1,5\n1;4": "line 2: '#BEZUG!'",
+    b"0.25,0\n#N/A,1.5\n1,4": "line 2: '#N/A'",
+    b"x,phi\nNaN,NaN\n0.5,1.5\n1,4": "line 2: 'NaN'",
+    b"0.25,O\n# a comment\n0.5,1.5\n1,4": "line 1: 'O'",
+    b"x,phi,notes\n0.25,0,\n0.5,1,5\n1,4,": "line 3: .*semicolons",
     b"0.5,1\n1,2\nsum,3": "line 3: 'sum'",
 }
 

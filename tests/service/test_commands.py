@@ -20,7 +20,8 @@ def angio(tmp_path):
         (tmp_path / stray).write_text("raise SystemExit(99)")
 
     def run(*arguments, code=0):
-        settings = environment(data_dir=tmp_path / "data")
+        # Output must survive an encoding with no Greek, as a Windows pipe has.
+        settings = environment(data_dir=tmp_path / "data") | {"PYTHONIOENCODING": "ascii"}
         done = subprocess.run(
             [ANGIO, *arguments], cwd=tmp_path, env=settings, capture_output=True, text=True
         )
