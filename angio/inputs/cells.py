@@ -16,7 +16,7 @@ NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?", re.
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # What stands for a number that is not there, such as #REF!, #N/A, #### or NaN, in any language.
 NO_VALUE = re.compile(
-    r"#\S+[!?]|#\w/\w|#N[BV]|###+|err:\d+|n/?a|nan|[+-]?inf(inity)?|null|-", re.IGNORECASE
+    r"#\S+[!?]|#\w/\w|#N[BV]|###+|err:\d+|n/?a|nan|[+-]?inf(inity)?|null", re.IGNORECASE
 )
 NOTES = re.compile(r"(note|remark|comment)s?", re.IGNORECASE)
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))

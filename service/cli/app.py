@@ -1,6 +1,7 @@
 """The command table, and the exit codes."""
 
 import signal
+import time
 from enum import IntEnum
 from typing import Annotated
 
@@ -10,6 +11,8 @@ from angio.errors import AngioError, InputError
 from angio.version import ENGINE_VERSION
 from service.cli import demo, jobs, processes
 from service.cli.output import complain
+
+REPEAT_SECONDS = 1.0
 
 
 class Exit(IntEnum):
@@ -51,10 +54,23 @@ def _exit_code(error: AngioError) -> Exit:
     return Exit.BAD_INPUT if was_refused or isinstance(error, InputError) else Exit.UNAVAILABLE
 
 
-def run_command() -> int:
-    # Every command then cleans up on SIGTERM as it does on Ctrl-C.
+def interrupt_on_signals() -> None:
+    """Every command then cleans up on SIGTERM as it does on Ctrl-C."""
+    last = float("-inf")
+
+    def interrupt(*signal_and_frame: object) -> None:
+        nonlocal last
+        # A launcher may pass on a signal that came here too; it must not cut the clean-up short.
+        if time.monotonic() - last > REPEAT_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
     for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+        signal.signal(stop, interrupt)
+
+
+def run_command() -> int:
+    interrupt_on_signals()
     try:
         app(prog_name="angio")
     except SystemExit as leaving:

@@ -19,6 +19,7 @@ SAME = {
     "comments": b"# phi\n####\nphi,edge\n# 0.1,7\n0,0.25\n#note\n1.5,0.5\n4,1",
     "a header in a comment": b"My table\n# phi,edge\n0,0.25\n1.5,0.5\n4,1",
     "a column of notes": b"edge,phi,Notes\n0.25,0,none yet\n0.5,1.5,\n1,4,see page 2",
+    "a row of units": b"edge,phi\n-,-\n0.25,0\n0.5,1.5\n1,4",
     "value first": b"phi,upper edge\n0,0.25\n1.5,0.5\n4,1",
 }
 REFUSED = {

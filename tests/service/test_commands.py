@@ -78,6 +78,20 @@ def test_ctrl_c_cancels_the_run(local, embedded, tmp_path):
     assert embedded.get(f"/runs/{run['id']}").json()["status"] == "cancelled"
 
 
+def test_a_repeated_signal_does_not_cut_the_clean_up_short():
+    script = """
+import signal
+from service.cli.app import interrupt_on_signals
+interrupt_on_signals()
+try:
+    signal.raise_signal(signal.SIGTERM)
+except KeyboardInterrupt:
+    signal.raise_signal(signal.SIGTERM)
+    print("cleaned up")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "cleaned up\n"
+
+
 def test_help_and_the_api_do_not_load_numba(production):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", ANGIO, "--help"], capture_output=True, text=True
