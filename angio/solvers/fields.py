@@ -15,14 +15,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import SolverError
 from angio.solvers.jit import flush_subnormals, inline, kernel, single, unsigned, vectorise_freely
-from angio.solvers.lattice import (
-    NO_MIRROR,
-    Lattice,
-    is_symmetric,
-    row_start,
-    tile_bounds,
-    tile_count,
-)
+from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_bounds, tile_count
 from angio.spec.run import RunSpec
 
 STEPS_PER_SWEEP = 32
@@ -151,11 +144,11 @@ def _advance_walls(k: Coefficients, old: Fields, n: Array, lattice: Lattice, l: 
         _advance_end_row(k, old, n, lattice, l)
     else:
         n[unsigned(bottom)] = _wall_cells(k, old, bottom, 1, lattice.stride)
-        if lattice.mirror == NO_MIRROR:
+        if not lattice.is_halved:
             n[unsigned(top)] = _wall_cells(k, old, top, -1, lattice.stride)
-    if lattice.mirror != NO_MIRROR:
+    if lattice.is_halved:
         # C and f follow n node by node, so they stay images by themselves.
-        n[unsigned(top)] = n[unsigned(bottom + lattice.mirror)]
+        n[unsigned(top)] = n[unsigned(bottom + lattice.nodes - lattice.columns)]
 
 
 @kernel

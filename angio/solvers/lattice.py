@@ -10,7 +10,6 @@ from angio.solvers.jit import inline
 CACHE_LINE_BYTES = 64
 LANES = 16
 NODES_PER_TILE = 2048
-NO_MIRROR = -1
 
 
 def is_symmetric(values: Array) -> bool:
@@ -23,12 +22,12 @@ class Lattice(NamedTuple):
 
     A stencil then runs over whole vectors with no test for a wall, and the walls are set after.
     Of a solution that is symmetric in y = 0.5, as the paper's is, only the lower half is held.
-    The last column is then no wall, but the image of the column `mirror`.
+    The last column is then no wall, but the image of column ``nodes - columns``.
     """
 
     nodes: int
     columns: int
-    mirror: int
+    is_halved: bool
     stride: int
     tile_rows: int
 
@@ -36,12 +35,7 @@ class Lattice(NamedTuple):
     def of(cls, nodes: int, *, halved: bool) -> "Lattice":
         columns = (nodes + 1) // 2 + 1 if halved else nodes
         stride = -(-columns // LANES) * LANES
-        mirror = nodes - columns if halved else NO_MIRROR
-        return cls(nodes, columns, mirror, stride, max(1, NODES_PER_TILE // stride))
-
-    @property
-    def is_halved(self) -> bool:
-        return self.mirror != NO_MIRROR
+        return cls(nodes, columns, halved, stride, max(1, NODES_PER_TILE // stride))
 
     def flat(self, square: Array | None = None) -> Array:
         """A single-precision array whose rows start on cache lines: `square`, or else zeros."""
@@ -60,7 +54,7 @@ class Lattice(NamedTuple):
     def square(self, held: Array) -> Array:
         """A new array of every node."""
         if self.is_halved:
-            return np.hstack([held[:, :-1], held[:, self.mirror :: -1]])
+            return np.hstack([held[:, :-1], held[:, self.nodes - self.columns :: -1]])
         return held.copy()
 
 

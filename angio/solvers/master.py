@@ -18,14 +18,7 @@ from angio.solvers.jit import (
     unsigned,
     vectorise_freely,
 )
-from angio.solvers.lattice import (
-    NO_MIRROR,
-    Lattice,
-    is_symmetric,
-    row_start,
-    tile_bounds,
-    tile_count,
-)
+from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_bounds, tile_count
 from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
 from angio.spec.bands import ON_EDGE
 from angio.spec.run import RunSpec
@@ -105,7 +98,7 @@ def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State
             stencil.from_right[node] = mobility[l + 1] * p[LEFT, l + reach, m] + spread[l + 1]
             stencil.from_below[node] = mobility[l] * p[UP, l, m - shift] + spread[l]
             stencil.from_above[node] = mobility[l] * p[DOWN, l, m + shift] + spread[l]
-        if state.lattice.mirror != NO_MIRROR:
+        if state.lattice.is_halved:
             _fold_at_mirror(stencil, state.lattice, l)
 
 
@@ -140,11 +133,12 @@ def _record(state: State, index: int, density: Array, first: int, end: int) -> N
     behind, peak_behind, lowest_behind = _sum_and_range(density, first, divide)
     ahead, peak_ahead, lowest_ahead = _sum_and_range(density, divide, end)
     lattice, total = state.lattice, behind + ahead
-    if lattice.mirror != NO_MIRROR:
+    if lattice.is_halved:
         total *= 2
-        # With odd nodes, the middle column is its own image.
-        for node in range(first + lattice.columns - 2, end * (lattice.nodes % 2), lattice.stride):
-            total -= density[unsigned(node)]
+        if lattice.nodes % 2:
+            # The middle column is its own image.
+            for node in range(first + lattice.columns - 2, end, lattice.stride):
+                total -= density[unsigned(node)]
     sample.sum += total
     sample.peak_behind = max(sample.peak_behind, peak_behind)
     sample.peak_ahead = max(sample.peak_ahead, peak_ahead)

@@ -141,9 +141,11 @@ def _anderson_chaplain(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Mo
     probabilities, weights = (np.empty((4, *square), np.float32) for _ in range(2))
     moves = Moves(probabilities, weights, np.empty(square, np.uint8), False)
     _lay_out_intervals(Coefficients.of(spec), c, f, moves)
+    if not symmetric:
+        return moves
     # A negative weight to the right shortens the interval for down before the one for up.
     unequal = np.abs(probabilities[DOWN] - probabilities[UP, :, ::-1]).max()
-    return moves._replace(is_symmetric=symmetric and bool(unequal <= ROUNDING))
+    return moves._replace(is_symmetric=bool(unequal <= ROUNDING))
 
 
 def moves_in(spec: RunSpec, fields: Fields) -> Moves:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import cast
 
-import psycopg
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -25,7 +24,11 @@ def announce(database: Database, connection: Connection) -> None:
 
 
 def _notifications(database: Database) -> Iterator[None]:
-    with database.reading() as connection:
+    """Ends when the connection is lost."""
+    # Imported here, so that commands on SQLite do not load the driver.
+    import psycopg
+
+    with suppress(SQLAlchemyError, psycopg.Error), database.reading() as connection:
         try:
             connection.exec_driver_sql(f"LISTEN {CHANNEL}")
             connection.commit()
@@ -45,6 +48,5 @@ def hints(database: Database) -> Iterator[None]:
             database.committed.clear()
             yield
         else:
-            with suppress(SQLAlchemyError, psycopg.Error):
-                yield from _notifications(database)
+            yield from _notifications(database)
             time.sleep(RECONNECT_SECONDS)
