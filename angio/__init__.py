@@ -12,30 +12,31 @@ from angio.version import ENGINE_VERSION as __version__
 
 if TYPE_CHECKING:
     from angio.client import Client, JobError, ServerError
-    from angio.fitting.fit import fit
-    from angio.fitting.report import Fit
     from angio.inputs.files import read_spec, read_table
     from angio.plots.curves import compare
     from angio.results.result import Result
     from angio.simulation import simulate
     from angio.spec.run import RunSpec
-    from angio.sweeps import Sweep, sweep
+    from angio.studies.fits.fit import fit
+    from angio.studies.fits.report import Fit
+    from angio.studies.sweeps.run import sweep
+    from angio.studies.sweeps.table import Sweep
 
 # Imported on first use, so that a client or `angio --help` loads neither numba nor matplotlib.
 _MODULES = {
     "Client": "client",
     "JobError": "client",
     "ServerError": "client",
-    "fit": "fitting.fit",
-    "Fit": "fitting.report",
+    "fit": "studies.fits.fit",
+    "Fit": "studies.fits.report",
     "read_spec": "inputs.files",
     "read_table": "inputs.files",
     "compare": "plots.curves",
     "Result": "results.result",
     "simulate": "simulation",
     "RunSpec": "spec.run",
-    "Sweep": "sweeps",
-    "sweep": "sweeps",
+    "Sweep": "studies.sweeps.table",
+    "sweep": "studies.sweeps.run",
 }
 
 __all__ = [

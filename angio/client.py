@@ -15,16 +15,15 @@ from rich.console import Console
 from rich.progress import Progress as Bar
 
 from angio.errors import AngioError, Mistake
-from angio.fitting.report import Fit
-from angio.inputs.documents import to_json
 from angio.jobs import FitJob, Job, JobT, Page, RunJob, SweepJob
 from angio.progress import Progress, silent
 from angio.results.result import Result
-from angio.spec.base import validated
+from angio.spec.base import to_json, validated
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
-from angio.sweeps import Sweep
+from angio.studies.fits.report import Fit
+from angio.studies.sweeps.table import Sweep
 
 RETRIED = (429, 502, 503, 504)
 LONGEST_PAUSE = 5.0

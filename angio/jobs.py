@@ -6,11 +6,11 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
-from angio.fitting.report import Fit
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
-from angio.sweeps import Sweep, SweepRow
+from angio.studies.fits.report import Fit
+from angio.studies.sweeps.table import Sweep, SweepRow
 
 Kind = Literal["run", "fit", "sweep"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]

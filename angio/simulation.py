@@ -1,12 +1,12 @@
 """A whole run in this process, and the parts of it that workers share out."""
 
-import os
 from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
+from angio.cores import available_threads
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
@@ -25,10 +25,6 @@ class Solution(NamedTuple):
 
     arrays: dict[str, Array]
     table: WalkTable | None
-
-
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def solve(spec: RunSpec, *, threads: int = 1, progress: Progress = silent) -> Solution:

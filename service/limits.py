@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from angio.errors import InputError, Mistake
-from angio.fitting.unknowns import Unknowns
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec
+from angio.studies.fits.unknowns import Unknowns
 from worker.settings import Limits
 
 # The key to blame, what is counted, how many there are, and the limit's name.

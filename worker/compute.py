@@ -10,7 +10,6 @@ from cachetools import LRUCache
 
 from angio.arrays import Array
 from angio.errors import AngioError
-from angio.fitting.fit import fit
 from angio.progress import Progress, portion
 from angio.results.result import Result
 from angio.simulation import simulate, solve, walk_table
@@ -18,6 +17,7 @@ from angio.solvers.walk.ensemble import run_replicas, trace_networks
 from angio.solvers.walk.table import WalkTable
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
+from angio.studies.fits.fit import fit
 from worker.plans import Role
 from worker.store import queries
 from worker.store.arrays import encode

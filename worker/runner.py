@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from angio.cores import available_threads
 from angio.errors import AngioError
-from angio.simulation import available_threads
 from worker.compute import Computer
 from worker.settings import Settings
 from worker.store import leases

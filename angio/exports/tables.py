@@ -12,7 +12,7 @@ from angio.results.snapshots import Snapshot
 from angio.results.view import UNITS
 
 if TYPE_CHECKING:
-    from angio.sweeps import Sweep
+    from angio.studies.sweeps.table import Sweep
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -39,7 +39,7 @@ def tipcount_csv(counts: TipCount) -> bytes:
 
 
 def sweep_csv(sweep: "Sweep") -> bytes:
-    from angio.sweeps import cell_text
+    from angio.studies.sweeps.table import cell_text
 
     metrics = sweep.metrics()
     units = f"tips; days; lengths in {UNITS['length']}"

@@ -7,9 +7,6 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel
-
 from angio.errors import InputError, Mistake
 from angio.inputs.text import decode
 from angio.spec.base import MAX_MISTAKES, Location, pointer
@@ -49,19 +46,6 @@ def _mistakes(value: Any, location: Location) -> Iterator[Mistake]:
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _mistakes(key, (*location, key))
             yield from _mistakes(item, (*location, key))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return value.model_dump()
-    if isinstance(value, np.ndarray | np.generic | range):
-        return np.asarray(value).tolist()
-    raise InputError(f"a {type(value).__name__} cannot be part of a specification")
-
-
-def to_json(document: Any) -> bytes:
-    """Takes models and NumPy values too. NaN stays NaN, for `parse_json` to point at."""
-    return json.dumps(document, default=_plain).encode()
 
 
 def parse_json(data: bytes) -> Any:

@@ -24,9 +24,9 @@ from angio.plots.style import (
 from angio.results.counts import TipCount
 
 if TYPE_CHECKING:
-    from angio.fitting.report import Fit
     from angio.results.result import Result
     from angio.results.wave import Wave
+    from angio.studies.fits.report import Fit
 
 TABLE_LABELS = {"gamma": "Γ", "mobility": "mobility", "spread": "spread"}
 

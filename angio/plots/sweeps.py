@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from angio.plots.style import COLOURS, literal, new_figure, style_curves
-from angio.sweeps import cell_text
+from angio.studies.sweeps.table import cell_text
 
 if TYPE_CHECKING:
-    from angio.sweeps import Sweep
+    from angio.studies.sweeps.table import Sweep
 
 MAX_TICKS = 12
 UNITS = {

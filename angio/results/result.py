@@ -107,7 +107,7 @@ class Result(Pictured):
 
     def export(self, name: str, **options: Any) -> bytes:
         """What a route gives: ``export("density.vti", solver="master", day=7)``."""
-        from angio.exports.formats import export
+        from angio.parts import export
 
         return export(self, name, **options)
 

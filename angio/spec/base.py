@@ -1,6 +1,7 @@
 """Strict building blocks for specifications, and their error messages."""
 
 import difflib
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -138,3 +139,16 @@ def validated(kind: type[SectionT], data: object) -> SectionT:
         return data if isinstance(data, kind) else kind.model_validate(data)
     except ValidationError as error:
         raise InputError(mistakes_in(error.errors())) from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, np.ndarray | np.generic | range):
+        return np.asarray(value).tolist()
+    raise InputError(f"a {type(value).__name__} cannot be part of a specification")
+
+
+def to_json(document: Any) -> bytes:
+    """Takes models and NumPy values too. NaN stays NaN, for `parse_json` to point at."""
+    return json.dumps(document, default=_plain).encode()

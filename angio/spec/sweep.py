@@ -10,8 +10,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field, field_validator
 
 from angio.errors import InputError, Mistake
-from angio.inputs.documents import to_json
-from angio.spec.base import MAX_MISTAKES, Section, pointer, printable, validated
+from angio.spec.base import MAX_MISTAKES, Section, pointer, printable, to_json, validated
 from angio.spec.run import RunSpec, draw_seed
 
 DEFAULTS = RunSpec().model_dump(mode="json")

@@ -174,7 +174,7 @@ def sweep(
     """Simulate every combination of some values and print one table."""
     from angio.spec.base import validated
     from angio.spec.sweep import SweepSpec
-    from angio.sweeps import cell_text
+    from angio.studies.sweeps.table import cell_text
 
     document = _document(spec)
     document = document if document.keys() & {"base", "vary"} else {"base": document}

@@ -9,12 +9,12 @@ from fastapi.types import DecoratedCallable
 
 import angio
 from angio.errors import InputError, Mistake
-from angio.exports.formats import MEDIA_TYPES, PARTS
-from angio.fitting.report import Fit
+from angio.parts import MEDIA_TYPES, PARTS
 from angio.results.result import Result
 from angio.results.summary import Summary
 from angio.spec.sections import SolverName
-from angio.sweeps import Sweep
+from angio.studies.fits.report import Fit
+from angio.studies.sweeps.table import Sweep
 from service.backend import Backend, BackendDep
 from service.problems import documented
 from worker.store import queries

@@ -11,8 +11,8 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import func, select
 
 from angio import RunSpec
-from angio.exports.formats import PARTS
 from angio.jobs import FitJob, RunJob, SweepJob
+from angio.parts import PARTS
 from angio.results.network import TRAIL
 from tests.servers import ANGIO
 from tests.specs import SHARDED, SMALL

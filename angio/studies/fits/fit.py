@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from angio.fitting.misfit import History, Misfit, solve_master
-from angio.fitting.report import Curves, Fit, FreshDifference
-from angio.fitting.search import Found, search
-from angio.fitting.unknowns import Unknowns
+from angio.cores import available_threads
 from angio.progress import Progress, portion, silent
 from angio.results.agreement import difference
 from angio.results.result import Result
-from angio.simulation import available_threads, solve
+from angio.simulation import solve
 from angio.solvers.moves import moves_in
 from angio.solvers.periods import periods
 from angio.solvers.walk.ensemble import run_replicas
@@ -22,6 +19,10 @@ from angio.solvers.walk.table import WalkTableBuilder
 from angio.spec.base import validated
 from angio.spec.fit import MAX_FRESH_REPLICAS, FitOptions
 from angio.spec.run import MAX_SEED, RunSpec
+from angio.studies.fits.misfit import History, Misfit, solve_master
+from angio.studies.fits.report import Curves, Fit, FreshDifference
+from angio.studies.fits.search import Found, search
+from angio.studies.fits.unknowns import Unknowns
 
 GAMMA_ROUNDS = 10
 FULL_ROUNDS = 12

@@ -7,12 +7,12 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.errors import SolverError
-from angio.fitting.unknowns import Unknowns
 from angio.results.result import Result
 from angio.results.smoothing import kernel_matrix
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import Moves
 from angio.spec.run import RunSpec
+from angio.studies.fits.unknowns import Unknowns
 
 # Well above the noise of single precision, and small enough for a straight line.
 DIFFERENCE_STEP = 0.01

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from angio.arrays import Array
-from angio.fitting.misfit import Misfit
+from angio.studies.fits.misfit import Misfit
 
 # A round that promises less than this share of the loss is not worth its solves.
 SETTLED = 0.005

@@ -1,18 +1,15 @@
-"""A sweep's table, and running a sweep in this process."""
+"""What a sweep gives. Reading one does not load numba."""
 
 import json
 from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 
-from angio.errors import NotInResultError, SolverError
+from angio.errors import NotInResultError
 from angio.exports.tables import sweep_csv
-from angio.progress import Progress, portion, silent
 from angio.results.summary import Summary
 from angio.results.view import Pictured
-from angio.spec.base import printable, suggestion, validated
-from angio.spec.run import RunSpec
-from angio.spec.sweep import SweepSpec
+from angio.spec.base import printable, suggestion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,25 +60,3 @@ class Sweep(BaseModel, Pictured):
                 metrics=metrics,
             )
         return sweep_figure(self, metric or metrics[0])
-
-
-def sweep(
-    base: RunSpec | dict[str, Any],
-    vary: dict[str, list[Any]],
-    *,
-    threads: int | None = None,
-    progress: Progress = silent,
-) -> Sweep:
-    """Validates every combination, then runs them here. A run that diverges is a failed row."""
-    from angio.simulation import simulate
-
-    plan = validated(SweepSpec, {"base": base, "vary": vary})
-    rows = []
-    for index, (values, spec) in enumerate(plan.combinations()):
-        stage = portion(progress, index / plan.size, (index + 1) / plan.size)
-        try:
-            summary = simulate(spec, threads=threads, progress=stage).summary()
-            rows.append(SweepRow(values=values, status="succeeded", summary=summary))
-        except SolverError as error:
-            rows.append(SweepRow(values=values, status="failed", error=str(error)))
-    return Sweep(vary=plan.vary, rows=rows)

@@ -1,0 +1,1 @@
+"""Fits, sweeps and calibrations: they run many simulations, and return plain data."""
