@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
+from angio.solvers.cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 BLOCK = 32
@@ -55,11 +57,12 @@ event.register("numba:compile", _notice)
 
 def kernel(function: F) -> F:
     """Compiles an entry point, cached on disk where a folder is writable."""
+    compiled = numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
     try:
-        return cast(F, numba.njit(cache=True, fastmath={"contract"}, **_OPTIONS)(function))
+        compiled._cache = KernelCache(function)
     except RuntimeError:
         _notice.cached = False
-        return cast(F, numba.njit(fastmath={"contract"}, **_OPTIONS)(function))
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:

@@ -1,9 +1,14 @@
+import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
+import pytest
 
 import angio
+from angio.solvers.jit import kernel
 from tests.specs import SMALL
 from worker.compute import warm_up
 
@@ -26,3 +31,83 @@ def test_a_new_process_compiles_nothing_and_loads_no_service():
     assert done.stderr == ""
     assert "numba" in done.stdout.split()
     assert not {"fastapi", "celery", "sqlalchemy", "worker", "service"} & {*done.stdout.split()}
+
+
+PROBE = {
+    "results/probe.py": "OFFSET = 1",
+    "solvers/walk/probe.py": "from angio.solvers.jit import inline\nf = inline(lambda x: 2 * x)",
+    "solvers/probe.py": """
+from angio.results.probe import OFFSET
+from angio.solvers.jit import kernel
+from angio.solvers.walk.probe import f
+
+@kernel
+def answer(x):
+    return f(x) + OFFSET
+""",
+}
+
+
+def test_a_changed_helper_or_constant_is_compiled_again_and_the_old_kernel_removed(tmp_path):
+    package = tmp_path / "angio"
+    shutil.copytree(Path(angio.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    for name, source in PROBE.items():
+        (package / name).write_text(source)
+
+    def answer():
+        command = [sys.executable, "-Bc", "from angio.solvers.probe import *; print(answer(10))"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+        return int(subprocess.check_output(command, cwd=tmp_path, env=environment))
+
+    assert answer() == 21
+    (package / "solvers/walk/probe.py").write_text(PROBE["solvers/walk/probe.py"].replace("2", "3"))
+    assert answer() == 31
+    (package / "results/probe.py").write_text("OFFSET = 5")
+    assert answer() == 35
+    assert sorted(file.suffix for file in tmp_path.glob("kernels/*/*")) == [".nbc", ".nbi"]
+
+
+def add(x):
+    return x + 0x12345678
+
+
+@pytest.fixture
+def kernels(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut short": lambda data: data[: len(data) // 2],
+    "altered": lambda data: data.replace(b"\x78\x56\x34\x12", b"\0\0\0\0").replace(
+        b"nbc", b"n\xffc"
+    ),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_file_is_replaced(kernels, suffix, damage):
+    kernel(add)(1)
+    (file,) = kernels.glob(f"*/*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    repairing, later = kernel(add), kernel(add)
+    assert (repairing(1), later(1)) == (0x12345679, 0x12345679)
+    assert (len(repairing.stats.cache_hits), len(later.stats.cache_hits)) == (0, 1)
+
+
+def test_a_file_that_another_process_wrote_for_other_types_is_not_used(kernels):
+    kernel(add)(1)
+    kernel(add)(0.5)
+    whole, real = sorted(kernels.glob("*/*.nbc"))
+    shutil.copy(whole, real)
+    assert kernel(add)(0.5) == 0x12345678 + 0.5
+
+
+def test_a_kernel_runs_when_it_cannot_be_saved(kernels):
+    compiled = kernel(add)
+    (folder,) = kernels.iterdir()
+    folder.rmdir()
+    folder.touch()
+    assert compiled(1) == 0x12345679
