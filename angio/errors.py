@@ -4,8 +4,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
+def _unpickled(kind: type[Exception], args: tuple[Any, ...]) -> Exception:
+    return kind.__new__(kind, *args)
+
+
 class AngioError(Exception):
     """Base class. The message names the cause and, where there is one, the remedy."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle would call `__init__` with the message, which is not what subclasses take.
+        return _unpickled, (type(self), self.args), self.__dict__
 
 
 class Mistake(NamedTuple):
