@@ -1,6 +1,7 @@
 """Drives an angio service over HTTP."""
 
 import io
+import math
 import os
 import sys
 import time
@@ -72,7 +73,13 @@ def _reporting(progress: bool | Progress, label: str) -> Iterator[Progress]:
     console = Console(stderr=True)
     if callable(progress):
         yield progress
-    elif progress and (sys.stderr.isatty() or console.is_jupyter):
+    elif progress and console.is_jupyter:
+        # One line that rewrites itself: rich's bar needs ipywidgets there.
+        try:
+            yield lambda share: print(f"\r{label} {share:4.0%}", end="", flush=True)
+        finally:
+            print()
+    elif progress and sys.stderr.isatty():
         with Bar(console=console, transient=True) as bar:
             task = bar.add_task(label, total=1)
             yield lambda share: bar.update(task, completed=share)
@@ -81,9 +88,9 @@ def _reporting(progress: bool | Progress, label: str) -> Iterator[Progress]:
 
 
 class Client:
-    """Requests are retried for `retry_for` seconds; `Idempotency-Key` makes that safe.
+    """Requests are retried for `retry_for` seconds by the clock; `Idempotency-Key` makes that safe.
 
-    `api_key` defaults to ``ANGIO_API_KEY``. Wherever `progress` is taken, True draws a bar in a
+    `api_key` defaults to ``ANGIO_API_KEY``. Wherever `progress` is taken, True shows it in a
     terminal or notebook, and a function is called with the share that is done.
     """
 
@@ -151,16 +158,17 @@ class Client:
     ) -> JobT:
         """The job once it has succeeded. Raises `JobError` if it does not, or `TimeoutError`."""
         began = time.monotonic()
+        until = math.inf if timeout is None else began + timeout
         with _reporting(progress, job.kind) as report:
             while True:
-                waited = time.monotonic() - began
-                hold = 30 if report is silent else min(2, 0.2 + waited / 30)
-                hold = hold if timeout is None else max(0, min(hold, timeout - waited))
-                job = job.model_validate(self._json("GET", job.path, params={"wait": hold}))
+                now = time.monotonic()
+                hold = 30 if report is silent else min(2, 0.2 + (now - began) / 30)
+                query = {"wait": max(0, min(hold, until - now))}
+                job = job.model_validate(self._json("GET", job.path, until=until, params=query))
                 report(job.progress)
                 if job.is_final:
                     break
-                if timeout is not None and time.monotonic() - began >= timeout:
+                if time.monotonic() >= until:
                     raise TimeoutError(f"{job.kind} {job.id} is still {job.status}")
         if job.status != "succeeded":
             raise JobError(job)
@@ -175,6 +183,7 @@ class Client:
 
     def download(self, run: Run, name: str, **query: Any) -> bytes:
         """One route of a run: ``download(run, "density.png", solver="master")``."""
+        query = {key: value for key, value in query.items() if value is not None}
         return self._request("GET", f"{_path(run)}/{name}", params=query).content
 
     def compare(self, runs: Sequence[Run]) -> bytes:
@@ -209,9 +218,12 @@ class Client:
             raise ServerError.of(response)
         return response.json()
 
-    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+    def _request(
+        self, method: str, path: str, until: float = math.inf, **options: Any
+    ) -> httpx.Response:
         options["headers"] = self._headers | options.get("headers", {})
-        pause, paused = 0.1, 0.0
+        hold = options.get("params", {}).get("wait", 0)
+        pause, began, is_retry = 0.1, time.monotonic(), False
         while True:
             try:
                 response = self._http.request(method, self._url + path, **options)
@@ -221,12 +233,13 @@ class Client:
                 host = httpx.URL(self._url).netloc.decode()
                 failure = ServerError(f"cannot reach angio at {host}: {error}")
                 # A server that has never answered is more likely a wrong address than a restart.
-                if isinstance(error, httpx.ConnectError) and not self._was_reached and paused > 1:
+                is_absent = isinstance(error, httpx.ConnectError) and not self._was_reached
+                if is_absent and time.monotonic() - began > 1:
                     raise failure from None
             else:
                 self._was_reached = True
                 # A deletion whose first reply was lost finds nothing left to delete.
-                is_gone = method == "DELETE" and response.status_code == 404 and paused
+                is_gone = method == "DELETE" and response.status_code == 404 and is_retry
                 if response.is_success or is_gone:
                     return response
                 failure = ServerError.of(response)
@@ -234,7 +247,13 @@ class Client:
                     raise failure
                 asked = response.headers.get("retry-after", "")
                 pause = max(pause, min(float(asked), LONGEST_PAUSE)) if asked.isdecimal() else pause
-            if paused + pause > self._retry_for:
+            now = time.monotonic()
+            if not is_retry:
+                # The time for which the server was asked to hold its reply is not a failure.
+                began = min(now, began + hold)
+            if now + pause > began + self._retry_for:
                 raise failure
-            time.sleep(pause)
-            pause, paused = min(2 * pause, LONGEST_PAUSE), paused + pause
+            if now >= until:
+                raise TimeoutError(f"the timeout passed while retrying: {failure}") from failure
+            time.sleep(min(pause, until - now))
+            pause, is_retry = min(2 * pause, LONGEST_PAUSE), True
