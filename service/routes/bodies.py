@@ -20,7 +20,8 @@ async def _body(request: Request, backend: BackendDep) -> bytes:
         raise too_large
     with anyio.move_on_after(BODY_SECONDS):
         async for chunk in request.stream():
-            if len(body := body + chunk) > limit:
+            body += chunk
+            if len(body) > limit:
                 raise too_large
         return bytes(body)
     raise Problem(408, f"The body did not arrive within {BODY_SECONDS} seconds.")

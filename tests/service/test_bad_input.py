@@ -64,8 +64,8 @@ def test_bad_requests_are_problems(api):
     for route, status in REQUESTS.items():
         reply = api.get(route)
         assert (reply.status_code, reply.json()["status"]) == (status, status), route
-    assert post(api, "/runs", " " * 1_000_001).status_code == 413
-    assert post(api, "/runs", iter([b" " * 600_000] * 2)).status_code == 413
+    assert post(api, "/runs", " " * 8_000_001).status_code == 413
+    assert post(api, "/runs", iter([b" " * 4_100_000] * 2)).status_code == 413
     assert api.put("/runs").headers["Allow"] == "GET, POST"
     for vary in (
         {"days.x": [1]},
