@@ -33,9 +33,22 @@ class _BrowserHeaders:
                 headers = MutableHeaders(scope=message)
                 headers["X-Content-Type-Options"], headers["X-Frame-Options"] = "nosniff", "DENY"
                 headers.setdefault("Cache-Control", "no-cache")
+                # The compressor says so only where it compresses, which a 304 never is.
+                headers.setdefault("Vary", "Accept-Encoding")
             await send(message)
 
         await self._app(scope, receive, send_with_headers)
+
+
+class _HeadAsGet:
+    """Every GET route answers HEAD. The server, whose own scope still says so, drops the body."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_head = scope.get("method") == "HEAD"
+        await self._app({**scope, "method": "GET"} if is_head else scope, receive, send)
 
 
 def _add_problem_schema(app: FastAPI) -> None:
@@ -65,6 +78,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.backend = backend
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=3)
     app.add_middleware(_BrowserHeaders)
+    app.add_middleware(_HeadAsGet)
     problems.install(app)
     _add_problem_schema(app)
 

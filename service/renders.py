@@ -32,15 +32,19 @@ class RenderCache:
         digest = hashlib.sha256(repr((ENGINE_VERSION, filename, key)).encode()).hexdigest()[:32]
         # Weak, because the same tag serves the compressed and the plain body.
         headers = {"ETag": f'W/"{digest}"', "Cache-Control": "private, no-cache"}
-        if f'"{digest}"' in request.headers.get("if-none-match", ""):
+        held = ",".join(request.headers.getlist("if-none-match"))
+        if f'"{digest}"' in held:
             return Response(status_code=304, headers=headers)
-        disposition = "inline" if suffix in SHOWN_IN_BROWSER else "attachment"
-        headers["Content-Disposition"] = f'{disposition}; filename="{filename}"'
         if (body := self._made.get(digest)) is None:
             if digest not in self._making:
                 limiter = self._pictures if suffix == "png" else self._data
                 self._making[digest] = asyncio.create_task(self._make(digest, make, limiter))
             body = await asyncio.shield(self._making[digest])
+        # Only making it shows that there is such a reply, and not a day that the run lacks.
+        if held.strip() == "*":
+            return Response(status_code=304, headers=headers)
+        disposition = "inline" if suffix in SHOWN_IN_BROWSER else "attachment"
+        headers["Content-Disposition"] = f'{disposition}; filename="{filename}"'
         return Response(body, headers=headers, media_type=MEDIA_TYPES[suffix])
 
     async def _make(
