@@ -13,7 +13,6 @@ from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import run_replicas
 from benchmarks.measure import NOT_SYMMETRIC, cluster, embedded, interleaved, report, seconds
 from tests import plain_model
-from tests.servers import ANGIO
 from worker.broker import TASK, celery_app
 from worker.plans import plan_run
 from worker.store import leases, tables
@@ -129,16 +128,20 @@ def shard_cost(repeats):
         cluster() as deployment,
         closing(Database(deployment.settings["database_url"])) as database,
     ):
-        deployment.start(ANGIO, "migrate").popen.wait()
+        deployment.migrate()
+        messages = []
+        database.publish = messages.append
         submit(database, plan, None, 10)
-        with celery_app(deployment.settings["broker_url"], {}) as app:
+        with celery_app(deployment.settings["broker_url"]) as app:
             held = []
             steps = {
-                "claim": lambda: held.append(leases.claim(database, 60, take_suspect=True)),
+                "claim": lambda: held.append(
+                    leases.claim(database, messages[-1], 60, is_alone=True)
+                ),
                 "renewal": lambda: leases.renew(database, held[-1], 60, 0.5),
                 "progress": lambda: leases.publish_progress(database, held[-1].job),
                 "merge, under the run's lock": lambda: leases.complete(database, held[-1], product),
-                "message": lambda: app.send_task(TASK),
+                "message": lambda: app.send_task(TASK, messages[-1]),
             }
             times = interleaved(
                 10 * repeats, *(lambda s=step: seconds(s) for step in steps.values())

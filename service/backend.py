@@ -1,6 +1,7 @@
 """What routes share, and their way to the store that never blocks the event loop."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Concatenate, ParamSpec, TypeVar
 
@@ -11,39 +12,47 @@ from angio.jobs import JOB_ID, Kind
 from service.problems import Problem
 from service.renders import RenderCache
 from service.watcher import Watcher
-from worker.broker import Waker
+from worker.broker import Publisher
 from worker.settings import Settings
 from worker.store import endings, queries
-from worker.store.database import Database, Record
+from worker.store.database import Database, HeldUpError, Record
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# Within the connection pool, which a worker in the same process shares.
 QUERY_THREADS = 8
 QUERY_SECONDS = 10.0
+# A request waits for a lock only this long with a connection of its own.
+LOCK_SECONDS = 0.1
 
 
 class Backend:
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings = database, settings
         self.limits = settings.limits
-        self.waker = Waker(settings.url("broker"))
+        self.publisher = Publisher(settings.url("broker"))
+        database.publish = self.publisher.send
         self.watcher = Watcher(
             lambda ids: self.ask(queries.still_unfinished, ids), endings.hints(database)
         )
         self.renders = RenderCache()
         self._threads = anyio.CapacityLimiter(QUERY_THREADS)
+        self._held_up = anyio.Lock()
 
     async def ask(
         self, query: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Raises `TimeoutError` if the database hangs."""
+        call = partial(query, self.database, *args, **kwargs)
+        run = partial(anyio.to_thread.run_sync, call, abandon_on_cancel=True, limiter=self._threads)
         with anyio.fail_after(QUERY_SECONDS):
-            call = partial(query, self.database, *args, **kwargs)
-            return await anyio.to_thread.run_sync(
-                call, abandon_on_cancel=True, limiter=self._threads
-            )
+            with suppress(HeldUpError):
+                return await run()
+            # Blocked requests take turns, so that together they use one connection.
+            while True:
+                async with self._held_up:
+                    with suppress(HeldUpError):
+                        return await run()
 
     async def job(self, kind: Kind, job_id: str) -> Record:
         if JOB_ID.fullmatch(job_id) and (job := await self.ask(queries.find, kind, job_id)):

@@ -66,14 +66,14 @@ def private_service(folder: Path, *, with_worker: bool = True) -> Iterator[Clien
     """A service for one command. It may share the folder with others, as workers share Postgres."""
     key = secrets.token_urlsafe()
     settings = in_process(Settings.from_environment())
-    settings = settings.model_copy(update={"api_keys": SecretStr(key)})
+    settings = settings.model_copy(update={"api_keys": SecretStr(key), "root_path": ""})
     with ExitStack() as stack:
         database = stack.enter_context(opened(folder))
         listener = stack.enter_context(listen("127.0.0.1", 0, settings))
         stack.enter_context(serving(database, settings, listener))
         if with_worker:
-            # Imported here, since it loads numba.
-            from worker.node import working
+            # Imported here, so that a command with no worker starts sooner.
+            from worker.hosted import working
 
             stack.enter_context(working(database, settings))
         # A proxy in the environment must not see requests to this process.

@@ -3,6 +3,7 @@ import shutil
 from contextlib import closing
 
 import pytest
+import trustme
 from hypothesis import HealthCheck, settings
 
 import angio
@@ -34,6 +35,31 @@ def postgres():
 @pytest.fixture(scope="session")
 def redis_installed():
     require(shutil.which("redis-server"), "Redis (redis-server)")
+
+
+@pytest.fixture(scope="session")
+def certificates(tmp_path_factory):
+    """A folder with authority.pem, and server.pem that it has signed for 127.0.0.1 only."""
+    folder, authority = tmp_path_factory.mktemp("certificates"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "authority.pem")
+    server = authority.issue_cert("127.0.0.1")
+    server.private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
+    return folder
+
+
+@pytest.fixture
+def rabbitmq(tmp_path, certificates):
+    require(servers.system_program("rabbitmq-server"), "RabbitMQ (rabbitmq-server)")
+    with closing(servers.RabbitMQ(tmp_path, certificates / "server.pem")) as server:
+        server.await_start()
+        yield server
+
+
+@pytest.fixture
+def pgbouncer(postgres):
+    require(servers.system_program("pgbouncer"), "PgBouncer")
+    with closing(servers.PgBouncer(postgres)) as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Throwaway servers on loopback: Postgres, Redis and angio's own processes."""
+"""Throwaway servers on loopback: Postgres, PgBouncer, Redis, RabbitMQ and angio's processes."""
 
 import os
 import re
@@ -10,12 +10,18 @@ import sys
 import tempfile
 import time
 import uuid
+from contextlib import closing, suppress
 from pathlib import Path
 
 import httpx
+import psutil
 import psycopg
 
+from worker.store import schema
+from worker.store.database import Database
+
 ANGIO = str(Path(sys.executable).with_name("angio"))
+CELERY = str(Path(sys.executable).with_name("celery")), "-A", "worker"
 
 
 def eventually(check, seconds=90):
@@ -33,13 +39,32 @@ def free_port():
 
 
 def environment(**settings):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("ANGIO_")}
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("ANGIO_", "CELERY_"))}
     return inherited | {f"ANGIO_{name.upper()}": str(value) for name, value in settings.items()}
 
 
 def postgres_programs():
     found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
     return found[-1] and Path(found[-1]).parent
+
+
+def system_program(name):
+    # Debian's rabbitmq-server on the PATH is a wrapper that runs the machine's own node.
+    return shutil.which(name, path=f"/usr/lib/rabbitmq/bin:{os.environ['PATH']}:/usr/sbin")
+
+
+def unprivileged(folder):
+    """The options of a process that works in this folder, and refuses to run as root."""
+    if os.geteuid() != 0:
+        return {"cwd": folder}
+    shutil.chown(folder, "nobody")
+    return {"cwd": folder, "user": "nobody"}
+
+
+def sql(url, statement):
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None
 
 
 class Process:
@@ -62,36 +87,116 @@ class Process:
 
         return eventually(found, 180)
 
+    def children(self):
+        is_running = self.popen.poll() is None
+        return psutil.Process(self.popen.pid).children(recursive=True) if is_running else []
+
     def stop(self, how=signal.SIGKILL):
+        children = self.children()
         self.popen.send_signal(how)
         code = self.popen.wait(60)
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
         self._last_log = self.log
         self._log.unlink(missing_ok=True)
         return code
 
 
 class Redis:
-    def __init__(self):
-        self.port = free_port()
-        self.url = f"redis://127.0.0.1:{self.port}/0"
+    """`tls` is the file that holds its key and certificate."""
+
+    def __init__(self, password=None, tls=None):
+        self.port, self.password = free_port(), password
+        login = f":{password}@" if password else ""
+        self.url = f"{'rediss' if tls else 'redis'}://{login}127.0.0.1:{self.port}/0"
+        self._options = ["--bind", "127.0.0.1", "--save", "", "--requirepass", password or ""]
+        self._options += ["--port", "0" if tls else str(self.port)]
+        if tls:
+            self._options += ["--tls-port", str(self.port), "--tls-auth-clients", "no"]
+            self._options += ["--tls-cert-file", tls, "--tls-key-file", tls]
         self.start()
 
     def start(self):
-        options = "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""
-        self.process = Process("redis-server", *options, cwd=tempfile.gettempdir())
+        self.process = Process("redis-server", *self._options, cwd=tempfile.gettempdir())
         self.process.await_log("Ready to accept")
 
     def close(self):
         self.process.stop()
 
 
+class RabbitMQ:
+    """A node with its own port mapper. It listens in plain, and with the certificate in `tls`."""
+
+    def __init__(self, folder, tls):
+        self.port, tls_port, mapper_port, node_port = (free_port() for _ in range(4))
+        self.url = f"amqp://angio:s3cret@127.0.0.1:{self.port}//"
+        self.tls_url = f"amqps://angio:s3cret@127.0.0.1:{tls_port}//"
+        (folder / "rabbitmq.conf").write_text(
+            f"listeners.tcp.1 = 127.0.0.1:{self.port}\n"
+            f"listeners.ssl.1 = 127.0.0.1:{tls_port}\n"
+            f"ssl_options.certfile = {tls}\nssl_options.keyfile = {tls}\n"
+            "distribution.listener.interface = 127.0.0.1\n"
+            "default_user = angio\ndefault_pass = s3cret\n"
+        )
+        (folder / "plugins").write_text("[].")
+        settings = {
+            "HOME": folder,
+            "ERL_EPMD_PORT": mapper_port,
+            "RABBITMQ_NODENAME": f"angio{self.port}@localhost",
+            "RABBITMQ_DIST_PORT": node_port,
+            "RABBITMQ_CONF_ENV_FILE": folder / "none",
+            "RABBITMQ_CONFIG_FILE": folder / "rabbitmq.conf",
+            "RABBITMQ_ADVANCED_CONFIG_FILE": folder / "none.config",
+            "RABBITMQ_ENABLED_PLUGINS_FILE": folder / "plugins",
+            "RABBITMQ_MNESIA_BASE": folder / "data",
+            "RABBITMQ_LOG_BASE": folder,
+            "RABBITMQ_LOGS": "-",
+            # One scheduler that does not spin leaves the cores to the workers.
+            "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+S 1:1 +sbwt none +sbwtdcpu none +sbwtdio none",
+            # It also tries to start a mapper, which must find the port taken.
+            "ERL_EPMD_ADDRESS": "127.0.0.1",
+        }
+        env = {"PATH": os.environ["PATH"]} | {name: str(v) for name, v in settings.items()}
+        self._mapper = Process("epmd", "-d", env=env)
+        self._mapper.await_log("epmd running")
+        self.process = Process(system_program("rabbitmq-server"), env=env, cwd=folder)
+
+    def await_start(self):
+        self.process.await_log("Server startup complete")
+
+    def close(self):
+        self.process.stop()
+        self._mapper.stop()
+
+
+class PgBouncer:
+    """In transaction mode, with fewer connections to the server than it has clients."""
+
+    def __init__(self, postgres):
+        self._server, self.port = postgres.port, free_port()
+        self._folder = Path(tempfile.mkdtemp(prefix="angio-pgbouncer-"))
+        (self._folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=angio\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n"
+        )
+        command = system_program("pgbouncer"), "pgbouncer.ini"
+        self.process = Process(*command, **unprivileged(self._folder))
+        self.process.await_log("process up")
+
+    def through(self, url):
+        return url.replace(f":{self._server}/", f":{self.port}/")
+
+    def close(self):
+        self.process.stop()
+        shutil.rmtree(self._folder)
+
+
 class Postgres:
     def __init__(self):
         self.port, self._folder = free_port(), tempfile.mkdtemp(prefix="angio-postgres-")
-        # Postgres refuses to run as root.
-        self._as = {"cwd": self._folder} | ({"user": "nobody"} if os.geteuid() == 0 else {})
-        if "user" in self._as:
-            shutil.chown(self._folder, "nobody")
+        self._as = unprivileged(self._folder)
         options = "--auth=trust", "--username=angio", "--encoding=UTF8", "--no-locale", "--no-sync"
         initdb = [postgres_programs() / "initdb", *options, self._folder]
         subprocess.run(initdb, check=True, capture_output=True, **self._as)
@@ -105,10 +210,9 @@ class Postgres:
     def stop(self):
         self.process.stop(signal.SIGQUIT)
 
-    def new_database(self):
+    def new_database(self, options=""):
         name, server = f"t{uuid.uuid4().hex}", f"postgresql://angio:s3cret@127.0.0.1:{self.port}"
-        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+        sql(f"{server}/postgres", f"CREATE DATABASE {name} {options}")
         return f"{server}/{name}"
 
     def close(self):
@@ -152,11 +256,11 @@ class Deployment:
     """Starts angio's processes with shared settings, and ends them all."""
 
     def __init__(self, **settings):
-        self.settings, self._processes, self._clients = settings, [], []
+        self.settings, self.processes, self._clients = settings, [], []
 
     def start(self, *command, **settings):
-        self._processes.append(Process(*command, env=environment(**self.settings | settings)))
-        return self._processes[-1]
+        self.processes.append(Process(*command, env=environment(**self.settings | settings)))
+        return self.processes[-1]
 
     def connect(self, process):
         self._clients.append(Api(process))
@@ -166,18 +270,25 @@ class Deployment:
         command = ANGIO, "serve", "--port", "0", "--data-dir", str(folder), *options
         return self.connect(self.start(*command, **settings))
 
-    def api(self):
-        assert self.start(ANGIO, "migrate").popen.wait(60) == 0
-        return self.connect(self.start(ANGIO, "api", "--port", "0"))
+    def migrate(self):
+        with closing(Database(self.settings["database_url"])) as database:
+            schema.migrate(database)
 
-    def workers(self, count=1, threads=1):
-        started = [self.start(ANGIO, "worker", threads=threads) for _ in range(count)]
+    def api(self, **settings):
+        self.migrate()
+        return self.connect(self.start(ANGIO, "api", "--port", "0", **settings))
+
+    def workers(self, count=1, threads=1, **settings):
+        started = [self.start(ANGIO, "worker", threads=threads, **settings) for _ in range(count)]
         for process in started:
-            process.await_log("Worker ready")
+            process.await_log("Taking tasks")
         return started
+
+    def sql(self, statement):
+        return sql(self.settings["database_url"], statement)
 
     def close(self):
         for client in self._clients:
             client.close()
-        for process in self._processes:
+        for process in self.processes:
             process.stop()

@@ -58,18 +58,22 @@ class Computer:
             self._shelves.clear()
 
     def compute(self, lease: Lease, threads: int, progress: Progress) -> Product:
-        if lease.role == Role.FIT:
-            return self._fit(FitSpec.model_validate_json(lease.job.spec), threads, progress)
-        if lease.role == Role.SUMMARY:
-            summary = queries.result_of(self._database, lease.job).summary()
-            return Product(outcome=summary.model_dump_json())
-        spec = RunSpec.model_validate_json(lease.job.spec)
-        if lease.role == Role.WHOLE:
-            return self._whole(simulate(spec, threads=threads, progress=progress), threads)
-        return self._part(lease, spec, threads, progress)
+        steps = {
+            Role.WHOLE: self._whole,
+            Role.LEAD: self._part,
+            Role.REPLICAS: self._part,
+            Role.SUMMARY: self._summary,
+            Role.FIT: self._fit,
+        }
+        return steps[lease.role](lease, threads, progress)
 
-    @staticmethod
-    def _whole(result: Result, threads: int) -> Product:
+    def _summary(self, lease: Lease, threads: int, progress: Progress) -> Product:
+        summary = queries.result_of(self._database, lease.job).summary()
+        return Product(outcome=summary.model_dump_json())
+
+    def _whole(self, lease: Lease, threads: int, progress: Progress) -> Product:
+        spec = RunSpec.model_validate_json(lease.job.spec)
+        result = simulate(spec, threads=threads, progress=progress)
         with ThreadPoolExecutor(threads) as pool:
             summary = pool.submit(result.summary)
             encoded = dict(
@@ -88,7 +92,8 @@ class Computer:
         finally:
             shelf.lock.release()
 
-    def _part(self, lease: Lease, spec: RunSpec, threads: int, progress: Progress) -> Product:
+    def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
+        spec = RunSpec.model_validate_json(lease.job.spec)
         solving = portion(progress, 0, 0.3)
         arrays: dict[str, Array] = {}
         with self._shelf(lease.job.id, progress) as shelf:
@@ -99,9 +104,10 @@ class Computer:
             arrays |= trace_networks(table, spec.kept_networks, portion(progress, 0.3, 0.3))
         walking = portion(progress, 0.3, 1)
         tally = run_replicas(table, lease.replicas, threads=threads, progress=walking)
-        return Product(_encoded(arrays), tally)
+        return Product(_encoded(arrays), tally, then=Role.SUMMARY)
 
-    def _fit(self, spec: FitSpec, threads: int, progress: Progress) -> Product:
+    def _fit(self, lease: Lease, threads: int, progress: Progress) -> Product:
+        spec = FitSpec.model_validate_json(lease.job.spec)
         if (run := queries.find(self._database, "run", spec.run)) is None:
             raise AngioError(f"Run {spec.run} was deleted before the fit could start.")
         stored = queries.result_of(self._database, run)

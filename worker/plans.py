@@ -3,6 +3,7 @@
 import json
 import math
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
@@ -31,18 +32,23 @@ class Role(StrEnum):
     FIT = "fit"
 
 
+Shards = list[tuple[Role, range]]
+
+
 @dataclass(frozen=True)
 class Plan:
     kind: Kind
     spec: str
-    shards: list[tuple[Role, range]]
+    shards: Shards
+    # What listings show in place of `spec`, where that is large.
+    brief: str | None = None
     tags: list[str] = field(default_factory=list)
     outcome: str | None = None
     runs: list["Plan"] = field(default_factory=list)
     id: str = field(default_factory=lambda: str(uuid.uuid4()))
 
 
-def _shards(spec: RunSpec) -> list[tuple[Role, range]]:
+def _run_shards(spec: RunSpec) -> Shards:
     cost = Cost.of(spec)
     walking = cost.replica_seconds * spec.replicas
     seconds = min(walking / SHARDS_BEFORE_THEY_GROW, LONGEST_SHARD_SECONDS)
@@ -56,7 +62,7 @@ def _shards(spec: RunSpec) -> list[tuple[Role, range]]:
 
 
 def plan_run(spec: RunSpec) -> Plan:
-    return Plan("run", spec.seeded().model_dump_json(), _shards(spec), tags=spec.tags)
+    return Plan("run", spec.seeded().model_dump_json(), _run_shards(spec), tags=spec.tags)
 
 
 def plan_fit(spec: FitSpec) -> Plan:
@@ -67,3 +73,10 @@ def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
     runs = [plan_run(combination.spec) for combination in combinations]
     rows = [{"id": run.id, "values": c.values} for run, c in zip(runs, combinations, strict=True)]
     return Plan("sweep", spec.model_dump_json(), [], outcome=json.dumps(rows), runs=runs)
+
+
+# For each kind of job that has shards: its plan, from its stored specification.
+PLANNERS: dict[Kind, Callable[[str], Plan]] = {
+    "run": lambda spec: plan_run(RunSpec.model_validate_json(spec)),
+    "fit": lambda spec: plan_fit(FitSpec.model_validate_json(spec)),
+}

@@ -1,21 +1,20 @@
-"""Takes shards from the store one after another, and sees each through to the store again."""
+"""Claims a shard in one of a process's slots, and sees it through to the store."""
 
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from angio.cores import available_threads
 from angio.errors import AngioError
 from worker.compute import Computer
 from worker.settings import Settings
 from worker.store import leases
-from worker.store.database import Database, cause_of
-from worker.store.leases import Lease
+from worker.store.database import Database, HeldUpError, Message, cause_of
+from worker.store.leases import Lease, SuspectError
 
 log = logging.getLogger(__name__)
 
@@ -36,53 +35,60 @@ class Attempt:
 
 
 class Runner:
-    def __init__(self, database: Database, settings: Settings) -> None:
-        self.threads = settings.threads or available_threads()
-        # A second shard fills the gaps in the first, and lets a short run pass a long fit.
-        self.slots = settings.slots or min(self.threads, max(2, self.threads // 2))
+    """`siblings` counts the slots in the worker's other processes, which share its threads."""
+
+    def __init__(
+        self, database: Database, settings: Settings, *, slots: int, siblings: int
+    ) -> None:
+        self.threads, self.slots, self._siblings = settings.thread_count, slots, siblings
         self.attempts: list[Attempt] = []
         self.stopping = threading.Event()
         self.computer = Computer(database)
         self._database, self._settings = database, settings
-        self._claiming = threading.Lock()
+        self._callers: list[Message] = []
+        self._free_slots = threading.Semaphore(slots)
+        # One caller at a time gathers slots, so that two who need them all cannot deadlock.
+        self._turnstile, self._claiming = threading.Lock(), threading.Lock()
 
-    def drain(self, call_for_help: Callable[[], None]) -> None:
-        """Works until nothing waits. If work is left over at the start, it wakes one more slot."""
-        is_first = True
-        try:
-            while attempt := self._claim():
+    def run(self, message: Message) -> Lease | None:
+        """Waits for a slot. Returns the lease that it worked under, if the shard was there."""
+        with ExitStack() as held:
+            self._callers.append(message)
+            held.callback(self._callers.remove, message)
+            with self._turnstile:
+                held.enter_context(self._free_slots)
                 try:
-                    if is_first and leases.has_waiting(self._database):
-                        call_for_help()
-                    self._see_through(attempt)
-                finally:
-                    self.attempts.remove(attempt)
-                is_first = False
-        except SQLAlchemyError as error:
-            log.warning("The database is unavailable: %s", cause_of(error))
+                    attempt = self._claim(message, is_alone=False)
+                except SuspectError:
+                    for _ in range(self.slots - 1):
+                        held.enter_context(self._free_slots)
+                    attempt = self._claim(message, is_alone=True)
+            if attempt is None:
+                return None
+            held.callback(self.attempts.remove, attempt)
+            self._see_through(attempt)
+            return attempt.lease
 
     def has_room(self) -> bool:
-        """A shard that has lost a worker runs alone, so that no other job shares the blame."""
-        running = list(self.attempts)
-        return len(running) < self.slots and not any(attempt.lease.losses for attempt in running)
+        return len(self._callers) < self.slots
 
     def final_attempts(self) -> list[Attempt]:
         """Once `stopping` is set: the attempts after any claim that was under way."""
         with self._claiming:
             return list(self.attempts)
 
-    def _claim(self) -> Attempt | None:
+    def _claim(self, message: Message, *, is_alone: bool) -> Attempt | None:
         with self._claiming:
-            if self.stopping.is_set() or not self.has_room():
+            if self.stopping.is_set():
                 return None
             seconds = self._settings.lease_seconds
-            if lease := leases.claim(self._database, seconds, take_suspect=not self.attempts):
+            if lease := leases.claim(self._database, message, seconds, is_alone=is_alone):
                 self.attempts.append(attempt := Attempt(lease))
                 return attempt
         return None
 
     def _see_through(self, attempt: Attempt) -> None:
-        database, lease, job = self._database, attempt.lease, attempt.lease.job
+        database, lease = self._database, attempt.lease
 
         def report(share: float) -> None:
             attempt.progress = share
@@ -90,10 +96,8 @@ class Runner:
                 raise _Interrupted
 
         def compute() -> leases.Product:
-            if job.status == "queued":
-                leases.mark_running(database, job)
-                log.info("%s %s started", job.kind, job.id)
-            threads = min(self.threads, max(2, self.threads // len(self.attempts)))
+            share = self.threads // (len(self.attempts) + self._siblings)
+            threads = min(self.threads, max(2, share))
             return self.computer.compute(lease, threads, report)
 
         try:
@@ -112,6 +116,8 @@ class Runner:
         while True:
             try:
                 return action()
+            except HeldUpError:
+                pass
             except SQLAlchemyError as error:
                 refusals += self._database.is_reachable()
                 if refusals >= STORE_TRIES:

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from angio.cores import available_threads
 from angio.errors import AngioError
 
 
@@ -34,6 +35,8 @@ class Settings(BaseSettings, Limits):
     broker_url: SecretStr | None = None
     api_keys: SecretStr = SecretStr("")
     allowed_hosts: str = ""
+    root_path: str = Field("", pattern=r"^(/[\w.~-]+)*/?$")
+    database_connections: int = Field(4, ge=2)
     threads: PositiveInt | None = None
     slots: PositiveInt | None = None
     lease_seconds: PositiveFloat = 15.0
@@ -50,6 +53,15 @@ class Settings(BaseSettings, Limits):
     @property
     def limits(self) -> Limits:
         return Limits(**{name: getattr(self, name) for name in Limits.model_fields})
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or available_threads()
+
+    @property
+    def slot_count(self) -> int:
+        # A second shard fills the gaps in the first, and lets a short run pass a long fit.
+        return self.slots or min(self.thread_count, max(2, self.thread_count // 2))
 
     @property
     def keys(self) -> list[str]:

@@ -25,6 +25,9 @@ AllowNoKey = Annotated[
 Threads = Annotated[
     int | None, Option(min=1, help="Threads for simulating.", show_default="all cores")
 ]
+Name = Annotated[
+    str | None, Option(help="Celery knows the worker as NAME@HOST.", show_default="a random one")
+]
 
 
 def _settings(threads: int | None = None) -> "Settings":
@@ -36,12 +39,12 @@ def _settings(threads: int | None = None) -> "Settings":
 
 
 @contextmanager
-def _shared_database(settings: "Settings") -> Iterator["Database"]:
+def _shared_database(settings: "Settings", lock_seconds: float) -> Iterator["Database"]:
     from worker.store.database import Database
     from worker.store.schema import require_current
 
     settings.url("broker")
-    with closing(Database(settings.url("database"))) as database:
+    with closing(Database.of(settings, lock_seconds)) as database:
         require_current(database)
         yield database
 
@@ -64,7 +67,7 @@ def serve(
 ) -> None:
     """Start the web page, the API and a worker in one process, on SQLite."""
     from service import embedded, server
-    from worker.node import working
+    from worker.hosted import working
 
     settings = embedded.in_process(_settings(threads))
     folder = embedded.data_folder(data_dir)
@@ -81,23 +84,25 @@ def serve(
 def api(host: Host = "127.0.0.1", port: Port = 8000, allow_no_key: AllowNoKey = False) -> None:
     """Start the web page and the API, with no worker."""
     from service import server
+    from service.backend import LOCK_SECONDS
 
     settings = _settings()
     with (
         server.listen(host, port, settings, allow_no_key=allow_no_key) as listener,
-        _shared_database(settings) as database,
+        _shared_database(settings, LOCK_SECONDS) as database,
         server.serving(database, settings, listener),
     ):
         log.info("Serving on %s", server.url_of(listener))
         _until_stopped()
 
 
-def worker(threads: Threads = None) -> None:
-    """Start a worker."""
-    from worker.node import working
+def worker(threads: Threads = None, name: Name = None) -> None:
+    """Start a Celery worker."""
+    from worker.hosted import working
+    from worker.store.database import LOCK_SECONDS
 
     settings = _settings(threads)
-    with _shared_database(settings) as database, working(database, settings):
+    with _shared_database(settings, LOCK_SECONDS) as database, working(database, settings, name):
         _until_stopped()
 
 
@@ -106,6 +111,6 @@ def migrate() -> None:
     from worker.store import schema
     from worker.store.database import Database
 
-    with closing(Database(_settings().url("database"))) as database:
+    with closing(Database.of(_settings())) as database:
         schema.migrate(database)
     log.info("The database is up to date")

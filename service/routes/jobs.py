@@ -1,4 +1,4 @@
-"""The life cycle that runs, fits and sweeps share: list, wait, cancel, delete."""
+"""The life cycle that every kind of job shares: list, wait, cancel, delete."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import orjson
 from fastapi import APIRouter, Query, Response
 
-from angio.jobs import UNFINISHED, FitJob, Job, Kind, Page, RunJob, Status, SweepJob
+from angio.jobs import UNFINISHED, Status
 from service.backend import Backend, BackendDep
+from service.kinds import KINDS, JobKind
 from worker.store import lifecycle, queries
 from worker.store.database import Record
 
@@ -40,17 +41,13 @@ def _document(job: Record) -> dict[str, Any]:
     return document | {"spec": orjson.Fragment(job.spec)}
 
 
-async def job_reply(backend: Backend, job: Record) -> Response:
-    document = _document(job)
-    if job.kind == "fit":
-        document["result"] = job.outcome and orjson.Fragment(job.outcome)
-    elif job.kind == "sweep":
-        document["rows"] = await backend.ask(queries.sweep_rows, job)
-    return _json(document)
+async def job_reply(backend: Backend, kind: JobKind[Any], job: Record) -> Response:
+    return _json(_document(job) | await kind.details(backend, job))
 
 
-def _add_routes(kind: Kind, model: type[Job], page: type[Page[Any]]) -> None:
-    one: dict[str, Any] = {"tags": [f"{kind}s"], "response_model": model}
+def _add_routes(of_kind: JobKind[Any]) -> None:
+    kind, page = of_kind.name, of_kind.page
+    one: dict[str, Any] = {"tags": [f"{kind}s"], "response_model": of_kind.job}
 
     @router.get(f"/{kind}s", name=f"list_{kind}s", tags=[f"{kind}s"], response_model=page)
     async def list_jobs(
@@ -76,13 +73,13 @@ def _add_routes(kind: Kind, model: type[Job], page: type[Page[Any]]) -> None:
         if wait and job.status in UNFINISHED:
             await backend.watcher.wait(id, min(wait, LONGEST_WAIT))
             job = await backend.job(kind, id)
-        return await job_reply(backend, job)
+        return await job_reply(backend, of_kind, job)
 
     @router.post(f"/{kind}s/{{id}}/cancel", name=f"cancel_{kind}", **one)
     async def cancel_job(backend: BackendDep, id: str) -> Response:
         """A job that has already ended keeps its status."""
         await backend.ask(lifecycle.cancel, await backend.job(kind, id))
-        return await job_reply(backend, await backend.job(kind, id))
+        return await job_reply(backend, of_kind, await backend.job(kind, id))
 
     @router.delete(f"/{kind}s/{{id}}", name=f"delete_{kind}", tags=[f"{kind}s"], status_code=204)
     async def delete_job(backend: BackendDep, id: str) -> None:
@@ -90,6 +87,5 @@ def _add_routes(kind: Kind, model: type[Job], page: type[Page[Any]]) -> None:
         await backend.ask(lifecycle.remove, await backend.job(kind, id))
 
 
-_add_routes("run", RunJob, Page[RunJob])
-_add_routes("fit", FitJob, Page[Job])
-_add_routes("sweep", SweepJob, Page[Job])
+for _kind in KINDS:
+    _add_routes(_kind)

@@ -1,26 +1,20 @@
-"""Making runs, fits and sweeps."""
+"""Making jobs. An error reply says that no job was made, or else where to look for it."""
 
-import hashlib
 import logging
-from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 
 from anyio import to_thread
-from fastapi import APIRouter, Header, Response
-from fastapi.types import DecoratedCallable
+from fastapi import APIRouter, Header, Request, Response
+from sqlalchemy.exc import SQLAlchemyError
 
-from angio.jobs import FitJob, Kind, RunJob, SweepJob
 from angio.spec.base import Section
-from angio.spec.fit import FitSpec
-from angio.spec.run import RunSpec
-from angio.spec.sweep import SweepSpec
-from service import limits
 from service.backend import Backend, BackendDep
-from service.problems import documented
+from service.kinds import KINDS, JobKind
+from service.problems import RETRY_SOON, Problem, documented
 from service.routes.bodies import JsonBody, parsed, takes
 from service.routes.jobs import job_reply
-from worker.plans import Plan, plan_fit, plan_run, plan_sweep
-from worker.store.submit import Idempotency, earlier_job, submit
+from worker.store.database import cause_of
+from worker.store.submit import Gate, Idempotency, earlier_job, submit
 
 log = logging.getLogger(__name__)
 router = APIRouter(responses=documented(408, 413, 415, 429))
@@ -34,72 +28,57 @@ Key = Annotated[
     ),
 ]
 
-
-def _creates(
-    kind: Kind, job: Any, spec: type[Section], example: dict[str, Any]
-) -> Callable[[DecoratedCallable], DecoratedCallable]:
-    return router.post(
-        f"/{kind}s",
-        status_code=202,
-        response_model=job,
-        tags=[f"{kind}s"],
-        openapi_extra=takes(spec, example),
-        responses=documented(409) if kind == "fit" else None,
-    )
+LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
 
 
 async def _accept(
-    backend: Backend,
-    kind: Kind,
-    spec: Section,
-    key: str | None,
-    plan: Callable[[], Awaitable[Plan]],
+    backend: Backend, kind: JobKind[Any], spec: Section, key: str | None, folder: str
 ) -> Response:
-    digest = hashlib.sha256(spec.model_dump_json().encode()).hexdigest()
-    idempotency = Idempotency(key, digest) if key else None
-    job_id = await backend.ask(earlier_job, kind, idempotency) if idempotency else None
-    if job_id is None:
-        job_id = await backend.ask(
-            submit, await plan(), idempotency, backend.limits.max_queued_jobs
+    idempotency, gate, plan = Idempotency(key, spec) if key else None, Gate(), None
+    try:
+        job = await backend.ask(earlier_job, kind.name, idempotency) if idempotency else None
+        if job is None:
+            plan = await kind.plan(backend, spec)
+            job = await backend.ask(submit, plan, idempotency, backend.limits.max_queued_jobs, gate)
+            log.info("%s %s accepted", kind.name, job.id)
+        response = await job_reply(backend, kind, job)
+    except (SQLAlchemyError, TimeoutError) as error:
+        log.warning("The database is unavailable: %s", cause_of(error))
+        if gate.take() or plan is None:
+            detail = "The database is unavailable. This request made no job; try again shortly."
+            raise Problem(503, detail, RETRY_SOON) from None
+        path = f"{folder}/{plan.id}"
+        detail = (
+            f"The database stopped answering, and the {kind.name} may have been made. "
+            f"Look for it at {path}, or repeat the request if it had an Idempotency-Key."
         )
-        backend.waker.wake()
-        log.info("%s %s accepted", kind, job_id)
-    response = await job_reply(backend, await backend.job(kind, job_id))
-    response.status_code, response.headers["Location"] = 202, f"/{kind}s/{job_id}"
+        raise Problem(503, detail, RETRY_SOON | {"Location": path}, id=plan.id) from None
+    finally:
+        # A transaction that outlives this request, as at a shutdown, must not commit.
+        gate.take()
+    response.status_code, response.headers["Location"] = 202, f"{folder}/{job.id}"
     return response
 
 
-@_creates("run", RunJob, RunSpec, {"replicas": 800})
-async def submit_run(backend: BackendDep, body: JsonBody, key: Key = None) -> Response:
-    """`{}` is the paper's run."""
-    spec = await to_thread.run_sync(parsed, RunSpec, body)
+def _add_route(kind: JobKind[Any]) -> None:
+    path = f"/{kind.name}s"
 
-    async def plan() -> Plan:
-        limits.check_run(backend.limits, spec)
-        return plan_run(spec)
-
-    return await _accept(backend, "run", spec, key, plan)
-
-
-@_creates("fit", FitJob, FitSpec, {"run": "the-id-of-a-run", "free": ["gamma"]})
-async def submit_fit(backend: BackendDep, body: JsonBody, key: Key = None) -> Response:
-    """Fits the master equation to the ensemble of a run that has succeeded."""
-    spec = await to_thread.run_sync(parsed, FitSpec, body)
-
-    async def plan() -> Plan:
-        run = await backend.succeeded("run", spec.run)
-        limits.check_fit(backend.limits, spec, RunSpec.model_validate_json(run.spec))
-        return plan_fit(spec)
-
-    return await _accept(backend, "fit", spec, key, plan)
+    @router.post(
+        path,
+        name=f"submit_{kind.name}",
+        description=kind.about,
+        status_code=202,
+        response_model=kind.job,
+        tags=[f"{kind.name}s"],
+        openapi_extra=takes(kind.spec, kind.example),
+        responses={202: {"headers": LOCATION}, **documented(*kind.refusals)},
+    )
+    async def submit_job(
+        request: Request, backend: BackendDep, body: JsonBody, key: Key = None
+    ) -> Response:
+        spec = await to_thread.run_sync(parsed, kind.spec, body)
+        return await _accept(backend, kind, spec, key, request.scope.get("root_path", "") + path)
 
 
-@_creates("sweep", SweepJob, SweepSpec, {"vary": {"parameters.haptotaxis": [0.1, 0.2]}})
-async def submit_sweep(backend: BackendDep, body: JsonBody, key: Key = None) -> Response:
-    """One run for each combination. If any is refused, none is queued."""
-    spec = await to_thread.run_sync(parsed, SweepSpec, body)
-
-    def plan() -> Plan:
-        return plan_sweep(spec, limits.checked_combinations(backend.limits, spec))
-
-    return await _accept(backend, "sweep", spec, key, lambda: to_thread.run_sync(plan))
+for _kind in KINDS:
+    _add_route(_kind)

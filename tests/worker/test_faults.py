@@ -2,16 +2,18 @@
 
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psutil
 import psycopg
-import pytest
 from redis import Redis as RedisClient
 
 from tests.servers import ANGIO, Deployment, Postgres, eventually
 from tests.specs import ENDLESS, SHARDED, SMALL
-from worker.broker import TASK, celery_app
+from worker.broker import QUEUE, TASK, celery_app
+
+FETCHED = "taking the shard from the database"
 
 POISONED_WORKER = """
 import os, sys
@@ -26,54 +28,52 @@ main()
 """
 
 
-@pytest.fixture(scope="session")
-def undisturbed(embedded):
-    return embedded.numbers(embedded.completed(SHARDED))
-
-
 def assert_recovers(api, path, undisturbed):
     assert api.ended(path)["status"] == "succeeded"
     assert api.numbers(path) == undisturbed
 
 
-def shards(cluster):
-    """The rows that are left, as (first replica, leased, losses)."""
-    with psycopg.connect(cluster.settings["database_url"]) as connection:
-        return connection.execute("SELECT first_replica, leased, losses FROM shards").fetchall()
+def shards(site):
+    """The rows that are left, as (first replica, leased)."""
+    return site.sql("SELECT first_replica, leased FROM shards")
 
 
-def test_three_workers_give_the_same_json_though_messages_repeat(cluster, redis, undisturbed):
-    api = cluster.api()
-    cluster.workers(3)
-    path = api.submit(SHARDED)
-    with celery_app(redis.url, {}) as app:
-        for _ in range(20):
-            app.send_task(TASK, task_id="the-same-message")
-    eventually(lambda: sum(leased for _, leased, _ in shards(cluster)) >= 2)
-    assert_recovers(api, path, undisturbed)
+def test_three_workers_give_the_same_json_though_messages_repeat(site, undisturbed):
+    site.workers(3)
+    path = site.client.submit(SHARDED)
+    with celery_app(site.redis.url) as app:
+        for (number,) in site.sql("SELECT number FROM shards") * 5:
+            app.send_task(TASK, (path[6:], number), task_id="the-same-message")
+    eventually(lambda: sum(leased for _, leased in shards(site)) >= 2)
+    assert_recovers(site.client, path, undisturbed)
 
 
-def test_a_killed_workers_shard_is_taken_over_and_finished_ones_are_kept(cluster, undisturbed):
-    api = cluster.api()
-    (worker,) = cluster.workers()
-    path = api.submit(SHARDED)
-    eventually(lambda: any(leased and first > 0 for first, leased, _ in shards(cluster)))
+def test_a_killed_workers_shard_is_taken_over_and_finished_ones_are_kept(site, undisturbed):
+    (worker,) = site.workers()
+    path = site.client.submit(SHARDED)
+    eventually(lambda: any(leased and first > 0 for first, leased in shards(site)))
     worker.stop()
-    assert all(first > 0 for first, _, _ in shards(cluster))
-    (successor,) = cluster.workers()
-    assert_recovers(api, path, undisturbed)
+    assert all(first > 0 for first, _ in shards(site))
+    (successor,) = site.workers()
+    assert_recovers(site.client, path, undisturbed)
     assert f"run {path[6:]} lost the worker" in successor.log
-    assert "s3cret" not in successor.log + api.process.log
 
 
-def test_a_worker_thought_dead_wakes_and_changes_nothing(cluster, undisturbed):
-    api = cluster.api()
-    (sleeper,) = cluster.workers()
+def test_a_worker_frozen_in_its_write_holds_nobody_up(site, proxy, undisturbed):
+    api = site.client
+    (sleeper,) = site.workers(database_url=proxy.through(site.settings["database_url"]))
+    # The proxy holds the write halfway, so that the signal cannot miss it.
+    proxy.fall_silent_at(b"INSERT INTO arrays", after=10_000)
     path = api.submit(SHARDED)
-    api.under_way(path)
+    eventually(proxy.has_struck.is_set)
     sleeper.popen.send_signal(signal.SIGSTOP)
-    (other,) = cluster.workers()
+    stuck = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND state = 'active'"
+    stuck += " AND wait_event = 'ClientRead' AND query LIKE 'INSERT INTO arrays%'"
+    eventually(lambda: site.sql(stuck))
+    (other,) = site.workers()
+    api.completed(SMALL)
     ended = api.ended(path)
+    assert not site.sql(stuck)
     other.stop()
     sleeper.popen.send_signal(signal.SIGCONT)
     api.completed(SMALL)
@@ -81,36 +81,73 @@ def test_a_worker_thought_dead_wakes_and_changes_nothing(cluster, undisturbed):
     assert_recovers(api, path, undisturbed)
 
 
-@pytest.mark.parametrize("fault", ["stopped", "frozen", "emptied"])
-def test_runs_outlive_redis(fault, cluster, redis, undisturbed):
-    api = cluster.api()
-    (worker,) = cluster.workers()
+def test_a_worker_whose_connections_fall_silent_carries_on_by_itself(site, proxy, undisturbed):
+    (worker,) = site.workers(database_url=proxy.through(site.settings["database_url"]))
+    proxy.fall_silent_at(b"INSERT INTO arrays", after=10_000)
+    path = site.client.submit(SHARDED)
+    eventually(proxy.has_struck.is_set)
+    proxy.silence_all()
+    assert_recovers(site.client, path, undisturbed)
+    assert "no answer for" in worker.log
 
-    def disturb():
-        if fault == "emptied":
-            with RedisClient(port=redis.port) as connection:
-                connection.flushall()
-        elif fault == "stopped":
-            redis.close()
-        else:
-            redis.process.popen.send_signal(signal.SIGSTOP)
 
-    running = api.submit(SHARDED)
-    api.under_way(running)
-    disturb()
-    assert_recovers(api, running, undisturbed)
-    submitted = api.submit(SMALL)
-    if fault != "emptied":
-        assert api.get("/ready").json()["broker"] is False
-        redis.start() if fault == "stopped" else redis.process.popen.send_signal(signal.SIGCONT)
-    assert api.ended(submitted)["status"] == "succeeded"
+def test_blocked_requests_share_one_connection_and_spare_a_strangers_lock(site):
+    api = site.client
+    path, other = api.submit(SMALL), api.submit(SMALL)
+    waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database()"
+    waiting += " AND wait_event_type = 'Lock'"
+    with ThreadPoolExecutor(17) as pool, psycopg.connect(site.settings["database_url"]) as stranger:
+        stranger.execute("SELECT 1 FROM jobs WHERE id = %s FOR UPDATE", [path[6:]])
+        cancels = [pool.submit(api.post, f"{path}/cancel") for _ in range(17)]
+        eventually(lambda: len(site.sql(waiting)) > 1)
+        eventually(lambda: all(len(site.sql(waiting)) <= 1 for _ in range(30)))
+        assert api.get(api.submit(SMALL)).status_code == 200
+        assert api.post(f"{other}/cancel").json()["status"] == "cancelled"
+        silent = "SELECT 1 FROM pg_stat_activity WHERE state_change < now() - interval '2 s'"
+        eventually(lambda: site.sql(f"{silent} AND pid = {stranger.info.backend_pid}"))
+        assert not any(cancel.done() for cancel in cancels)
+        stranger.commit()
+        assert {cancel.result().json()["status"] for cancel in cancels} == {"cancelled"}
 
-    def is_woken_by_the_broker():
-        unwoken = worker.log.count("No wake-up")
+
+def test_runs_outlive_redis(site, undisturbed):
+    api, redis = site.client, site.redis
+    (worker,) = site.workers()
+
+    def is_served_by_the_broker():
+        fetched = worker.log.count(FETCHED)
         api.completed(SMALL)
-        return worker.log.count("No wake-up") == unwoken
+        return worker.log.count(FETCHED) == fetched
 
-    assert eventually(is_woken_by_the_broker)
+    def freeze():
+        redis.process.popen.send_signal(signal.SIGSTOP)
+
+    def thaw():
+        redis.process.popen.send_signal(signal.SIGCONT)
+
+    for fault, repair in ((redis.close, redis.start), (freeze, thaw)):
+        running = api.submit(SHARDED)
+        api.under_way(running)
+        fault()
+        submitted = api.submit(SMALL)
+        assert api.get("/ready").json()["broker"] is False
+        assert_recovers(api, running, undisturbed)
+        assert api.ended(submitted)["status"] == "succeeded"
+        repair()
+        assert eventually(is_served_by_the_broker)
+
+
+def test_a_run_whose_message_is_lost_still_passes_a_long_one(site):
+    api = site.client
+    lost = api.submit(SMALL)
+    with RedisClient(port=site.redis.port, password=site.redis.password) as connection:
+        eventually(lambda: connection.llen(QUEUE))
+        connection.flushall()
+    long = api.submit(ENDLESS)
+    (worker,) = site.workers()
+    assert api.ended(lost)["status"] == "succeeded"
+    assert api.get(long).json()["status"] == "running"
+    assert FETCHED in worker.log
 
 
 def test_a_run_outlives_a_restart_of_postgres(postgres, redis, undisturbed):
@@ -132,25 +169,24 @@ def test_a_run_outlives_a_restart_of_postgres(postgres, redis, undisturbed):
         assert "s3cret" not in worker.log + api.process.log
 
 
-def test_a_run_that_kills_every_worker_fails_alone(cluster):
-    api = cluster.api()
+def test_a_run_that_kills_every_worker_fails_alone(site):
+    api = site.client
     poison, bystander = api.submit(SMALL | {"name": "poison"}), api.submit(SMALL)
     for _ in range(3):
-        worker = cluster.start(sys.executable, "-c", POISONED_WORKER, threads=2, lease_seconds=1)
+        worker = site.start(sys.executable, "-c", POISONED_WORKER, threads=2, lease_seconds=1)
         assert worker.popen.wait(120) == 9
-    cluster.workers()
+    site.workers()
     assert "died or stopped answering 3 times" in api.ended(poison)["error"]
     assert api.ended(bystander)["status"] == "succeeded"
 
 
-def test_a_run_whose_results_cannot_be_written_fails(cluster):
-    api = cluster.api()
-    with psycopg.connect(cluster.settings["database_url"]) as connection:
-        connection.execute(
-            "ALTER TABLE arrays ADD CONSTRAINT no_room CHECK (name <> 'master/total')"
-        )
-    cluster.workers()
-    run = api.ended(api.submit(SMALL))
+def test_a_run_whose_results_cannot_be_written_fails(site):
+    site.sql("ALTER TABLE arrays ADD CONSTRAINT no_room CHECK (name <> 'master/total')")
+    try:
+        site.workers()
+        run = site.client.ended(site.client.submit(SMALL))
+    finally:
+        site.sql("ALTER TABLE arrays DROP CONSTRAINT no_room")
     assert run["status"] == "failed"
     assert "could not be stored" in run["error"]
 

@@ -2,6 +2,7 @@ import gzip
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,34 +15,25 @@ from angio import RunSpec
 from angio.jobs import FitJob, RunJob, SweepJob
 from angio.parts import PARTS
 from angio.results.network import TRAIL
+from angio.spec.sweep import SweepSpec
 from tests.servers import ANGIO
-from tests.specs import SHARDED, SMALL
-from worker.plans import plan_run
+from tests.specs import ENDLESS, SHARDED, SMALL
+from worker.plans import plan_run, plan_sweep
 from worker.settings import SetupError
-from worker.store import endings, leases, lifecycle, queries, schema, tables
+from worker.store import endings, leases, lifecycle, queries, schema, tables, turns
 from worker.store.arrays import decode, encode
-from worker.store.database import Database
+from worker.store.database import Database, Message
 from worker.store.submit import submit
 
 STORED = Path(__file__).parents[1] / "data" / "stored"
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
-def url(request, tmp_path):
-    if request.param == "sqlite":
-        return f"sqlite:///{tmp_path}/angio.db"
-    return request.getfixturevalue("postgres").new_database()
-
-
-@pytest.fixture
-def database(url):
-    with closing(Database(url)) as opened:
-        schema.migrate(opened)
-        yield opened
-
-
 def queue(database, spec):
-    return queries.find(database, "run", submit(database, plan_run(RunSpec(**spec)), None, 100))
+    return submit(database, plan_run(RunSpec(**spec)), None, 100)
+
+
+def claim(database, seconds=60, *, is_alone=True):
+    return leases.claim(database, turns.oldest(database).message, seconds, is_alone=is_alone)
 
 
 def rows(database, table):
@@ -70,10 +62,14 @@ def test_a_database_that_is_behind_or_ahead_is_refused(url):
 
 def test_a_lapsed_or_repeated_lease_counts_nothing(database):
     job, product = queue(database, SHARDED), leases.Product(tally={"ensemble/x": np.array([1])})
-    stale = leases.claim(database, -1, take_suspect=True)
+    stale = claim(database, -1)
     leases.recover(database, 3)
-    assert leases.claim(database, 60, take_suspect=False) is None
-    fresh = leases.claim(database, 60, take_suspect=True)
+    message = Message(job.id, stale.shard)
+    with pytest.raises(leases.SuspectError):
+        leases.claim(database, message, 60, is_alone=False)
+    assert leases.claim(database, message._replace(job="another"), 60, is_alone=True) is None
+    fresh = leases.claim(database, message, 60, is_alone=True)
+    assert leases.claim(database, message, 60, is_alone=True) is None
     assert fresh.shard == stale.shard
     assert not leases.renew(database, stale, 60, 0)
     leases.fail(database, stale, "too late")
@@ -88,7 +84,7 @@ def test_ending_a_job_races_cleanly_with_its_completion(database, end):
     product, kept = leases.Product({"a/b": encode(np.ones(3))}, outcome="{}"), 0
     for turn in range(20):
         job = queue(database, SMALL)
-        lease = leases.claim(database, 60, take_suspect=True)
+        lease = claim(database)
         racers = [(end, job), (leases.complete, lease, product)][:: 1 if turn % 2 else -1]
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(lambda racer: racer[0](database, *racer[1:]), racers))
@@ -110,14 +106,34 @@ def test_a_listener_hears_of_an_ending_once_it_can_be_read(database, end):
         assert queries.still_unfinished(database, [job.id]) == set()
 
 
-def test_a_new_run_goes_ahead_of_a_long_one(database):
-    long = queue(database, SHARDED)
-    assert leases.claim(database, 60, take_suspect=True).job.id == long.id
+def test_jobs_take_turns_with_one_message_each(database):
+    broker, order = [], []
+    database.publish = broker.append
+    long = queue(database, ENDLESS).id
+    order.append(leases.claim(database, broker.pop(0), 60, is_alone=True).job.id)
     short = [queue(database, SMALL).id for _ in range(2)]
-    assert [leases.claim(database, 60, take_suspect=True).job.id for _ in range(3)] == [
-        *short,
-        long.id,
-    ]
+    for _ in range(5):
+        assert len({message.job for message in broker}) == len(broker)
+        order.append(leases.claim(database, broker.pop(0), 60, is_alone=True).job.id)
+    assert order == [long, long, *short, long, long]
+
+
+@pytest.mark.parametrize("end", [lifecycle.cancel, lifecycle.remove])
+def test_a_sweep_goes_on_when_the_run_that_had_its_message_is_ended(database, end):
+    broker, sweep = [], SweepSpec(base=SMALL, vary={"seed": [1, 2]})
+    database.publish = broker.append
+    plan = plan_sweep(sweep, sweep.combinations())
+    submit(database, plan, None, 100)
+    end(database, queries.find(database, "run", plan.runs[0].id))
+    assert [message.job for message in broker] == [run.id for run in plan.runs]
+
+
+def test_a_listing_shows_the_brief(database):
+    plan = replace(plan_run(RunSpec(**SMALL)), brief='{"brief": true}')
+    whole = queue(database, SMALL)
+    assert submit(database, plan, None, 100).spec == plan.spec
+    listed = queries.page(database, "run", status=None, tag=None, before=None, limit=5)
+    assert [job.spec for job in listed] == [plan.brief, whole.spec]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from angio.results import tally
 from worker.store.database import Database
 from worker.store.tables import arrays
 
+MERGED_AT_ONCE_BYTES = 32 * 2**20
+
 
 class ResultGoneError(AngioError):
     def __init__(self) -> None:
@@ -49,6 +51,11 @@ def put(connection: Connection, job: int, encoded: Mapping[str, bytes]) -> None:
 
 def add_tally(connection: Connection, job: int, part: Mapping[str, Array]) -> None:
     """Adds to the stored sums. The caller holds the job's lock."""
+    if len(part) > 1 and sum(array.nbytes for array in part.values()) > MERGED_AT_ONCE_BYTES:
+        # A transaction that stays silent for long is taken for frozen.
+        for name, array in part.items():
+            add_tally(connection, job, {name: array})
+        return
     stored = delete(arrays).where(arrays.c.job == job, arrays.c.name.in_(part))
     rows = connection.execute(stored.returning(arrays.c.name, arrays.c.data))
     merged = tally.merge({name: decode(data) for name, data in rows}, part)

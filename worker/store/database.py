@@ -1,10 +1,11 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
+import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     URL,
@@ -21,19 +22,28 @@ from sqlalchemy import (
 )
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
-from worker.settings import SetupError
+from worker.settings import Settings, SetupError
+from worker.urls import normalised
+
+log = logging.getLogger(__name__)
 
 Record = Row[*tuple[Any, ...]]
 
 SQLITE_BUSY_SECONDS = 20
-POSTGRES_OPTIONS = {
-    "connect_timeout": 3,
-    # A server that has vanished is noticed within seconds.
-    "keepalives_idle": 5,
-    "keepalives_interval": 2,
-    "keepalives_count": 3,
-    "tcp_user_timeout": 10_000,
-}
+LOCK_SECONDS = 1.0
+SHORTEST_SILENCE_SECONDS = 3.0
+SLOW_STATEMENT_SECONDS = 3600.0
+
+
+class Message(NamedTuple):
+    """All that goes through the broker: a job's id and a shard's number."""
+
+    job: str
+    shard: int
+
+
+class HeldUpError(SQLAlchemyError):
+    """Another transaction holds a lock. Nothing was written, and a later try will get through."""
 
 
 def cause_of(error: BaseException) -> str:
@@ -47,59 +57,116 @@ def _prepare_sqlite(connection: Any, record: Any) -> None:
     connection.execute("PRAGMA synchronous = FULL")
 
 
-def _prepare_postgres(connection: Any, record: Any) -> None:
-    # A frozen worker must not keep a job's row locked.
-    connection.execute("SET idle_in_transaction_session_timeout = '20s'")
-    connection.commit()
+def _parsed(url: str | URL) -> URL:
+    if isinstance(url, str) and not url.startswith("sqlite"):
+        url = normalised(url) or ""
+    with suppress(ArgumentError, ValueError):
+        parsed = make_url(url)
+        backend, is_on_disk = (
+            parsed.get_backend_name(),
+            parsed.database not in (None, "", ":memory:"),
+        )
+        if backend in ("postgres", "postgresql") or (backend == "sqlite" and is_on_disk):
+            return parsed
+    raise SetupError(
+        "ANGIO_DATABASE_URL must look like postgresql://user:password@host/database "
+        "or sqlite:///file.db."
+    )
 
 
 class Database:
-    def __init__(self, url: str | URL) -> None:
-        try:
-            parsed = make_url(url)
-        except (ArgumentError, ValueError):
-            parsed = make_url("unknown://")
+    """On Postgres, a lock is awaited for `lock_seconds` and a silent server for a lease."""
+
+    def __init__(
+        self,
+        url: str | URL,
+        *,
+        connections: int = 4,
+        lease_seconds: float = 15.0,
+        lock_seconds: float = LOCK_SECONDS,
+    ) -> None:
+        parsed = _parsed(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"
-        options: dict[str, Any] = {"timeout": SQLITE_BUSY_SECONDS, "isolation_level": None}
-        if parsed.get_backend_name() in ("postgres", "postgresql"):
-            parsed = parsed.set(drivername="postgresql+psycopg")
-            options = {name: v for name, v in POSTGRES_OPTIONS.items() if name not in parsed.query}
-        elif not self.is_sqlite or parsed.database in (None, "", ":memory:"):
-            raise SetupError(
-                "ANGIO_DATABASE_URL must look like postgresql://user:password@host/database "
-                "or sqlite:///file.db."
+        self._lease_seconds = lease_seconds
+        self._lock_seconds = min(lock_seconds, lease_seconds / 8)
+        if self.is_sqlite:
+            options = {"timeout": SQLITE_BUSY_SECONDS, "isolation_level": None}
+            self.engine = self._reader = create_engine(
+                parsed, connect_args=options, hide_parameters=True, pool_size=8, max_overflow=-1
             )
-        self.engine = create_engine(
-            parsed,
-            connect_args=options,
-            hide_parameters=True,
-            pool_pre_ping=not self.is_sqlite,
-            pool_size=8,
-            max_overflow=8,
-            pool_timeout=10,
-        )
-        event.listen(
-            self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres
-        )
+            event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            # Imported only where it is needed, so that commands on SQLite do not load the driver.
+            from worker.store import postgres
+
+            silence_seconds = max(lease_seconds, SHORTEST_SILENCE_SECONDS)
+            self.engine = postgres.engine(parsed, connections, silence_seconds)
+            # With no transaction, a reader that freezes keeps no lock.
+            self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         # SQLite's own wait for its one writer is by sleeping, which is slow and unfair.
         self._sqlite_writer = threading.Lock()
         # Set after each of this process's SQLite transactions.
         self.committed = threading.Event()
+        # Given each message of a transaction that has committed. Unsent ones only cost time.
+        self.publish: Callable[[Message], None] = lambda message: None
+
+    @classmethod
+    def of(cls, settings: Settings, lock_seconds: float = LOCK_SECONDS) -> "Database":
+        return cls(
+            settings.url("database"),
+            connections=settings.database_connections,
+            lease_seconds=settings.lease_seconds,
+            lock_seconds=lock_seconds,
+        )
 
     def reading(self) -> Connection:
-        return self.engine.connect()
+        return self._reader.connect()
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """One transaction, committed if the block does not raise."""
-        if not self.is_sqlite:
-            with self.engine.begin() as connection:
-                yield connection
-            return
+    def writing(self, *, slow: bool = False) -> Iterator[Connection]:
+        """One transaction, committed if the block does not raise. It may raise `HeldUpError`.
+
+        `slow` says that a statement may rightly take longer than a lease.
+        """
+        transaction: AbstractContextManager[Connection]
+        transaction = self._on_sqlite() if self.is_sqlite else self._on_postgres(slow)
+        messages: list[Message] = []
+        with transaction as connection:
+            connection.info["outbox"] = messages
+            yield connection
+        for message in messages:
+            self.publish(message)
+
+    @staticmethod
+    def outbox(connection: Connection) -> list[Message]:
+        messages: list[Message] = connection.info["outbox"]
+        return messages
+
+    @contextmanager
+    def _on_sqlite(self) -> Iterator[Connection]:
         with self._sqlite_writer, self.engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
         self.committed.set()
+
+    @contextmanager
+    def _on_postgres(self, slow: bool) -> Iterator[Connection]:
+        from worker.store import postgres
+
+        try:
+            with self.engine.begin() as connection:
+                postgres.begin(connection, self._lock_seconds)
+                if slow:
+                    postgres.driver(connection).silence_seconds = SLOW_STATEMENT_SECONDS
+                yield connection
+        except DBAPIError as error:
+            if not postgres.is_lock_timeout(error.orig):
+                raise
+            with self.reading() as connection:
+                # Half a lease, which leaves the other half for the next try.
+                if postgres.evict(connection, self._lease_seconds / 2):
+                    log.warning("Ended the transaction of a process that has fallen silent")
+            raise HeldUpError("another transaction holds a lock") from None
 
     def now(self) -> ColumnElement[float]:
         """The database's clock, so that workers' clocks need not agree."""

@@ -1,12 +1,11 @@
 """Word that a job may have ended, so that waiting for one needs no quick polling.
 
-It is only a hint. It can be lost, and on SQLite it does not reach other processes.
+It is only a hint. It can be lost, as behind a pooler or between processes on SQLite.
 """
 
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import cast
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
@@ -28,16 +27,19 @@ def _notifications(database: Database) -> Iterator[None]:
     # Imported here, so that commands on SQLite do not load the driver.
     import psycopg
 
+    from worker.store import postgres
+
     with suppress(SQLAlchemyError, psycopg.Error), database.reading() as connection:
-        try:
-            connection.exec_driver_sql(f"LISTEN {CHANNEL}")
-            connection.commit()
+        listener = postgres.driver(connection)
+        # It is held for good, so it does not count against the pool.
+        connection.detach()
+        while True:
+            # Repeating this shows that the server still answers.
+            listener.execute(f"LISTEN {CHANNEL}")
             # An ending may have passed while nobody listened.
             yield
-            for _ in cast(psycopg.Connection, connection.connection.driver_connection).notifies():
+            for _ in listener.notifies(timeout=listener.silence_seconds / 2):
                 yield
-        finally:
-            connection.invalidate()
 
 
 def hints(database: Database) -> Iterator[None]:

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import case, delete, func, insert, select
+from sqlalchemy import ColumnElement, case, delete, exists, func, select
+from sqlalchemy.dialects import postgresql, sqlite
 
+from angio.version import ENGINE_VERSION
 from worker.store.database import Database
 from worker.store.tables import jobs, shards, workers
 
@@ -26,18 +28,36 @@ class Statistics(NamedTuple):
     durations: dict[str, Durations]
 
 
-def announce(database: Database, worker_id: str, *, alive: bool = True) -> None:
+def announce(database: Database, worker_id: str) -> None:
+    """The processes of one worker share its row."""
+    row = (sqlite if database.is_sqlite else postgresql).insert(workers)
+    row = row.values(id=worker_id, seen_at=database.now(), engine_version=ENGINE_VERSION)
+    long_gone = workers.c.seen_at < database.now() - 100 * ALIVE_SECONDS
     with database.writing() as connection:
-        long_gone = workers.c.seen_at < database.now() - 100 * ALIVE_SECONDS
-        connection.execute(delete(workers).where((workers.c.id == worker_id) | long_gone))
-        if alive:
-            connection.execute(insert(workers).values(id=worker_id, seen_at=database.now()))
+        seen = {"seen_at": database.now()}
+        connection.execute(row.on_conflict_do_update(index_elements=["id"], set_=seen))
+        connection.execute(delete(workers).where(long_gone))
+
+
+def withdraw(database: Database, worker_id: str) -> None:
+    with database.writing() as connection:
+        connection.execute(delete(workers).where(workers.c.id == worker_id))
+
+
+def _is_alive(database: Database) -> ColumnElement[bool]:
+    return workers.c.seen_at > database.now() - ALIVE_SECONDS
 
 
 def live_workers(database: Database) -> int:
     with database.reading() as connection:
-        recent = workers.c.seen_at > database.now() - ALIVE_SECONDS
-        return connection.execute(select(func.count()).where(recent)).scalar_one()
+        return connection.execute(select(func.count()).where(_is_alive(database))).scalar_one()
+
+
+def has_workers_of_another_version(database: Database) -> ColumnElement[bool]:
+    """Of a job: it belongs to another version of angio, which still has a worker."""
+    of_its_version = workers.c.engine_version == jobs.c.engine_version
+    is_served = exists().where(of_its_version, _is_alive(database))
+    return (jobs.c.engine_version != ENGINE_VERSION) & is_served
 
 
 def statistics(database: Database) -> Statistics:

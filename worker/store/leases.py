@@ -7,34 +7,28 @@ message delivered twice, or a worker that wakes after its shard was given away, 
 import logging
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from sqlalchemy import (
-    ColumnElement,
-    Connection,
-    delete,
-    false,
-    func,
-    insert,
-    select,
-    true,
-    update,
-)
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, true, update
 
 from angio.arrays import Array
 from worker.plans import Role
-from worker.store import arrays
-from worker.store.database import Database, Record
+from worker.store import arrays, turns, versions
+from worker.store.database import Database, HeldUpError, Message, Record
 from worker.store.lifecycle import finish, lock_family
-from worker.store.submit import front_rank, shard_row
+from worker.store.submit import shard_row
 from worker.store.tables import jobs, shards
 
 log = logging.getLogger(__name__)
 
-WAITING = shards.c.leased == false()
 UNLEASED = {"leased": False, "token": None, "lease_until": None, "progress": 0}
 # Only success shows as 1.
 ALMOST = 0.99
+
+
+class SuspectError(Exception):
+    """The shard has lost a worker, so it must run alone: no other job should share the blame."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +39,7 @@ class Lease:
     replicas: range
     # How often a worker has vanished while it held this shard.
     losses: int
+    queued_at: float | None
     job: Record
 
     @property
@@ -59,39 +54,41 @@ class Product:
     encoded: Mapping[str, bytes] = field(default_factory=dict)
     tally: Mapping[str, Array] = field(default_factory=dict)
     outcome: str | None = None
+    # The step that ends the job, which is added when its last shard has been stored.
+    then: Role | None = None
 
 
-def _lease(connection: Connection, shard: Record) -> Lease | None:
-    job = connection.execute(select(jobs).where(jobs.c.number == shard.job)).first()
-    replicas = range(shard.first_replica, shard.end_replica)
-    if job is None:
-        return None
-    return Lease(shard.number, shard.token, Role(shard.role), replicas, shard.losses, job)
+def _lease(shard: Record, job: Record) -> Lease:
+    role, replicas = Role(shard.role), range(shard.first_replica, shard.end_replica)
+    return Lease(shard.number, shard.token, role, replicas, shard.losses, shard.queued_at, job)
 
 
-def has_waiting(database: Database) -> bool:
-    with database.reading() as connection:
-        return connection.scalar(select(shards.c.number).where(WAITING).limit(1)) is not None
-
-
-def claim(database: Database, seconds: float, *, take_suspect: bool) -> Lease | None:
-    """The next shard, unless it has lost a worker before and `take_suspect` is off."""
-    head = select(shards.c.number, shards.c.losses).where(WAITING)
-    head = head.order_by(shards.c.rank, shards.c.number).limit(1).with_for_update(skip_locked=True)
+def claim(database: Database, message: Message, seconds: float, *, is_alone: bool) -> Lease | None:
+    """The shard, unless it has been taken or has gone. Sends its family's next message."""
+    is_there = (shards.c.number == message.shard) & turns.WAITING
+    its_job = select(jobs).join_from(shards, jobs).where(is_there, jobs.c.id == message.job)
     with database.writing() as connection:
-        found = connection.execute(head).first()
-        if found is None or (found.losses and not take_suspect):
+        if (job := connection.execute(its_job).first()) is None:
             return None
-        taken = update(shards).where(shards.c.number == found.number).returning(shards)
-        terms = {"token": secrets.token_hex(16), "lease_until": database.now() + seconds}
-        return _lease(connection, connection.execute(taken.values(leased=True, **terms)).one())
-
-
-def mark_running(database: Database, job: Record) -> None:
-    with database.writing() as connection:
         lock_family(connection, job.family)
-        queued = update(jobs).where(jobs.c.id.in_((job.id, job.family)), jobs.c.status == "queued")
-        connection.execute(queued.values(status="running", started_at=database.now()))
+        if not versions.adopt(database, connection, job):
+            return None
+        terms = {"token": secrets.token_hex(16), "lease_until": database.now() + seconds}
+        taken = update(shards).where(is_there).values(leased=True, **terms).returning(shards)
+        if (shard := connection.execute(taken).first()) is None:
+            return None
+        if shard.losses and not is_alone:
+            raise SuspectError
+        if job.status == "queued":
+            both = update(jobs).where(
+                jobs.c.id.in_((job.id, job.family)), jobs.c.status == "queued"
+            )
+            if connection.execute(
+                both.values(status="running", started_at=database.now())
+            ).rowcount:
+                log.info("%s %s started", job.kind, job.id)
+        turns.queue_next(database, connection, job.family)
+        return _lease(shard, job)
 
 
 def renew(database: Database, lease: Lease, seconds: float, progress: float) -> bool:
@@ -117,7 +114,8 @@ def publish_progress(database: Database, job: Record) -> None:
 def release(database: Database, lease: Lease) -> None:
     """Gives the shard back through no fault of its own."""
     with database.writing() as connection:
-        connection.execute(update(shards).where(lease.is_held).values(UNLEASED))
+        if connection.execute(update(shards).where(lease.is_held).values(UNLEASED)).rowcount:
+            turns.queue(database, connection, Message(lease.job.id, lease.shard))
 
 
 def _surrender(connection: Connection, lease: Lease) -> bool:
@@ -135,11 +133,13 @@ def complete(database: Database, lease: Lease, product: Product) -> None:
         if product.outcome is not None:
             finish(database, connection, job, "succeeded", outcome=product.outcome)
             return
-        arrays.add_tally(connection, job.number, product.tally)
-        if connection.scalar(select(shards.c.number).where(shards.c.job == job.number).limit(1)):
-            return
-        summary = shard_row(job.number, front_rank(connection), Role.SUMMARY, range(0))
-        connection.execute(insert(shards), summary)
+        if product.tally:
+            arrays.add_tally(connection, job.number, product.tally)
+        others = select(shards.c.number).where(shards.c.job == job.number).limit(1)
+        if product.then and connection.scalar(others) is None:
+            row = shard_row(job.number, job.family, product.then, range(0))
+            last = connection.execute(insert(shards).returning(shards.c.number), row).scalar_one()
+            turns.queue(database, connection, Message(job.id, last))
 
 
 def fail(database: Database, lease: Lease, error: str) -> None:
@@ -151,19 +151,24 @@ def fail(database: Database, lease: Lease, error: str) -> None:
 def recover(database: Database, max_attempts: int, *, every_lease: bool = False) -> None:
     """Takes back the shards whose lease has run out, and fails a job that keeps losing one."""
     lapsed = true() if every_lease else shards.c.lease_until < database.now()
+    identity = jobs.c.id, jobs.c.kind, jobs.c.family
+    lost = select(shards.c.number, shards.c.token, *identity).join_from(shards, jobs)
     with database.reading() as connection:
-        rows = connection.execute(select(shards).where(shards.c.leased == true(), lapsed)).all()
-        lost = [lease for row in rows if (lease := _lease(connection, row))]
-    for lease in lost:
-        with database.writing() as connection:
-            lock_family(connection, lease.job.family)
-            taken_back = update(shards).values(**UNLEASED, losses=shards.c.losses + 1)
-            if not connection.execute(taken_back.where(lease.is_held, lapsed)).rowcount:
+        rows = connection.execute(lost.where(shards.c.leased == true(), lapsed)).all()
+    for row in rows:
+        # One family that is locked must not keep the others' shards from coming back.
+        with suppress(HeldUpError), database.writing() as connection:
+            lock_family(connection, row.family)
+            same = update(shards).where(shards.c.number == row.number, shards.c.token == row.token)
+            taken_back = same.where(lapsed).values(**UNLEASED, losses=shards.c.losses + 1)
+            if (losses := connection.scalar(taken_back.returning(shards.c.losses))) is None:
                 continue
-            log.warning("%s %s lost the worker of one shard", lease.job.kind, lease.job.id)
-            if lease.losses + 1 >= max_attempts:
-                error = (
-                    f"A worker died or stopped answering {max_attempts} times while computing this "
-                    "job. It may need more memory than the workers have; see their logs."
-                )
-                finish(database, connection, lease.job, "failed", error=error)
+            log.warning("%s %s lost the worker of one shard", row.kind, row.id)
+            if losses < max_attempts:
+                turns.queue(database, connection, Message(row.id, row.number))
+                continue
+            error = (
+                f"A worker died or stopped answering {max_attempts} times while computing this "
+                "job. It may need more memory than the workers have; see their logs."
+            )
+            finish(database, connection, row, "failed", error=error)

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, delete, func, select, update
 
 from angio.jobs import UNFINISHED, Status
-from worker.store import endings
+from worker.store import endings, turns
 from worker.store.database import Database, Record
 from worker.store.tables import arrays, jobs, shards
 
@@ -19,7 +19,7 @@ def lock_family(connection: Connection, family: str) -> None:
 
 
 def _with_its_runs(job: Record) -> ColumnElement[bool]:
-    return (jobs.c.family if job.kind == "sweep" else jobs.c.id) == str(job.id)
+    return (jobs.c.family if job.family == job.id else jobs.c.id) == str(job.id)
 
 
 def finish(
@@ -56,6 +56,8 @@ def _settle_sweep(database: Database, connection: Connection, sweep_id: str) -> 
     if unfinished := sum(counts.get(status, 0) for status in UNFINISHED):
         share = 1 - unfinished / sum(counts.values())
         connection.execute(update(jobs).where(jobs.c.id == sweep_id).values(progress=share))
+        # The run that has ended may have taken the sweep's message with it.
+        turns.queue_next(database, connection, sweep_id)
         return
     identity = select(jobs.c.id, jobs.c.kind, jobs.c.family).where(jobs.c.id == sweep_id)
     sweep = connection.execute(identity).one()
@@ -79,7 +81,7 @@ def cancel(database: Database, job: Record) -> None:
 
 def remove(database: Database, job: Record) -> None:
     """Deletes a job with its results, and a sweep with its runs."""
-    with database.writing() as connection:
+    with database.writing(slow=True) as connection:
         lock_family(connection, job.family)
         deleted = connection.execute(delete(jobs).where(_with_its_runs(job))).rowcount
         endings.announce(database, connection)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from angio.jobs import UNFINISHED, Kind, Status
 from angio.results.result import Result
@@ -30,7 +30,8 @@ def page(
     limit: int,
 ) -> Sequence[Record]:
     """Newest first. Each filter walks an index, so the time does not grow with the table."""
-    query = select(*(column for column in jobs.c if column is not jobs.c.outcome))
+    small = (column for column in jobs.c if column.name not in ("spec", "brief", "outcome"))
+    query = select(*small, func.coalesce(jobs.c.brief, jobs.c.spec).label("spec"))
     order = jobs.c.number
     if tag is not None:
         query = query.join_from(tags, jobs).where(tags.c.tag == tag)

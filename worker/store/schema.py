@@ -1,7 +1,9 @@
 """Bringing a database to this release's schema, and refusing one that is not there."""
 
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from alembic import command
@@ -9,15 +11,17 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from filelock import FileLock
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from worker.settings import SetupError
-from worker.store.database import Database, cause_of
+from worker.store.database import Database, HeldUpError, cause_of
 
 # Found by place and not by import, since other projects have a package of this name.
 SCRIPTS = Path(__file__).parents[2] / "migrations"
 ADVISORY_LOCK = int.from_bytes(b"angio")
+# The first with RETURNING.
+OLDEST_SQLITE = (3, 35)
 
 
 @contextmanager
@@ -28,8 +32,33 @@ def _explained() -> Iterator[None]:
         raise SetupError(f"The database cannot be used: {cause_of(error)}") from None
 
 
+@cache
+def _scripts() -> ScriptDirectory:
+    return ScriptDirectory(SCRIPTS)
+
+
+def _require_suitable(database: Database) -> None:
+    if database.is_sqlite:
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise SetupError(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and angio needs 3.35 or later. "
+                "Use a newer Python, or Postgres."
+            )
+        return
+    with database.reading() as connection:
+        encoding = connection.scalar(text("SHOW server_encoding"))
+        is_read_only = connection.scalar(text("SHOW transaction_read_only")) == "on"
+    if encoding != "UTF8":
+        raise SetupError(
+            f"The database's encoding is {encoding}, and angio needs UTF8. "
+            "Make one with `createdb --encoding UTF8 --template template0`."
+        )
+    if is_read_only:
+        raise SetupError("The database is read-only. Point ANGIO_DATABASE_URL at the primary.")
+
+
 def _is_current(connection: Connection) -> bool:
-    scripts = ScriptDirectory(SCRIPTS)
+    scripts = _scripts()
     revision = MigrationContext.configure(connection).get_current_revision()
     if revision and revision not in {script.revision for script in scripts.walk_revisions()}:
         raise SetupError(
@@ -39,10 +68,17 @@ def _is_current(connection: Connection) -> bool:
     return revision == scripts.get_current_head()
 
 
-def require_current(database: Database) -> None:
-    with _explained(), database.reading() as connection:
+def require_unchanged(database: Database) -> None:
+    """For a process that is running: the database may be away, but not migrated."""
+    with database.reading() as connection:
         if not _is_current(connection):
             raise SetupError("The database is not at this release's schema. Run `angio migrate`.")
+
+
+def require_current(database: Database) -> None:
+    with _explained():
+        _require_suitable(database)
+        require_unchanged(database)
 
 
 @contextmanager
@@ -56,15 +92,19 @@ def _alone(database: Database) -> Iterator[Connection]:
             with database.writing() as connection:
                 yield connection
     else:
-        with database.writing() as connection:
+        with database.writing(slow=True) as connection:
             connection.execute(select(func.pg_advisory_xact_lock(ADVISORY_LOCK)))
             yield connection
 
 
 def migrate(database: Database) -> None:
     """All of the missing migrations, or none of them."""
-    with _explained(), _alone(database) as connection:
-        if not _is_current(connection):
-            config = Config(attributes={"connection": connection})
-            config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
-            command.upgrade(config, "head")
+    with _explained():
+        _require_suitable(database)
+        while True:
+            with suppress(HeldUpError), _alone(database) as connection:
+                if not _is_current(connection):
+                    config = Config(attributes={"connection": connection})
+                    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
+                    command.upgrade(config, "head")
+                return

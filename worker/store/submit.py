@@ -1,15 +1,21 @@
 """Putting a job in the queue, exactly once."""
 
+import hashlib
+import json
+import threading
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, false, func, insert, select
+from pydantic import BaseModel, ValidationError
+from sqlalchemy import Connection, func, insert, select
 from sqlalchemy.exc import IntegrityError
 
 from angio.errors import AngioError
 from angio.jobs import UNFINISHED, Kind
 from angio.version import ENGINE_VERSION, FORMAT_VERSION
 from worker.plans import Plan, Role
-from worker.store.database import Database
+from worker.store import turns
+from worker.store.database import Database, Record
 from worker.store.tables import jobs, shards, tags
 
 
@@ -21,80 +27,117 @@ class KeyReusedError(AngioError):
     pass
 
 
+class Gate:
+    """Settles a race between a commit and a caller who stops waiting for it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+
+    def take(self) -> bool:
+        """True for whoever comes first."""
+        return self._lock.acquire(blocking=False)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 class Idempotency(NamedTuple):
     key: str
-    request_hash: str
+    request: BaseModel
+
+    def made(self, job: Record) -> bool:
+        request = self.request.model_dump_json()
+        if _digest(request) == job.request_hash:
+            return True
+        # An earlier version hashed fewer keys, so its request is rebuilt from what it stored.
+        then = json.loads(job.spec)
+        if "seed" in then and _digest(job.spec) != job.request_hash:
+            then["seed"] = None
+        with suppress(ValidationError):
+            return self.request.model_validate(then).model_dump_json() == request
+        return False
 
 
-def earlier_job(database: Database, kind: Kind, idempotency: Idempotency | None) -> str | None:
-    """The id of the job that this request has already made."""
+def earlier_job(database: Database, kind: Kind, idempotency: Idempotency | None) -> Record | None:
+    """The job that this request has already made."""
     if idempotency is None:
         return None
     same_key = jobs.c.idempotency_key == idempotency.key, jobs.c.kind == kind
     with database.reading() as connection:
-        found = connection.execute(select(jobs.c.id, jobs.c.request_hash).where(*same_key)).first()
-    if found and found.request_hash != idempotency.request_hash:
+        found = connection.execute(select(jobs).where(*same_key)).first()
+    if found and not idempotency.made(found):
         raise KeyReusedError("This Idempotency-Key was used for a different request.")
-    return found.id if found else None
+    return found
 
 
-def front_rank(connection: Connection) -> int:
-    """A rank ahead of all waiting shards, except other jobs' first ones.
-
-    Shards are taken by rank. A family's first is odd and its others follow on even ranks, so a
-    new job starts next, and long jobs take turns.
-    """
-    head = connection.scalar(select(func.min(shards.c.rank)).where(shards.c.leased == false()))
-    return ((head or 0) - 1) | 1
-
-
-def shard_row(job: int, rank: int, role: Role, replicas: range) -> dict[str, Any]:
+def shard_row(job: int, family: str, role: Role, replicas: range) -> dict[str, Any]:
     span = {"first_replica": replicas.start, "end_replica": replicas.stop}
     untouched = {"leased": False, "losses": 0, "progress": 0}
-    return {"job": job, "rank": rank, "role": role.value} | span | untouched
+    return {"job": job, "family": family, "role": role.value} | span | untouched
 
 
-def _insert(database: Database, plan: Plan, idempotency: Idempotency | None, room: int) -> None:
-    family = [plan, *plan.runs]
-    with database.writing() as connection:
-        waiting = connection.execute(select(func.count()).where(jobs.c.status.in_(UNFINISHED)))
-        if (unfinished := waiting.scalar_one()) + len(family) > room:
-            raise QueueFullError(
-                f"The queue holds {unfinished} jobs, and {len(family)} more would pass "
-                f"max_queued_jobs = {room}. Try again later."
-            )
-        shared = insert(jobs).values(
-            family=plan.id,
-            status="queued",
-            progress=0,
-            created_at=database.now(),
-            engine_version=ENGINE_VERSION,
-            format_version=FORMAT_VERSION,
+def _job_row(plan: Plan, idempotency: Idempotency | None) -> dict[str, Any]:
+    row = {name: getattr(plan, name) for name in ("id", "kind", "spec", "brief", "outcome")}
+    return row | {
+        "shard_count": len(plan.shards),
+        "idempotency_key": idempotency and idempotency.key,
+        "request_hash": idempotency and _digest(idempotency.request.model_dump_json()),
+    }
+
+
+def _require_room(connection: Connection, wanted: int, room: int) -> None:
+    waiting = connection.execute(select(func.count()).where(jobs.c.status.in_(UNFINISHED)))
+    if (unfinished := waiting.scalar_one()) + wanted > room:
+        raise QueueFullError(
+            f"The queue holds {unfinished} jobs, and {wanted} more would pass "
+            f"max_queued_jobs = {room}. Try again later."
         )
-        rank, first_of_family = front_rank(connection), True
-        shard_rows, tag_rows = [], []
-        for member in family:
-            key, request_hash = idempotency if idempotency and member is plan else (None, None)
-            row = {name: getattr(member, name) for name in ("id", "kind", "spec", "outcome")}
-            row |= {"idempotency_key": key, "request_hash": request_hash}
-            row["shard_count"] = len(member.shards)
-            number = connection.execute(shared.returning(jobs.c.number), row).scalar_one()
-            tag_rows += [{"job": number, "tag": tag} for tag in member.tags]
-            for role, replicas in member.shards:
-                shard_rows.append(shard_row(number, rank, role, replicas))
-                rank, first_of_family = rank + (1 if first_of_family else 2), False
-        connection.execute(insert(shards), shard_rows)
-        if tag_rows:
-            connection.execute(insert(tags), tag_rows)
 
 
-def submit(database: Database, plan: Plan, idempotency: Idempotency | None, room: int) -> str:
-    """Returns the job's id. `room` is how many jobs may be unfinished at once."""
+def _insert(
+    database: Database, connection: Connection, plan: Plan, idempotency: Idempotency | None
+) -> Record:
+    """In a few statements however many runs there are, since the database may be far away."""
+    shared = insert(jobs).values(
+        family=plan.id,
+        status="queued",
+        progress=0,
+        created_at=database.now(),
+        engine_version=ENGINE_VERSION,
+        format_version=FORMAT_VERSION,
+    )
+    job = connection.execute(shared.returning(jobs), _job_row(plan, idempotency)).one()
+    numbers = {plan.id: job.number}
+    if runs := [_job_row(run, None) for run in plan.runs]:
+        made = connection.execute(shared.returning(jobs.c.id, jobs.c.number), runs)
+        numbers |= {run.id: run.number for run in made}
+    family = [(numbers[member.id], member) for member in (plan, *plan.runs)]
+    work = [shard_row(n, plan.id, *shard) for n, member in family for shard in member.shards]
+    connection.execute(insert(shards), work)
+    if labels := [{"job": n, "tag": tag} for n, member in family for tag in member.tags]:
+        connection.execute(insert(tags), labels)
+    turns.queue_next(database, connection, plan.id)
+    return job
+
+
+def submit(
+    database: Database,
+    plan: Plan,
+    idempotency: Idempotency | None,
+    room: int,
+    gate: Gate | None = None,
+) -> Record:
+    """`room` is how many jobs may be unfinished. Nothing is committed without taking `gate`."""
     try:
-        _insert(database, plan, idempotency, room)
+        with database.writing() as connection:
+            _require_room(connection, 1 + len(plan.runs), room)
+            job = _insert(database, connection, plan, idempotency)
+            if gate and not gate.take():
+                raise TimeoutError
     except IntegrityError:
         # The same request won a race with this one.
         if (earlier := earlier_job(database, plan.kind, idempotency)) is None:
             raise
         return earlier
-    return plan.id
+    return job

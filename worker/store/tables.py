@@ -35,10 +35,13 @@ jobs = Table(
     Column("id", String(36), nullable=False),
     # The id of its sweep, or else its own. That job's row is the lock for the whole family.
     Column("family", String(36), nullable=False),
-    Column("kind", String(8), nullable=False),
+    # SQLite ignores a length, so its column was never widened.
+    Column("kind", String(32).with_variant(String(8), "sqlite"), nullable=False),
     Column("status", String(16), nullable=False),
     Column("progress", Double, nullable=False),
     Column("spec", Text, nullable=False),
+    # The specification without its large arrays, if it has any. Listings show this.
+    Column("brief", Text),
     # A run's summary, a fit's result, or a sweep's list of runs.
     Column("outcome", Text),
     Column("error", Text),
@@ -72,7 +75,9 @@ shards = Table(
     metadata,
     Column("number", Serial, primary_key=True),
     _job(),
-    Column("rank", BigInteger, nullable=False),
+    Column("family", String(36), nullable=False),
+    # When its message was last sent. Null until its turn comes.
+    Column("queued_at", Double),
     Column("role", String(16), nullable=False),
     Column("first_replica", BigInteger, nullable=False),
     Column("end_replica", BigInteger, nullable=False),
@@ -81,7 +86,8 @@ shards = Table(
     Column("lease_until", Double),
     Column("losses", Integer, nullable=False),
     Column("progress", Double, nullable=False),
-    Index("shards_in_order", "leased", "rank", "number"),
+    Index("shards_by_turn", "leased", "queued_at"),
+    Index("shards_by_family", "family", "number"),
     Index("shards_by_job", "job"),
     sqlite_autoincrement=True,
 )
@@ -99,4 +105,5 @@ workers = Table(
     metadata,
     Column("id", String(32), primary_key=True),
     Column("seen_at", Double, nullable=False),
+    Column("engine_version", String(64), nullable=False),
 )

@@ -1,0 +1,96 @@
+"""The kinds of job as the API sees them. Each entry of `KINDS` gets every route of a job."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import orjson
+from anyio import to_thread
+
+from angio.jobs import FitJob, Job, Kind, Page, RunJob, SweepJob
+from angio.spec.base import SectionT
+from angio.spec.fit import FitSpec
+from angio.spec.run import RunSpec
+from angio.spec.sweep import SweepSpec
+from service import limits
+from service.backend import Backend
+from worker.plans import Plan, plan_fit, plan_run, plan_sweep
+from worker.store import queries
+from worker.store.database import Record
+
+
+async def _nothing(backend: Backend, job: Record) -> dict[str, Any]:
+    return {}
+
+
+async def _result(backend: Backend, job: Record) -> dict[str, Any]:
+    return {"result": job.outcome and orjson.Fragment(job.outcome)}
+
+
+async def _rows(backend: Backend, job: Record) -> dict[str, Any]:
+    return {"rows": await backend.ask(queries.sweep_rows, job)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobKind(Generic[SectionT]):
+    name: Kind
+    about: str
+    spec: type[SectionT]
+    example: dict[str, Any]
+    job: type[Job]
+    page: type[Page[Any]] = Page[Job]
+    # Checks the limits, too.
+    plan: Callable[[Backend, SectionT], Awaitable[Plan]]
+    # Statuses that `plan` can answer with, beyond those of every POST.
+    refusals: tuple[int, ...] = ()
+    # What one job's reply holds, and a listing does not.
+    details: Callable[[Backend, Record], Awaitable[dict[str, Any]]] = _nothing
+
+
+async def _plan_run(backend: Backend, spec: RunSpec) -> Plan:
+    limits.check_run(backend.limits, spec)
+    return plan_run(spec)
+
+
+async def _plan_fit(backend: Backend, spec: FitSpec) -> Plan:
+    run = await backend.succeeded("run", spec.run)
+    limits.check_fit(backend.limits, spec, RunSpec.model_validate_json(run.spec))
+    return plan_fit(spec)
+
+
+async def _plan_sweep(backend: Backend, spec: SweepSpec) -> Plan:
+    return await to_thread.run_sync(
+        lambda: plan_sweep(spec, limits.checked_combinations(backend.limits, spec))
+    )
+
+
+KINDS: list[JobKind[Any]] = [
+    JobKind(
+        name="run",
+        about="`{}` is the paper's run.",
+        spec=RunSpec,
+        example={"replicas": 800},
+        job=RunJob,
+        page=Page[RunJob],
+        plan=_plan_run,
+    ),
+    JobKind(
+        name="fit",
+        about="Fits the master equation to the ensemble of a run that has succeeded.",
+        spec=FitSpec,
+        example={"run": "the-id-of-a-run", "free": ["gamma"]},
+        job=FitJob,
+        plan=_plan_fit,
+        refusals=(409,),
+        details=_result,
+    ),
+    JobKind(
+        name="sweep",
+        about="One run for each combination. If any is refused, none is queued.",
+        spec=SweepSpec,
+        example={"vary": {"parameters.haptotaxis": [0.1, 0.2]}},
+        job=SweepJob,
+        plan=_plan_sweep,
+        details=_rows,
+    ),
+]

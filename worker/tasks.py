@@ -1,0 +1,122 @@
+"""The Celery application: its one task, and a `Node` in each process that runs it."""
+
+import logging
+import os
+import secrets
+import signal
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from celery import Celery, bootsteps, signals
+from celery.concurrency.prefork import TaskPool as Prefork
+
+from worker.broker import IN_PROCESS, TASK, celery_app
+from worker.settings import Settings, SetupError
+from worker.store import schema
+from worker.store.database import Database, Message
+
+if TYPE_CHECKING:
+    from worker.node import Node
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    """One Celery worker. Its node is in its own process, or under prefork one is in each child.
+
+    It opens the database after any fork, unless it is lent one that the API also uses.
+    """
+
+    def __init__(self, settings: Settings, database: Database | None = None) -> None:
+        self._settings, self._database = settings, database
+        self._id, self._main_process = secrets.token_hex(8), os.getpid()
+        self._concurrency = settings.slot_count
+        self._node: Node | None = None
+        self.failure: str | None = None
+
+    def prepare(self, concurrency: int) -> None:
+        """Comes before any fork, so that the children share the loaded kernels."""
+        # Imported here, so that Celery's other commands do not load numba.
+        from worker.compute import warm_up
+
+        self._concurrency, self._main_process = concurrency, os.getpid()
+        if self._database is None:
+            with closing(Database.of(self._settings)) as database:
+                schema.require_current(database)
+        warm_up()
+
+    def start(self, *, slots: int) -> None:
+        from worker.node import Node
+        from worker.runner import Runner
+
+        database = self._database or Database.of(self._settings)
+        runner = Runner(database, self._settings, slots=slots, siblings=self._concurrency - slots)
+        self._node = Node(database, self._settings, runner, self._id, self.give_up)
+        self._node.start()
+
+    def run(self, message: Message) -> bool:
+        assert self._node is not None
+        return self._node.inbox.deliver(message)
+
+    def stop(self) -> None:
+        if self._node:
+            self._node.stop()
+
+    def give_up(self, cause: str) -> None:
+        """Interrupts the main process, which then exits non-zero under `celery` and `angio`."""
+        log.critical("This worker can no longer work. %s", cause)
+        self.failure = cause
+        os.kill(self._main_process, signal.SIGINT)
+
+
+def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
+    def start_child(**signal_arguments: Any) -> None:
+        worker.start(slots=1)
+
+    def stop_child(**signal_arguments: Any) -> None:
+        worker.stop()
+
+    class LifeCycle(bootsteps.StartStopStep):
+        def __init__(self, parent: Any, **options: Any) -> None:
+            try:
+                worker.prepare(parent.concurrency)
+            except SetupError as error:
+                raise SystemExit(f"error: {error}") from None
+            if issubclass(parent.pool_cls, Prefork):
+                signals.worker_process_init.connect(start_child, weak=False)
+                signals.worker_process_shutdown.connect(stop_child, weak=False)
+            else:
+                worker.start(slots=parent.concurrency)
+
+        def close(self, parent: Any) -> None:
+            worker.stop()
+
+    return LifeCycle
+
+
+def worker_app(settings: Settings, worker: Worker | None = None) -> Celery:
+    worker, url = worker or Worker(settings), settings.url("broker")
+    app = celery_app(url)
+    app.conf.update(
+        worker_concurrency=settings.slot_count,
+        # A worker takes a message only when it has a slot free, and so holds none back.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
+        # A shard does not need the broker to finish.
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        # RabbitMQ closes the channel of a task that takes over half an hour.
+        broker_channel_error_retry=True,
+        worker_send_task_events=url != IN_PROCESS,
+        worker_enable_remote_control=url != IN_PROCESS,
+    )
+    app.steps["worker"].add(_life_cycle(worker))
+
+    @app.task(name=TASK, shared=False)
+    def run_shard(job: str, shard: int) -> str:
+        """A message that is doubled or late finds its shard taken, and is skipped."""
+        return "claimed" if worker.run(Message(job, shard)) else "skipped"
+
+    return app
