@@ -51,6 +51,7 @@ class _Server(uvicorn.Server):
             log_config=None,
             access_log=False,
             lifespan="off",
+            root_path=backend.settings.root_path.rstrip("/"),
             timeout_graceful_shutdown=DRAIN_SECONDS,
         )
         super().__init__(config)
