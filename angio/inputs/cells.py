@@ -1,102 +1,107 @@
-"""Delimited text to rows of cells, and cells to numbers."""
+"""Rows of cells, and the numbers and headings that they hold."""
 
-import csv
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from angio.errors import InputError
 from angio.spec.base import printable
 
-# In order of preference: a comma may be a decimal mark, and a space may be stray.
-DELIMITERS = ("\t", ";", "|", ",", " ")
-EMPTY = "".join(DELIMITERS) + '"'
-MAX_LINES = 5000
 NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # What stands for a number that is not there, such as #REF!, #N/A, #### or NaN, in any language.
 NO_VALUE = re.compile(
-    r"#\S+[!?]|#\w/\w|#N[BV]|###+|err:\d+|n/?a|nan|[+-]?inf(inity)?|null", re.IGNORECASE
+    r"#\S+[!?]|#\w/\w|#N[BV]|###+|err:\d+|n/?a|nan|[+-]?inf(inity)?|null|none", re.IGNORECASE
 )
-NOTES = re.compile(r"(note|remark|comment)s?", re.IGNORECASE)
-INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+COMMENT_MARKS = ("#", "%")
+DECIMAL_COMMAS = "with decimal commas, separate the columns by semicolons"
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
 
-    @property
-    def is_numeric(self) -> bool:
-        filled = [cell for cell in self.cells if cell]
-        return len(filled) >= 2 and all(NUMBER.fullmatch(cell) for cell in filled)
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
     @property
-    def lacks_a_value(self) -> bool:
-        return sum(map(bool, self.cells)) >= 2 and any(map(NO_VALUE.fullmatch, self.cells))
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def has_numbers(self) -> bool:
+        """Two or more, as any line of data has."""
+        numbers = filter(NUMBER.fullmatch, self.cells)
+        return bool(next(numbers, None) and next(numbers, None))
 
     @property
     def is_comment(self) -> bool:
-        is_error = self.lacks_a_value and NO_VALUE.fullmatch(self.cells[0])
-        return self.cells[0].startswith("#") and not is_error
+        is_error = NO_VALUE.fullmatch(self.at(0)) and len(self.filled) > 1
+        return self.at(0).startswith(COMMENT_MARKS) and not is_error
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"line {self.line}: {cause}")
+    @property
+    def may_be_data(self) -> bool:
+        """A mistyped first row must not pass for a title or units: it would vanish in silence."""
+        cells = [cell for cell in self.filled if not re.fullmatch(r"\W*(1/.+|2 ?mm)\W*", cell)]
+        return not self.is_comment and any(
+            re.match(r"[^\w(\[]*[0-9]", cell)
+            or (len(cells) > 1 and (NO_VALUE.fullmatch(cell) or re.search(r"[.,][0-9]", cell)))
+            for cell in cells
+        )
 
-
-def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    rows = []
-    for number, line in lines:
-        if delimiter == " ":
-            line = " ".join(line.split())
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error as error:
-            raise Row(number, []).error(str(error)) from None
-        if any(cells := [cell.strip() for cell in cells]):
-            rows.append(Row(number, cells))
-    return rows
+    def error(self, cause: str, column: int | None = None) -> InputError:
+        place = "" if column is None else f", column {column + 1}"
+        return InputError(f"line {self.line}{place}: {cause}")
 
 
-def _without_notes(rows: list[Row]) -> list[Row]:
-    """Drops the words in a last column that is headed as notes. A number there is kept."""
-    kept, column = [], 0
-    for line, cells in rows:
-        if not column and len(cells) > 2 and NOTES.fullmatch(cells[-1]):
-            column = len(cells) - 1
-        is_note = 0 < column < len(cells) and not NUMBER.fullmatch(cells[column])
-        kept.append(Row(line, cells[:column] if is_note else cells))
-    return [row for row in kept if any(row.cells)]
+class Sheet(NamedTuple):
+    rows: list[Row]
+    # Empty for a workbook.
+    delimiter: str = ""
+
+    def headings(self, header: Row, body: list[Row]) -> Row:
+        """`header` with each cell over its column, and without a comment's mark."""
+        cells = header.cells
+        if header.is_comment:
+            first = cells[0].lstrip("#% ")
+            cells = [first, *cells[1:]] if first or self.delimiter != " " else cells[1:]
+        # R's write.table gives its row numbers no heading.
+        if self.delimiter in (" ", "\t") and all(
+            len(row.cells) == len(cells) + 1 and row.at(0).isdecimal() and row.cells[-1]
+            for row in body
+        ):
+            cells = ["", *cells]
+        return Row(header.line, cells)
+
+    def numbers(self, rows: list[Row], columns: Iterable[int]) -> list[list[float]]:
+        """A cell is a number only if all of it is one, with the same decimal mark throughout."""
+        columns, marked, is_certain, found = list(columns), "", False, []
+        for row in rows:
+            for column in columns:
+                if not NUMBER.fullmatch(cell := row.at(column)):
+                    cause = f"'{printable(cell)}' is not a number" if cell else "the cell is empty"
+                    raise row.error(cause, column)
+                if "." not in cell and "," not in cell:
+                    continue
+                if not marked:
+                    marked, first = cell, (row, column)
+                if ("," in cell) != ("," in marked):
+                    raise row.error(
+                        f"'{printable(cell)}' and '{printable(marked)}' use different decimal "
+                        "marks; use one throughout, with no thousands separator",
+                        column,
+                    )
+                is_certain = is_certain or not MAYBE_THOUSANDS.fullmatch(cell)
+            found.append([float(row.cells[column].replace(",", ".")) for column in columns])
+        if marked and not is_certain and ("," in marked or self.delimiter in ("\t", ";", "|")):
+            cause = f"'{marked}' may be a decimal or thousands; add a final 0, or drop the mark"
+            raise first[0].error(cause, first[1])
+        return found
 
 
-def rows_of(text: str) -> tuple[list[Row], str]:
-    """The rows that are not empty, and the delimiter: the one that gives most rows of numbers."""
-    text = unicodedata.normalize("NFKC", text).translate(INVISIBLE).replace("\N{MINUS SIGN}", "-")
-    numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
-    lines = [(number, line) for number, line in numbered if line.strip(EMPTY)]
-    if len(lines) > MAX_LINES:
-        raise InputError(f"there are {len(lines):,} lines of text; a table has far fewer")
-    candidates = [(_without_notes(_split(lines, mark)), mark) for mark in DELIMITERS]
-    return max(candidates, key=lambda found: sum(row.is_numeric for row in found[0]))
-
-
-def numbers_in(rows: list[Row], delimiter: str) -> list[list[float]]:
-    """The decimal mark may be a point or a comma, but it is the same throughout."""
-    marked = [(row, cell) for row in rows for cell in row.cells if "." in cell or "," in cell]
-    for row in rows:
-        for cell in row.cells:
-            if not NUMBER.fullmatch(cell):
-                raise row.error(
-                    f"'{printable(cell)}' is not a number" if cell else "a cell is empty"
-                )
-    for row, cell in marked:
-        if ("," in cell) != ("," in (first := marked[0][1])):
-            raise row.error(
-                f"'{printable(cell)}' and '{printable(first)}' use different decimal marks; "
-                "use one throughout, with no thousands separator"
-            )
-    if marked and all(MAYBE_THOUSANDS.fullmatch(cell) for _, cell in marked):
-        row, cell = marked[0]
-        if delimiter != "," or "," in cell:
-            raise row.error(f"'{cell}' may be a decimal or thousands; add or drop a final 0")
-    return [[float(cell.replace(",", ".")) for cell in row.cells] for row in rows]
+def words_in(heading: str) -> list[str]:
+    """In lower case, however they are joined: ``VesselLength``, ``vessel_length``, ``x0``."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", heading))
+    return re.findall(r"[^\W\d_]+|%", spaced.casefold())

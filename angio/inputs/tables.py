@@ -1,105 +1,158 @@
-"""A φ or Γ table from a spreadsheet: (upper edge, value) or (from, to, value)."""
+"""A table of bands from a spreadsheet: (upper edge, value) or (from, to, value)."""
 
 import re
 from collections import Counter
+from typing import Literal
 
 from angio.errors import InputError
-from angio.inputs.cells import Row, numbers_in, rows_of
-from angio.inputs.text import decode
+from angio.inputs.cells import BRACKETED, DECIMAL_COMMAS, NUMBER, Row, Sheet, words_in
+from angio.inputs.sheets import parse_sheet
 from angio.spec.bands import MAX_BANDS, Table
 from angio.spec.base import printable, validated
 
-LAYOUTS = {2: ["to", "value"], 3: ["from", "to", "value"]}
-# Tried in order, so that "lower edge" is a start and "x value" is an edge.
-HEADINGS = {
-    "from": {"from", "lower", "start", "min", "xmin", "left", "begin"},
-    "to": {"to", "upper", "end", "max", "xmax", "right", "edge", "edges", "x"},
-    "value": {"value", "values", "phi", "φ", "gamma", "γ", "rate", "mobility", "spread"},
-}
-LOOKS_NUMERIC = re.compile(r"[+-]?[.,]?[0-9]")
+Over = Literal["x", "growth_factor"]
+MAX_LINES = 5 * MAX_BANDS
+# Row numbers, from, to and value.
+MAX_COLUMNS = 4
 SAME_EDGE = 1e-9
+LAYOUTS = "(upper edge, value) or (from, to, value)"
+
+QUANTITIES = {"phi", "φ", "gamma", "γ", "rate", "mobility", "spread"}
+VALUES = {"value", "values"}
+GROWTH_FACTOR = {"c", "growthfactor", "taf", "vegf"}
+PLACES = {"x", "edge", "edges", "position", "distance", "depth"} | GROWTH_FACTOR
+STARTS = {"from", "lower", "low", "lo", "start", "begin", "min", "xmin", "left"}
+ENDS = {"to", "upper", "high", "hi", "end", "max", "xmax", "right"}
+FILLERS = {"band", "bound", "limit", "of", "the", "in", "vessel", "initial", "concentration"}
+ROW_NUMBERS = {"index", "unnamed", "row", "band", "no", "id"}
+NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
+
+
+def _words(heading: str) -> set[str]:
+    # What is in brackets is a unit or an argument, as in "phi(x)".
+    words = " ".join(words_in(BRACKETED.sub(" ", heading)))
+    return set(words.replace("growth factor", "growthfactor").split())
 
 
 def _role(heading: str) -> str | None:
-    # What is in brackets is a unit or an argument, as in "phi(x)".
-    words = set(re.findall(r"[^\W\d_]+", re.sub(r"[(\[][^()\[\]]*[)\]]", " ", heading.casefold())))
-    return next((role for role, names in HEADINGS.items() if words & names), None)
+    """An edge's heading has only known words, so that "speed at edge" is not one."""
+    words = _words(heading)
+    if (words & QUANTITIES and not words & PLACES) or (words and words <= VALUES):
+        return "value"
+    if words & (PLACES | STARTS | ENDS) and words <= PLACES | STARTS | ENDS | VALUES | FILLERS:
+        return "start" if words & STARTS and not words & (ENDS | {"vessel"}) else "edge"
+    return None
 
 
-def _column_order(header: Row | None, width: int) -> list[int]:
-    """Headings that are understood give the order. Otherwise it is the usual one."""
-    layout = LAYOUTS[width]
-    if header is None or len(header.cells) != width:
-        return list(range(width))
-    roles = [_role(cell) for cell in header.cells]
-    if all(role in (None, usual) for role, usual in zip(roles, layout, strict=True)):
-        return list(range(width))
-    missing = [role for role in layout if role not in roles]
-    if len(missing) == 1 and None in roles:
-        roles[roles.index(None)] = missing.pop()
-    if missing:
-        raise header.error(
-            f"the columns '{printable(', '.join(header.cells))}' are not "
-            "(upper edge, value) or (from, to, value)"
-        )
-    return [roles.index(role) for role in layout]
+def _understood(row: Row) -> int:
+    """How many kinds of heading a row holds. A lone cell is a title."""
+    return len({*map(_role, row.cells)} - {None}) if len(row.filled) > 1 else 0
 
 
-def _may_be_a_band(row: Row) -> bool:
-    return row.lacks_a_value or any(map(LOOKS_NUMERIC.match, row.cells))
-
-
-def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
-    """Drops titles, comments, and the columns that are empty all the way down."""
-    first = next((index for index, row in enumerate(rows) if row.is_numeric), None)
+def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
+    rows = [row for row in sheet.rows if row.filled]
+    is_header = (not (r.is_comment or r.has_numbers) and _understood(r) > 1 for r in rows)
+    named = next((index for index, found in enumerate(is_header) if found), -1)
+    # pandas heads columns that have no names with their numbers.
+    if rows[1:] and rows[0].cells in (["", "0", "1"], ["", "0", "1", "2"]) and rows[1].at(0):
+        named, rows[0] = 0, Row(rows[0].line, ["index", "unnamed"])
+    is_band = (
+        row.has_numbers and (index > named or all(map(NUMBER.fullmatch, row.filled)))
+        for index, row in enumerate(rows)
+    )
+    first = next((i for i, found in enumerate(is_band) if found and not rows[i].is_comment), None)
     if first is None:
-        raise InputError(
-            "no line holds a row of numbers; a table has two columns (upper edge, value) "
-            "or three (from, to, value)"
-        )
-    # A mistyped first row is not a header: taking it for one would lose a band in silence.
-    above = first
-    while above and (rows[above - 1].is_comment or _may_be_a_band(rows[above - 1])):
-        above -= 1
-        first = first if rows[above].is_comment else above
+        raise InputError(f"no line holds a row of numbers; a table's columns are {LAYOUTS}")
+    for index in reversed(range(named + 1, first)):
+        if rows[index].may_be_data:
+            first = index
+        elif named < 0 and not rows[index].is_comment:
+            break
     body = [row for row in rows[first:] if not row.is_comment]
-    used = sorted({index for row in body for index, cell in enumerate(row.cells) if cell})
-
-    def trimmed(row: Row) -> Row:
-        cells = [row.cells[index] for index in used if index < len(row.cells)]
-        while cells and not cells[-1]:
-            cells.pop()
-        return Row(row.line, cells)
-
-    # The header may be a comment itself, or have comments below it.
-    headers = [trimmed(row) for row in reversed(rows[max(0, above - 1) : first])]
-    header = max(headers, key=lambda row: len({*map(_role, row.cells)} - {None}), default=None)
-    return header, [trimmed(row) for row in body]
+    above = [sheet.headings(_split_comment(row), body) for row in reversed(rows[:first])]
+    return max(above, key=_understood, default=Row(0, [])), body
 
 
-def _width(body: list[Row], delimiter: str) -> int:
-    hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
-    width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
-    for row in body:
-        if len(row.cells) != width or width not in LAYOUTS:
-            found = f"'{printable(delimiter.join(row.cells))}' has {len(row.cells)} column(s)"
-            wanted = f"the other rows have {width}" if width in LAYOUTS else "a table has 2 or 3"
+def _split_comment(row: Row) -> Row:
+    """NumPy writes a header as it was given, whatever separates the numbers."""
+    parts = re.split(r"[\s,;]+", row.at(0).lstrip("#% "))
+    is_header = row.is_comment and len(row.filled) == 1 and all(map(_role, parts))
+    return Row(row.line, parts) if is_header else row
+
+
+def _columns(sheet: Sheet, header: Row, body: list[Row]) -> list[int]:
+    """Those of the edges and the values: not notes, and not row numbers."""
+    cells = [(column, cell) for row in body for column, cell in enumerate(row.cells) if cell]
+    valued = {column for column, heading in enumerate(header.cells) if _role(heading) == "value"}
+    columns = {column for column, cell in cells if column in valued or NUMBER.fullmatch(cell)}
+    for notes, heading in enumerate(header.cells if len(header.filled) > 2 else []):
+        if heading.casefold() not in NOTES:
+            continue
+        for row in body if notes and sheet.delimiter == "," else []:
+            if row.at(notes - 1).isdecimal() and row.at(notes).isdecimal():
+                raise row.error(
+                    f"the note '{printable(row.at(notes))}' is only digits; {DECIMAL_COMMAS}"
+                )
+        is_last = not any(header.cells[notes + 1 :])
+        columns = {
+            column for column in columns if column < notes or (column > notes and not is_last)
+        }
+    if not 0 < len(columns) <= MAX_COLUMNS:
+        raise body[0].error(f"{len(columns)} columns hold numbers; a table's columns are {LAYOUTS}")
+    first = min(columns)
+    may_count = len(columns) > 2 and any(header.cells[first + 1 :])
+    is_counting = all(row.at(first).isdecimal() for row in body)
+    if may_count and is_counting and _words(header.at(first)) <= ROW_NUMBERS:
+        columns.remove(first)
+    return sorted(columns)
+
+
+def _check_shape(sheet: Sheet, body: list[Row], columns: list[int]) -> None:
+    hint = f"; {DECIMAL_COMMAS}" if sheet.delimiter == "," else ""
+    widths = [sum(bool(row.at(column)) for column in columns) for row in body]
+    usual = Counter(widths).most_common(1)[0][0]
+    for row, width in zip(body, widths, strict=True):
+        if width != usual or usual not in (2, 3):
+            found = (
+                f"'{printable((sheet.delimiter or ' | ').join(row.cells))}' has {width} column(s)"
+            )
+            wanted = f"the other rows have {usual}" if usual in (2, 3) else "a table has 2 or 3"
             raise row.error(f"{found}, but {wanted}{hint}")
     if len(body) > MAX_BANDS:
         raise body[MAX_BANDS].error(f"a table has at most {MAX_BANDS} bands")
-    return width
 
 
-def parse_table(data: bytes) -> Table:
-    rows, delimiter = rows_of(decode(data))
-    header, body = _header_and_body(rows)
-    order = _column_order(header, _width(body, delimiter))
+def _value_columns(header: Row, headings: list[str]) -> list[int]:
+    """Where the values may be: last, unless the headings say otherwise."""
+    roles, last = [_role(heading) for heading in headings], len(headings) - 1
+    if "value" not in roles and _words(headings[last]) == {"c"}:  # As in "a, b, c".
+        roles[last] = None
+    named = [index for index, role in enumerate(roles) if role == "value"]
+    places = named or [index for index, role in enumerate(roles) if role is None]
+    if not named and last in places:
+        places = [last]
+    if len(places) != 1 or (last == 1 and "start" in roles):
+        raise header.error(f"the columns '{printable(', '.join(headings))}' are not {LAYOUTS}")
+    return [*places, last] if None in roles and places != [last] else places
+
+
+def _over(headings: list[str], value: int) -> Over:
+    edges = [heading for index, heading in enumerate(headings) if index != value]
+    words = " ".join(words_in(" ".join(edges)))
+    is_named = "growth factor" in words or (
+        all(map(_role, edges)) and GROWTH_FACTOR & {*words.split()}
+    )
+    return (
+        "growth_factor" if is_named or re.search(r"\((C|growth.factor)\)", headings[value]) else "x"
+    )
+
+
+def _table(body: list[Row], numbers: list[list[float]], value: int, over: Over) -> Table:
     edges: list[float] = []
-    values = []
-    for row, numbers in zip(body, numbers_in(body, delimiter), strict=True):
-        *lower, edge, value = (numbers[column] for column in order)
+    for row, band in zip(body, numbers, strict=True):
+        *lower, edge = sorted(band[:value] + band[value + 1 :])
         reached = edges[-1] if edges else 0
-        if edge > 1:
+        if edge > 1 and over == "x":
             raise row.error(
                 f"the edge {edge:g} is beyond 1; x is in units of 2 mm, "
                 "and a decimal comma needs semicolons between the columns"
@@ -107,10 +160,35 @@ def parse_table(data: bytes) -> Table:
         if lower and abs(lower[0] - reached) > SAME_EDGE:
             raise row.error(f"this band starts at {lower[0]:g}, but it must start at {reached:g}")
         edges.append(edge)
-        values.append(value)
+    table = {"edges": edges, "values": [band[value] for band in numbers]}
     try:
-        return validated(Table, {"edges": edges, "values": values})
+        return validated(Table, table if over == "x" else table | {"over": over})
     except InputError as error:
         place, detail = error.mistakes[0]
-        _, column, index = place.split("/")
-        raise body[int(index)].error(f"{column}: {detail}") from None
+        if found := re.fullmatch(r"/(\w+)/(\d+)", place):
+            raise body[int(found[2])].error(f"{found[1]}: {detail}") from None
+        raise
+
+
+def parse_table(data: bytes, over: Over | None = None, sheet: str | None = None) -> Table:
+    cells = parse_sheet(data, sheet, MAX_LINES)
+    header, body = _header_and_body(cells)
+    columns = _columns(cells, header, body)
+    body = [row for row in body if any(map(row.at, columns))]
+    _check_shape(cells, body, columns)
+    numbers = cells.numbers(body, columns)
+    headings = [header.at(column) for column in columns]
+    if cells.delimiter == " " and any(_words(h) - NOTES for h in header.cells[columns[-1] + 1 :]):
+        # Words and columns do not pair up, so only the first word has a known place.
+        headings[1:] = [""] * len(headings[1:])
+    tables, faults = [], []
+    for value in _value_columns(header, headings):
+        try:
+            tables.append(_table(body, numbers, value, over or _over(headings, value)))
+        except InputError as error:
+            faults.append(error)
+    if not tables:
+        raise faults[0]
+    if tables[0] != tables[-1]:
+        raise header.error("either column could hold the values; head them 'edge' and 'value'")
+    return tables[0]

@@ -1,6 +1,7 @@
 """Bytes to text: the one place that knows about encodings."""
 
 import codecs
+import re
 
 from angio.errors import InputError
 
@@ -12,7 +13,20 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+UNKNOWN_ENCODING = "this text is not UTF-8, and its code page cannot be told; save it as UTF-8"
+
+_SHARED = "[ÁÂÄÇÉËÍÎÓÔÖÚÜáâäçéëíîóôöúüß]{1,2}"
+_NO_VOWEL = r"[\0-@B-DF-HJ-NP-TV-Xb-df-hj-np-tv-xZz]"
+# A file does not name its code page, so Windows-1252 is believed only where others make no sense.
+_PLAINLY_WESTERN = (
+    "[\N{NO-BREAK SPACE}µ°²±×§©®·«»–—‘’“”…€]",
+    # Central Europe has these letters too; other alphabets do not mix with Latin in a word.
+    f"(?<=[A-Za-z]){_SHARED}|{_SHARED}(?=[A-Za-z])",
+    # Elsewhere these bytes are letters that do not stand in such places.
+    f"(?<={_NO_VOWEL})[àèåæø](?={_NO_VOWEL})|ñ(?=[aeiou])|ão",
+)
+_BEYOND_ASCII = re.compile(rf"({'|'.join(_PLAINLY_WESTERN)})|[^\0-\x7f]")
 
 
 def _encoding(data: bytes) -> str | None:
@@ -26,16 +40,24 @@ def _encoding(data: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; otherwise Windows-1252."""
-    if data.startswith(WORKBOOK_STARTS):
-        raise InputError("this is a workbook or an archive, not text; save it as CSV")
+def _salvaged(data: bytes) -> str:
+    if not data.decode(errors="ignore").isascii():  # It is UTF-8, with stray bytes.
+        return data.decode(errors="replace")
+    western = data.decode("cp1252", errors="replace")
+    return _BEYOND_ASCII.sub(lambda found: found[1] or UNREADABLE, western)
+
+
+def decode(data: bytes, *, allow_unreadable: bool = False) -> str:
+    """UTF-8, UTF-16, UTF-32, or what is plainly Windows-1252. Nothing else is guessed at."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"byte {error.start} is not valid {encoding.upper()}") from None
-        text = data.decode("cp1252", errors="replace")
+        text = _salvaged(data)
+        if UNREADABLE in text and not allow_unreadable:
+            line = text.count("\n", 0, text.index(UNREADABLE)) + 1
+            raise InputError(f"line {line}: {UNKNOWN_ENCODING}") from None
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")

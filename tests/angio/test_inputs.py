@@ -1,9 +1,30 @@
+import csv
+import io
+
+import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import angio
 from angio.inputs.tables import parse_table
+from tests.workbooks import workbook
 
 CLEAN = "edge,phi\n0.25,0\n0.5,1.5\n1,4\n"
+TABLE = {"edges": [0.25, 0.5, 1], "values": [0, 1.5, 4]}
+FRAME = pd.DataFrame({"edge": TABLE["edges"], "phi": TABLE["values"]})
+
+
+def written(write, *arguments, **options):
+    write(buffer := io.BytesIO(), *arguments, **options)
+    return buffer.getvalue()
+
+
+def bands(data):
+    return parse_table(data).model_dump(include={"edges", "values"})
+
+
 SAME = {
     "no header": b"0.25,0\n0.5,1.5\n1,4",
     "byte-order mark": b"\xef\xbb\xbf0.25,0\n0.5,1.5\n1,4",
@@ -21,17 +42,62 @@ SAME = {
     "a column of notes": b"edge,phi,Notes\n0.25,0,none yet\n0.5,1.5,\n1,4,see page 2",
     "a row of units": b"edge,phi\n-,-\n0.25,0\n0.5,1.5\n1,4",
     "value first": b"phi,upper edge\n0,0.25\n1.5,0.5\n4,1",
+    "pandas": written(FRAME.to_csv),
+    "pandas, filtered": written(FRAME.set_axis([2, 7, 4]).to_csv),
+    "pandas, with no names": written(pd.DataFrame(FRAME.values).to_csv),
+    "pandas, indexed by edge": written(FRAME.set_index("edge").rename_axis(None).to_csv),
+    "pandas, read and saved again": b"Unnamed: 0,edge,phi\n0,0.25,0\n1,0.5,1.5\n2,1,4",
+    "pandas, to a workbook": written(FRAME.to_excel),
+    "NumPy": written(np.savetxt, FRAME.values),
+    "NumPy, with commas": written(np.savetxt, FRAME.values[:, ::-1], "%g", ",", header="phi x"),
+    "R's write.csv": b'"","V1","V2"\n"1",0.25,0\n"2",0.5,1.5\n"3",1,4\n',
+    "R's write.csv2": b'"";"from";"to";"phi"\n"1";0;0,25;0\n"2";0,25;0,5;1,5\n"3";0,5;1;4\n',
+    "R's write.table": b'"phi" "edge"\n"1" 0 0.25\n"2" 1.5 0.5\n"3" 4 1\n',
+    "MATLAB's writetable": b"Var1,Var2\n0.25,0\n0.5,1.5\n1,4\n",
+    "MATLAB's save": b"% 3 bands, 2 columns\n   2.5000000e-01   0.0e+00\n   5.0e-01   1.5\n  1  4",
+    "numbered edges": b"x0,x1,phi\n0,0.25,0\n0.25,0.5,1.5\n0.5,1,4",
+    "low and high": b"x_high,x_low,phi\n0.25,0,0\n0.5,0.25,1.5\n1,0.5,4",
+    "a distance": b"distance from vessel,phi\n0.25,0\n0.5,1.5\n1,4",
+    "letters": b"a,b,c\n0,0.25,0\n0.25,0.5,1.5\n0.5,1,4",
+    "one heading known": b"phi,how far\n0,0.25\n1.5,0.5\n4,1",
+    "notes first, and twice": b"zone,why,edge,phi\nnear,,0.25,0\nmid,fit 2,0.5,1.5\nfar,,1,4",
+    "notes with no heading": b"0.25,0,from 0.1 to 0.2\n0.5,1.5,from 1 to 2\n1,4,from 3 to 4",
+    "notes of two lines": b'edge,phi,notes\n0.25,0,"one,\ntwo"\n0.5,1.5,\n1,4,',
+    "ditto marks": b'edge,phi,source\n0.25,0,"\n0.5,1.5,"\n1,4,paper',
+    "notes after spaces": b"edge phi notes\n0.25 0 see page 2\n0.5 1.5\n1 4",
+    "spaces and decimal commas": b"0,25 0,0\n0,5 1,5\n1,0 4,0",
+    "a title with numbers": b"replicas,800,seed,7\nedge,phi\n2 mm,1/day\n0.25,0\n0.5,1.5\n1,4",
+    "a title in spaces": b"Mobility table\n0.25 0\n0.5 1.5\n1 4",
+    "headings of two words": b"upper edge phi\n0.25 0\n0.5 1.5\n1 4",
+    "headings in Cyrillic": "край;фи\n0,25;0\n0,5;1,5\n1;4".encode("cp1251"),
+    "full-width forms": "０.２５，0\n0.5，1.5\n1，4".encode(),
+    "a workbook": workbook(
+        [["Title"], [], [None, "phi", "x"], [None, 0, 0.25], [None, "1.5", 0.5], [None, 4, 1]]
+    ),
+}
+# Each is a valid table with its columns either way round.
+RISING = {
+    "# edge mobility": "{edge} {value}",
+    "# mobility edge": "{value} {edge}",
+    "position,max mobility": "{edge},{value}",
+    "max mobility,position": "{value},{edge}",
+    "phi,edge\n-,-": "{value},{edge}",
+    "phi,edge\nper step,length": "{value},{edge}",
+    "where,speed at edge": "{edge},{value}",
+    "Mobility,,\nwhere,how fast": "{edge},{value}",
+    "% spread, x": "{value},{edge}",
 }
 REFUSED = {
     b"": "no line holds",
     b"1\n" * 6000: "6,000 lines",
-    b"PK\x03\x04": "save it as CSV",
-    b"0.25,O\n0.5,1.5\n1,4": "line 1: 'O' is not a number",
+    b"PK\x03\x04": "workbook is damaged",
+    b"\xd0\xcf\x11\xe0": "save it as .xlsx",
+    b"0.25,O\n0.5,1.5\n1,4": "line 1, column 2: 'O' is not a number",
     b"x,phi\n0.25,\n0.5,1.5\n1,4": "line 2: .* 1 column",
-    b"O.25,0\n0.5,1.5\n1,4": "line 1: 'O.25'",
+    b"O.25,0\n0.5,1.5\n1,4": "line 1, column .: 'O.25'",
     b"0,25,0\n0,5,1,5\n1,4": "line 2: .*semicolons",
-    b"0,5;1.500\n1;4": "line 1: .*different decimal marks",
-    b"1;1,500": "line 1: .*thousands",
+    b"0,5;1.500\n1;4": "line 1, column .: .*different decimal marks",
+    b"1;1,500": "line 1, column .: .*thousands",
     b"0.5,1\n0.25,2\n1,4": "line 2: .*must rise",
     b"0.5,1\n0.9,2": "line 2: .*last edge must be 1",
     b"0.5,-1\n1,2": "line 1: values",
@@ -39,29 +105,70 @@ REFUSED = {
     b"0,0.4,1\n0.5,1,2": "line 2: .*must start at 0.4",
     b"from,phi\n0.5,1\n1,2": "line 1: the columns",
     b"x,phi,gamma\n0,1,1": "line 1: the columns",
-    b"x,phi\n#DIV/0!,0\n0.5,1.5\n1,4": "line 2: '#DIV/0!'",
-    b"x;phi\n#BEZUG!;#BEZUG!\n0,5;1,5\n1;4": "line 2: '#BEZUG!'",
-    b"0.25,0\n#N/A,1.5\n1,4": "line 2: '#N/A'",
-    b"x,phi\nNaN,NaN\n0.5,1.5\n1,4": "line 2: 'NaN'",
-    b"0.25,O\n# a comment\n0.5,1.5\n1,4": "line 1: 'O'",
+    b"x,phi\n#DIV/0!,0\n0.5,1.5\n1,4": "line 2, column .: '#DIV/0!'",
+    b"x;phi\n#BEZUG!;#BEZUG!\n0,5;1,5\n1;4": "line 2, column .: '#BEZUG!'",
+    b"0.25,0\n#N/A,1.5\n1,4": "line 2, column .: '#N/A'",
+    b"x,phi\nNaN,NaN\n0.5,1.5\n1,4": "line 2, column .: 'NaN'",
+    b"0.25,O\n# a comment\n0.5,1.5\n1,4": "line 1, column .: 'O'",
     b"x,phi,notes\n0.25,0,\n0.5,1,5\n1,4,": "line 3: .*semicolons",
-    b"0.5,1\n1,2\nsum,3": "line 3: 'sum'",
+    b"0.5,1\n1,2\nsum,3": "line 3, column .: 'sum'",
+    "edge,phi\n≤0.25,none\n0.5,1.5\n1,4".encode(): "line 2, column 1: '≤0.25'",
+    b"edge,phi\nnear,none\n-,-\n0.5,1.5\n1,4": "line 2, column 1: 'near'",
+    b"up to 0.25,zero\n0.5,1.5\n1,4": "line 1, column 1: 'up to 0.25'",
+    "0.5,1\n1,10²".encode(): "line 2, column 2: '10²'",
+    b"x,phi,sd\n0.5,1 a day,0.1\n1,2 a day,0.1": "line 2, column 2: '1 a day'",
+    b"Mobility table\n0.3 0.6\n1 1": "line 1: either column",
+    b"0,0.25,0\n1,0.5,1.5\n2,1,4": "line 2: this band starts at",
+    b"1,2,3,4,5": "5 columns hold numbers",
 }
 
 
 @pytest.mark.parametrize("variant", SAME)
 def test_variants_give_the_same_table(variant):
-    assert dict(parse_table(SAME[variant])) == {"edges": [0.25, 0.5, 1], "values": [0, 1.5, 4]}
+    assert bands(SAME[variant]) == TABLE
+
+
+@pytest.mark.parametrize("header", RISING)
+def test_columns_are_swapped_only_by_plain_headings(header):
+    rows = [RISING[header].format(edge=e, value=v) for e, v in [(0.3, 0.6), (0.6, 0.8), (1, 1)]]
+    text = "\n".join([header, *rows])
+    assert bands(text.encode()) == {"edges": [0.3, 0.6, 1], "values": [0.6, 0.8, 1]}
+
+
+@settings(max_examples=150)
+@given(data=st.data())
+def test_any_table_in_any_layout_is_read_back(data):
+    def one_of(*choices):
+        return data.draw(st.sampled_from(choices))
+
+    edges = [*sorted(data.draw(st.sets(st.floats(1e-6, 0.999), max_size=5))), 1.0]
+    values = [data.draw(st.floats(0, 5)) for _ in edges]
+    columns = {one_of("edge", "x", "To"): edges, one_of("phi", "Value", "max mobility"): values}
+    if one_of(True, False):
+        columns = {"from": [0.0, *edges[:-1]]} | columns
+    delimiter, mark = one_of(",", ";", "\t", "|", " "), one_of(".", ",")
+    # The shortest form of 1.125 could be thousands.
+    form = one_of("{:.17e}", "{:.17E}", "{!r}" if delimiter + mark in (",.", " .") else "{:+.16e}")
+    columns = {
+        name: [form.format(number).replace(".", mark) for number in numbers]
+        for name, numbers in columns.items()
+    }
+    has_header = one_of(True, False)
+    if has_header:
+        columns |= one_of({}, {"remark": ['a "note", 2'] * len(edges)})
+        columns = dict(data.draw(st.permutations(list(columns.items()))))
+        columns = one_of({}, {"": list(range(len(edges)))}) | columns
+    writer = csv.writer(
+        text := io.StringIO(), delimiter=delimiter, lineterminator=one_of("\n", "\r\n")
+    )
+    writer.writerows([list(columns)] * has_header + list(zip(*columns.values(), strict=True)))
+    file = (one_of("", "# 2 notes, 3 lines\n") + text.getvalue()).encode(
+        one_of("utf-8", "utf-8-sig", "utf-16")
+    )
+    assert bands(file) == {"edges": edges, "values": values}
 
 
 @pytest.mark.parametrize(("data", "message"), REFUSED.items(), ids=REFUSED.values())
 def test_what_is_wrong_or_ambiguous_is_named(data, message):
     with pytest.raises(angio.InputError, match=message):
         parse_table(data)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_specifications_from_windows_load(encoding, tmp_path):
-    path = tmp_path / "spec.json"
-    path.write_bytes('{\r\n "walk": "Anderson-Chaplain", "name": "µ"\r\n}\r\n'.encode(encoding))
-    assert angio.read_spec(path) == angio.RunSpec(walk="anderson_chaplain", name="µ")

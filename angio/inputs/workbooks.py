@@ -1,0 +1,127 @@
+"""An .xlsx workbook's cells, as the text that they would have in a CSV file."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from angio.errors import InputError
+from angio.inputs.cells import Row
+from angio.spec.base import printable
+
+MAX_UNPACKED_MB = 32
+MAX_CELLS = 2_000_000
+# Longer than any name. One huge text can be shared by a million cells.
+MAX_TEXT = 256
+AS_CSV = "save the sheet as CSV"
+
+
+def _unpacked(data: bytes) -> tuple[bytes, bool]:
+    """The archive uncompressed, so that its size is known; and whether it awaits calculation."""
+    is_uncalculated = False
+    with zipfile.ZipFile(io.BytesIO(data)) as packed:
+        parts = packed.infolist()
+        if not any(part.filename.startswith("xl/") for part in parts):
+            raise InputError("this is an archive, but not an .xlsx workbook")
+        if sum(part.file_size for part in parts) > MAX_UNPACKED_MB * 2**20:
+            raise InputError(f"the workbook unpacks to over {MAX_UNPACKED_MB} MB; {AS_CSV}")
+        with zipfile.ZipFile(plain := io.BytesIO(), "w") as archive:
+            for part in parts:
+                if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise InputError(f"the workbook is compressed in an unusual way; {AS_CSV}")
+                content = packed.open(part).read(part.file_size)
+                if b"<!ENTITY" in content.replace(b"\0", b""):
+                    raise InputError(f"the workbook defines XML entities; {AS_CSV}")
+                is_uncalculated |= b'fullCalcOnLoad="1"' in content
+                archive.writestr(part.filename, content)
+    return plain.getvalue(), is_uncalculated
+
+
+def _text(cell: Any) -> str:
+    if cell.value is None:
+        return ""
+    # A cell that shows 12% holds 0.12, unless its sign is quoted or escaped.
+    if cell.data_type == "n" and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return f"{cell.value * 100:.15g}%"
+    return str(cell.value)[:MAX_TEXT].strip().removesuffix(" 00:00:00")
+
+
+class _Workbook:
+    def __init__(self, data: bytes) -> None:
+        from openpyxl import load_workbook
+
+        plain, self._is_uncalculated = _unpacked(data)
+        # openpyxl gives a formula or its saved result, never both.
+        self._formulas, self._results = (
+            load_workbook(io.BytesIO(plain), read_only=True, data_only=only, keep_links=False)
+            for only in (False, True)
+        )
+        self.names = [s.title for s in self._formulas.worksheets if s.sheet_state == "visible"]
+        self._cells_left = MAX_CELLS
+
+    def _cells(self, book: Any, name: str) -> Iterator[Any]:
+        # The size that a sheet declares may be wrong either way.
+        book[name].reset_dimensions()
+        yield from book[name].iter_rows()
+
+    def _result(self, cell: Any, place: str) -> Any:
+        # Libraries that write formulas save no result, or a 0 in its place.
+        is_missing = cell.value is None and cell.data_type == "n"
+        if is_missing or (self._is_uncalculated and cell.value == 0):
+            raise InputError(
+                f"{place}: the formula has no saved result; "
+                "recalculate and save the workbook in a spreadsheet program"
+            )
+        return cell
+
+    def rows(self, name: str) -> list[Row]:
+        rows: list[Row] = []
+        results = enumerate(self._cells(self._results, name), 1)
+        for line, cells in enumerate(self._cells(self._formulas, name), 1):
+            self._cells_left -= len(cells) or 1
+            if self._cells_left < 0:
+                raise InputError(f"the workbook spans over {MAX_CELLS:,} cells; {AS_CSV}")
+            if any(cell.data_type == "f" for cell in cells):
+                saved = next(row for number, row in results if number == line)
+                cells = [
+                    self._result(result, f"cell {cell.coordinate} of '{printable(name)}'")
+                    if cell.data_type == "f"
+                    else cell
+                    for cell, result in zip(cells, saved, strict=True)
+                ]
+            texts = [_text(cell) for cell in cells]
+            # One row stands for a run of empty ones.
+            if any(texts) or (rows and rows[-1].filled):
+                rows.append(Row(line, texts))
+        return rows
+
+    def chosen_rows(self, name: str | None) -> list[Row]:
+        if name is not None and name not in self.names:
+            known = printable(", ".join(self.names), 200)
+            raise InputError(f"there is no sheet '{printable(name)}'; the workbook has {known}")
+        sheets = {name: self.rows(name) for name in (self.names if name is None else [name])}
+        used = [name for name, rows in sheets.items() if any(row.has_numbers for row in rows)]
+        if len(used) > 1:
+            raise InputError(
+                f"several sheets hold numbers ({printable(', '.join(used), 200)}); "
+                f"choose one with `sheet`, or {AS_CSV}"
+            )
+        return sheets[used[0]] if used else max(sheets.values(), key=len)
+
+
+def workbook_rows(data: bytes, sheet: str | None, max_rows: int) -> list[Row]:
+    """The rows of the sheet that is named, or else of the only visible one that holds numbers."""
+    try:
+        with warnings.catch_warnings():
+            # About styles and extensions that would be lost on saving.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            rows = _Workbook(data).chosen_rows(sheet)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive or its XML can raise anything.
+        raise InputError(f"the workbook is damaged: {printable(error)}") from None
+    if len(rows) > max_rows:
+        raise InputError(f"there are {len(rows):,} rows; the most is {max_rows:,}")
+    return rows

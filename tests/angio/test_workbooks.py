@@ -1,0 +1,51 @@
+from datetime import date
+
+import pytest
+
+import angio
+from angio.inputs.tables import parse_table
+from tests.workbooks import edited, workbook
+
+ROWS = [["edge", "phi"], [0.5, 1.125], [1, 4]]
+PLAIN = workbook(ROWS)
+FORMULA = workbook([*ROWS[:2], [1, "=2*2"]])
+SHEET = b"<worksheet "
+READ = {
+    "plain": PLAIN,
+    "a formula's result": edited(FORMULA, b"<v />", b"<v>4</v>"),
+    "a wrong size": edited(PLAIN, b'ref="A1:B3"', b'ref="A1:A2"'),
+    "a cover sheet": workbook([["Made on", date(2024, 1, 5)]], data=ROWS),
+    "a hidden sheet": workbook(ROWS, hidden=[[1, 2]]),
+    "a date beside it": workbook([[*row, date(2024, 1, 5)] for row in ROWS[1:]]),
+}
+REFUSED = {
+    "cell B3 of 'Sheet': the formula has no saved result": FORMULA,
+    "the formula has no saved result": edited(FORMULA, b"<v />", b"<v>0</v>"),
+    "line 3, column 2: '2024-01-05' is not": workbook([*ROWS[:2], [1, date(2024, 1, 5)]]),
+    "line 3, column 2: 'True' is not": workbook([*ROWS[:2], [1, True]]),
+    "line 2, column 1: '#REF!' is not": workbook([ROWS[0], ["#REF!", 1], ROWS[2]]),
+    r"several sheets hold numbers \(Sheet, gamma\)": workbook(ROWS, gamma=[[1, 2]]),
+    "unpacks to over 32 MB": edited(PLAIN, SHEET, SHEET + b" " * 2**25),
+    "XML entities": edited(PLAIN, SHEET, b'<!DOCTYPE a [<!ENTITY b "c">]>' + SHEET),
+    "spans over 2,000,000 cells": edited(PLAIN, b'<row r="3"', b'<row r="999999999"'),
+    "damaged": edited(PLAIN, b"</sheetData>", b""),
+}
+
+
+@pytest.mark.parametrize("kind", READ)
+def test_a_workbook_is_read(kind):
+    table = parse_table(READ[kind])
+    assert (table.edges, table.values) == ([0.5, 1], [1.125, 4])
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_a_workbook_is_refused_with_the_cause(message):
+    with pytest.raises(angio.InputError, match=message):
+        parse_table(REFUSED[message])
+
+
+def test_a_sheet_is_chosen_by_name(tmp_path):
+    (path := tmp_path / "tables.xlsx").write_bytes(workbook(ROWS, gamma=[[1, 0.02]]))
+    assert angio.read_table(path, sheet="gamma").values == [0.02]
+    with pytest.raises(angio.InputError, match="no sheet 'phi'; the workbook has Sheet, gamma"):
+        angio.read_table(path, sheet="phi")
