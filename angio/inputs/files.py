@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from angio.errors import InputError, Mistake
-from angio.inputs.documents import parse_json
-from angio.inputs.tables import parse_table
+from angio.inputs.documents import parse_document
+from angio.inputs.tables import Over, parse_table
 from angio.spec.bands import Table
 from angio.spec.base import validated
 from angio.spec.run import RunSpec
@@ -27,21 +27,18 @@ def _read(file: FileName, parse: Callable[[bytes], T]) -> T:
         ) from None
 
 
-def _object(data: bytes) -> dict[str, Any]:
-    if not isinstance(document := parse_json(data), dict):
-        raise InputError("should be a JSON object")
-    return document
-
-
 def read_document(file: FileName) -> dict[str, Any]:
-    return _read(file, _object)
+    return _read(file, lambda data: parse_document(data, Path(file).suffix))
 
 
 def read_spec(file: FileName) -> RunSpec:
-    """A run specification from a JSON file, as Notepad, PowerShell or anything else saves it."""
-    return _read(file, lambda data: validated(RunSpec, _object(data)))
+    """A run specification from a JSON, .toml or .yaml file."""
+    return _read(file, lambda data: validated(RunSpec, parse_document(data, Path(file).suffix)))
 
 
-def read_table(file: FileName) -> Table:
-    """A table for `phi`, `gamma`, `mobility` or `spread` from a CSV file."""
-    return _read(file, parse_table)
+def read_table(file: FileName, *, over: Over | None = None, sheet: str | None = None) -> Table:
+    """A table for `phi`, `gamma`, `mobility` or `spread` from a CSV or .xlsx file.
+
+    Left out, `over` is "x" unless the edges' heading says growth factor or C.
+    """
+    return _read(file, lambda data: parse_table(data, over, sheet))
