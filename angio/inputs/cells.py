@@ -15,6 +15,11 @@ NO_VALUE = re.compile(
     r"#\S+[!?]|#\w/\w|#N[BV]|###+|err:\d+|n/?a|nan|[+-]?inf(inity)?|null|none", re.IGNORECASE
 )
 BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+PLAIN = str.maketrans(
+    dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
+    | {"\N{MINUS SIGN}": "-"}
+)
 COMMENT_MARKS = ("#", "%")
 DECIMAL_COMMAS = "with decimal commas, separate the columns by semicolons"
 
@@ -65,7 +70,7 @@ class Sheet(NamedTuple):
         """`header` with each cell over its column, and without a comment's mark."""
         cells = header.cells
         if header.is_comment:
-            first = cells[0].lstrip("#% ")
+            first = "" if cells[0] == "%" else cells[0].lstrip("# ")
             cells = [first, *cells[1:]] if first or self.delimiter != " " else cells[1:]
         # R's write.table gives its row numbers no heading.
         if self.delimiter in (" ", "\t") and all(
@@ -75,9 +80,14 @@ class Sheet(NamedTuple):
             cells = ["", *cells]
         return Row(header.line, cells)
 
-    def numbers(self, rows: list[Row], columns: Iterable[int]) -> list[list[float]]:
-        """A cell is a number only if all of it is one, with the same decimal mark throughout."""
-        columns, marked, is_certain, found = list(columns), "", False, []
+    def numbers(
+        self, rows: list[Row], columns: Iterable[int], *, are_small: bool = False
+    ) -> list[list[float]]:
+        """A cell is a number only if all of it is one, with the same decimal mark throughout.
+
+        Numbers that `are_small` cannot reach a thousand, which settles what 1,250 means.
+        """
+        columns, marked, is_certain, found = list(columns), "", are_small, []
         for row in rows:
             for column in columns:
                 if not NUMBER.fullmatch(cell := row.at(column)):

@@ -85,7 +85,7 @@ def _json(text: str) -> Any:
 
 def _toml(text: str) -> Any:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text) or None
     except ValueError as error:
         raise InputError(f"not valid TOML: {printable(error, 200)}") from None
 
@@ -127,7 +127,7 @@ def _yaml(text: str) -> Any:
         raise InputError(f"not valid YAML: {printable(cause, 200)} (line {line})") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"not valid YAML: {printable(str(error).splitlines()[0], 200)}") from None
-    return {} if root is None else value_of(root)
+    return root and value_of(root)
 
 
 def parse_json(data: bytes) -> Any:
@@ -138,5 +138,7 @@ def parse_document(data: bytes, suffix: str) -> dict[str, Any]:
     """TOML or YAML where a file's suffix says so, and otherwise JSON."""
     load = {".toml": _toml, ".yaml": _yaml, ".yml": _yaml}.get(suffix.lower(), _json)
     if not isinstance(document := _checked(load, data), dict):
-        raise InputError(f"should be {'a JSON object' if load is _json else 'keys with values'}")
+        raise InputError(
+            f"should be {'a JSON object' if load is _json else 'one or more keys with values'}"
+        )
     return document

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from angio.errors import InputError
-from angio.inputs.cells import NUMBER, Row, Sheet
+from angio.inputs.cells import NUMBER, PLAIN, Row, Sheet
 from angio.inputs.text import decode
 from angio.inputs.workbooks import workbook_rows
 
@@ -15,11 +15,6 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 EMPTY = "".join(DELIMITERS) + '"'
 # The delimiter is chosen on the start of this many lines from each end of a file.
 SAMPLE_LINES, SAMPLE_WIDTH = 50, 2000
-PLAIN = str.maketrans(
-    dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
-    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
-    | {"\N{MINUS SIGN}": "-"}
-)
 Lines = list[tuple[int, str]]
 
 
@@ -29,6 +24,10 @@ def _records(lines: Lines, delimiter: str, *, strict: bool) -> Iterator[Row]:
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
     start = 0
     for cells in reader:
+        if reader.line_num > start + 1:
+            quoted = "\n".join(cell for cell in cells if "\n" in cell).split("\n")
+            if any(Row(0, [*map(str.strip, line.split(delimiter))]).has_numbers for line in quoted):
+                raise csv.Error("a stray quote has swallowed a line of data")
         yield Row(lines[start][0], [cell.strip() for cell in cells])
         start = reader.line_num
 
@@ -41,13 +40,9 @@ def _line_by_line(lines: Lines, delimiter: str) -> list[Row]:
 
 
 def _split(lines: Lines, delimiter: str) -> list[Row]:
-    """A quoted cell may span lines, but a stray quote must not swallow lines of data."""
+    """A quoted cell may span lines, unless the file's quotes are unsound."""
     with suppress(csv.Error):
-        rows = list(_records(lines, delimiter, strict=True))
-        starts = {row.line for row in rows}
-        inside = _line_by_line([line for line in lines if line[0] not in starts], delimiter)
-        if not any(row.has_numbers for row in inside):
-            return rows
+        return list(_records(lines, delimiter, strict=True))
     return _line_by_line(lines, delimiter)
 
 

@@ -31,7 +31,7 @@ NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 def _words(heading: str) -> set[str]:
     # What is in brackets is a unit or an argument, as in "phi(x)".
     words = " ".join(words_in(BRACKETED.sub(" ", heading)))
-    return set(words.replace("growth factor", "growthfactor").split())
+    return set(words.replace("growth factor", "growthfactor").split()) - {"%"}
 
 
 def _role(heading: str) -> str | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from angio.errors import InputError
-from angio.inputs.cells import Row
+from angio.inputs.cells import PLAIN, Row
 from angio.spec.base import printable
 
 MAX_UNPACKED_MB = 32
@@ -45,7 +45,7 @@ def _text(cell: Any) -> str:
     # A cell that shows 12% holds 0.12, unless its sign is quoted or escaped.
     if cell.data_type == "n" and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
         return f"{cell.value * 100:.15g}%"
-    return str(cell.value)[:MAX_TEXT].strip().removesuffix(" 00:00:00")
+    return str(cell.value)[:MAX_TEXT].translate(PLAIN).strip().removesuffix(" 00:00:00")
 
 
 class _Workbook:

@@ -24,7 +24,9 @@ REFUSED = [
     (".yaml", "days: !!python/name:os.getcwd", "line 1: the tag"),
     (".yaml", "[1]: 2", "line 1: a key must be text"),
     (".yaml", "&a [*a]", "nested more than"),
-    (".yaml", "days=3", "should be keys with values"),
+    (".yaml", "days=3", "should be one or more keys"),
+    (".yaml", "", "one or more keys with"),
+    (".toml", "", "one or more keys with values"),
     (".yaml", BOMB, "aliases repeat more than"),
 ]
 

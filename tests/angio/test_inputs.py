@@ -9,16 +9,11 @@ from hypothesis import strategies as st
 
 import angio
 from angio.inputs.tables import parse_table
-from tests.workbooks import workbook
+from tests.files import workbook, written
 
 CLEAN = "edge,phi\n0.25,0\n0.5,1.5\n1,4\n"
 TABLE = {"edges": [0.25, 0.5, 1], "values": [0, 1.5, 4]}
 FRAME = pd.DataFrame({"edge": TABLE["edges"], "phi": TABLE["values"]})
-
-
-def written(write, *arguments, **options):
-    write(buffer := io.BytesIO(), *arguments, **options)
-    return buffer.getvalue()
 
 
 def bands(data):

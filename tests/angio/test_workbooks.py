@@ -4,7 +4,7 @@ import pytest
 
 import angio
 from angio.inputs.tables import parse_table
-from tests.workbooks import edited, workbook
+from tests.files import edited, workbook
 
 ROWS = [["edge", "phi"], [0.5, 1.125], [1, 4]]
 PLAIN = workbook(ROWS)

@@ -1,9 +1,14 @@
-"""Small .xlsx files."""
+"""Small files, as bytes."""
 
 import io
 import zipfile
 
 import openpyxl
+
+
+def written(write, *arguments, **options):
+    write(buffer := io.BytesIO(), *arguments, **options)
+    return buffer.getvalue()
 
 
 def workbook(rows, formats=None, **other_sheets):
@@ -17,8 +22,7 @@ def workbook(rows, formats=None, **other_sheets):
         sheet.sheet_state = "hidden" if name == "hidden" else "visible"
         for row in other_rows:
             sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+    return written(book.save)
 
 
 def edited(data, old, new):
