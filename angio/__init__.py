@@ -12,10 +12,11 @@ from angio.version import ENGINE_VERSION as __version__
 
 if TYPE_CHECKING:
     from angio.client import Client, JobError, ServerError
-    from angio.inputs.files import read_spec, read_table
+    from angio.inputs.files import read_array, read_observations, read_spec, read_table
     from angio.plots.curves import compare
     from angio.results.result import Result
     from angio.simulation import simulate
+    from angio.spec.observations import Observation
     from angio.spec.run import RunSpec
     from angio.studies.fits.fit import fit
     from angio.studies.fits.report import Fit
@@ -29,11 +30,14 @@ _MODULES = {
     "ServerError": "client",
     "fit": "studies.fits.fit",
     "Fit": "studies.fits.report",
+    "read_array": "inputs.files",
+    "read_observations": "inputs.files",
     "read_spec": "inputs.files",
     "read_table": "inputs.files",
     "compare": "plots.curves",
     "Result": "results.result",
     "simulate": "simulation",
+    "Observation": "spec.observations",
     "RunSpec": "spec.run",
     "Sweep": "studies.sweeps.table",
     "sweep": "studies.sweeps.run",
@@ -46,6 +50,7 @@ __all__ = [
     "InputError",
     "JobError",
     "NotInResultError",
+    "Observation",
     "Result",
     "RunSpec",
     "ServerError",
@@ -54,6 +59,8 @@ __all__ = [
     "__version__",
     "compare",
     "fit",
+    "read_array",
+    "read_observations",
     "read_spec",
     "read_table",
     "simulate",

@@ -5,11 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+from angio.arrays import Array
 from angio.errors import InputError, Mistake
 from angio.inputs.documents import parse_document
+from angio.inputs.fields import parse_array
+from angio.inputs.observations import parse_observations
 from angio.inputs.tables import Over, parse_table
 from angio.spec.bands import Table
 from angio.spec.base import validated
+from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 
 T = TypeVar("T")
@@ -42,3 +46,17 @@ def read_table(file: FileName, *, over: Over | None = None, sheet: str | None = 
     Left out, `over` is "x" unless the edges' heading says growth factor or C.
     """
     return _read(file, lambda data: parse_table(data, over, sheet))
+
+
+def read_array(file: FileName, *, sheet: str | None = None) -> Array:
+    """A field's `values`, ``[x][y]``, from a CSV, .xlsx, NPY, PNG or TIFF file.
+
+    A grid of numbers has a line for each x. A picture is read as it is seen, with x to the right
+    and y up, from black at 0 to white at 1.
+    """
+    return _read(file, lambda data: parse_array(data, sheet))
+
+
+def read_observations(file: FileName, *, sheet: str | None = None) -> list[Observation]:
+    """An experiment's measurements from a CSV or .xlsx file, in the model's units."""
+    return _read(file, lambda data: parse_observations(data, sheet))

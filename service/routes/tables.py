@@ -2,16 +2,29 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+import orjson
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel, Field
 
+from angio.inputs.fields import parse_array
+from angio.inputs.observations import parse_observations
 from angio.inputs.tables import parse_table
 from angio.spec.bands import Table
+from angio.spec.observations import Observation
 from service.problems import documented
 from service.routes.bodies import Body
 
 router = APIRouter(tags=["files"], responses=documented(408, 413))
 
 SheetName = Annotated[str | None, Query(description="Where several of a workbook hold numbers.")]
+
+
+class ParsedArray(BaseModel):
+    values: list[list[float]] = Field(description="Indexed [x][y].")
+
+
+class ParsedObservations(BaseModel):
+    observations: list[Observation]
 
 
 def _takes_a_file(example: str) -> dict[str, Any]:
@@ -26,3 +39,22 @@ def _takes_a_file(example: str) -> dict[str, Any]:
 def parse(body: Body, sheet: SheetName = None) -> Table:
     """A CSV or .xlsx file's bytes: two columns (upper edge, value) or three (from, to, value)."""
     return parse_table(body, sheet=sheet)
+
+
+@router.post(
+    "/arrays/parse", response_model=ParsedArray, openapi_extra=_takes_a_file("0,0\n1,0.5\n")
+)
+def read_array(body: Body, sheet: SheetName = None) -> Response:
+    """A CSV, .xlsx or NPY file's bytes, with a row for each x; or a PNG or TIFF, as it is seen."""
+    reply = orjson.dumps({"values": parse_array(body, sheet)}, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Response(reply, media_type="application/json")
+
+
+@router.post(
+    "/observations/parse",
+    response_model_exclude_none=True,
+    openapi_extra=_takes_a_file("specimen,day,tips,front (mm)\na,4,12,0.72\n"),
+)
+def read_observations(body: Body, sheet: SheetName = None) -> ParsedObservations:
+    """A CSV or .xlsx file's bytes, with a row for each specimen and day. Lengths come in 2 mm."""
+    return ParsedObservations(observations=parse_observations(body, sheet))

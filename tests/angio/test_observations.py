@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import angio
+from angio.inputs.observations import parse_observations
+from tests.files import workbook, written
+
+EXPECTED = [
+    {"specimen": "1", "day": 2, "tips": 12, "front": 0.25},
+    {"specimen": "1", "day": 4.5, "front": 0.375},
+    {"specimen": "2", "day": 2, "tips": 0},
+]
+FRAME = pd.DataFrame(
+    {
+        "Specimen": [1, 1, 2],
+        "Day": [2, 4.5, 2],
+        "Tips": [12, None, 0],
+        "Front (mm)": [0.5, 0.75, None],
+    }
+)
+SAME = {
+    "pandas": written(FRAME.to_csv),
+    "pandas, to a workbook": written(FRAME.to_excel),
+    "R's write.table": b'"mouse" "day" "tips" "front..mm."\n'
+    b'"1" 1 2 12 0.5\n"2" 1 4.5 NA 0.75\n"3" 2 2 0 NA',
+    "hours and microns": "FRONT [µm];Time (h);No. of tips;Sample ID\n"
+    "500;48;12;1\n750,0;108;-;1\n;48;0;2\n;108;;2".encode("cp1252"),
+    "joined words": b"specimen,time_h,TipCount,front_um\n1,48,12,500\n1,108,,750\n2,48,0",
+    "a title and a row of units": b"Assay 3, 2024\n\nid,time,tips,front\n,days,-,(mm)\n"
+    b"1,2,12,0.5\n# 1,3,99,0.6\n1,4.5,n/a,0.75\n2,2,0,\nEnd of data",
+    "other columns": b"id,specimen,day,time,tips,tips_sd,front/mm,front min,notes,area (mm2)\n"
+    b'7,1,2,9:30,12,3,0.5,1,"a,\nb",5\n8,1,4.5,9:10,,3,0.75,1,,5\n9,2,2,9:00,0,3,,1,,5',
+    "replicas.csv": b"replica,day,tips,front,vessel_length,arrival_day,units,run,warnings\r\n"
+    b'1,2.0,12,0.25,,,lengths in L = 2 mm,local,"On day 2 of 5; at 0.3 | 4 tips, or 5"\r\n'
+    b'1,4.5,,0.375,,4.2,lengths in L = 2 mm,local,"On day 2 of 5; at 0.3 | 4 tips, or 5"\r\n'
+    b'2,2.0,0,,,,lengths in L = 2 mm,local,"On day 2 of 5; at 0.3 | 4 tips, or 5"\r\n',
+}
+REFUSED = {
+    "no line has the headings": b"2,12\n4,20",
+    "line 1: nothing is measured": b"day,tips\n2,",
+    "line 1, column 2: 'front' has no unit; head it": b"day,front\n2,0.5",
+    "'time' has no unit": b"time,tips\n2,5",
+    "'length_px' has the unit 'px'": b"day,tips,length_px\n2,5,100",
+    "has the unit 'permm2'": b"day,tips (per mm2)\n2,5",
+    "line 2, column 2: 'um' is not the heading's unit": b"day,front (mm)\n,um\n2,500",
+    "'day' and 'hours' could each be": b"day,hours,tips\n2,6,5",
+    "'tips' and 'Tips' could each be": b"day,tips,Tips\n2,6,5",
+    "line 2, column 1: 'two' is not a number": b"day,tips\ntwo,many\n4,20",
+    "line 2, column 2: '>50' is not a number": b"day,tips\n2,>50\n4,20",
+    "line 3, column 1: there are measures, but no day": b"day,tips\n2,5\n,20",
+    "line 2, column 2: tips: .*greater than or equal to 0": b"day,tips\n2,-5",
+    r"area_covered: .*headed 'area covered \(%\)'": b"day,area covered\n2,12",
+    "line 2: it has more cells .*semicolons": b"day,front (mm)\n1,0,36\n2,0,5",
+    "line 3: its cells do not pair up": b"day tips junctions\n2 5 1\n4  3",
+    "'1,250' may be a decimal or thousands": b'day,length (um)\n2,800\n4,"1,250"',
+    "line 3: line 2 already has specimen 'a'": b"specimen,day,tips\na,2,5\na,2,6",
+    "line 3: 'Mean' sums up other rows": b"specimen,day,tips\na,2,5\nMean,2,5",
+    "line 2, column 1: specimen: .*control character": b'specimen,day,tips\n"a\nb",2,5',
+    "line 3: it has no specimen": b"specimen,day,tips\na,2,5\n,4,6\nb,2,4\n,4,8",
+    "line 2, column 1: .*save it as UTF-8": "specimen,day,tips\nмышь,2,5".encode("cp1251"),
+}
+
+
+def read(data):
+    return [found.model_dump(exclude_none=True) for found in parse_observations(data)]
+
+
+@pytest.mark.parametrize("layout", SAME)
+def test_every_layout_gives_the_same_observations(layout, tmp_path):
+    (path := tmp_path / "counts").write_bytes(SAME[layout])
+    assert angio.read_observations(path) == [angio.Observation(**row) for row in EXPECTED]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"day,area_covered\n2,0.125",
+        b"% area covered,day\n12.5,2",
+        b"day,area covered\n2,12.5 %",
+        workbook([["day", "Area covered (%)"], [2, 12.5]]),
+        workbook([["day", "Area covered (%)"], [2, 0.125]], {"B2": "0%"}),
+        workbook([["day", "Area covered (%)"], [2, 12.5]], {"B2": '0"%"'}),
+    ],
+    ids=range(6),
+)
+def test_a_percentage_is_divided_once(data):
+    assert read(data) == [{"day": 2, "area_covered": 0.125}]
+
+
+def test_three_decimals_of_a_millimetre_are_not_thousands():
+    assert read(b"day\tlength (mm)\n2\t3.250") == [{"day": 2, "vessel_length": 1.625}]
+
+
+def test_specimens_keep_their_names():
+    text = "specimen,day,Total Vessels Length (mm),Junctions\n#1,2,3,4\nмышь²,2,3,4\n,2,3,4"
+    measures = {"day": 2, "vessel_length": 1.5, "branch_points": 4}
+    assert read(text.encode()) == [
+        {"specimen": "#1"} | measures,
+        {"specimen": "мышь²"} | measures,
+        measures,
+    ]
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_is_wrong_or_ambiguous_is_named(message):
+    with pytest.raises(angio.InputError, match=message):
+        parse_observations(REFUSED[message])
+
+
+@pytest.mark.parametrize("specimen", ["3", 3, 3.0, np.int64(3)])
+def test_a_whole_number_names_a_specimen(specimen):
+    assert angio.Observation(specimen=specimen, day=1, tips=0).specimen == "3"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"tips": None}, "nothing is measured"),
+        ({"specimen": True}, "valid string"),
+        ({"specimen": 1.5}, "valid string"),
+        ({"front": "0.3"}, "valid number"),
+        ({"lenght": 1}, "unknown key"),
+    ],
+)
+def test_an_observation_is_strict(change, message):
+    with pytest.raises(ValueError, match=message):
+        angio.Observation(**{"day": 1, "tips": 3} | change)

@@ -1,0 +1,20 @@
+from tests.files import workbook
+
+
+def test_a_table_is_parsed(embedded):
+    book = workbook([[1, 2]], gamma=[[0.5, 0], [1, 0.02]])
+    reply = embedded.post("/tables/parse", params={"sheet": "gamma"}, content=book)
+    assert reply.json() == {"edges": [0.5, 1], "values": [0, 0.02]}
+
+
+def test_a_field_is_parsed(embedded):
+    reply = embedded.post("/arrays/parse", content=b"1 0.5 2\n3 4 5")
+    assert reply.json() == {"values": [[1, 0.5, 2], [3, 4, 5]]}
+    refusal = embedded.post("/arrays/parse", content=b"1 5\n3 nan")
+    assert refusal.status_code == 422
+    assert "line 2, column 2" in refusal.json()["detail"]
+
+
+def test_observations_are_parsed_without_nulls(embedded):
+    reply = embedded.post("/observations/parse", content=b"hours,tips,front (mm)\n48,12,\n96,,1")
+    assert reply.json() == {"observations": [{"day": 2, "tips": 12}, {"day": 4, "front": 0.5}]}
