@@ -1,7 +1,7 @@
 """A field's values, ``[x][y]``, from a grid of numbers, a NumPy array or a picture."""
 
 import io
-import re
+import string
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def _from_npy(data: bytes) -> Array:
 
 def _counts(labels: list[str]) -> bool:
     """Whether they go 0, 1, 2 or 1, 2, 3, perhaps after one name, as in V1, V2, V3."""
-    name = re.sub(r"[0-9]+$", "", labels[0]) if labels else ""
+    name = labels[0].rstrip(string.digits) if labels else ""
     return bool(labels) and any(
         all(label == f"{name}{number}" for number, label in enumerate(labels, start))
         for start in (0, 1)

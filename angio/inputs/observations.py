@@ -37,6 +37,8 @@ def _header(sheet: Sheet) -> Row:
 
 
 def _columns(header: Row) -> Columns:
+    if any(header.cells[MAX_COLUMNS:]):
+        raise header.error(f"there are more than {MAX_COLUMNS:,} columns")
     found = [(i, heading) for i, text in enumerate(header.cells) if (heading := heading_of(text))]
     columns = {}
     for key in dict.fromkeys(heading.key for _, heading in found):

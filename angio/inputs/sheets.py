@@ -46,9 +46,12 @@ def _split(lines: Lines, delimiter: str) -> list[Row]:
     return _line_by_line(lines, delimiter)
 
 
-def _merit(rows: list[Row]) -> tuple[int, int, int]:
+def _merit(lines: Lines, delimiter: str) -> tuple[int, int, int]:
     """Most rows of numbers, then fewest words among them, then most rows that are split at all."""
+    rows = _split(lines, delimiter)
     data = [row for row in rows if row.has_numbers and not row.is_comment]
+    if delimiter == " ":  # Any sentence has spaces, and some have numbers.
+        data = [row for row in data if NUMBER.fullmatch(row.at(0))]
     words = sum(not NUMBER.fullmatch(cell) for row in data for cell in row.filled)
     return len(data), -words, 0 if data else sum(len(row.cells) > 1 for row in rows)
 
@@ -73,5 +76,5 @@ def parse_sheet(data: bytes, sheet: str | None, max_lines: int) -> Sheet:
         raise InputError(f"there are {len(lines):,} lines; the most is {max_lines:,}")
     ends = lines[:SAMPLE_LINES] + lines[SAMPLE_LINES:][-SAMPLE_LINES:]
     sample = [(number, line[:SAMPLE_WIDTH]) for number, line in ends]
-    delimiter = max(DELIMITERS, key=lambda mark: _merit(_split(sample, mark)))
+    delimiter = max(DELIMITERS, key=lambda mark: _merit(sample, mark))
     return Sheet(_split(lines, delimiter), delimiter)

@@ -14,16 +14,17 @@ Over = Literal["x", "growth_factor"]
 MAX_LINES = 5 * MAX_BANDS
 # Row numbers, from, to and value.
 MAX_COLUMNS = 4
+MAX_NOTES = 10
 SAME_EDGE = 1e-9
 LAYOUTS = "(upper edge, value) or (from, to, value)"
 
-QUANTITIES = {"phi", "φ", "gamma", "γ", "rate", "mobility", "spread"}
+QUANTITIES = {"phi", "φ", "gamma", "γ", "rate", "branching", "mobility", "spread"}
 VALUES = {"value", "values"}
 GROWTH_FACTOR = {"c", "growthfactor", "taf", "vegf"}
 PLACES = {"x", "edge", "edges", "position", "distance", "depth"} | GROWTH_FACTOR
 STARTS = {"from", "lower", "low", "lo", "start", "begin", "min", "xmin", "left"}
 ENDS = {"to", "upper", "high", "hi", "end", "max", "xmax", "right"}
-FILLERS = {"band", "bound", "limit", "of", "the", "in", "vessel", "initial", "concentration"}
+FILLERS = {"band", "zone", "bound", "limit", "of", "the", "vessel", "initial", "concentration"}
 ROW_NUMBERS = {"index", "unnamed", "row", "band", "no", "id"}
 NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
@@ -45,8 +46,8 @@ def _role(heading: str) -> str | None:
 
 
 def _understood(row: Row) -> int:
-    """How many kinds of heading a row holds. A lone cell is a title."""
-    return len({*map(_role, row.cells)} - {None}) if len(row.filled) > 1 else 0
+    """How many kinds of heading a row holds."""
+    return len({*map(_role, row.filled)} - {None})
 
 
 def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
@@ -70,7 +71,10 @@ def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
             break
     body = [row for row in rows[first:] if not row.is_comment]
     above = [sheet.headings(_split_comment(row), body) for row in reversed(rows[:first])]
-    return max(above, key=_understood, default=Row(0, [])), body
+    # A lone cell is a title.
+    return max(
+        (row for row in above if len(row.filled) > 1), key=_understood, default=Row(0, [])
+    ), body
 
 
 def _split_comment(row: Row) -> Row:
@@ -85,9 +89,8 @@ def _columns(sheet: Sheet, header: Row, body: list[Row]) -> list[int]:
     cells = [(column, cell) for row in body for column, cell in enumerate(row.cells) if cell]
     valued = {column for column, heading in enumerate(header.cells) if _role(heading) == "value"}
     columns = {column for column, cell in cells if column in valued or NUMBER.fullmatch(cell)}
-    for notes, heading in enumerate(header.cells if len(header.filled) > 2 else []):
-        if heading.casefold() not in NOTES:
-            continue
+    noted = [column for column, text in enumerate(header.cells) if text.casefold() in NOTES]
+    for notes in noted[:MAX_NOTES] if len(header.filled) > 2 else []:
         for row in body if notes and sheet.delimiter == "," else []:
             if row.at(notes - 1).isdecimal() and row.at(notes).isdecimal():
                 raise row.error(
@@ -122,18 +125,36 @@ def _check_shape(sheet: Sheet, body: list[Row], columns: list[int]) -> None:
         raise body[MAX_BANDS].error(f"a table has at most {MAX_BANDS} bands")
 
 
-def _value_columns(header: Row, headings: list[str]) -> list[int]:
-    """Where the values may be: last, unless the headings say otherwise."""
+def _headings(sheet: Sheet, header: Row, columns: list[int]) -> list[str]:
+    words = [cell for cell in header.filled if cell.casefold() not in NOTES]
+    if sheet.delimiter != " " or len(words) <= len(columns):
+        return [header.at(column) for column in columns]
+    # Words and columns do not pair up, so all that is known is what comes first.
+    first = next((word for word in words if _words(word) & (QUANTITIES | VALUES | PLACES)), "")
+    middle = [""] * (len(columns) - 2)
+    if _role(first) == "value":
+        return [first, *middle, ""]
+    return [words[0], *middle, " ".join(words[1:])]
+
+
+def _value_columns(sheet: Sheet, header: Row, headings: list[str]) -> list[int]:
+    """Where the values may be: last, unless headings say otherwise; either, if they only hint."""
     roles, last = [_role(heading) for heading in headings], len(headings) - 1
     if "value" not in roles and _words(headings[last]) == {"c"}:  # As in "a, b, c".
         roles[last] = None
+    if roles[0] is roles[last] is None and "value" not in roles:
+        return [last, 0] if _words(headings[last]) & PLACES else [last]
     named = [index for index, role in enumerate(roles) if role == "value"]
     places = named or [index for index, role in enumerate(roles) if role is None]
     if not named and last in places:
         places = [last]
     if len(places) != 1 or (last == 1 and "start" in roles):
         raise header.error(f"the columns '{printable(', '.join(headings))}' are not {LAYOUTS}")
-    return [*places, last] if None in roles and places != [last] else places
+    # A title, such as "Mobility table", can look like a header that is half understood.
+    is_plain = sheet.delimiter != " " and all(
+        _words(headings[i]) <= QUANTITIES | VALUES for i in named
+    )
+    return places if None not in roles or is_plain else [*places, last]
 
 
 def _over(headings: list[str], value: int) -> Over:
@@ -177,12 +198,9 @@ def parse_table(data: bytes, over: Over | None = None, sheet: str | None = None)
     body = [row for row in body if any(map(row.at, columns))]
     _check_shape(cells, body, columns)
     numbers = cells.numbers(body, columns)
-    headings = [header.at(column) for column in columns]
-    if cells.delimiter == " " and any(_words(h) - NOTES for h in header.cells[columns[-1] + 1 :]):
-        # Words and columns do not pair up, so only the first word has a known place.
-        headings[1:] = [""] * len(headings[1:])
+    headings = _headings(cells, header, columns)
     tables, faults = [], []
-    for value in _value_columns(header, headings):
+    for value in _value_columns(cells, header, headings):
         try:
             tables.append(_table(body, numbers, value, over or _over(headings, value)))
         except InputError as error:
