@@ -38,6 +38,10 @@ class Table(Section):
             )
         return self
 
+    def given(self) -> dict[str, Any]:
+        """Whole, since each kind of table has other defaults."""
+        return dict(self)
+
     def band_of_node(self, nodes: int) -> Array:
         """The band of each lattice index in x. A node on an edge is in the lower band."""
         return np.searchsorted(np.array(self.edges) * (nodes - 1) + ON_EDGE, np.arange(nodes))

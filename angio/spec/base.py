@@ -1,5 +1,6 @@
 """Strict building blocks for specifications, and their error messages."""
 
+import copy
 import difflib
 import json
 import re
@@ -76,8 +77,7 @@ def mistakes_in(errors: Sequence[Any]) -> list[Mistake]:
 
 
 def _whole_number(value: Any) -> Any:
-    is_whole_float = isinstance(value, float) and value.is_integer()
-    return int(value) if is_whole_float or isinstance(value, np.integer) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _plain_text(text: str) -> str:
@@ -111,44 +111,74 @@ Name = Annotated[str, Field(strict=True, max_length=200), AfterValidator(_plain_
 Tag = Annotated[str, Field(strict=True, min_length=1, max_length=64), AfterValidator(_plain_text)]
 
 
+def _plain(value: Any) -> Any:
+    """Python's own numbers and lists for NumPy's and pandas's, and a section as it was given."""
+    if isinstance(value, Section):
+        return value.given()
+    if hasattr(value, "tolist"):
+        array = np.asarray(value)
+        # By its digits, so that an edge of 0.45 in single precision stays on its node.
+        return (array.astype(str).astype(float) if array.dtype == np.float32 else array).tolist()
+    if isinstance(value, list | tuple | range):
+        return [item if type(item) is float else _plain(item) for item in value]
+    return value
+
+
 class Section(BaseModel):
-    """An immutable part of a specification that refuses unknown keys."""
+    """A part of a specification that refuses unknown keys.
+
+    Its lists can be edited and `model_copy` checks nothing, so whatever takes one in passes it
+    through `validated`.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
-        if isinstance(data, Section):
-            return dict(data)
+        data = data.given() if isinstance(data, Section) else data
+        if not isinstance(data, dict):
+            return data
         keys = cls.model_fields
-        if isinstance(data, dict) and (unknown := [str(key) for key in data if key not in keys]):
+        if unknown := [str(key) for key in data if key not in keys]:
             refuse_all(
                 ((printable(key),), f"unknown key; {suggestion(key, keys)}")
                 for key in unknown[:MAX_MISTAKES]
             )
-        return data
+        return {key: _plain(value) for key, value in data.items()}
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set or have been edited. The others stay open to be chosen again."""
+        fields, chosen = type(self).model_fields, self.__dict__.get("_chosen", {})
+        return {
+            key: value
+            for key, value in self
+            if key in self.model_fields_set or value != chosen.get(key, fields[key].default)
+        }
+
+    def _choose(self, key: str, value: Any) -> None:
+        """Completes a key during validation, and remembers that the user did not."""
+        self.__dict__[key] = value
+        self.__dict__["_chosen"] = self.__dict__.get("_chosen", {}) | {key: copy.copy(value)}
 
 
 SectionT = TypeVar("SectionT", bound=Section)
 
 
 def validated(kind: type[SectionT], data: object) -> SectionT:
-    """`data` as a `kind`, or an `InputError` that points at each bad key."""
+    """A new `kind` that shares nothing with `data`, or an `InputError` for each bad key."""
     try:
-        return data if isinstance(data, kind) else kind.model_validate(data)
+        return kind.model_validate(data.given() if isinstance(data, Section) else data)
     except ValidationError as error:
         raise InputError(mistakes_in(error.errors())) from None
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return value.model_dump()
-    if isinstance(value, np.ndarray | np.generic | range):
-        return np.asarray(value).tolist()
-    raise InputError(f"a {type(value).__name__} cannot be part of a specification")
+def _json_value(value: Any) -> Any:
+    if (plain := _plain(value)) is value:
+        raise InputError(f"a {type(value).__name__} cannot be part of a specification")
+    return plain
 
 
 def to_json(document: Any) -> bytes:
-    """Takes models and NumPy values too. NaN stays NaN, for `parse_json` to point at."""
-    return json.dumps(document, default=_plain).encode()
+    """Takes sections and NumPy values too. NaN stays NaN, for the reader to point at."""
+    return json.dumps(document, default=_json_value).encode()

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from angio.spec.fit import MAX_FRESH_REPLICAS
 from angio.spec.refresh import Refresh
-from angio.spec.run import CERTAIN_BRANCHING, RunSpec
+from angio.spec.run import RunSpec
+from angio.spec.setup import CERTAIN_BRANCHING
 from angio.spec.stability import leaving_rate
 
 SECONDS_PER_NODE_STEP = {"fields": 2.2e-9, "master": 1.2e-9, "continuum": 4e-9}

@@ -70,6 +70,8 @@ class FitOptions(Section):
             for name in ("mobility", "spread")
         }
         changes = {"solvers": [*run.solvers, "master"], "gamma": gamma, "master": master | tables}
+        # The fit compares step by step, so Δt must not be chosen again.
+        changes["grid"] = dict(run.grid)
         try:
             return validated(RunSpec, dict(run) | changes)
         except InputError as error:

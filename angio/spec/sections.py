@@ -10,11 +10,14 @@ from angio.spec.bands import Mobility, Spread
 from angio.spec.base import WHOLE, Coordinate, Number, Rate, Scale, Section, spelled_freely
 
 MIN_NODES = 11
+PAPER_NODES = 201
+PAPER_DT = 0.001
 
 WalkName = Literal["plank_sleeman", "anderson_chaplain"]
 SolverName = Literal["ensemble", "master", "continuum"]
 SparedName = Literal["parent", "branch_point", "own"]
 WallName = Literal["blocks", "absorbs"]
+SchemeName = Literal["auto", "centred", "positive"]
 WeightsName = Literal["printed", "walk"]
 
 Walk = Annotated[WalkName, spelled_freely(get_args(WalkName))]
@@ -26,8 +29,13 @@ Day = Annotated[Number, Field(ge=0, le=1e6)]
 class Grid(Section):
     """The lattice on the unit square (2 mm), and the time step in units of 137,931 s."""
 
-    nodes: Annotated[int, Field(strict=True, ge=MIN_NODES, le=10_001), WHOLE] = 201
-    dt: Annotated[Number, Field(ge=1e-12, le=1e6)] = 0.001
+    nodes: Annotated[int, Field(strict=True, ge=MIN_NODES, le=10_001), WHOLE] = PAPER_NODES
+    dt: Annotated[Number, Field(ge=1e-12, le=1e6)] = Field(
+        PAPER_DT, description="Left out: 0.001, or a shorter step where that would be unstable."
+    )
+    scheme: Annotated[SchemeName, spelled_freely(get_args(SchemeName))] = Field(
+        "auto", description="For n: the paper's, one that keeps n ≥ 0, or each while it is needed."
+    )
 
     @property
     def spacing(self) -> float:

@@ -1,45 +1,22 @@
 """The sweep specification, and its expansion into runs."""
 
-import copy
 import itertools
 import json
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator
 
 from angio.errors import InputError, Mistake
 from angio.spec.base import MAX_MISTAKES, Section, pointer, printable, to_json, validated
-from angio.spec.run import RunSpec, draw_seed
-
-DEFAULTS = RunSpec().model_dump(mode="json")
+from angio.spec.keys import value_at
+from angio.spec.run import RunSpec, draw_seed, with_keys
 
 
 class Combination(NamedTuple):
     values: dict[str, Any]
     spec: RunSpec
-
-
-def _parent_and_key(document: Any, path: str) -> tuple[Any, str | int]:
-    """Where a dotted path ends. Sections that the document leaves out are filled in."""
-    defaults: Any = DEFAULTS
-    *sections, last = path.split(".")
-
-    def key_in(container: Any, word: str) -> str | int:
-        if isinstance(container, dict):
-            return word
-        if isinstance(container, list) and word in map(str, range(len(container))):
-            return int(word)
-        raise LookupError(f"'{printable(word)}' is not a key or an index there")
-
-    for word in sections:
-        key = key_in(document, word)
-        defaults = defaults.get(key) if isinstance(defaults, dict) else None
-        if isinstance(document, dict) and document.get(key) is None:
-            document[key] = list(defaults) if isinstance(defaults, list) else {}
-        document = document[key]
-    return document, key_in(document, last)
 
 
 class SweepSpec(Section):
@@ -58,14 +35,22 @@ class SweepSpec(Section):
     @field_validator("base", "vary", mode="before")
     @classmethod
     def _as_plain_json(cls, value: Any) -> Any:
-        if isinstance(value, RunSpec):
-            # Defaults stay open, so that snapshot_days can follow a varied `days`.
-            value = value.model_dump(exclude_unset=True)
         return json.loads(to_json(value))
 
     @property
     def size(self) -> int:
         return math.prod(map(len, self.vary.values()))
+
+    @property
+    def seed(self) -> Any:
+        """The one that all runs share, if there is one."""
+        return None if "seed" in self.vary else self.base.get("seed")
+
+    def seeded(self) -> Self:
+        """This sweep, with a seed drawn for its base if it needs one."""
+        if self.seed is not None or "seed" in self.vary:
+            return self
+        return self.model_copy(update={"base": self.base | {"seed": draw_seed()}})
 
     def _blame(self, mistake: Mistake, choice: tuple[int, ...]) -> Mistake:
         """Points at the varied value that a mistake in one combination is about, or at the base."""
@@ -77,28 +62,19 @@ class SweepSpec(Section):
         values = (f"{printable(k)} = {printable(self.vary[k][i])}" for k, i in chosen.items())
         return Mistake(f"/base{mistake.pointer}", f"{mistake.detail} (with {', '.join(values)})")
 
-    def _combination(self, choice: tuple[int, ...], seed: int) -> Combination:
-        document = copy.deepcopy(self.base)
-        for (path, values), index in zip(self.vary.items(), choice, strict=True):
-            try:
-                parent, key = _parent_and_key(document, path)
-            except LookupError as error:
-                raise InputError([Mistake(pointer(path.split(".")), error.args[0])]) from None
-            parent[key] = copy.deepcopy(values[index])
-        if document.get("seed") is None:
-            document["seed"] = seed
-        spec = validated(RunSpec, document)
-        complete = spec.model_dump(mode="json")
-        places = {path: _parent_and_key(complete, path) for path in self.vary}
-        return Combination({path: parent[key] for path, (parent, key) in places.items()}, spec)
+    def _combination(self, choice: tuple[int, ...]) -> Combination:
+        values = {key: self.vary[key][index] for key, index in zip(self.vary, choice, strict=True)}
+        spec = validated(RunSpec, with_keys(self.base, values)).seeded()
+        complete = spec.model_dump(mode="json", include={key.split(".")[0] for key in values})
+        return Combination({key: value_at(complete, key) for key in values}, spec)
 
     def combinations(self, check: Callable[[RunSpec], None] | None = None) -> list[Combination]:
         """Every run, or an `InputError` if any is refused, by validation or by `check`."""
-        found, seed = [], draw_seed()
+        found, sweep = [], self.seeded()
         mistakes: dict[str, Mistake] = {}
         for choice in itertools.product(*(range(len(values)) for values in self.vary.values())):
             try:
-                found.append(self._combination(choice, seed))
+                found.append(sweep._combination(choice))
                 if check:
                     check(found[-1].spec)
             except InputError as error:

@@ -14,7 +14,8 @@ from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.tissue import JOINED_RIGHT, JOINED_UP
 from angio.spec.refresh import Refresh
-from angio.spec.run import CERTAIN_BRANCHING, RunSpec
+from angio.spec.run import RunSpec
+from angio.spec.setup import CERTAIN_BRANCHING
 
 STAY = 4
 RECIPROCAL_BITS = 44

@@ -18,7 +18,8 @@ from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.table import WalkTableBuilder
 from angio.spec.base import validated
 from angio.spec.fit import MAX_FRESH_REPLICAS, FitOptions
-from angio.spec.run import MAX_SEED, RunSpec
+from angio.spec.run import RunSpec
+from angio.spec.setup import MAX_SEED
 from angio.studies.fits.misfit import History, Misfit, solve_master
 from angio.studies.fits.report import Curves, Fit, FreshDifference
 from angio.studies.fits.search import Found, search

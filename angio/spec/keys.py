@@ -1,0 +1,93 @@
+"""Dotted keys, such as ``parameters.haptotaxis`` or ``phi.values.2``."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import permutations
+from typing import Any, get_args
+
+from angio.errors import InputError, Mistake
+from angio.spec.base import Section, pointer, printable, suggestion, validated
+
+Kind = type[Section] | None
+
+
+def _section_in(annotation: Any) -> Kind:
+    """The kind of section that a key holds, by itself, in a list or in place of null."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def all_keys(kind: type[Section]) -> Iterator[str]:
+    for name, field in kind.model_fields.items():
+        yield name
+        if (inner := _section_in(field.annotation)) and field.default != []:
+            yield from (f"{name}.{key}" for key in all_keys(inner))
+
+
+def _unknown(kind: type[Section], key: str) -> str:
+    known = list(all_keys(kind))
+    if endings := [full for full in known if full.endswith(f".{key}")]:
+        return f"unknown key; did you mean {' or '.join(map(repr, endings))}?"
+    return f"unknown key; {suggestion(key, known if '.' in key else kind.model_fields)}"
+
+
+def _implied(kind: type[Section], section: dict[str, Any], name: str) -> Any:
+    """What a key that is left out stands for, so that one part of it can be changed."""
+    if _section_in(kind.model_fields[name].annotation) and kind.model_fields[name].default != []:
+        return {}
+    with suppress(InputError):
+        return getattr(validated(kind, section), name)
+    return getattr(kind(), name)
+
+
+def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:
+    """A copy of `part` with one value replaced. Only what is on the way to it is copied."""
+    if not words:
+        return value
+    word, *rest = words
+    part = part.given() if isinstance(part, Section) else part
+    if isinstance(part, dict) and kind:
+        inner = part.get(word)
+        field = kind.model_fields[word]
+        if inner is None and rest:
+            inner = _implied(kind, part, word)
+        return part | {word: _with(_section_in(field.annotation), inner, rest, value)}
+    if isinstance(part, list | tuple) and word in map(str, range(len(part))):
+        index = int(word)
+        return [*part[:index], _with(kind, part[index], rest, value), *part[index + 1 :]]
+    raise IndexError(f"'{printable(word)}' is not a key or an index there")
+
+
+def value_at(document: Any, key: str) -> Any:
+    """Raises `LookupError` if the section, or plain document, does not hold the key."""
+    for word in key.split("."):
+        if isinstance(document, Section | dict):
+            document = dict(document)[word]
+        elif isinstance(document, list | tuple) and word.isdecimal():
+            document = document[int(word)]
+        else:
+            raise KeyError(word)
+    return document
+
+
+def _refuse_overrides(changes: Mapping[str, Any]) -> None:
+    for outer, inner in permutations(changes, 2):
+        if inner.startswith(f"{outer}."):
+            with suppress(LookupError):
+                value_at(changes[outer], inner.removeprefix(f"{outer}."))
+                detail = f"'{printable(outer)}' sets this too; give it in one place"
+                raise InputError([Mistake(pointer(inner.split(".")), detail)])
+
+
+def changed(kind: type[Section], document: Any, changes: Mapping[str, Any]) -> Any:
+    """`document` with the dotted keys of `changes` replaced. It has yet to be validated."""
+    _refuse_overrides(changes)
+    for key in sorted(changes, key=lambda key: key.count(".")):
+        words = key.split(".")
+        try:
+            document = _with(kind, document, words, changes[key])
+        except LookupError as error:
+            detail = _unknown(kind, key) if isinstance(error, KeyError) else error.args[0]
+            raise InputError([Mistake(pointer(words), detail)]) from None
+    return document
