@@ -3,16 +3,14 @@
 from contextlib import closing
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from angio.arrays import Array
 from angio.cores import available_threads
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
+from angio.solvers.history import stages
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import moves_in
-from angio.solvers.periods import periods
 from angio.solvers.walk.ensemble import run_replicas, trace_networks
 from angio.solvers.walk.table import WalkTable, WalkTableBuilder
 from angio.spec.base import validated
@@ -32,23 +30,18 @@ def solve(spec: RunSpec, *, threads: int = 1, progress: Progress = silent) -> So
     builder = WalkTableBuilder(spec) if "ensemble" in spec.solvers else None
     master = MasterEquation(spec) if "master" in spec.solvers else None
     continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
-    cell_range = np.zeros(2)
-    arrays: dict[str, Array] = {"fields/cell_range": cell_range}
-    with closing(periods(spec, threads)) as history:
-        for period in history:
-            for step, fields in period.snapshots.items():
-                arrays[f"fields/{step}"] = np.array(fields, np.float32)
-            cells = period.fields.n
-            cell_range[:] = min(cell_range[0], cells.min()), max(cell_range[1], cells.max())
+    with closing(stages(spec, threads)) as history:
+        for period, fields, arrays in history:  # noqa: B007
+            end = min(period.end, spec.steps)
             if builder or master:
-                moves = moves_in(spec, period.fields)
+                moves = moves_in(spec, fields)
             if builder:
                 builder.add(moves)
             if master:
-                master.advance_to(period.end, moves)
+                master.advance_to(end, moves)
             if continuum:
-                continuum.advance_to(period.end, period.fields)
-            progress(period.end / spec.steps)
+                continuum.advance_to(end, fields)
+            progress(end / spec.steps)
     for equation in (master, continuum):
         arrays |= equation.arrays() if equation else {}
     return Solution(arrays, builder.build() if builder else None)

@@ -43,7 +43,7 @@ def paper_weights(k, C, f, l, m):
 
 
 @inlined
-def wall_cells(k, n, C, f, l, m):
+def wall_cells(k, n, C, f, l, m, positive):
     last, value = len(n) - 1, n[l, m]
     for move in range(1, 5):
         i, j = l + STEPS[move, 0], m + STEPS[move, 1]
@@ -51,6 +51,8 @@ def wall_cells(k, n, C, f, l, m):
             chi = k.chi / (1 + k.alpha * (C[l, m] + C[i, j]) / 2)
             v = chi * (C[i, j] - C[l, m]) + k.rho * (f[i, j] - f[l, m])
             flux = -k.D * (n[i, j] - n[l, m]) + v * (n[l, m] + n[i, j]) / 2
+            if positive and abs(v) > 2 * k.D:
+                flux = v * (n[l, m] if v > 0 else n[i, j])
             across = l if i != l else m
             width = 0.5 if across == 0 or across == last else 1.0
             value -= k.dt / k.h**2 * flux / width
@@ -58,12 +60,13 @@ def wall_cells(k, n, C, f, l, m):
 
 
 @jit
-def step_fields(k, n, C, f, new):
+def step_fields(k, n, C, f, new, positive):
+    """The positive scheme treats every node as a wall node is, and here takes no sub-steps."""
     last = len(n) - 1
     for l in range(last + 1):
-        for m in range(0, last + 1, last if 0 < l < last else 1):
-            new[l, m] = wall_cells(k, n, C, f, l, m)
-    for l in range(1, last):
+        for m in range(0, last + 1, last if 0 < l < last and not positive else 1):
+            new[l, m] = wall_cells(k, n, C, f, l, m, positive)
+    for l in range(1, 0 if positive else last):
         for m in range(1, last):
             W0, W1, W2, W3, W4 = paper_weights(k, C, f, l, m)
             along = n[l + 1, m] * W1 + n[l - 1, m] * W2
@@ -271,7 +274,7 @@ class Outcome:
     world: World
 
 
-def run(spec, refresh=10, seed=0):
+def run(spec, refresh=10, seed=0, positive_from=np.inf):
     """The probabilities are computed afresh every `refresh` steps."""
     nodes, dt, p = spec.grid.nodes, spec.grid.dt, spec.parameters
     k = Constants(*dict(p).values(), 1 / (nodes - 1), dt)
@@ -312,5 +315,7 @@ def run(spec, refresh=10, seed=0):
         if "master" in spec.solvers:
             step_master(P, M, inflow, stay, phi, gamma, dt, scratch)
             P, scratch = scratch, P
-        step_fields(k, n, C, f, scratch)
+        if step == positive_from:
+            n = n.clip(0)
+        step_fields(k, n, C, f, scratch, step >= positive_from)
     return Outcome(counts.T[spec.sample_steps], np.array(totals), fields, densities, world)

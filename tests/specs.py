@@ -15,5 +15,5 @@ LOPSIDED = SMALL | {
 # Several shards, and long enough to interrupt.
 SHARDED = SMALL | {"replicas": 70_000}
 ENDLESS = SMALL | {"replicas": 10_000_000}
-# It is accepted, but cells pile up at the wall faster than the grid resolves.
-DIVERGING = {"replicas": 2, "parameters": {"chemotaxis": 0.76}}
+# It is accepted, but cells pile up at the wall faster than the paper's scheme can follow.
+DIVERGING = {"replicas": 2, "parameters": {"chemotaxis": 0.76}, "grid": {"scheme": "centred"}}

@@ -1,24 +1,41 @@
-"""Endothelial cells n, growth factor C and fibronectin f, by explicit Euler:
+"""Endothelial cells n (see `cells`), growth factor C and fibronectin f:
 
-∂n/∂t = DΔn − ∇·(χ n ∇C / (1 + αC)) − ∇·(ρ n ∇f)
-∂C/∂t = −η n C
-∂f/∂t = β n − γ n f
+∂C/∂t = −η n C,    ∂f/∂t = β n − γ n f
 
-The stencil runs in single precision. C and f change by less than their last digit in one step,
-so what rounding drops from them is carried to the next step (compensated summation).
+C and f change slowly, so n takes a block of explicit Euler steps in those of the block's middle.
+With blocks of one step, that is the paper's scheme.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.errors import SolverError
-from angio.solvers.jit import flush_subnormals, inline, kernel, single, unsigned, vectorise_freely
+from angio.solvers.cells import Transport, set_weights
+from angio.solvers.jit import (
+    flush_subnormals,
+    inline,
+    kernel,
+    reduction,
+    single,
+    unsigned,
+    vectorise_freely,
+)
 from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_bounds, tile_count
-from angio.spec.run import RunSpec
+from angio.solvers.stencil import Stencil, inflow
+from angio.spec.schedule import Period
+from angio.spec.setup import Setup
+from angio.spec.stability import fastest_drift
 
 STEPS_PER_SWEEP = 32
+# The positive scheme takes as many sub-steps as keep each one's loss below this share.
+MOST_LOST = 0.95
+SPARE_SUB_STEPS = 4
+# Where "auto" gives up the centred scheme: n over its maximum, and the drift of its mass.
+MOST_NEGATIVE = 1e-6
+MOST_MASS_DRIFT = 0.01
 # Four times the cells' sum is all of them in one corner; no solution comes near ten times that.
 DIVERGED = 40.0
 
@@ -29,182 +46,237 @@ class Fields(NamedTuple):
     f: Array
 
 
-class Carried(NamedTuple):
-    """What single precision has dropped from C and f so far."""
+class State(NamedTuple):
+    """Flat arrays. C and f change by less than their last digit, so what is dropped is carried."""
 
+    n: Array
+    # n a step earlier, which is midway between the middles of two blocks.
+    previous_n: Array
     C: Array
     f: Array
+    carried_C: Array
+    carried_f: Array
 
 
-class Coefficients(NamedTuple):
-    """The parameters, with Δt/h² folded into transport and Δt into reactions."""
+class Reaction(NamedTuple):
+    """η, β and γ with Δt folded in."""
 
-    diffusion: float
-    chemotaxis: float
-    saturation: float
-    haptotaxis: float
-    growth_factor_uptake: float
-    fibronectin_production: float
-    fibronectin_uptake: float
+    uptake: float
+    production: float
+    decay: float
 
-    @classmethod
-    def of(cls, spec: RunSpec) -> "Coefficients":
-        p, dt = spec.parameters, spec.grid.dt
-        transport = dt / spec.grid.spacing**2
-        return cls(
-            diffusion=p.diffusion * transport,
-            chemotaxis=p.chemotaxis * transport,
-            saturation=p.saturation,
-            haptotaxis=p.haptotaxis * transport,
-            growth_factor_uptake=p.growth_factor_uptake * dt,
-            fibronectin_production=p.fibronectin_production * dt,
-            fibronectin_uptake=p.fibronectin_uptake * dt,
-        )
+
+class Work(NamedTuple):
+    lattice: Lattice
+    positive: bool
+    most_sub_steps: int
+    stencil: Stencil
 
 
 @inline
-def _differences(u: Array, node: int, stride: int) -> tuple[float, float, float]:
-    """The centred differences in x and y, and the five-point Laplacian."""
-    left, right = u[node - stride], u[node + stride]
-    down, up = u[node - unsigned(1)], u[node + unsigned(1)]
-    return right - left, up - down, (left + right - single(4) * u[node]) + (down + up)
-
-
-@inline
-def _interior_cells(k: Coefficients, u: Fields, node: int, stride: int) -> float:
-    """The paper's ``Σ n W``, with the terms gathered by difference and not by neighbour."""
-    n_x, n_y, n_laplace = _differences(u.n, node, stride)
-    c_x, c_y, c_laplace = _differences(u.C, node, stride)
-    f_x, f_y, f_laplace = _differences(u.f, node, stride)
-    unsaturated = single(1) / (single(1) + k.saturation * u.C[node])
-    chi, quarter = k.chemotaxis * unsaturated, single(0.25)
-    c_divergence = c_laplace - quarter * k.saturation * unsaturated * (c_x * c_x + c_y * c_y)
-    compression = chi * c_divergence + k.haptotaxis * f_laplace
-    advection = n_x * (chi * c_x + k.haptotaxis * f_x) + n_y * (chi * c_y + k.haptotaxis * f_y)
-    n: float = u.n[node]
-    change: float = k.diffusion * n_laplace - n * compression - quarter * advection
-    return n + change
-
-
-@inline
-def _add_carrying(old: Array, new: Array, carried: Array, node: int, change: float) -> None:
+def _add_carrying(values: Array, carried: Array, node: int, change: float) -> None:
     owed = carried[node] + change
-    total = old[node] + owed
-    carried[node] = owed - (total - old[node])
-    new[node] = total
+    total = values[node] + owed
+    carried[node] = owed - (total - values[node])
+    values[node] = total
 
 
 @inline
-def _advance_span(
-    k: Coefficients, old: Fields, new: Fields, carried: Carried, span: tuple[int, int], stride: int
-) -> None:
+def _share_of_linear(loss: float, curve: float) -> float:
+    """What many Euler steps remove, over their sum `loss`: right to second order, never all."""
+    slowed = single(1) + curve * loss
+    return slowed / (single(1) + loss * slowed)
+
+
+@inline
+def _react(k: Reaction, state: State, cells: Array, lattice: Lattice, steps: float) -> None:
+    """C and f over some steps, in constant n."""
     vectorise_freely()
-    for node in range(unsigned(span[0]), unsigned(span[1])):
-        n, c, f = old.n[node], old.C[node], old.f[node]
-        new.n[node] = _interior_cells(k, old, node, unsigned(stride))
-        _add_carrying(old.C, new.C, carried.C, node, -k.growth_factor_uptake * c * n)
-        production = k.fibronectin_production - k.fibronectin_uptake * f
-        _add_carrying(old.f, new.f, carried.f, node, production * n)
+    duration, curve = single(steps), single(0.5 + 0.5 / max(steps, 1))
+    for node in range(unsigned(len(cells))):
+        exposure = duration * cells[node]
+        taken, decayed = k.uptake * exposure, k.decay * exposure
+        change = -state.C[node] * taken * _share_of_linear(taken, curve)
+        _add_carrying(state.C, state.carried_C, node, change)
+        change = k.production * exposure - decayed * state.f[node]
+        _add_carrying(state.f, state.carried_f, node, change * _share_of_linear(decayed, curve))
+    for l in range(lattice.nodes if lattice.is_halved else 0):
+        image = unsigned(row_start(lattice, l) + lattice.columns - 1)
+        source = unsigned(row_start(lattice, l) + lattice.nodes - lattice.columns)
+        state.C[image], state.f[image] = state.C[source], state.f[source]
 
 
 @inline
-def _flux(k: Coefficients, u: Fields, node: int, offset: int) -> float:
-    i, j, half = unsigned(node), unsigned(node + offset), single(0.5)
-    drift = k.chemotaxis * (u.C[j] - u.C[i]) / (single(1) + half * k.saturation * (u.C[i] + u.C[j]))
-    drift += k.haptotaxis * (u.f[j] - u.f[i])
-    flux: float = half * drift * (u.n[i] + u.n[j]) - k.diffusion * (u.n[j] - u.n[i])
-    return flux
-
-
-@inline
-def _wall_cells(k: Coefficients, u: Fields, node: int, inward: int, along: int) -> float:
-    """A half cell, with no flux through the wall."""
-    sideways = _flux(k, u, node, along) + _flux(k, u, node, -along)
-    n: float = u.n[unsigned(node)]
-    return n - (sideways + single(2) * _flux(k, u, node, inward))
-
-
-@inline
-def _advance_end_row(k: Coefficients, old: Fields, n: Array, lattice: Lattice, l: int) -> None:
+def _advance_span(work: Work, old: Array, new: Array, rows: tuple[int, int], share: float) -> None:
     vectorise_freely()
-    first, inward = row_start(lattice, l), lattice.stride if l == 0 else -lattice.stride
-    last = first + lattice.columns - 1
-    for node in range(first, first + lattice.stride):
-        n[unsigned(node)] = _wall_cells(k, old, node, inward, 1)
-    for corner, along in ((first, 1), (last, -1)):
-        outflow = _flux(k, old, corner, inward) + _flux(k, old, corner, along)
-        n[corner] = old.n[corner] - single(2) * outflow
+    stencil, stride = work.stencil, unsigned(work.lattice.stride)
+    first, end = row_start(work.lattice, rows[0]), row_start(work.lattice, rows[1])
+    for node in range(unsigned(first), unsigned(end)):
+        change = inflow(stencil, old, node, stride) - stencil.loss[node] * old[node]
+        new[node] = old[node] + share * change
+
+
+@reduction
+def _largest(values: Array) -> float:
+    largest = single(0)
+    for node in range(unsigned(len(values))):
+        largest = max(largest, values[node])
+    return largest
 
 
 @inline
-def _advance_walls(k: Coefficients, old: Fields, n: Array, lattice: Lattice, l: int) -> None:
-    bottom = row_start(lattice, l)
-    top = bottom + lattice.columns - 1
-    if l == 0 or l == lattice.nodes - 1:
-        _advance_end_row(k, old, n, lattice, l)
-    else:
-        n[unsigned(bottom)] = _wall_cells(k, old, bottom, 1, lattice.stride)
-        if not lattice.is_halved:
-            n[unsigned(top)] = _wall_cells(k, old, top, -1, lattice.stride)
-    if lattice.is_halved:
-        # C and f follow n node by node, so they stay images by themselves.
-        n[unsigned(top)] = n[unsigned(bottom + lattice.nodes - lattice.columns)]
+def _limit_outflow(stencil: Stencil, stride: int, most: float) -> None:
+    vectorise_freely()
+    loss, one = stencil.loss, unsigned(1)
+    for node in range(unsigned(stride), unsigned(len(loss) - stride)):
+        stencil.from_left[node] *= most / max(loss[node - unsigned(stride)], most)
+        stencil.from_right[node] *= most / max(loss[node + unsigned(stride)], most)
+        stencil.from_below[node] *= most / max(loss[node - one], most)
+        stencil.from_above[node] *= most / max(loss[node + one], most)
+    for node in range(unsigned(len(loss))):
+        loss[node] = min(loss[node], most)
+
+
+@inline
+def _sub_steps(work: Work) -> int:
+    """Beside a pile of cells the drift has no bound. Those nodes still empty within a step."""
+    needed = _largest(work.stencil.loss) / MOST_LOST
+    if needed > work.most_sub_steps:
+        _limit_outflow(work.stencil, work.lattice.stride, MOST_LOST * work.most_sub_steps)
+    return max(1, math.ceil(min(needed, work.most_sub_steps)))
+
+
+@inline
+def _move_cells(work: Work, buffers: tuple[Array, Array], steps: int) -> tuple[Array, Array]:
+    """Returns the buffers with the newer one first."""
+    parts = _sub_steps(work) if work.positive else 1
+    for done in range(0, steps * parts, STEPS_PER_SWEEP):
+        count = min(STEPS_PER_SWEEP, steps * parts - done)
+        for tile in range(tile_count(work.lattice, count)):
+            for lag in range(count):
+                old, new = buffers[lag & 1], buffers[1 - (lag & 1)]
+                rows = tile_bounds(work.lattice, tile, lag)
+                _advance_span(work, old, new, rows, single(1 / parts))
+    return (buffers[1], buffers[0]) if steps * parts % 2 else buffers
 
 
 @kernel
-def _sweep(
-    k: Coefficients, buffers: tuple[Fields, Fields], carried: Carried, lattice: Lattice, steps: int
+def _advance(
+    transport: Transport, reaction: Reaction, state: State, work: Work, steps: int, blocks: int
 ) -> None:
     flush_subnormals(True)
-    for tile in range(tile_count(lattice, steps)):
-        for lag in range(steps):
-            old, new = buffers[lag & 1], buffers[1 - (lag & 1)]
-            first, end = tile_bounds(lattice, tile, lag)
-            span = row_start(lattice, first), row_start(lattice, end)
-            _advance_span(k, old, new, carried, span, lattice.stride)
-            for l in range(first, end):
-                _advance_walls(k, old, new.n, lattice, l)
+    buffers, behind = (state.n, state.previous_n), 0.0
+    # One more turn than there are blocks brings C and f level with n.
+    for block in range(blocks + 1):
+        length = (steps + block) // blocks if block < blocks else 1
+        ahead = (length - 1) / 2
+        _react(reaction, state, buffers[1], work.lattice, behind + ahead)
+        if block < blocks:
+            set_weights(transport, state.C, state.f, work.lattice, work.positive, work.stencil)
+            buffers, behind = _move_cells(work, buffers, length), length - ahead
+    for node in range(unsigned(len(state.n))):
+        state.n[node], state.previous_n[node] = buffers[0][node], buffers[1][node]
     flush_subnormals(False)
+
+
+def initial_fields(spec: Setup) -> Fields:
+    axis, initial = spec.grid.axis, spec.initial
+    profiles = initial.cells, initial.growth_factor, initial.fibronectin
+    return Fields._make(profile.at(axis, axis) for profile in profiles)
 
 
 class FieldSolver:
     """The three fields, moving forward from step 0."""
 
-    def __init__(self, spec: RunSpec) -> None:
-        self.step = 0
+    def __init__(self, spec: Setup) -> None:
+        self.step = self._began = 0
+        # The step from which the positive scheme is used.
+        self.positive_from = 0 if spec.grid.scheme == "positive" else None
         self._spec = spec
-        self._coefficients = Coefficients._make(map(np.float32, Coefficients.of(spec)))
-        axis, initial = spec.grid.axis, spec.initial
-        profiles = (initial.cells, initial.growth_factor, initial.fibronectin)
-        exact = Fields._make(profile.at(axis, axis) for profile in profiles)
-        self._lattice = lattice = Lattice.of(spec.grid.nodes, halved=all(map(is_symmetric, exact)))
-        self._now, self._next = (Fields._make(map(lattice.flat, exact)) for _ in range(2))
-        dropped = (values - values.astype(np.float32) for values in (exact.C, exact.f))
-        self._carried = Carried._make(map(lattice.flat, dropped))
-        self._most_cells = DIVERGED * max(exact.n.sum(), 1)
+        p, exact = spec.parameters, initial_fields(spec)
+        rates = p.growth_factor_uptake, p.fibronectin_production, p.fibronectin_uptake
+        self._reaction = Reaction._make(np.float32(spec.grid.dt * rate) for rate in rates)
+        self._lattice = Lattice.of(spec.grid.nodes, halved=all(map(is_symmetric, exact)))
+        self._widths = np.ones(spec.grid.nodes)
+        self._widths[[0, -1]] = 0.5
+        self._initial_mass = self._mass(exact.n)
+        self._lay_out(exact)
 
-    def advance_to(self, step: int) -> None:
-        while self.step < step:
-            steps = min(STEPS_PER_SWEEP, step - self.step)
-            _sweep(self._coefficients, (self._now, self._next), self._carried, self._lattice, steps)
-            if steps % 2:
-                self._now, self._next = self._next, self._now
-            self.step += steps
+    def _lay_out(self, fields: Fields) -> None:
+        """The positive scheme has double precision, in which it keeps the mass."""
+        lattice, positive = self._lattice, self.positive_from is not None
+        dtype = np.float64 if positive else np.float32
+        dropped = (values - values.astype(dtype) for values in (fields.C, fields.f))
+        self._state, self._before = (
+            State._make(lattice.flat(values, dtype) for values in arrays)
+            for arrays in ((fields.n, *fields, *dropped), [None] * len(State._fields))
+        )
+        if lattice.is_halved:
+            lattice.held(self._state.n)[:, -1] = lattice.held(self._state.previous_n)[:, -1] = 0
+        stencil = Stencil._make(lattice.flat(dtype=dtype) for _ in Stencil._fields)
+        grid = self._spec.grid
+        most = SPARE_SUB_STEPS + int(4 * fastest_drift(self._spec) * grid.dt / grid.spacing)
+        self._work = Work(lattice, positive, most, stencil)
+
+    def _mass(self, cells: Array) -> float:
+        return float(self._widths @ cells @ self._widths)
+
+    def _cells(self, state: State) -> Array:
+        return self._lattice.square(self._lattice.held(state.n))
+
+    def _fields(self, state: State) -> Fields:
+        held, square = self._lattice.held, self._lattice.square
+        return Fields(
+            self._cells(state),
+            square(np.add(held(state.C), held(state.carried_C), dtype=float)),
+            square(np.add(held(state.f), held(state.carried_f), dtype=float)),
+        )
+
+    def _run(self, state: State, steps: int, period: Period) -> None:
+        transport = Transport.of(self._spec.parameters, self._spec.grid)
+        if steps:
+            blocks = -(-steps // period.block_steps)
+            single_precision = Transport._make(map(np.float32, transport))
+            _advance(single_precision, self._reaction, state, self._work, steps, blocks)
+
+    def _centred_has_failed(self) -> bool:
+        cells = self._cells(self._state)
+        lowest, highest = cells.min(), cells.max()
+        if self._spec.grid.scheme == "centred":
+            bound = DIVERGED * max(4 * self._initial_mass, 1)
+            is_finite = np.isfinite(self._state.C).all() and np.isfinite(self._state.f).all()
+            return not (-bound <= lowest <= highest <= bound and is_finite)
+        if not -MOST_NEGATIVE * highest <= lowest <= highest < np.inf:
+            return True
+        return abs(self._mass(cells) - self._initial_mass) > MOST_MASS_DRIFT * self._initial_mass
+
+    def _change_scheme(self) -> None:
+        if self._spec.grid.scheme == "centred":
+            raise SolverError(
+                f"The fields diverged after day {self._spec.day_of(self.step):.3g}, since cells "
+                'piled up faster than the centred scheme can follow. Set grid.scheme to "auto".'
+            )
+        self.positive_from, fields = self.step, self._fields(self._before)
+        self._lay_out(fields._replace(n=fields.n.clip(0)))
+
+    def advance_to(self, step: int, period: Period) -> None:
+        for now, before in zip(self._state, self._before, strict=True):
+            before[:] = now
+        self._run(self._state, step - self.step, period)
+        if self.positive_from is None and self._centred_has_failed():
+            self._change_scheme()
+            self.advance_to(step, period)
+        else:
+            self._began, self.step = self.step, step
 
     def current(self) -> Fields:
         """A copy of the fields, indexed ``[x][y]``; C and f are in double precision."""
-        held, square = self._lattice.held, self._lattice.square
-        now, carried = Fields._make(map(held, self._now)), Carried._make(map(held, self._carried))
-        bounded = np.abs(now.n).max() <= self._most_cells
-        if not (bounded and now.C.min() >= 0 and np.abs(now.f).max() < 1e30):
-            raise SolverError(
-                f"The fields diverged by day {self.step * self._spec.days_per_step:.3g}. "
-                "Cells that pile up faster than the grid resolves do this. End the run earlier "
-                "(days), raise grid.nodes or parameters.diffusion, or lower "
-                "parameters.chemotaxis or grid.dt."
-            )
-        return Fields(
-            n=square(now.n),
-            C=square(np.add(now.C, carried.C, dtype=float)),
-            f=square(np.add(now.f, carried.f, dtype=float)),
-        )
+        return self._fields(self._state)
+
+    def on_the_way(self, step: int, period: Period) -> Fields:
+        """The fields at a step that the last advance passed. Looking changes nothing."""
+        state = State._make(self._lattice.flat(dtype=values.dtype) for values in self._before)
+        for copy, values in zip(state, self._before, strict=True):
+            copy[:] = values
+        self._run(state, step - self._began, period)
+        return self._fields(state)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from angio.arrays import Array
 from angio.solvers.jit import inline
@@ -34,13 +35,13 @@ class Lattice(NamedTuple):
     @classmethod
     def of(cls, nodes: int, *, halved: bool) -> "Lattice":
         columns = (nodes + 1) // 2 + 1 if halved else nodes
-        stride = -(-columns // LANES) * LANES
+        stride = (columns // LANES + 1) * LANES
         return cls(nodes, columns, halved, stride, max(1, NODES_PER_TILE // stride))
 
-    def flat(self, square: Array | None = None) -> Array:
-        """A single-precision array whose rows start on cache lines: `square`, or else zeros."""
+    def flat(self, square: Array | None = None, dtype: DTypeLike = np.float32) -> Array:
+        """An array whose rows start on cache lines: `square`, or else zeros."""
         size = (self.nodes + 2) * self.stride
-        buffer = np.zeros(size + LANES, np.float32)
+        buffer = np.zeros(size + LANES, dtype)
         start = -buffer.ctypes.data % CACHE_LINE_BYTES // buffer.itemsize
         flat = buffer[start : start + size]
         if square is not None:

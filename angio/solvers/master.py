@@ -20,6 +20,7 @@ from angio.solvers.jit import (
 )
 from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_bounds, tile_count
 from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
+from angio.solvers.stencil import Stencil, fold_at_mirror, inflow
 from angio.spec.bands import ON_EDGE
 from angio.spec.run import RunSpec
 
@@ -29,16 +30,6 @@ BRANCHING_STARTS = 0.25
 SAMPLE = np.dtype(
     [("step", "i8"), ("sum", "f8"), ("peak_behind", "f8"), ("peak_ahead", "f8"), ("lowest", "f8")]
 )
-
-
-class Stencil(NamedTuple):
-    """Flat arrays: the share of a node's P that is lost, and that each neighbour sends it."""
-
-    loss: Array
-    from_left: Array
-    from_right: Array
-    from_below: Array
-    from_above: Array
 
 
 class Bands(NamedTuple):
@@ -70,17 +61,6 @@ def initial_density(spec: RunSpec) -> Array:
     return density
 
 
-@inline
-def _fold_at_mirror(stencil: Stencil, lattice: Lattice, l: int) -> None:
-    """The neighbour above is an image: of the one below, or with even nodes of the node itself."""
-    node = row_start(lattice, l) + lattice.columns - 2
-    if lattice.nodes % 2:
-        stencil.from_below[node] += stencil.from_above[node]
-    else:
-        stencil.loss[node] -= stencil.from_above[node]
-    stencil.from_above[node] = 0
-
-
 @kernel
 def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State) -> None:
     """An inflow's probability is read `reach` nodes away: at its source, or 0 for as printed."""
@@ -99,22 +79,18 @@ def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State
             stencil.from_below[node] = mobility[l] * p[UP, l, m - shift] + spread[l]
             stencil.from_above[node] = mobility[l] * p[DOWN, l, m + shift] + spread[l]
         if state.lattice.is_halved:
-            _fold_at_mirror(stencil, state.lattice, l)
+            fold_at_mirror(stencil, state.lattice, l)
 
 
 @inline
 def _advance_span(state: State, old: Array, new: Array, first: int, end: int) -> None:
     vectorise_freely()
-    stencil, stride, one = state.stencil, unsigned(state.lattice.stride), unsigned(1)
+    stencil, stride = state.stencil, unsigned(state.lattice.stride)
     for node in range(unsigned(first), unsigned(end)):
         history = state.history[node] + old[node]
         state.history[node] = history
-        inflow = stencil.from_left[node] * old[node - stride]
-        inflow += stencil.from_right[node] * old[node + stride]
-        inflow += stencil.from_below[node] * old[node - one]
-        inflow += stencil.from_above[node] * old[node + one]
         lost = stencil.loss[node] + state.killing[node] * history
-        new[node] = old[node] + (inflow - lost * old[node])
+        new[node] = old[node] + (inflow(stencil, old, node, stride) - lost * old[node])
 
 
 @reduction

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from angio.arrays import Array
-from angio.solvers.fields import Coefficients, Fields
+from angio.solvers.cells import Around, Transport, paper_weights
+from angio.solvers.fields import Fields
 from angio.solvers.jit import inline, kernel, single, vectorise_freely
 from angio.spec.run import RunSpec
 
@@ -91,22 +92,14 @@ def _plank_sleeman(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Moves:
 
 
 @inline
-def _printed_weights(
-    k: Coefficients, c: Array, f: Array, l: int, m: int
-) -> tuple[float, float, float, float, float]:
-    """W0 to W4 at the node whose index in the widened arrays is ``(l + 1, m + 1)``."""
-    here = c[l + 1, m + 1]
-    c_x, c_y = c[l + 2, m + 1] - c[l, m + 1], c[l + 1, m + 2] - c[l + 1, m]
-    f_x, f_y = f[l + 2, m + 1] - f[l, m + 1], f[l + 1, m + 2] - f[l + 1, m]
-    c_laplace = c[l + 2, m + 1] + c[l, m + 1] + c[l + 1, m + 2] + c[l + 1, m] - 4 * here
-    f_laplace = f[l + 2, m + 1] + f[l, m + 1] + f[l + 1, m + 2] + f[l + 1, m] - 4 * f[l + 1, m + 1]
-    unsaturated = 1 / (1 + k.saturation * here)
-    chi, d = k.chemotaxis * unsaturated, k.diffusion
-    stay = 1 - 4 * d + 0.25 * k.saturation * unsaturated * chi * (c_x * c_x + c_y * c_y)
-    stay -= chi * c_laplace + k.haptotaxis * f_laplace
-    along = 0.25 * (chi * c_x + k.haptotaxis * f_x)
-    across = 0.25 * (chi * c_y + k.haptotaxis * f_y)
-    return stay, d - along, d + along, d - across, d + across
+def _near(wide: Array, l: int, m: int) -> Around:
+    return (
+        wide[l + 1, m + 1],
+        wide[l, m + 1],
+        wide[l + 2, m + 1],
+        wide[l + 1, m],
+        wide[l + 1, m + 2],
+    )
 
 
 @inline
@@ -115,11 +108,12 @@ def _reach(so_far: float, interval_end: float) -> float:
 
 
 @kernel
-def _lay_out_intervals(k: Coefficients, c: Array, f: Array, out: Moves) -> None:
+def _lay_out_intervals(k: Transport, c: Array, f: Array, out: Moves) -> None:
     vectorise_freely()
     for l in range(out.weights.shape[1]):
         for m in range(out.weights.shape[2]):
-            stay, left, right, down, up = _printed_weights(k, c, f, l, m)
+            loss, left, right, down, up = paper_weights(k, _near(c, l, m), _near(f, l, m))
+            stay = 1 - loss
             scale = 1 / (stay + left + right + down + up)
             stay, left, right = stay * scale, left * scale, right * scale
             down, up = down * scale, up * scale
@@ -140,7 +134,7 @@ def _anderson_chaplain(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Mo
     square = (spec.grid.nodes,) * 2
     probabilities, weights = (np.empty((4, *square), np.float32) for _ in range(2))
     moves = Moves(probabilities, weights, np.empty(square, np.uint8), False)
-    _lay_out_intervals(Coefficients.of(spec), c, f, moves)
+    _lay_out_intervals(Transport.of(spec.parameters, spec.grid), c, f, moves)
     if not symmetric:
         return moves
     # A negative weight to the right shortens the interval for down before the one for up.

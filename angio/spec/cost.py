@@ -6,8 +6,8 @@ They depend on the specification alone. A second is one of a 2 GHz server core.
 from dataclasses import dataclass
 
 from angio.spec.fit import MAX_FRESH_REPLICAS
-from angio.spec.refresh import Refresh
 from angio.spec.run import RunSpec
+from angio.spec.schedule import held_steps
 from angio.spec.setup import CERTAIN_BRANCHING
 from angio.spec.stability import leaving_rate
 
@@ -34,7 +34,7 @@ class Cost:
     @classmethod
     def of(cls, spec: RunSpec) -> "Cost":
         area, steps = spec.grid.nodes**2, spec.steps
-        periods = -(-steps // Refresh.of(spec).held_steps)
+        periods = -(-steps // held_steps(spec))
         per_step = sum(SECONDS_PER_NODE_STEP.get(name, 0) for name in ("fields", *spec.solvers))
         solve = area * steps * per_step
         solve += periods * (area * SECONDS_PER_NODE_REFRESH + SECONDS_PER_REFRESH)
@@ -60,7 +60,7 @@ class Cost:
         fresh = cls.of(
             start.model_copy(update={"replicas": min(start.replicas, MAX_FRESH_REPLICAS)})
         )
-        area, periods = start.grid.nodes**2, start.steps // Refresh.of(start).held_steps + 1
+        area, periods = start.grid.nodes**2, start.steps // held_steps(start) + 1
         solve = area * start.steps * SECONDS_PER_NODE_STEP["master"] + periods * SECONDS_PER_REFRESH
         seconds = fresh.seconds + FIT_ROUNDS * (unknowns + 1) * solve
         # Every period's probabilities are kept, and a column of derivatives for each unknown.

@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 import angio
+from angio.results import names
 from angio.results.network import Fate
-from angio.spec.refresh import Refresh
+from angio.spec import schedule
 from tests import plain_model
 from tests.specs import LOPSIDED
 
@@ -46,8 +47,22 @@ CASES = {
         "tips": [0.4, 0.6],
         "initial": {},
     },
+    "the positive scheme": {
+        "grid": {"nodes": 41, "dt": 0.01, "scheme": "positive"},
+        "parameters": {"diffusion": 0.0015},
+    },
+    "the paper's scheme, though n dips below 0": {
+        "grid": {"nodes": 41, "dt": 0.01, "scheme": "centred"},
+        "parameters": {"diffusion": 0.0015},
+    },
     "symmetric tips in lopsided fields": {"tips": [0.4, 0.6]},
 }
+
+
+def both(spec):
+    result = angio.simulate(spec)
+    change = result.arrays.get(names.POSITIVE_FROM, np.inf)
+    return result, plain_model.run(spec, refresh=1, positive_from=change)
 
 
 def assert_same_mean(ours, theirs, spread):
@@ -58,7 +73,7 @@ def assert_same_mean(ours, theirs, spread):
 @pytest.mark.parametrize("case", CASES)
 def test_the_solvers_agree_with_the_plain_model(case):
     spec = angio.RunSpec(**BASE | CASES[case])
-    result, plain = angio.simulate(spec), plain_model.run(spec, refresh=1)
+    result, plain = both(spec)
     counts, world = result.tipcount().ensemble, plain.world
 
     assert_same_mean(counts.mean, plain.counts.mean(axis=1), np.maximum(counts.sd, 0.05))
@@ -79,9 +94,9 @@ def test_the_solvers_agree_with_the_plain_model(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_stencils_match_the_plain_ones_node_by_node(case, monkeypatch):
-    monkeypatch.setattr(Refresh, "of", lambda spec: Refresh(7, 0))
+    monkeypatch.setattr(schedule, "MAX_HELD_STEPS", 1)
     spec = angio.RunSpec(**BASE | CASES[case] | {"solvers": ["master"]})
-    result, plain = angio.simulate(spec), plain_model.run(spec, refresh=7)
+    result, plain = both(spec)
     (step,) = spec.snapshot_steps
     pairs = zip(result.fields().layers().values(), plain.fields[step], strict=True)
     for ours, theirs in (*pairs, (result.density().values, plain.densities[step])):

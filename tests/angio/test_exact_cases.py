@@ -9,7 +9,7 @@ from angio.solvers.moves import moves_in
 from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.randomness import GAPS, gap_tables
 from angio.solvers.walk.table import WalkTableBuilder
-from angio.spec.refresh import Refresh
+from angio.spec.schedule import held_steps
 from tests.specs import SMALL
 
 
@@ -26,7 +26,7 @@ def test_a_lone_tip_drifts_and_spreads_as_a_uniform_gradient_says(walk):
     h, d, slope = spec.grid.spacing, spec.diffusion_number, 0.3
     c = np.outer(slope * spec.grid.axis, np.ones(201))
     moves, builder = moves_in(spec, Fields(0 * c, c, 0 * c)), WalkTableBuilder(spec)
-    for _ in range(0, spec.steps, Refresh.of(spec).held_steps):
+    for _ in range(0, spec.steps, held_steps(spec)):
         builder.add(moves)
     arrays = run_replicas(builder.build(), range(spec.replicas))
 

@@ -62,4 +62,4 @@ def test_a_sweeps_text_stays_text_in_a_spreadsheet():
 def test_a_failed_run_is_a_row_of_its_sweep():
     rows = angio.sweep(DIVERGING, {"days": [1, 10]}).rows
     assert [row.status for row in rows] == ["succeeded", "failed"]
-    assert "grid.nodes" in rows[1].error
+    assert "grid.scheme" in rows[1].error

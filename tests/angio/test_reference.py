@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import angio
-from angio.spec.refresh import Refresh
+from angio.spec import schedule
 
 WALKS = ["plank_sleeman", "anderson_chaplain"]
 
@@ -44,7 +44,7 @@ def test_holding_the_probabilities_moves_the_count_by_under_half_a_percent(
     rates = {"growth_factor_uptake": 0.1, "fibronectin_production": 0.05, "fibronectin_uptake": 0.1}
     parameters = {name: coupling * rate for name, rate in rates.items()}
     spec = angio.RunSpec(walk=walk, solvers=["master"], days=6, parameters=parameters)
-    assert Refresh.of(spec).held_steps > 10
+    assert schedule.held_steps(spec) > 10
     held = angio.simulate(spec).tipcount().master.total
-    monkeypatch.setattr(Refresh, "of", lambda spec: Refresh(1, 0))
+    monkeypatch.setattr(schedule, "MAX_HELD_STEPS", 1)
     np.testing.assert_allclose(held, angio.simulate(spec).tipcount().master.total, rtol=0.005)

@@ -38,9 +38,16 @@ def test_snapshots_default_to_the_papers_days_that_are_reached(days, snapshots):
     "spec",
     [
         {"grid": {"nodes": 41, "dt": 0.5}},
-        {"grid": {"nodes": 101}, "parameters": {"diffusion": 0.03}},
-        {"grid": {"nodes": 41}, "parameters": {"growth_factor_uptake": 2000, "chemotaxis": 0}},
-        {"grid": {"nodes": 101}, "master": {"spread": {"edges": [1], "values": [100]}}},
+        {"grid": {"nodes": 101, "dt": 0.001}, "parameters": {"diffusion": 0.03}},
+        {
+            "grid": {"nodes": 41, "dt": 0.001},
+            "parameters": {"growth_factor_uptake": 2000, "chemotaxis": 0},
+        },
+        {"grid": {"nodes": 41, "dt": 0.01, "scheme": "centred"}, "parameters": {"chemotaxis": 0.5}},
+        {
+            "grid": {"nodes": 101, "dt": 0.001},
+            "master": {"spread": {"edges": [1], "values": [100]}},
+        },
     ],
 )
 def test_an_unstable_step_is_refused_with_one_that_works(spec):
@@ -51,6 +58,8 @@ def test_an_unstable_step_is_refused_with_one_that_works(spec):
     grid = spec["grid"] | {"dt": float(re.search(r"use dt = (\S+)", detail)[1])}
     result = angio.simulate(spec | {"grid": grid, "days": 2, "replicas": 5})
     assert result.summary().master_minimum == 0
+    del grid["dt"]
+    assert angio.RunSpec(**spec | {"grid": grid}).grid.dt == result.spec.grid.dt
 
 
 def leaves(document, path=()):
@@ -65,7 +74,8 @@ CHANGES = {
     "snapshot_days": [1], "sample_every": 3, "networks": 1, "tips": [0.4],
     "phi.edges": [0.2, 0.4, 0.6, 0.8, 1], "phi.values": [1] * 5,
     "gamma.edges": [0.2, 0.4, 0.6, 0.8, 1], "gamma.values": [0.1] * 5,
-    "grid.nodes": 42, "grid.dt": 0.005, "smoothing.x": 0.1, "smoothing.y": 0.1,
+    "grid.nodes": 42, "grid.dt": 0.005, "grid.scheme": "positive",
+    "smoothing.x": 0.1, "smoothing.y": 0.1,
     "initial.growth_factor.center": [1, 0.4], "initial.growth_factor.scale": [0.45, None],
     "initial.fibronectin.amplitude": 0.5, "initial.fibronectin.scale": 0.4,
     "initial.cells.y": [0.4], "initial.cells.scale": 0.01,

@@ -27,7 +27,7 @@ BODIES = {
     '{"tips": [0.5, 0.999]}': ("/tips/1", "wall"),
     '{"tips": [0.5, 0.501]}': ("/tips/1", "same node"),
     '{"snapshot_days": [1, 11]}': ("/snapshot_days/1", "past the end"),
-    '{"grid": {"nodes": 1001}}': ("/grid/dt", "use dt = 0.00057"),
+    '{"grid": {"nodes": 1001, "dt": 0.001}}': ("/grid/dt", "use dt = 0.00057"),
     '{"replicas": 1000000000}': ("/replicas", "max_replicas"),
     '{"days": 100000}': ("/days", "max_steps"),
     '{"grid": {"nodes": 2001, "dt": 0.0001}}': ("/grid/nodes", "max_memory_mb"),

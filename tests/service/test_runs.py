@@ -120,7 +120,7 @@ def test_a_sweep_keeps_its_other_runs_when_one_fails(api):
     assert [row["status"] for row in rows] == ["succeeded"] * 2 + ["failed"] * 2
     assert rows[1]["values"] == {"days": 0.5, "tips.0": 0.2}
     assert rows[0]["summary"] == api.get(f"/runs/{rows[0]['id']}/summary").json()
-    assert "raise grid.nodes" in rows[2]["error"]
+    assert "grid.scheme" in rows[2]["error"]
     assert pd.read_csv(io.BytesIO(api.get(f"{path}.csv").content)).run.tolist() == [
         r["id"] for r in rows
     ]

@@ -13,8 +13,8 @@ from angio.solvers.jit import kernel, single, vectorise_freely
 from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.tissue import JOINED_RIGHT, JOINED_UP
-from angio.spec.refresh import Refresh
 from angio.spec.run import RunSpec
+from angio.spec.schedule import held_steps
 from angio.spec.setup import CERTAIN_BRANCHING
 
 STAY = 4
@@ -103,7 +103,7 @@ class WalkTableBuilder:
 
     def __init__(self, spec: RunSpec) -> None:
         self._spec = spec
-        self._held = Refresh.of(spec).held_steps
+        self._held = held_steps(spec)
         shape = -(-spec.steps // self._held), spec.grid.nodes, spec.grid.nodes
         self._thresholds = np.empty(shape, THRESHOLDS)
         self._negative = np.zeros(shape if spec.walk == "anderson_chaplain" else 0, np.uint8)

@@ -12,8 +12,8 @@ from angio.progress import Progress, portion, silent
 from angio.results.agreement import difference
 from angio.results.result import Result
 from angio.simulation import solve
+from angio.solvers.history import stages
 from angio.solvers.moves import moves_in
-from angio.solvers.periods import periods
 from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.table import WalkTableBuilder
 from angio.spec.base import validated
@@ -41,11 +41,12 @@ def _history_and_fresh_run(
     replicas = min(spec.replicas, MAX_FRESH_REPLICAS)
     fresh = spec.model_copy(update={"seed": seed, "replicas": replicas, "solvers": ["ensemble"]})
     builder, history = WalkTableBuilder(fresh), []
-    with closing(periods(spec, threads)) as solved:
-        for period in solved:
-            builder.add(moves := moves_in(spec, period.fields))
-            history.append((period.end, moves._replace(weights=moves.probabilities, negative=None)))
-            progress(period.end / spec.steps / 2)
+    with closing(stages(spec, threads)) as solved:
+        for period, fields, _ in solved:
+            builder.add(moves := moves_in(spec, fields))
+            end = min(period.end, spec.steps)
+            history.append((end, moves._replace(weights=moves.probabilities, negative=None)))
+            progress(end / spec.steps / 2)
     walking = portion(progress, 0.5, 1)
     tally = run_replicas(builder.build(), range(replicas), threads=threads, progress=walking)
     return history, Result(fresh, tally)

@@ -1,0 +1,45 @@
+"""The names of a result's arrays. They are part of the stored format: see docs/results.md."""
+
+CELL_RANGE = "fields/cell_range"
+POSITIVE_FROM = "fields/positive_from"
+
+REPORTED = "master/reported"
+LOWEST = "master/lowest"
+
+HISTOGRAM = "ensemble/histogram"
+INSIDE = "ensemble/inside"
+BIRTHS = "ensemble/births"
+STOPS = "ensemble/stops"
+ARRIVALS = "ensemble/arrivals"
+MOMENTS = "ensemble/moments"
+TIP_STEPS = "ensemble/tip_steps"
+NEGATIVE_TIP_STEPS = "ensemble/negative_tip_steps"
+
+
+def fields(step: int) -> str:
+    return f"fields/{step}"
+
+
+def total(solver: str) -> str:
+    return f"{solver}/total"
+
+
+def density(solver: str, step: int) -> str:
+    return f"{solver}/density/{step}"
+
+
+def tips(step: int) -> str:
+    return f"ensemble/tips/{step}"
+
+
+def vessel_records(replica: int) -> str:
+    return f"network/{replica}/vessels"
+
+
+def trail(replica: int) -> str:
+    return f"network/{replica}/trail"
+
+
+def is_array(name: str) -> bool:
+    """Tells them from the other entries of a saved result."""
+    return "/" in name

@@ -1,0 +1,63 @@
+"""The fields' history, cut into the periods for which move probabilities are held."""
+
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from angio.arrays import Array
+from angio.results import names
+from angio.solvers.fields import Fields, FieldSolver
+from angio.spec.schedule import Period, periods
+from angio.spec.setup import Setup
+
+PERIODS_AHEAD = 3
+
+
+class Stage(NamedTuple):
+    """A period, the fields at its middle, and what the result keeps of the fields so far."""
+
+    period: Period
+    fields: Fields
+    arrays: dict[str, Array]
+
+
+def _solve(spec: Setup) -> Iterator[Stage]:
+    solver, waiting, cell_range = FieldSolver(spec), spec.snapshot_steps, np.zeros(2)
+    arrays: dict[str, Array] = {names.CELL_RANGE: cell_range}
+
+    def advance_to(step: int, period: Period) -> None:
+        solver.advance_to(step, period)
+        while waiting and waiting[0] <= step:
+            fields = np.array(solver.on_the_way(waiting[0], period), np.float32)
+            if spec.grid.scheme == "auto":
+                # It lets n dip to a millionth of its maximum below 0.
+                fields[0].clip(0, out=fields[0])
+            arrays[names.fields(waiting.pop(0))] = fields
+
+    for period in periods(spec):
+        advance_to(period.middle, period)
+        fields = solver.current()
+        cell_range[:] = min(cell_range[0], fields.n.min()), max(cell_range[1], fields.n.max())
+        if period.middle < spec.steps:
+            advance_to(period.end, period)
+        if solver.positive_from is not None and solver.positive_from < spec.steps:
+            arrays[names.POSITIVE_FROM] = np.array(solver.positive_from)
+        yield Stage(period, fields, dict(arrays))
+
+
+def stages(spec: Setup, threads: int = 1) -> Generator[Stage, None, None]:
+    """Solves the fields. Given a second thread, it works ahead of whoever reads the periods."""
+    solution = _solve(spec)
+    if threads == 1:
+        yield from solution
+        return
+    pool = ThreadPoolExecutor(1, thread_name_prefix="angio-fields")
+    try:
+        ahead = [pool.submit(next, solution, None) for _ in range(PERIODS_AHEAD)]
+        while (stage := ahead.pop(0).result()) is not None:
+            ahead.append(pool.submit(next, solution, None))
+            yield stage
+    finally:
+        pool.shutdown(cancel_futures=True)
