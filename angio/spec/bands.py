@@ -1,12 +1,13 @@
-"""Tables that are constant on bands in x."""
+"""Tables that are constant on bands, in x or in the growth factor."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from angio.arrays import Array
-from angio.spec.base import Number, Rate, Section, refuse
+from angio.errors import InputError
+from angio.spec.base import Number, Rate, Section, refuse, spelled_freely
 
 PAPER_EDGES = [0.25, 0.45, 0.65, 0.85, 1.0]
 MAX_BANDS = 1000
@@ -17,18 +18,26 @@ Edges = Annotated[list[Number], Field(min_length=1, max_length=MAX_BANDS)]
 Values = Annotated[list[Rate], Field(min_length=1, max_length=MAX_BANDS)]
 
 
+Over = Literal["x", "growth_factor"]
+
+
 class Table(Section):
-    """``values[i]`` holds for ``edges[i-1] < x <= edges[i]``. The last edge is 1."""
+    """``values[i]`` holds for ``edges[i-1] < x <= edges[i]``. The last edge is 1.
+
+    Over the growth factor, the edges are values of a node's initial C, and the last band is open.
+    """
 
     edges: Edges = PAPER_EDGES
     values: Values
+    over: Annotated[Over, spelled_freely(get_args(Over))] = "x"
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:
         for index, (lower, upper) in enumerate(zip([0.0, *self.edges], self.edges, strict=False)):
-            if upper <= lower:
+            may_be_zero = index == 0 and self.over != "x"
+            if upper < lower or (upper == lower and not may_be_zero):
                 refuse(("edges", index), f"edges must rise from 0, but {upper:g} follows {lower:g}")
-        if self.edges[-1] != 1:
+        if self.edges[-1] != 1 and self.over == "x":
             refuse(("edges", len(self.edges) - 1), f"the last edge must be 1, not {self.edges[-1]}")
         if len(self.values) != len(self.edges):
             refuse(
@@ -44,11 +53,19 @@ class Table(Section):
 
     def band_of_node(self, nodes: int) -> Array:
         """The band of each lattice index in x. A node on an edge is in the lower band."""
+        if self.over != "x":
+            raise InputError("this table is over the growth factor; use RunSpec.on_lattice")
         return np.searchsorted(np.array(self.edges) * (nodes - 1) + ON_EDGE, np.arange(nodes))
 
     def on_lattice(self, nodes: int) -> Array:
         values: Array = np.array(self.values, dtype=float)[self.band_of_node(nodes)]
         return values
+
+    def describe(self, band: int) -> str:
+        symbol, lower = "x" if self.over == "x" else "C", self.edges[band - 1] if band else 0
+        if self.over != "x" and band == len(self.edges) - 1:
+            return f"{symbol} > {lower:g}" if band else f"any {symbol}"
+        return f"{lower:g} < {symbol} ≤ {self.edges[band]:g}"
 
 
 class Phi(Table):
@@ -61,6 +78,14 @@ class Gamma(Table):
     """The anastomosis coefficient Γ of the master equation."""
 
     values: Values = [0.0, 0.0125, 0.021, 0.017, 0.016]
+
+
+class Growth(Table):
+    """The equations' net growth rate, in place of φ. It may be negative."""
+
+    values: Annotated[
+        list[Annotated[Number, Field(ge=-1e6, le=1e6)]], Field(min_length=1, max_length=MAX_BANDS)
+    ] = Phi().values
 
 
 class _Extension(Table):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from angio.spec.fit import MAX_FRESH_REPLICAS
 from angio.spec.run import RunSpec
-from angio.spec.schedule import held_steps
+from angio.spec.schedule import period_count
 from angio.spec.setup import CERTAIN_BRANCHING
 from angio.spec.stability import leaving_rate
 
@@ -15,11 +15,14 @@ SECONDS_PER_NODE_STEP = {"fields": 2.2e-9, "master": 1.2e-9, "continuum": 4e-9}
 SECONDS_PER_NODE_REFRESH = 15e-9
 SECONDS_PER_REFRESH = 2e-4
 SECONDS_PER_EVENT = 27e-9
+COUPLED_EVENT_COST = {"plank_sleeman": 2.5, "anderson_chaplain": 4}
 SECONDS_TO_CLEAR_A_NODE = 0.5e-9
 # Averaged over the paper's run, which has 201 nodes a side.
 BRANCHED_TIPS_PER_NODE = 0.06
 WORKING_BYTES_PER_NODE = 400
 WIDEST_HISTOGRAM_BYTES = 8 * 1024
+VESSEL_BYTES_PER_NODE = 16
+BYTES_PER_LISTED_SNAPSHOT = 600_000
 TRAIL_BYTES_PER_EVENT = 16
 FIT_ROUNDS = 12
 
@@ -34,23 +37,26 @@ class Cost:
     @classmethod
     def of(cls, spec: RunSpec) -> "Cost":
         area, steps = spec.grid.nodes**2, spec.steps
-        periods = -(-steps // held_steps(spec))
-        per_step = sum(SECONDS_PER_NODE_STEP.get(name, 0) for name in ("fields", *spec.solvers))
-        solve = area * steps * per_step
-        solve += periods * (area * SECONDS_PER_NODE_REFRESH + SECONDS_PER_REFRESH)
+        periods, has_cells = period_count(spec), spec.coupling == "cells"
+        solved = ["fields"] * has_cells + spec.solvers
+        solve = area * steps * sum(SECONDS_PER_NODE_STEP.get(name, 0) for name in solved)
+        solve += periods * (area * SECONDS_PER_NODE_REFRESH * has_cells + SECONDS_PER_REFRESH)
         snapshots = len(spec.snapshot_steps)
         # Each snapshot is held, and held again while it is compressed.
         memory = area * (WORKING_BYTES_PER_NODE + 2 * snapshots * (12 + 8 * len(spec.solvers)))
         if "ensemble" not in spec.solvers:
             return cls(solve, 0.0, solve, memory)
 
-        branching = max(spec.phi.values) / CERTAIN_BRANCHING
+        factor = max(stretch.parameters.branching for stretch in spec.stretches())
+        branching = factor * max(spec.phi.values) / CERTAIN_BRANCHING
         tips = len(spec.tips) + (BRANCHED_TIPS_PER_NODE * spec.grid.nodes if branching else 0)
         events = steps * tips * min(1, leaving_rate(spec) * spec.grid.dt) * (1 + branching)
         samples = steps // spec.sample_every + snapshots + 2
-        replica = (events + periods + samples / 4) * SECONDS_PER_EVENT
+        weighed = events * (1 if has_cells else COUPLED_EVENT_COST[spec.walk])
+        replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
         replica += area * SECONDS_TO_CLEAR_A_NODE
-        memory += 9 * area * periods + 20 * steps + samples * WIDEST_HISTOGRAM_BYTES
+        memory += 9 * area * periods * has_cells + 50 * steps + samples * WIDEST_HISTOGRAM_BYTES
+        memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory)
 
@@ -60,7 +66,7 @@ class Cost:
         fresh = cls.of(
             start.model_copy(update={"replicas": min(start.replicas, MAX_FRESH_REPLICAS)})
         )
-        area, periods = start.grid.nodes**2, start.steps // held_steps(start) + 1
+        area, periods = start.grid.nodes**2, period_count(start)
         solve = area * start.steps * SECONDS_PER_NODE_STEP["master"] + periods * SECONDS_PER_REFRESH
         seconds = fresh.seconds + FIT_ROUNDS * (unknowns + 1) * solve
         # Every period's probabilities are kept, and a column of derivatives for each unknown.

@@ -1,13 +1,17 @@
 """The run specification."""
 
+import math
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from angio.errors import InputError
 from angio.spec import keys
-from angio.spec.base import refuse, validated
+from angio.spec.base import Location, refuse, validated
 from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
 from angio.spec.stability import check_time_step, stable_time_step
 
@@ -33,12 +37,13 @@ class RunSpec(Setup):
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
         self._check_tips()
-        self._check_branching()
+        self._check_tumours()
         if "dt" not in self.grid.given():
             # The default grid is shared by all specifications.
             self.__dict__["grid"] = self.grid.model_copy()
             self.grid._choose("dt", stable_time_step(self))
         check_time_step(self)
+        self._check_branching()
         self._check_duration()
         self._complete_snapshots()
         return self
@@ -60,13 +65,35 @@ class RunSpec(Setup):
                 )
             holder[node] = y
 
+    def _check_tumours(self) -> None:
+        tips = np.array(self.tip_nodes) / (self.grid.nodes - 1)
+        for index, tumour in enumerate(self.tumours):
+            for y in tips[tumour.covers(np.zeros(1), tips)[0]]:
+                detail = f"this disc covers the initial tip at y = {y:g}; move it or shrink it"
+                refuse(("tumours", index), detail)
+
     def _check_branching(self) -> None:
-        for index, value in enumerate(self.phi.values):
-            if value > CERTAIN_BRANCHING and "ensemble" in self.solvers:
-                refuse(
-                    ("phi", "values", index),
-                    f"φ = {value:g} makes the branching probability φ/5 exceed 1; use at most 5",
-                )
+        if "ensemble" not in self.solvers:
+            return
+        highest = max(self.phi.values)
+        for start, _, parameters in self.stretches():
+            if (phi := highest * parameters.branching) <= CERTAIN_BRANCHING * (1 + 1e-12):
+                continue
+            cause = f"φ = {phi:g} makes the branching probability φ/5 exceed 1; use at most"
+            if highest > CERTAIN_BRANCHING and parameters.branching <= 1:
+                most = CERTAIN_BRANCHING / parameters.branching
+                refuse(("phi", "values", self.phi.values.index(highest)), f"{cause} {most:g}")
+            location, factor = self._what_raises_branching(start)
+            refuse(
+                location, f"{cause} {math.floor(1e4 * factor * CERTAIN_BRANCHING / phi) / 1e4:g}"
+            )
+
+    def _what_raises_branching(self, step: int) -> tuple[Location, float]:
+        """The last treatment that does at this step, or else the parameter."""
+        for index, treatment in reversed(list(enumerate(self.treatments))):
+            if step in self.steps_of(treatment) and treatment.branching > 1:
+                return ("treatments", index, "branching"), treatment.branching
+        return ("parameters", "branching"), self.parameters.branching
 
     def _check_duration(self) -> None:
         if not 1 <= self.steps <= MAX_STEPS:
@@ -91,4 +118,11 @@ class RunSpec(Setup):
 
 def with_keys(document: RunSpec | dict[str, Any], changes: Mapping[str, Any]) -> Any:
     """A run's document with dotted keys replaced. It has yet to be validated."""
+    if any(key.startswith("master.growth.") for key in changes):
+        # Left out, it is the run's φ, so that is the table of which a part is changed.
+        with suppress(InputError):
+            run = validated(RunSpec, document)
+            document = keys.changed(
+                RunSpec, document, {"master.growth": run.master.growth or run.phi}
+            )
     return keys.changed(RunSpec, document, changes)

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from angio.arrays import Array
-from angio.spec.bands import Mobility, Spread
-from angio.spec.base import WHOLE, Coordinate, Number, Rate, Scale, Section, spelled_freely
+from angio.spec.bands import Growth, Mobility, Spread
+from angio.spec.base import WHOLE, Number, Rate, Section, spelled_freely
 
 MIN_NODES = 11
 PAPER_NODES = 201
@@ -17,6 +17,8 @@ WalkName = Literal["plank_sleeman", "anderson_chaplain"]
 SolverName = Literal["ensemble", "master", "continuum"]
 SparedName = Literal["parent", "branch_point", "own"]
 WallName = Literal["blocks", "absorbs"]
+CouplingName = Literal["cells", "tips"]
+HalfStepName = Literal["fields", "tau"]
 SchemeName = Literal["auto", "centred", "positive"]
 WeightsName = Literal["printed", "walk"]
 
@@ -47,7 +49,7 @@ class Grid(Section):
 
 
 class Parameters(Section):
-    """The paper's D, χ, α, ρ, η, β and γ, in that order."""
+    """The paper's D, χ, α, ρ, η, β and γ, in that order, and a factor on φ."""
 
     diffusion: Annotated[Number, Field(ge=1e-12, le=1e6)] = 0.00035
     chemotaxis: Rate = 0.38
@@ -56,50 +58,7 @@ class Parameters(Section):
     growth_factor_uptake: Rate = 0.1
     fibronectin_production: Rate = 0.05
     fibronectin_uptake: Rate = 0.1
-
-
-class GrowthFactor(Section):
-    """``C = exp(-(x - cx)²/sx - (y - cy)²/sy)``. A null ``sy`` makes a line source."""
-
-    center: tuple[Coordinate, Coordinate] = (1.1, 0.5)
-    scale: tuple[Scale, Scale | None] = (0.45, 0.8)
-
-    def at(self, x: Array, y: Array) -> Array:
-        across = (y - self.center[1]) ** 2 / (self.scale[1] or np.inf)
-        return np.outer(np.exp(-((x - self.center[0]) ** 2) / self.scale[0]), np.exp(-across))
-
-
-class Fibronectin(Section):
-    """``f = amplitude · exp(-x²/scale)``."""
-
-    amplitude: Rate = 0.75
-    scale: Scale = 0.45
-
-    def at(self, x: Array, y: Array) -> Array:
-        return np.outer(self.amplitude * np.exp(-(x**2) / self.scale), np.ones_like(y))
-
-
-class Cells(Section):
-    """``n = Σ exp(-(x² + (y - y_j)²)/scale)``."""
-
-    y: Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(max_length=1000)] = [
-        0.2,
-        0.5,
-        0.8,
-    ]
-    scale: Scale = 0.0025
-
-    def at(self, x: Array, y: Array) -> Array:
-        across = np.exp(-(np.subtract.outer(y, self.y) ** 2) / self.scale).sum(axis=1)
-        return np.outer(np.exp(-(x**2) / self.scale), across)
-
-
-class Initial(Section):
-    """The fields at step 0."""
-
-    growth_factor: GrowthFactor = GrowthFactor()
-    fibronectin: Fibronectin = Fibronectin()
-    cells: Cells = Cells()
+    branching: Rate = 1.0
 
 
 class Smoothing(Section):
@@ -124,6 +83,8 @@ class MasterSettings(Section):
     primary_vessel: Wall = "absorbs"
     mobility: Mobility | None = None
     spread: Spread | None = None
+    growth: Growth | None = None
+    half_step: Annotated[HalfStepName, spelled_freely(get_args(HalfStepName))] = "fields"
 
     def mobility_and_spread(self, nodes: int) -> tuple[Array, Array]:
         """Both tables at each lattice index in x."""

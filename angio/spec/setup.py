@@ -1,17 +1,20 @@
 """The keys of a run, and what follows from them: its clock and its lattice."""
 
-from typing import Annotated
+import hashlib
+import math
+from itertools import pairwise
+from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from angio.arrays import Array
-from angio.spec.bands import Gamma, Phi
-from angio.spec.base import WHOLE, Name, Number, Section, Tag
+from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
+from angio.spec.base import WHOLE, Name, Number, Section, Tag, spelled_freely
 from angio.spec.sections import (
+    CouplingName,
     Day,
     Grid,
-    Initial,
     MasterSettings,
     Parameters,
     Rules,
@@ -19,15 +22,25 @@ from angio.spec.sections import (
     Solver,
     Walk,
 )
+from angio.spec.tissue import Initial, Treatment, Tumour
 
 TIME_UNITS_PER_DAY = 0.6264
 MILLIMETRES_PER_UNIT = 2.0
 # The paper draws U_b on (0, 5Δt), so φ = 5 branches at every step.
 CERTAIN_BRANCHING = 5.0
 MAX_SEED = 2**53 - 1
+NEVER = 2**62
 
 Count = Annotated[int, Field(strict=True, ge=1, le=10**9), WHOLE]
 Seed = Annotated[int, Field(strict=True, ge=0, le=MAX_SEED), WHOLE]
+
+
+class Stretch(NamedTuple):
+    """Steps that have the same treatments, and the parameters as those leave them."""
+
+    start: int
+    end: int
+    parameters: Parameters
 
 
 class Setup(Section):
@@ -63,6 +76,11 @@ class Setup(Section):
     smoothing: Smoothing = Smoothing()
     rules: Rules = Rules()
     master: MasterSettings = MasterSettings()
+    coupling: Annotated[CouplingName, spelled_freely(get_args(CouplingName))] = Field(
+        "cells", description="What acts on C and f: the cell density n, or each replica's tips."
+    )
+    tumours: list[Tumour] = Field([], max_length=100)
+    treatments: list[Treatment] = Field([], max_length=100)
 
     @field_validator("solvers", "tags")
     @classmethod
@@ -84,6 +102,77 @@ class Setup(Section):
 
     def day_of(self, step: int) -> float:
         return float(self.days_of(np.array(step)))
+
+    def steps_of(self, treatment: Treatment) -> range:
+        until = NEVER if treatment.until_day is None else self.step_of(treatment.until_day)
+        return range(self.step_of(treatment.from_day), until)
+
+    def stretches(self) -> list[Stretch]:
+        """All steps from 0 on, whether or not the run reaches them."""
+        spans = [(self.steps_of(treatment), treatment) for treatment in self.treatments]
+        cuts = {0, NEVER, *(end for steps, _ in spans for end in (steps.start, steps.stop))}
+        found: list[Stretch] = []
+        for start, end in pairwise(sorted(cuts)):
+            given = [self.parameters, *(treatment for steps, treatment in spans if start in steps)]
+            treated = self.parameters.model_copy(
+                update={
+                    name: math.prod(getattr(factor, name) for factor in given)
+                    for name in ("chemotaxis", "haptotaxis", "branching")
+                }
+            )
+            if found and found[-1].parameters == treated:
+                start = found.pop().start
+            found.append(Stretch(start, end, treated))
+        return found
+
+    def fields_key(self) -> str:
+        """Equal for two runs whose fields, and snapshots of them, are the same."""
+        settings = self.model_dump_json(include={"grid", "initial", "coupling"})
+        treated = [
+            (start, parameters.model_dump(exclude={"branching"}))
+            for start, _, parameters in self.stretches()
+        ]
+        described = repr((settings, treated, self.steps, self.snapshot_steps))
+        return hashlib.sha256(described.encode()).hexdigest()
+
+    def band_of_node(self, table: Table) -> Array:
+        """``[x][y]``. A node on an edge is in the lower band."""
+        nodes, axis = self.grid.nodes, self.grid.axis
+        if table.over == "x":
+            return np.broadcast_to(table.band_of_node(nodes)[:, np.newaxis], (nodes, nodes))
+        upper_edges = np.array(table.edges[:-1]) * (1 + ON_EDGE)
+        return upper_edges.searchsorted(self.initial.growth_factor.at(axis, axis))
+
+    def on_lattice(self, table: Table) -> Array:
+        """A table's value at each node, ``[x][y]``. It may be read-only."""
+        if table.over == "x":
+            nodes = self.grid.nodes
+            return np.broadcast_to(table.on_lattice(nodes)[:, np.newaxis], (nodes, nodes))
+        values: Array = np.array(table.values, float)[self.band_of_node(table)]
+        return values
+
+    def equation_tables(self) -> dict[str, Table]:
+        """Those of the master and continuum equations, with the defaults filled in."""
+        return {
+            "growth": self.master.growth or self.phi,
+            "gamma": self.gamma,
+            "mobility": self.master.mobility or Mobility(),
+            "spread": self.master.spread or Spread(),
+        }
+
+    def growth_factor_peak(self) -> tuple[float, float]:
+        """The node where C starts highest; of equals, the one nearest to x = 1."""
+        axis = self.grid.axis
+        c = self.initial.growth_factor.at(axis, axis)
+        l = np.flatnonzero(c.max(axis=1) >= c.max() * (1 - ON_EDGE))[-1]
+        return float(axis[l]), float(axis[c[l].argmax()])
+
+    def in_a_tumour(self) -> Array:
+        """``[x][y]``: the nodes that the discs cover."""
+        covered = np.zeros((self.grid.nodes,) * 2, bool)
+        for tumour in self.tumours:
+            covered |= tumour.covers(self.grid.axis, self.grid.axis)
+        return covered
 
     @property
     def days_per_step(self) -> float:

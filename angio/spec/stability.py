@@ -5,9 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from angio.arrays import Array
 from angio.spec.base import refuse
-from angio.spec.sections import PAPER_DT, Fibronectin, GrowthFactor, Parameters
+from angio.spec.sections import PAPER_DT, Parameters
 from angio.spec.setup import Setup
+from angio.spec.tissue import MAX_SIDE, Fibronectin, GrowthFactor
 
 PROBE_POINTS = 101
 # The fields steepen as they evolve, so the step that is suggested keeps clear of the bound.
@@ -24,25 +26,30 @@ DIMENSIONLESS = (
 )
 
 
-@lru_cache(maxsize=256)
-def _fastest_drift(
-    parameters: Parameters, growth_factor: GrowthFactor, fibronectin: Fibronectin, spacing: float
-) -> float:
-    x = y = np.linspace(0, 1 - spacing, PROBE_POINTS)
-    c = growth_factor.at(x, y)
-    chi = parameters.chemotaxis / (1 + parameters.saturation * c)
-    along = chi * (growth_factor.at(x + spacing, y) - c)
-    along += parameters.haptotaxis * (fibronectin.at(x + spacing, y) - fibronectin.at(x, y))
-    across = chi * (growth_factor.at(x, y + spacing) - c)
-    return float(np.hypot(along, across).max() / spacing)
-
-
-def fastest_drift(spec: Setup) -> float:
-    """The largest speed ``|χ(C)∇C + ρ∇f|`` at step 0."""
-    initial = spec.initial
-    return _fastest_drift(
-        spec.parameters, initial.growth_factor, initial.fibronectin, spec.grid.spacing
+@lru_cache(maxsize=4)
+def _slopes(growth_factor: GrowthFactor, fibronectin: Fibronectin, nodes: int) -> tuple[Array, ...]:
+    """C, and the differences of C and f to the next node in x and y, over the spacing."""
+    # Measured values can have an edge between any two nodes.
+    points = (
+        min(nodes - 1, MAX_SIDE) if growth_factor.values or fibronectin.values else PROBE_POINTS
     )
+    spacing = 1 / (nodes - 1)
+    at = np.linspace(0, 1 - spacing, points)
+    c_slopes, f_slopes = (
+        (np.array([field.at(at + spacing, at), field.at(at, at + spacing)]) - field.at(at, at))
+        for field in (growth_factor, fibronectin)
+    )
+    return growth_factor.at(at, at), c_slopes / spacing, f_slopes / spacing
+
+
+def fastest_drift(spec: Setup, parameters: Parameters | None = None) -> float:
+    """The largest speed ``|χ(C)∇C + ρ∇f|`` at step 0; by default, under any of the treatments."""
+    if parameters is None:
+        return max(fastest_drift(spec, stretch.parameters) for stretch in spec.stretches())
+    p, initial = parameters, spec.initial
+    c, c_slopes, f_slopes = _slopes(initial.growth_factor, initial.fibronectin, spec.grid.nodes)
+    along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
+    return math.sqrt((along * along + across * across).max())
 
 
 def densest_cells(spec: Setup) -> float:
@@ -57,29 +64,34 @@ def leaving_rate(spec: Setup) -> float:
     return rate + fastest_drift(spec) / h if spec.walk == "anderson_chaplain" else rate
 
 
-def _centred_rate(spec: Setup) -> float:
-    return fastest_drift(spec) ** 2 / (2 * spec.parameters.diffusion)
+def _centred_rate(spec: Setup, drift: float) -> float:
+    return drift**2 / (2 * spec.parameters.diffusion)
 
 
-def _rates(spec: Setup) -> dict[str, float]:
+def _equation_rate(spec: Setup) -> float:
+    """The largest share of P that leaves a node or dies in a step, over Δt."""
+    tables = {name: spec.on_lattice(table) for name, table in spec.equation_tables().items()}
+    spreading = 4 * spec.parameters.diffusion / spec.grid.spacing**2 * tables["spread"]
+    branching = max(stretch.parameters.branching for stretch in spec.stretches())
+    dying = -branching * tables["growth"].clip(max=0)
+    return float((tables["mobility"] * leaving_rate(spec) + spreading + dying).max())
+
+
+def _rates(spec: Setup, drift: float) -> dict[str, float]:
     """Each condition for stability, with the rate whose product with Δt must not pass 1."""
-    p, h = spec.parameters, spec.grid.spacing
-    diffusive = 4 * p.diffusion / h**2
-    uptake = max(p.growth_factor_uptake, p.fibronectin_uptake) * densest_cells(spec)
+    p, h, master = spec.parameters, spec.grid.spacing, spec.master
+    consumers = densest_cells(spec) if spec.coupling == "cells" else 1
     rates = {
-        "diffusion needs 4DΔt/h² ≤ 1": diffusive,
-        "uptake must not take more than there is in one step": uptake,
-        f"drift must not pass {MOST_CELLS_A_STEP} nodes in one step": (
-            fastest_drift(spec) / h / MOST_CELLS_A_STEP
+        "diffusion needs 4DΔt/h² ≤ 1": 4 * p.diffusion / h**2,
+        "uptake must not take more than there is in one step": (
+            max(p.growth_factor_uptake, p.fibronectin_uptake) * consumers
         ),
+        f"drift must not pass {MOST_CELLS_A_STEP} nodes in one step": drift / h / MOST_CELLS_A_STEP,
     }
-    if spec.grid.scheme == "centred":
-        rates["drift needs v²Δt ≤ 2D"] = _centred_rate(spec)
-    if "master" in spec.solvers and (spec.master.mobility or spec.master.spread):
-        mobility, spread = spec.master.mobility_and_spread(spec.grid.nodes)
-        rates["master.mobility and master.spread must leave the move probabilities below 1"] = (
-            float((mobility * leaving_rate(spec) + spread * diffusive).max())
-        )
+    if spec.coupling == "cells" and spec.grid.scheme == "centred":
+        rates["drift needs v²Δt ≤ 2D"] = _centred_rate(spec, drift)
+    if "master" in spec.solvers and (master.mobility or master.spread or master.growth):
+        rates["the master tables must leave the move probabilities below 1"] = _equation_rate(spec)
     return rates
 
 
@@ -90,23 +102,25 @@ def _two_digits_below(value: float) -> float:
 
 def stable_time_step(spec: Setup) -> float:
     """The paper's Δt if that is stable, and otherwise one that is."""
-    rate = max(_rates(spec).values())
-    if spec.grid.scheme == "auto" and _centred_rate(spec) * SHORTEST_CENTRED_DT < 1:
-        rate = max(rate, _centred_rate(spec))
+    drift = fastest_drift(spec)
+    rate, centred = max(_rates(spec, drift).values()), _centred_rate(spec, drift)
+    if (spec.coupling, spec.grid.scheme) == ("cells", "auto") and centred * SHORTEST_CENTRED_DT < 1:
+        rate = max(rate, centred)
     return PAPER_DT if rate * PAPER_DT <= 1 + 1e-12 else _two_digits_below(SAFETY / rate)
 
 
 def unlikely_parameters(spec: Setup) -> list[str]:
     """Those that are so much larger than the paper's that they seem to have units."""
-    paper = dict(Parameters())
+    paper = dict(Parameters()) | {"branching": math.inf}
     return [name for name, value in spec.parameters if value >= UNLIKELY_FACTOR * paper[name]]
 
 
 def check_time_step(spec: Setup) -> None:
     """Refuses an unstable Δt, and names one that works."""
-    condition, rate = max(_rates(spec).items(), key=lambda item: item[1])
+    drift = fastest_drift(spec)
+    condition, rate = max(_rates(spec, drift).items(), key=lambda item: item[1])
     dt = spec.grid.given().get("dt", PAPER_DT)
-    if max(rate, _centred_rate(spec)) * min(dt, UNLIKELY_DT) > 1 + 1e-12:
+    if max(rate, _centred_rate(spec, drift)) * min(dt, UNLIKELY_DT) > 1 + 1e-12:
         for name in unlikely_parameters(spec):
             value, usual = getattr(spec.parameters, name), getattr(Parameters(), name)
             refuse(

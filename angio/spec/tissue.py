@@ -1,0 +1,127 @@
+"""The tissue: its initial fields, its tumours, and the treatments that it is given."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from angio.arrays import Array
+from angio.spec.bands import ON_EDGE
+from angio.spec.base import Coordinate, Number, Rate, Scale, Section, refuse
+from angio.spec.sections import Day
+
+MAX_SIDE = 2048
+
+_Side = Field(min_length=2, max_length=MAX_SIDE, fail_fast=True)
+Measured = Annotated[list[Annotated[list[Rate], _Side]], _Side]
+
+
+def _interpolated(values: Array, at: Array) -> Array:
+    """Linearly along the first axis, whose ends are 0 and 1."""
+    place = np.clip(at, 0, 1) * (len(values) - 1)
+    lower = np.minimum(place.astype(int), len(values) - 2)
+    share = (place - lower)[:, np.newaxis]
+    between: Array = (1 - share) * values[lower] + share * values[lower + 1]
+    return between
+
+
+class _Field(Section):
+    """A formula, or measured values in its place."""
+
+    values: Measured | None = Field(
+        None, description="An array [x][y] whose corners are the square's, in place of the formula."
+    )
+
+    @model_validator(mode="after")
+    def _check_rows(self) -> Self:
+        rows = self.values or []
+        for index, row in enumerate(rows):
+            if len(row) != len(rows[0]):
+                detail = f"this row has {len(row)} values, but the first has {len(rows[0])}"
+                refuse(("values", index), detail)
+        return self
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(tuple, self.values or [])))
+
+    def _formula(self, x: Array, y: Array) -> Array:
+        raise NotImplementedError
+
+    def at(self, x: Array, y: Array) -> Array:
+        """The field ``[x][y]`` on these coordinates."""
+        if self.values is None:
+            return self._formula(x, y)
+        return np.ascontiguousarray(_interpolated(_interpolated(np.array(self.values), x).T, y).T)
+
+
+class GrowthFactor(_Field):
+    """``C = exp(-(x - cx)²/sx - (y - cy)²/sy)``. A null ``sy`` makes a line source."""
+
+    center: tuple[Coordinate, Coordinate] = (1.1, 0.5)
+    scale: tuple[Scale, Scale | None] = (0.45, 0.8)
+
+    def _formula(self, x: Array, y: Array) -> Array:
+        across = (y - self.center[1]) ** 2 / (self.scale[1] or np.inf)
+        return np.outer(np.exp(-((x - self.center[0]) ** 2) / self.scale[0]), np.exp(-across))
+
+
+class Fibronectin(_Field):
+    """``f = amplitude · exp(-x²/scale)``."""
+
+    amplitude: Rate = 0.75
+    scale: Scale = 0.45
+
+    def _formula(self, x: Array, y: Array) -> Array:
+        return np.outer(self.amplitude * np.exp(-(x**2) / self.scale), np.ones_like(y))
+
+
+class Cells(Section):
+    """``n = Σ exp(-(x² + (y - y_j)²)/scale)``."""
+
+    y: Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(max_length=1000)] = [
+        0.2,
+        0.5,
+        0.8,
+    ]
+    scale: Scale = 0.0025
+
+    def at(self, x: Array, y: Array) -> Array:
+        across = np.exp(-(np.subtract.outer(y, self.y) ** 2) / self.scale).sum(axis=1)
+        return np.outer(np.exp(-(x**2) / self.scale), across)
+
+
+class Initial(Section):
+    """The fields at step 0."""
+
+    growth_factor: GrowthFactor = GrowthFactor()
+    fibronectin: Fibronectin = Fibronectin()
+    cells: Cells = Cells()
+
+
+class Tumour(Section):
+    """A disc that stops the tips that reach it."""
+
+    center: tuple[Coordinate, Coordinate]
+    radius: Annotated[Number, Field(gt=0, le=1e3)]
+
+    def covers(self, x: Array, y: Array) -> Array:
+        """``[x][y]``. A node on the rim is inside."""
+        distance = np.hypot.outer(x - self.center[0], y - self.center[1])
+        inside: Array = distance <= self.radius + ON_EDGE
+        return inside
+
+
+class Treatment(Section):
+    """Multiplies χ, ρ and φ from one day until another, or the end."""
+
+    from_day: Day = 0.0
+    until_day: Day | None = None
+    chemotaxis: Rate = 1.0
+    haptotaxis: Rate = 1.0
+    branching: Rate = 1.0
+
+    @model_validator(mode="after")
+    def _check_days(self) -> Self:
+        if self.until_day is not None and self.until_day < self.from_day:
+            refuse(("until_day",), f"day {self.until_day:g} is before from_day, {self.from_day:g}")
+        return self
