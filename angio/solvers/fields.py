@@ -44,6 +44,8 @@ class Fields(NamedTuple):
     n: Array
     C: Array
     f: Array
+    # Whether all three are their own mirror image in y = 0.5.
+    is_symmetric: bool = False
 
 
 class State(NamedTuple):
@@ -181,8 +183,9 @@ def _advance(
 
 def initial_fields(spec: Setup) -> Fields:
     axis, initial = spec.grid.axis, spec.initial
-    profiles = initial.cells, initial.growth_factor, initial.fibronectin
-    return Fields._make(profile.at(axis, axis) for profile in profiles)
+    c, f = initial.growth_factor.at(axis, axis), initial.fibronectin.at(axis, axis)
+    n = initial.cells.at(axis, axis) if spec.coupling == "cells" else np.zeros_like(c)
+    return Fields(n, c, f, all(map(is_symmetric, (n, c, f))))
 
 
 class FieldSolver:
@@ -196,7 +199,7 @@ class FieldSolver:
         p, exact = spec.parameters, initial_fields(spec)
         rates = p.growth_factor_uptake, p.fibronectin_production, p.fibronectin_uptake
         self._reaction = Reaction._make(np.float32(spec.grid.dt * rate) for rate in rates)
-        self._lattice = Lattice.of(spec.grid.nodes, halved=all(map(is_symmetric, exact)))
+        self._lattice = Lattice.of(spec.grid.nodes, halved=exact.is_symmetric)
         self._widths = np.ones(spec.grid.nodes)
         self._widths[[0, -1]] = 0.5
         self._initial_mass = self._mass(exact.n)
@@ -209,7 +212,7 @@ class FieldSolver:
         dropped = (values - values.astype(dtype) for values in (fields.C, fields.f))
         self._state, self._before = (
             State._make(lattice.flat(values, dtype) for values in arrays)
-            for arrays in ((fields.n, *fields, *dropped), [None] * len(State._fields))
+            for arrays in ((fields.n, *fields[:3], *dropped), [None] * len(State._fields))
         )
         if lattice.is_halved:
             lattice.held(self._state.n)[:, -1] = lattice.held(self._state.previous_n)[:, -1] = 0
@@ -230,10 +233,11 @@ class FieldSolver:
             self._cells(state),
             square(np.add(held(state.C), held(state.carried_C), dtype=float)),
             square(np.add(held(state.f), held(state.carried_f), dtype=float)),
+            self._lattice.is_halved,
         )
 
     def _run(self, state: State, steps: int, period: Period) -> None:
-        transport = Transport.of(self._spec.parameters, self._spec.grid)
+        transport = Transport.of(period.parameters, self._spec.grid)
         if steps:
             blocks = -(-steps // period.block_steps)
             single_precision = Transport._make(map(np.float32, transport))

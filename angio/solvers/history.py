@@ -8,7 +8,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
-from angio.solvers.fields import Fields, FieldSolver
+from angio.solvers.fields import Fields, FieldSolver, initial_fields
 from angio.spec.schedule import Period, periods
 from angio.spec.setup import Setup
 
@@ -23,6 +23,15 @@ class Stage(NamedTuple):
     arrays: dict[str, Array]
 
 
+def _unchanging(spec: Setup) -> Iterator[Stage]:
+    """Where tips act on the fields, each replica has its own, and the run keeps the first."""
+    fields = initial_fields(spec)
+    stacked: Array = np.array(fields[:3], np.float32)
+    arrays = dict.fromkeys(map(names.fields, spec.snapshot_steps), stacked)
+    arrays[names.CELL_RANGE] = np.zeros(2)
+    return (Stage(period, fields, arrays) for period in periods(spec))
+
+
 def _solve(spec: Setup) -> Iterator[Stage]:
     solver, waiting, cell_range = FieldSolver(spec), spec.snapshot_steps, np.zeros(2)
     arrays: dict[str, Array] = {names.CELL_RANGE: cell_range}
@@ -30,7 +39,7 @@ def _solve(spec: Setup) -> Iterator[Stage]:
     def advance_to(step: int, period: Period) -> None:
         solver.advance_to(step, period)
         while waiting and waiting[0] <= step:
-            fields = np.array(solver.on_the_way(waiting[0], period), np.float32)
+            fields = np.array(solver.on_the_way(waiting[0], period)[:3], np.float32)
             if spec.grid.scheme == "auto":
                 # It lets n dip to a millionth of its maximum below 0.
                 fields[0].clip(0, out=fields[0])
@@ -49,8 +58,8 @@ def _solve(spec: Setup) -> Iterator[Stage]:
 
 def stages(spec: Setup, threads: int = 1) -> Generator[Stage, None, None]:
     """Solves the fields. Given a second thread, it works ahead of whoever reads the periods."""
-    solution = _solve(spec)
-    if threads == 1:
+    solution = _solve(spec) if spec.coupling == "cells" else _unchanging(spec)
+    if threads == 1 or spec.coupling == "tips":
         yield from solution
         return
     pool = ThreadPoolExecutor(1, thread_name_prefix="angio-fields")

@@ -15,7 +15,9 @@ NODES_PER_TILE = 2048
 
 def is_symmetric(values: Array) -> bool:
     """Whether an array ``[x][y]`` is its own mirror image in y = 0.5, but for rounding."""
-    return np.allclose(values, values[:, ::-1], rtol=1e-10, atol=1e-300)
+    half = (values.shape[1] + 1) // 2
+    lower, upper = values[:, :half].astype(float), values[:, : -half - 1 : -1]
+    return bool((np.abs(lower - upper) <= 1e-10 * np.abs(lower) + 1e-300).all())
 
 
 class Lattice(NamedTuple):

@@ -1,31 +1,38 @@
-"""The probability of each move in one step, for both walks.
-
-Plank-Sleeman:  ``p = 4DΔt/h² · τ(face) / Σ τ(faces)``, with ``τ = (1 + αC)^(χ/αD) exp(ρf/D)``.
-Anderson-Chaplain:  ``p = W_i / Σ W``, laid end to end; the first interval that holds U is taken.
-"""
+"""The probability of each move at every node."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
-from angio.solvers.cells import Around, Transport, paper_weights
+from angio.solvers.cells import Around, Transport
+from angio.solvers.chances import (
+    DOWN,
+    LEFT,
+    LOWEST_EXPONENT,
+    RIGHT,
+    UP,
+    Four,
+    anderson_chaplain,
+    has_negative,
+    plank_sleeman,
+    signed_weights,
+)
 from angio.solvers.fields import Fields
-from angio.solvers.jit import inline, kernel, single, vectorise_freely
-from angio.spec.run import RunSpec
+from angio.solvers.jit import inline, kernel, vectorise_freely
+from angio.spec.sections import Parameters
+from angio.spec.setup import Setup
 
-LEFT, RIGHT, DOWN, UP = range(4)
 MIRRORED = [LEFT, RIGHT, UP, DOWN]
-# A share below exp(-60) is never drawn, and its products would be subnormal.
-LOWEST_EXPONENT = -60.0
 ROUNDING = 1e-7
 
 
 class Moves(NamedTuple):
     """Arrays indexed ``[direction][x][y]``, before any wall rule."""
 
+    # What the walk draws.
     probabilities: Array
-    # The signed weights as printed; for Plank-Sleeman, the probabilities again.
+    # What the master equation takes: the same, or what its settings ask for.
     weights: Array
     # Indexed [x][y]: whether any of the five weights is negative. None if none can be.
     negative: Array | None
@@ -42,107 +49,74 @@ def _beyond_walls(field: Array) -> Array:
     return wide
 
 
-@kernel
-def _face_means(wide: Array, scale: float, means: Array) -> None:
-    """``scale · C`` on the faces left of and below each node. Extrapolation stops at C = 0."""
-    vectorise_freely()
-    for l in range(means.shape[1]):
-        for m in range(means.shape[2]):
-            here = wide[l + 1, m + 1]
-            means[0, l, m] = scale * max(0.5 * (wide[l, m + 1] + here), 0.0)
-            means[1, l, m] = scale * max(0.5 * (wide[l + 1, m] + here), 0.0)
-
-
-@kernel
-def _log_shares(faces: Array, f: Array, gains: tuple[float, float], out: Array) -> None:
-    """log τ on each face of a node, less the largest of the four: τ itself overflows."""
-    vectorise_freely()
-    c_gain, f_gain = gains
-    for l in range(out.shape[1]):
-        for m in range(out.shape[2]):
-            left = c_gain * faces[0, l, m] + f_gain * f[l, m + 1]
-            right = c_gain * faces[0, l + 1, m] + f_gain * f[l + 2, m + 1]
-            down = c_gain * faces[1, l, m] + f_gain * f[l + 1, m]
-            up = c_gain * faces[1, l, m + 1] + f_gain * f[l + 1, m + 2]
-            largest = max(max(left, right), max(down, up))
-            out[LEFT, l, m] = max(left - largest, LOWEST_EXPONENT)
-            out[RIGHT, l, m] = max(right - largest, LOWEST_EXPONENT)
-            out[DOWN, l, m] = max(down - largest, LOWEST_EXPONENT)
-            out[UP, l, m] = max(up - largest, LOWEST_EXPONENT)
-
-
-def _plank_sleeman(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Moves:
-    p, nodes = spec.parameters, spec.grid.nodes
-    columns = (nodes + 1) // 2 if symmetric else nodes
-    faces = np.empty((2, nodes + 1, columns + 1))
-    # Below this, log(1 + αC)/α is C to double precision.
-    saturation = p.saturation if p.saturation > 1e-16 else 0.0
-    _face_means(c, saturation or 1.0, faces)
-    if saturation:
-        np.log1p(faces, out=faces)
-    # A face's f is the mean with the node's own f, which is the same for all four and drops out.
-    gains = p.chemotaxis / p.diffusion / (saturation or 1.0), p.haptotaxis / p.diffusion / 2
-    shares = np.empty((4, nodes, columns), np.float32)
-    _log_shares(faces, f, gains, shares)
-    np.exp(shares, out=shares)
-    shares *= single(4 * spec.diffusion_number) / shares.sum(axis=0)
-    if symmetric:
-        shares = np.concatenate([shares, shares[MIRRORED, :, nodes - columns - 1 :: -1]], axis=2)
-    return Moves(shares, shares, None, symmetric)
-
-
 @inline
 def _near(wide: Array, l: int, m: int) -> Around:
-    return (
-        wide[l + 1, m + 1],
-        wide[l, m + 1],
-        wide[l + 2, m + 1],
-        wide[l + 1, m],
-        wide[l + 1, m + 2],
-    )
+    l, m = l + 1, m + 1
+    return wide[l, m], wide[l - 1, m], wide[l + 1, m], wide[l, m - 1], wide[l, m + 1]
 
 
 @inline
-def _reach(so_far: float, interval_end: float) -> float:
-    return min(max(so_far, interval_end), 1.0)
+def _put(out: Array, l: int, m: int, four: Four) -> None:
+    out[LEFT, l, m], out[RIGHT, l, m], out[DOWN, l, m], out[UP, l, m] = four
 
 
 @kernel
-def _lay_out_intervals(k: Transport, c: Array, f: Array, out: Moves) -> None:
+def _set_plank_sleeman(k: Transport, c: Array, f: Array, columns: int, out: Array) -> None:
+    vectorise_freely()
+    for l in range(out.shape[1]):
+        for m in range(columns):
+            _put(out, l, m, plank_sleeman(k, _near(c, l, m), _near(f, l, m)))
+
+
+@kernel
+def _set_anderson_chaplain(k: Transport, c: Array, f: Array, out: Moves) -> None:
     vectorise_freely()
     for l in range(out.weights.shape[1]):
         for m in range(out.weights.shape[2]):
-            loss, left, right, down, up = paper_weights(k, _near(c, l, m), _near(f, l, m))
-            stay = 1 - loss
-            scale = 1 / (stay + left + right + down + up)
-            stay, left, right = stay * scale, left * scale, right * scale
-            down, up = down * scale, up * scale
-            out.weights[LEFT, l, m], out.weights[RIGHT, l, m] = left, right
-            out.weights[DOWN, l, m], out.weights[UP, l, m] = down, up
-            out.negative[l, m] = min(stay, min(left, right), min(down, up)) < 0  # type: ignore[index]
-            past_stay = _reach(0.0, stay)
-            past_left = _reach(past_stay, stay + left)
-            past_right = _reach(past_left, stay + left + right)
-            past_down = _reach(past_right, stay + left + right + down)
-            out.probabilities[LEFT, l, m] = past_left - past_stay
-            out.probabilities[RIGHT, l, m] = past_right - past_left
-            out.probabilities[DOWN, l, m] = past_down - past_right
-            out.probabilities[UP, l, m] = 1 - past_down
+            weights = signed_weights(k, _near(c, l, m), _near(f, l, m))
+            _put(out.weights, l, m, weights[1:])
+            _put(out.probabilities, l, m, anderson_chaplain(weights))
+            out.negative[l, m] = has_negative(weights)  # type: ignore[index]
 
 
-def _anderson_chaplain(spec: RunSpec, c: Array, f: Array, symmetric: bool) -> Moves:
+def _with_mean_tau(k: Transport, c: Array, f: Array) -> Array:
+    """Plank-Sleeman's probabilities, with τ on a face as the mean of the two nodes' τ."""
+    c = c.clip(0)
+    sensed = np.log1p(k.saturation * c) / k.saturation if k.saturation > 1e-16 else c
+    wide = (k.chemotaxis * sensed + k.haptotaxis * f) / k.diffusion
+    logs = np.array(
+        [wide[:-2, 1:-1], wide[2:, 1:-1], wide[1:-1, :-2], wide[1:-1, 2:], wide[1:-1, 1:-1]]
+    )
+    tau = np.exp((logs - logs.max(axis=0)).clip(LOWEST_EXPONENT), dtype=np.float32)
+    faces: Array = tau[:4] + tau[4]
+    faces *= 4 * k.diffusion / faces.sum(axis=0)
+    return faces
+
+
+def _plank_sleeman(spec: Setup, k: Transport, c: Array, f: Array, symmetric: bool) -> Moves:
+    nodes = spec.grid.nodes
+    columns = (nodes + 1) // 2 if symmetric else nodes
+    shares = np.empty((4, nodes, nodes), np.float32)
+    _set_plank_sleeman(k, c, f, columns, shares)
+    for direction, image in enumerate(MIRRORED if symmetric else []):
+        shares[direction, :, columns:] = shares[image, :, nodes - columns - 1 :: -1]
+    averages_tau = spec.master.half_step == "tau" and "master" in spec.solvers
+    return Moves(shares, _with_mean_tau(k, c, f) if averages_tau else shares, None, symmetric)
+
+
+def _anderson_chaplain(spec: Setup, k: Transport, c: Array, f: Array, symmetric: bool) -> Moves:
     square = (spec.grid.nodes,) * 2
     probabilities, weights = (np.empty((4, *square), np.float32) for _ in range(2))
     moves = Moves(probabilities, weights, np.empty(square, np.uint8), False)
-    _lay_out_intervals(Transport.of(spec.parameters, spec.grid), c, f, moves)
-    if not symmetric:
-        return moves
+    _set_anderson_chaplain(k, c, f, moves)
+    if spec.prints_signed_weights:
+        return moves._replace(is_symmetric=symmetric)
     # A negative weight to the right shortens the interval for down before the one for up.
-    unequal = np.abs(probabilities[DOWN] - probabilities[UP, :, ::-1]).max()
-    return moves._replace(is_symmetric=bool(unequal <= ROUNDING))
+    unequal = np.abs(probabilities[DOWN] - probabilities[UP, :, ::-1]).max() if symmetric else 1
+    return moves._replace(weights=probabilities, is_symmetric=bool(unequal <= ROUNDING))
 
 
-def moves_in(spec: RunSpec, fields: Fields) -> Moves:
+def moves_in(spec: Setup, fields: Fields, parameters: Parameters) -> Moves:
     walk = {"plank_sleeman": _plank_sleeman, "anderson_chaplain": _anderson_chaplain}[spec.walk]
-    symmetric = all(np.array_equal(field, field[:, ::-1]) for field in (fields.C, fields.f))
-    return walk(spec, _beyond_walls(fields.C), _beyond_walls(fields.f), symmetric)
+    c, f = _beyond_walls(fields.C), _beyond_walls(fields.f)
+    return walk(spec, Transport.of(parameters, spec.grid), c, f, fields.is_symmetric)

@@ -1,0 +1,73 @@
+"""The probability of each move from one node in one step: left, right, down and up."""
+
+from angio.solvers.cells import Around, Transport, paper_weights
+from angio.solvers.elementary import exp, log
+from angio.solvers.jit import inline, single
+
+LEFT, RIGHT, DOWN, UP = range(4)
+# A share below exp(-60) is never drawn, and its products would be subnormal.
+LOWEST_EXPONENT = -60.0
+# Below this, log(1 + αC)/α is C to every digit.
+LEAST_SATURATION = 1e-15
+
+Four = tuple[float, float, float, float]
+
+
+@inline
+def _log_tau_rise(k: Transport, c: Around, f: Around, side: int) -> float:
+    """log τ on a face less log τ at the node: τ itself overflows. Beyond a wall C stops at 0."""
+    alpha = max(k.saturation, LEAST_SATURATION)
+    rise = alpha * (max(0.5 * (c[side] + c[0]), 0.0) - c[0]) * (1 / (1 + alpha * c[0]))
+    sensed = single(k.chemotaxis / k.diffusion / alpha) * log(single(1 + rise), single(rise))
+    return sensed + single(0.5 * k.haptotaxis / k.diffusion * (f[side] - f[0]))
+
+
+@inline
+def _share(log_tau: float, largest: float) -> float:
+    return exp(max(log_tau - largest, single(LOWEST_EXPONENT)))
+
+
+@inline
+def plank_sleeman(k: Transport, c: Around, f: Around) -> Four:
+    """``4DΔt/h² · τ(face) / Σ τ(faces)``, with ``τ = (1 + αC)^(χ/αD) exp(ρf/D)``."""
+    left, right = _log_tau_rise(k, c, f, 1), _log_tau_rise(k, c, f, 2)
+    down, up = _log_tau_rise(k, c, f, 3), _log_tau_rise(k, c, f, 4)
+    largest = max(max(left, right), max(down, up))
+    left, right = _share(left, largest), _share(right, largest)
+    down, up = _share(down, largest), _share(up, largest)
+    scale = single(4 * k.diffusion) / ((left + right) + (down + up))
+    return scale * left, scale * right, scale * down, scale * up
+
+
+@inline
+def signed_weights(k: Transport, c: Around, f: Around) -> Around:
+    """Anderson and Chaplain's ``W / Σ W``: to stay, and for the four moves."""
+    loss, left, right, down, up = paper_weights(k, c, f)
+    scale = 1 / (1 - loss + 4 * k.diffusion)
+    return scale * (1 - loss), scale * left, scale * right, scale * down, scale * up
+
+
+@inline
+def has_negative(weights: Around) -> bool:
+    return min(weights[0], min(weights[1], weights[2]), min(weights[3], weights[4])) < 0
+
+
+@inline
+def _reach(so_far: float, interval_end: float) -> float:
+    return min(max(so_far, interval_end), 1.0)
+
+
+@inline
+def anderson_chaplain(weights: Around) -> Four:
+    """The weights are laid end to end, and the first interval that holds U is taken."""
+    stay, left, right, down, _ = weights
+    past_stay = _reach(0.0, stay)
+    past_left = _reach(past_stay, stay + left)
+    past_right = _reach(past_left, stay + left + right)
+    past_down = _reach(past_right, stay + left + right + down)
+    return (
+        single(past_left - past_stay),
+        single(past_right - past_left),
+        single(past_down - past_right),
+        single(1 - past_down),
+    )
