@@ -1,31 +1,40 @@
 """The master equation for the density of active tips:
 
-P' = moves + Δt φ P − Δt Γ P M,    M = Δt Σ_{k≤q} P^k,    P = 0 on the walls.
+P' = moves + Δt g P − Δt Γ P M,    M = Δt Σ_{k≤q} P^k,    P = 0 on the walls and in tumours,
+
+where the growth rate g is φ in the paper.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.errors import SolverError
+from angio.results import names
+from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.jit import (
     flush_subnormals,
     inline,
     kernel,
     reduction,
+    signed,
     single,
     unsigned,
     vectorise_freely,
 )
 from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_bounds, tile_count
-from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
+from angio.solvers.moves import Moves
 from angio.solvers.stencil import Stencil, fold_at_mirror, inflow
 from angio.spec.bands import ON_EDGE
-from angio.spec.run import RunSpec
+from angio.spec.schedule import Period
+from angio.spec.setup import Setup
 
 # The paper reports the initial count until the density's peak has passed this x.
 BRANCHING_STARTS = 0.25
+# In nodes: where a kernel that is narrower than two has ended.
+REACH = 12
 
 SAMPLE = np.dtype(
     [("step", "i8"), ("sum", "f8"), ("peak_behind", "f8"), ("peak_ahead", "f8"), ("lowest", "f8")]
@@ -33,7 +42,7 @@ SAMPLE = np.dtype(
 
 
 class Bands(NamedTuple):
-    """What depends on x alone, per step."""
+    """The tables per step, ``[x][y]``."""
 
     growth: Array
     mobility: Array
@@ -48,38 +57,69 @@ class State(NamedTuple):
     history: Array
     samples: Array
     first_node_ahead: int
+    tumour_nodes: Array
 
 
-def initial_density(spec: RunSpec) -> Array:
+def _kernel(axis: Array, centres: Array, sigma: float) -> Array:
+    """Gaussians that each sum to 1/h on an endless lattice, even one too coarse to resolve them."""
+    spacing, reach = axis[1], np.arange(-REACH, REACH + 1)
+    endless = math.sqrt(math.pi) * sigma
+    if sigma < 2 * spacing:
+        endless = spacing * np.exp(-((reach * spacing / sigma) ** 2)).sum()
+    summed: Array = np.exp(-((np.subtract.outer(axis, centres) / sigma) ** 2)).sum(axis=1)
+    return summed / endless
+
+
+def initial_count(density: Array, spacing: float) -> float:
+    """Only at step 0 are there tips on the walls, whose nodes are half cells."""
+    return float(np.trapezoid(np.trapezoid(density))) * spacing**2
+
+
+def initial_density(spec: Setup) -> Array:
     """The paper's: the kernel round each tip, doubled because half of it is beyond the wall."""
     axis, sigma = spec.grid.axis, spec.smoothing
-    across = np.exp(-((np.subtract.outer(axis, axis[spec.tip_nodes]) / sigma.y) ** 2)).sum(axis=1)
-    density = np.outer(np.exp(-((axis / sigma.x) ** 2)), across) * (2 / (np.pi * sigma.x * sigma.y))
+    along, across = _kernel(axis, axis[:1], sigma.x), _kernel(axis, axis[spec.tip_nodes], sigma.y)
+    density = 2 * np.outer(along, across)
     if spec.master.primary_vessel == "blocks":
         density[1] += density[0] / 2
         density[0] = 0
+    density[spec.in_a_tumour()] = 0
     return density
 
 
+@inline
+def _sent(
+    p: Array, bands: Bands, direction: int, source: tuple[int, int], read: tuple[int, int]
+) -> float:
+    sent: float = bands.mobility[source] * p[direction, read[0], read[1]] + bands.spread[source]
+    return sent
+
+
 @kernel
-def _set_stencil(p: Array, bands: Bands, reach: int, blocked: bool, state: State) -> None:
+def _set_stencil(
+    p: Array, bands: Bands, branching: float, reach: int, blocked: bool, state: State
+) -> None:
     """An inflow's probability is read `reach` nodes away: at its source, or 0 for as printed."""
     vectorise_freely()
-    stencil, mobility, spread = state.stencil, bands.mobility, bands.spread
-    for l in range(1, state.lattice.nodes - 1):
+    stencil, one, shift = state.stencil, unsigned(1), unsigned(reach)
+    for l in range(one, unsigned(state.lattice.nodes - 1)):
         leftward = single(0) if blocked and l == 1 else single(1)
-        added = (single(3) + leftward) * spread[l] - bands.growth[l]
-        first, shift = unsigned(row_start(state.lattice, l)), unsigned(reach)
-        for m in range(unsigned(1), unsigned(state.lattice.columns - 1)):
+        first = unsigned(row_start(state.lattice, signed(l)))
+        for m in range(one, unsigned(state.lattice.columns - 1)):
             node = first + m
             leaving = leftward * p[LEFT, l, m] + p[RIGHT, l, m] + p[DOWN, l, m] + p[UP, l, m]
-            stencil.loss[node] = mobility[l] * leaving + added
-            stencil.from_left[node] = mobility[l - 1] * p[RIGHT, l - reach, m] + spread[l - 1]
-            stencil.from_right[node] = mobility[l + 1] * p[LEFT, l + reach, m] + spread[l + 1]
-            stencil.from_below[node] = mobility[l] * p[UP, l, m - shift] + spread[l]
-            stencil.from_above[node] = mobility[l] * p[DOWN, l, m + shift] + spread[l]
+            added = (single(3) + leftward) * bands.spread[l, m] - branching * bands.growth[l, m]
+            stencil.loss[node] = bands.mobility[l, m] * leaving + added
+            stencil.from_left[node] = _sent(p, bands, RIGHT, (l - one, m), (l - shift, m))
+            stencil.from_right[node] = _sent(p, bands, LEFT, (l + one, m), (l + shift, m))
+            stencil.from_below[node] = _sent(p, bands, UP, (l, m - one), (l, m - shift))
+            stencil.from_above[node] = _sent(p, bands, DOWN, (l, m + one), (l, m + shift))
         if state.lattice.is_halved:
-            fold_at_mirror(stencil, state.lattice, l)
+            fold_at_mirror(stencil, state.lattice, signed(l))
+    for node in state.tumour_nodes:
+        stencil.loss[node] = 1
+        stencil.from_left[node] = stencil.from_right[node] = 0
+        stencil.from_below[node] = stencil.from_above[node] = 0
 
 
 @inline
@@ -142,26 +182,33 @@ def _sweep(state: State, buffers: tuple[Array, Array], start: int, steps: int, s
 class MasterEquation:
     """P, moving forward one period at a time."""
 
-    def __init__(self, spec: RunSpec) -> None:
+    def __init__(self, spec: Setup) -> None:
         self._spec = spec
         self._step = 0
         self._sample_steps = spec.sample_steps
         self._snapshot_steps = spec.snapshot_steps
-        self._printed = spec.prints_signed_weights
-        nodes, dt = spec.grid.nodes, spec.grid.dt
-        mobility, spread = spec.master.mobility_and_spread(nodes)
-        per_step = dt * spec.phi.on_lattice(nodes), mobility, spread * spec.diffusion_number
-        self._bands = Bands._make(values.astype(np.float32) for values in per_step)
+        tables = {name: spec.on_lattice(table) for name, table in spec.equation_tables().items()}
+        per_step = (
+            spec.grid.dt * tables["growth"],
+            tables["mobility"],
+            spec.diffusion_number * tables["spread"],
+        )
+        self._bands = Bands._make(np.ascontiguousarray(values, np.float32) for values in per_step)
+        self._killing, self._tumours = spec.grid.dt**2 * tables["gamma"], spec.in_a_tumour()
 
         density = initial_density(spec)
         self._samples = np.zeros(len(self._sample_steps), SAMPLE)
-        self._samples["step"], self._samples["sum"][0] = self._sample_steps, density.sum()
-        self._lay_out(density, None, halved=is_symmetric(density))
+        self._samples["step"], self._samples["sum"][0] = (
+            self._sample_steps,
+            initial_count(density, 1),
+        )
+        shapes = density, self._killing, self._tumours, *self._bands
+        self._lay_out(density, None, halved=all(map(is_symmetric, shapes)))
         self.densities: dict[int, Array] = {}
         self._keep_snapshot()
 
     def _lay_out(self, density: Array, history: Array | None, *, halved: bool) -> None:
-        spec, nodes = self._spec, self._spec.grid.nodes
+        nodes = self._spec.grid.nodes
         lattice = Lattice.of(nodes, halved=halved)
         self._now, self._next = lattice.flat(density), lattice.flat()
         self._state = state = State(
@@ -171,21 +218,22 @@ class MasterEquation:
             history=lattice.flat(history),
             samples=self._samples,
             first_node_ahead=(int(BRANCHING_STARTS * (nodes - 1) + ON_EDGE) + 2) * lattice.stride,
+            tumour_nodes=np.flatnonzero(lattice.flat(self._tumours)),
         )
         # The walls and the image column keep this stencil, which empties them.
         state.stencil.loss[:] = 1
-        gamma = spec.gamma.on_lattice(nodes)
-        lattice.held(state.killing)[1:-1, 1:-1] = spec.grid.dt**2 * gamma[1:-1, np.newaxis]
+        lattice.held(state.killing)[1:-1, 1:-1] = self._killing[1:-1, 1 : lattice.columns - 1]
 
     def _square(self, flat: Array) -> Array:
         return self._state.lattice.square(self._state.lattice.held(flat))
 
-    def advance_to(self, end: int, moves: Moves) -> None:
+    def advance(self, period: Period, moves: Moves) -> None:
+        spec, end = self._spec, min(period.end, self._spec.steps)
         if self._state.lattice.is_halved and not moves.is_symmetric:
             self._lay_out(self._square(self._now), self._square(self._state.history), halved=False)
-        weights = moves.weights if self._printed else moves.probabilities
-        blocked = self._spec.master.primary_vessel == "blocks"
-        _set_stencil(weights, self._bands, 0 if self._printed else 1, blocked, self._state)
+        blocked, reach = spec.master.primary_vessel == "blocks", int(not spec.prints_signed_weights)
+        branching = single(period.parameters.branching)
+        _set_stencil(moves.weights, self._bands, branching, reach, blocked, self._state)
         for stop in [*(step for step in self._snapshot_steps if self._step < step < end), end]:
             steps = stop - self._step
             sample = int(self._sample_steps.searchsorted(self._step, "right"))
@@ -203,19 +251,24 @@ class MasterEquation:
         """``h² Σ P`` at each sample."""
         sums: Array = self._samples["sum"]
         if not np.isfinite(sums).all():
-            day = self._sample_steps[np.isfinite(sums).argmin()] * self._spec.days_per_step
-            remedy = 'set master.weights to "walk", ' if self._printed else ""
-            raise SolverError(
-                f"The master equation diverged by day {day:.3g}. To keep it bounded, {remedy}"
-                "lower grid.dt or phi, or bring gamma nearer to the paper's values."
-            )
+            raise SolverError(self._why_it_diverged(int(np.isfinite(sums).argmin())))
         return sums * self._spec.grid.spacing**2
+
+    def _why_it_diverged(self, sample: int) -> str:
+        spec, last_good = self._spec, self._spec.day_of(self._sample_steps[sample - 1])
+        if spec.prints_signed_weights:
+            cause = 'its printed weights are signed. Set master.weights to "walk"'
+        elif self._samples["lowest"][:sample].min() < 0:
+            cause = "Γ killed more in one step than there was. Lower gamma, or grid.dt"
+        else:
+            cause = "nothing held its growth back. Raise gamma, or end the run before that (days)"
+        return f"The master equation diverged after day {last_good:.3g}, since {cause}."
 
     def arrays(self) -> dict[str, Array]:
         samples, totals = self._samples, self.totals()
         passed = np.logical_or.accumulate(samples["peak_ahead"] > samples["peak_behind"])
         return {
-            "master/total": totals,
-            "master/reported": np.where(passed, np.floor(totals), len(self._spec.tips)).clip(0),
-            "master/lowest": samples["lowest"].copy(),
-        } | {f"master/density/{step}": values for step, values in self.densities.items()}
+            names.total("master"): totals,
+            names.REPORTED: np.where(passed, np.floor(totals), len(self._spec.tips)).clip(0),
+            names.LOWEST: samples["lowest"].copy(),
+        } | {names.density("master", step): values for step, values in self.densities.items()}

@@ -9,11 +9,11 @@ from angio.solvers.continuum import FiniteVolumes, Reaction, Transport
 def solve_along_x(density, *, drift, diffusion=0.0, birth=0.0, killing=0.0, memory=None, time):
     """Nothing varies in y. The side walls are far enough not to reach the middle line."""
     nodes, width = len(density), 3 if diffusion == 0 else len(density)
-    h, ones = 1 / (nodes - 1), np.ones(nodes)
+    h, ones = 1 / (nodes - 1), np.ones((nodes, width))
     across = np.ones(width)
     volumes = FiniteVolumes(
         np.outer(density, across),
-        Reaction(birth * ones, killing * ones),
+        Reaction(birth * ones, killing * ones, ones),
         None if memory is None else np.outer(memory, across),
     )
     drifts = np.full((nodes - 1, width), drift / h), np.zeros((nodes, width - 1))

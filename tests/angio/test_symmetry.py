@@ -8,6 +8,7 @@ from angio.solvers.fields import FieldSolver
 from angio.solvers.lattice import Lattice
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import moves_in
+from angio.spec.schedule import periods
 from tests.specs import SMALL
 
 DETERMINISTIC = SMALL | {"solvers": ["master"], "tips": [0.4, 0.6], "snapshot_days": [0, 3, 6]}
@@ -38,12 +39,12 @@ def test_half_the_lattice_gives_the_whole(nodes, settings, monkeypatch):
 
 def test_the_master_equation_unfolds_when_the_moves_stop_being_symmetric():
     spec = angio.RunSpec(**DETERMINISTIC)
-    moves, densities = moves_in(spec, FieldSolver(spec).current()), []
+    moves, densities = moves_in(spec, FieldSolver(spec).current(), spec.parameters), []
     assert moves.is_symmetric
     lopsided = moves._replace(is_symmetric=False)
     for first in (moves, lopsided):
         equation = MasterEquation(spec)
-        equation.advance_to(spec.step_of(4), first)
-        equation.advance_to(spec.steps, lopsided)
+        for period in periods(spec):
+            equation.advance(period, first if period.end < spec.step_of(4) else lopsided)
         densities.append(equation.densities[spec.step_of(6)])
     np.testing.assert_allclose(*densities, atol=1e-5 * densities[1].max())
