@@ -14,6 +14,8 @@ ARRIVALS = "ensemble/arrivals"
 MOMENTS = "ensemble/moments"
 TIP_STEPS = "ensemble/tip_steps"
 NEGATIVE_TIP_STEPS = "ensemble/negative_tip_steps"
+REPLICAS = "ensemble/replicas"
+ARRIVAL_STEPS = "ensemble/arrival_steps"
 
 
 def fields(step: int) -> str:
@@ -30,6 +32,10 @@ def density(solver: str, step: int) -> str:
 
 def tips(step: int) -> str:
     return f"ensemble/tips/{step}"
+
+
+def vessels(step: int) -> str:
+    return f"ensemble/vessels/{step}"
 
 
 def vessel_records(replica: int) -> str:

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from angio.arrays import Array
-from angio.spec.run import RunSpec
 from angio.spec.sections import Grid
+from angio.spec.setup import Setup
 
 # Beyond this many σ the kernel is below 1e-15, and soon subnormal and slow.
 REACH = 6
@@ -23,14 +23,14 @@ def kernel_matrix(grid: Grid, sigma: float) -> Array:
     return kernel
 
 
-def smooth(spec: RunSpec, tips: Array) -> Array:
+def smooth(spec: Setup, tips: Array) -> Array:
     """The density of this many tips on each node."""
     along, across = (kernel_matrix(spec.grid, sigma) for _, sigma in spec.smoothing)
     density: Array = along @ tips @ across
     return density
 
 
-def share_inside(spec: RunSpec) -> Array:
+def share_inside(spec: Setup) -> Array:
     """The integral over the square of the kernel round each node."""
 
     def inside(sigma: float) -> list[float]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from angio.arrays import Array
+from angio.results import names
 
-PREFIX = "ensemble/"
 # Fixed-point units: a whole tip inside the square, and a tortuosity of 1.
 TIP_WEIGHT = 2**15
 TORTUOSITY_UNIT = 10**6
@@ -26,10 +26,12 @@ NETWORK_MEASURES = (
     "covered_nodes",
     "reached_tumour",
 )
-MEASURES = np.dtype(
-    [(name, "i8") for name in (*NETWORK_MEASURES, "moves", "tip_steps", "negative_tip_steps")],
-    align=True,
-)
+_COUNTED = ("moves", "tip_steps", "negative_tip_steps", "front", "first_arrival")
+MEASURES = np.dtype([(name, "i8") for name in (*NETWORK_MEASURES, *_COUNTED)], align=True)
+# The first replicas are kept one by one too, with these numbers at each snapshot. The front is a
+# lattice index in x. The order is part of the stored format.
+LISTED_REPLICAS = 10_000
+LISTED_MEASURES = ("tips", "front", "edges", "branch_points", "covered_nodes")
 
 
 class Estimate(NamedTuple):
@@ -47,15 +49,15 @@ def of_replicas(counts: Array, measures: Array) -> dict[str, Array]:
     # Squares are summed in two limbs, which no number of replicas overflows.
     moments = values, squares >> LIMB_BITS, squares & (2**LIMB_BITS - 1)
     return {
-        "ensemble/histogram": histogram.astype(np.int64, copy=False),
-        "ensemble/moments": np.stack(moments, axis=1).sum(axis=2),
-        "ensemble/tip_steps": np.array(measures["tip_steps"].sum()),
-        "ensemble/negative_tip_steps": np.array(measures["negative_tip_steps"].sum()),
+        names.HISTOGRAM: histogram.astype(np.int64, copy=False),
+        names.MOMENTS: np.stack(moments, axis=1).sum(axis=2),
+        names.TIP_STEPS: np.array(measures["tip_steps"].sum()),
+        names.NEGATIVE_TIP_STEPS: np.array(measures["negative_tip_steps"].sum()),
     }
 
 
 def _add(first: Array, second: Array) -> Array:
-    """Histograms are as wide as their largest count, so the narrower is added into the wider."""
+    """Histograms and lists of replicas end at their last entry, so the shorter is padded."""
     wide, narrow = (first, second) if first.size >= second.size else (second, first)
     total = wide.copy()
     total[tuple(slice(size) for size in narrow.shape)] += narrow

@@ -5,17 +5,10 @@ from typing import Any, NamedTuple
 
 from angio.arrays import Array
 from angio.results.tally import TORTUOSITY_UNIT
-from angio.solvers.jit import inline, narrow, reduction, signed, unsigned
-from angio.solvers.walk.growth import Growth
+from angio.solvers.jit import inline, signed, unsigned
 from angio.solvers.walk.rules import ACTIVE, TIP_TO_TIP, TIP_TO_VESSEL, TUMOUR
 from angio.solvers.walk.table import WalkTable
-from angio.solvers.walk.tissue import (
-    HAS_BRANCHED,
-    JOINED_RIGHT,
-    JOINED_UP,
-    OWNER_SHIFT,
-    Tissue,
-)
+from angio.solvers.walk.tissue import Tissue, owner_of
 
 # Keeps the square of a replica's tortuosity within 64 bits.
 MAX_TORTUOSITY = 2000.0
@@ -49,7 +42,7 @@ def _count_components(vessels: Array, marks: Array, component: Array) -> int:
         component[root] = root
     for number in range(unsigned(1), unsigned(len(vessels))):
         vessel = vessels[number]
-        owner = vessels[unsigned(marks[unsigned(vessel.node)] >> OWNER_SHIFT)]
+        owner = vessels[unsigned(owner_of(marks[unsigned(vessel.node)]))]
         ours, theirs = component[unsigned(vessel.root)], component[unsigned(owner.root)]
         if ours != theirs:
             components -= 1
@@ -57,18 +50,6 @@ def _count_components(vessels: Array, marks: Array, component: Array) -> int:
                 if component[root] == theirs:
                     component[root] = ours
     return components
-
-
-@reduction
-def _count_marks(marks: Array) -> tuple[int, int, int]:
-    """The nodes covered, the edges, and the nodes that have sprouted."""
-    covered = edges = branched = narrow(0)
-    for node in range(len(marks)):
-        mark = marks[node]
-        covered = narrow(covered + (mark >= 1 << OWNER_SHIFT))
-        edges = narrow(edges + (mark & JOINED_RIGHT != 0) + (mark & JOINED_UP != 0))
-        branched = narrow(branched + (mark & HAS_BRANCHED != 0))
-    return covered, edges, branched
 
 
 @inline
@@ -89,22 +70,20 @@ def _count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any
             first_arrival = min(first_arrival, vessel.ended)
     if first_arrival <= steps:
         events.arrivals[first_arrival] += 1
+        measures.first_arrival = first_arrival
     measures.tip_to_tip, measures.tip_to_vessel = tip_to_tip, tip_to_vessel
     measures.reached_tumour, measures.tip_steps = first_arrival <= steps, tip_steps
 
 
 @inline
 def take_census(
-    table: WalkTable, tissue: Tissue, growth: Growth, events: Events, measures: Any
+    table: WalkTable, tissue: Tissue, count: int, events: Events, measures: Any
 ) -> None:
-    roots = len(table.initial_tips)
-    vessels, marks = tissue.vessels[: growth.vessels + 1], tissue.marks
+    roots, vessels = len(table.initial_tips), tissue.vessels[: count + 1]
     _count_lives(table, vessels, events, measures)
-    measures.covered_nodes, measures.edges, measures.branch_points = _count_marks(marks)
-    components = _count_components(vessels, marks, tissue.component[: roots + 1])
+    components = _count_components(vessels, tissue.marks, tissue.component[: roots + 1])
     measures.loops = measures.edges - measures.covered_nodes + components
     chords = _sum_of_chords(vessels, table.nodes)
-    tortuosity = min(growth.moves / chords, MAX_TORTUOSITY) if chords else 1.0
+    tortuosity = min(measures.moves / chords, MAX_TORTUOSITY) if chords else 1.0
     measures.tortuosity = int(tortuosity * TORTUOSITY_UNIT + 0.5)
-    measures.births, measures.moves = growth.vessels - roots, growth.moves
-    measures.negative_tip_steps = growth.negative_tip_steps
+    measures.births = count - roots

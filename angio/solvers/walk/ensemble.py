@@ -8,11 +8,12 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.progress import Progress, silent
-from angio.results import tally
+from angio.results import names, tally
 from angio.results.network import TRAIL, VESSEL_RECORD, Fate
 from angio.solvers.jit import kernel
 from angio.solvers.walk.census import Events, take_census
-from angio.solvers.walk.growth import Samples, grow
+from angio.solvers.walk.growth import grow
+from angio.solvers.walk.records import Records
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import Tissue
 
@@ -20,50 +21,76 @@ SLICE_SECONDS = 0.1
 MAX_COUNTS_PER_SLICE = 200_000
 
 
+LISTED = np.dtype([(name, "<i4") for name in tally.LISTED_MEASURES], align=True)
+
+
 @kernel
 def _grow_replicas(
-    table: WalkTable, tissue: Tissue, sums: Samples, events: Events, measures: Array, first: int
+    table: WalkTable, tissue: Tissue, batch: Records, events: Events, first: int
 ) -> None:
-    for row in range(len(measures)):
-        samples = Samples(sums.counts[row], sums.inside_change, sums.tips_at)
-        growth = grow(table, tissue, samples, first + row)
-        take_census(table, tissue, growth, events, measures[row])
+    for row in range(len(batch.measures)):
+        own = batch.measures[row], batch.counts[row], batch.listed[row]
+        out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
+        vessels = grow(table, tissue, out, first + row)
+        take_census(table, tissue, vessels, events, out.measures)
 
 
-class _Walker:
+class Walker:
     """One thread's tissue and sums."""
 
-    def __init__(self, table: WalkTable) -> None:
-        schedule = table.schedule
-        samples = int(schedule.sample_of_step[-1]) + 1
-        self._table = table
-        self._snapshot_steps = schedule.snapshot_steps[:-1]
+    def __init__(self, table: WalkTable, listed: int = 0) -> None:
+        """Replicas below `listed` are kept one by one too."""
+        schedule, size = table.schedule, table.nodes**2
+        self._table, self._snapshot_steps = table, schedule.snapshot_steps[:-1]
+        samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
         self.tissue = Tissue.empty(table.nodes)
         self.largest_slice = max(1, MAX_COUNTS_PER_SLICE // samples)
         self._inside_change = np.zeros(samples, np.int64)
-        self._tips_at = np.zeros((len(self._snapshot_steps), table.nodes**2), np.int64)
+        self._tips_at = np.zeros((snapshots, size), np.int32)
+        self._claimed = np.zeros((snapshots + 1, size), np.int32)
+        self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
+        self._arrival_steps = np.zeros(listed, np.int32)
         shapes = samples, (len(Fate), samples), schedule.steps + 1
         self._events = Events._make(np.zeros(shape, np.int64) for shape in shapes)
         self._distributions: dict[str, Array] = {}
 
-    def run(self, replicas: range) -> Array:
-        """Adds these replicas to the sums, and returns their measures."""
-        counts = np.empty((len(replicas), len(self._inside_change)), np.int32)
-        measures = np.zeros(len(replicas), tally.MEASURES)
-        sums = Samples(counts, self._inside_change, self._tips_at)
-        _grow_replicas(self._table, self.tissue, sums, self._events, measures, replicas.start)
-        self._distributions = tally.merge(self._distributions, tally.of_replicas(counts, measures))
-        return measures
+    def grow(self, replicas: range) -> Records:
+        """Each of these replicas' own records."""
+        batch = Records(
+            np.zeros(len(replicas), tally.MEASURES),
+            np.empty((len(replicas), len(self._inside_change)), np.int32),
+            np.empty((len(replicas), len(self._snapshot_steps)), LISTED),
+            self._inside_change,
+            self._tips_at,
+            self._claimed,
+        )
+        _grow_replicas(self._table, self.tissue, batch, self._events, replicas.start)
+        return batch
+
+    def add(self, replicas: range) -> None:
+        batch = self.grow(replicas)
+        sums = tally.of_replicas(batch.counts, batch.measures)
+        self._distributions = tally.merge(self._distributions, sums)
+        rows = slice(replicas.start, replicas.stop)
+        listed = self._listed[rows]
+        listed[:] = batch.listed[: len(listed)].view(np.int32).reshape(listed.shape)
+        self._arrival_steps[rows] = batch.measures["first_arrival"][: len(listed)]
 
     def arrays(self) -> dict[str, Array]:
-        square = self._tips_at.reshape(-1, self._table.nodes, self._table.nodes)
-        tips = zip(self._snapshot_steps, square, strict=True)
-        return (
-            self._distributions
-            | {"ensemble/inside": self._inside_change.cumsum()}
-            | {f"ensemble/{name}": sums for name, sums in self._events._asdict().items()}
-            | {f"ensemble/tips/{step}": counts for step, counts in tips}
-        )
+        arrays = self._distributions | {
+            names.INSIDE: self._inside_change.cumsum(),
+            names.BIRTHS: self._events.births,
+            names.STOPS: self._events.stops,
+            names.ARRIVALS: self._events.arrivals,
+        }
+        if len(self._listed):
+            arrays |= {names.REPLICAS: self._listed, names.ARRIVAL_STEPS: self._arrival_steps}
+        square = self._table.nodes, self._table.nodes
+        covered = np.zeros(square, np.int32)
+        for index, step in enumerate(self._snapshot_steps):
+            covered = arrays[names.vessels(step)] = covered + self._claimed[index].reshape(square)
+            arrays[names.tips(step)] = self._tips_at[index].reshape(square).astype(np.int64)
+        return arrays
 
 
 class _Backlog:
@@ -72,6 +99,8 @@ class _Backlog:
     def __init__(self, replicas: range, threads: int) -> None:
         self._lock = threading.Lock()
         self._waiting, self._total, self._threads = replicas, len(replicas), threads
+        is_listed = replicas.start < tally.LISTED_REPLICAS
+        self.listed = min(replicas.stop, tally.LISTED_REPLICAS) if is_listed else 0
 
     def take(self, wanted: int) -> range:
         with self._lock:
@@ -91,10 +120,10 @@ class _Backlog:
 
 def _work_through(table: WalkTable, backlog: _Backlog, progress: Progress) -> dict[str, Array]:
     try:
-        walker, size = _Walker(table), 1
+        walker, size = Walker(table, backlog.listed), 1
         while taken := backlog.take(size):
             began = time.perf_counter()
-            walker.run(taken)
+            walker.add(taken)
             fitting = int(SLICE_SECONDS * len(taken) / (time.perf_counter() - began + 1e-9))
             size = max(1, min(fitting, 8 * size, walker.largest_slice))
             progress(backlog.share_taken)
@@ -120,20 +149,20 @@ def run_replicas(
 
 def trace_networks(table: WalkTable, count: int, progress: Progress = silent) -> dict[str, Array]:
     """Grows the first replicas again, this time writing down every move."""
-    arrays, walker = {}, _Walker(table)
+    arrays, walker = {}, Walker(table)
     for replica in range(count):
         only = range(replica, replica + 1)
         # A first pass says how long the trail is.
-        measures = walker.run(only)[0]
+        measures = walker.grow(only).measures[0]
         trail = np.zeros(measures["moves"], TRAIL)
         walker.tissue = walker.tissue._replace(trail=trail)
-        walker.run(only)
+        walker.grow(only)
         grown = walker.tissue.vessels[1 : 1 + len(table.initial_tips) + measures["births"]]
         vessels = np.zeros(len(grown), VESSEL_RECORD)
         for name in ("origin", "born", "ended", "fate"):
             vessels[name] = grown[name]
         vessels["parent"] = grown["parent"] - 1
-        arrays[f"network/{replica}/vessels"] = vessels
-        arrays[f"network/{replica}/trail"] = trail.copy()
+        arrays[names.vessel_records(replica)] = vessels
+        arrays[names.trail(replica)] = trail.copy()
         progress((replica + 1) / count)
     return arrays

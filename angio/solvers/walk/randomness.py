@@ -86,7 +86,7 @@ def _alias_table(probabilities: Array) -> list[int]:
     return table
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def gap_tables(move: float, branch: float) -> Array:
     """Tables for the number of idle turns before an event, from a move's turn and a branch's.
 

@@ -1,19 +1,30 @@
-"""The rules of the walk: where a tip goes, what stops it, and what each outcome changes.
+"""The rules of the walk, as docs/model.md states them: what stops a tip, and when it branches.
 
-Tests are joined by arithmetic. They are coin tosses, so a jump for each would be mispredicted.
+Tests are joined by ``&`` and ``|``. They are coin tosses, so the jumps of ``and`` and ``or`` would
+be mispredicted.
 """
 
 from typing import Any, NamedTuple
 
 from angio.results.network import Fate
-from angio.solvers.jit import BLOCK, count_bits, inline, shift_block, signed, unsigned
+from angio.solvers.jit import BLOCK, inline, shift_block, signed, unsigned
 from angio.solvers.walk.randomness import branch_draw, direction_draw
+from angio.solvers.walk.steering import thresholds_reached
 from angio.solvers.walk.table import WalkRules, WalkTable
-from angio.solvers.walk.tissue import HAS_BRANCHED, HOLDS_TIP, IS_WALL, OWNER_SHIFT, Tissue
+from angio.solvers.walk.tissue import (
+    FREE,
+    HAS_BRANCHED,
+    HOLDS_TIP,
+    IS_TUMOUR,
+    IS_WALL,
+    NOBODY,
+    Tissue,
+    has,
+    owned_by,
+    owner_of,
+)
 
 ACTIVE, TIP_TO_TIP, TIP_TO_VESSEL, TUMOUR, WALL, PRIMARY_VESSEL = map(int, Fate)
-EACH_QUARTER = 0x0001_0001_0001_0001
-TOP_OF_EACH_QUARTER = -0x7FFF_7FFF_7FFF_8000
 
 
 class Move(NamedTuple):
@@ -31,30 +42,51 @@ class Move(NamedTuple):
 @inline
 def draw_move(table: WalkTable, tissue: Tissue, number: int, draws: int, step: int) -> Move:
     vessel = tissue.vessels[unsigned(number)]
-    node = signed(vessel.node)
-    # A quarter keeps its top bit through the subtraction if the draw has reached its threshold.
-    drawn = direction_draw(draws) * EACH_QUARTER | TOP_OF_EACH_QUARTER
-    direction = count_bits((drawn - vessel.thresholds) & TOP_OF_EACH_QUARTER)
+    node, direction = (
+        signed(vessel.node),
+        thresholds_reached(vessel.thresholds, direction_draw(draws)),
+    )
     target = node + table.directions[unsigned(direction)].offset
     return Move(number, node, target, direction, signed(tissue.marks[unsigned(target)]), step + 1)
 
 
 @inline
-def is_born(table: WalkTable, vessel: Any, move: Move, draws: int) -> bool:
-    """The tip is old enough, the branch is accepted, and the sprout finds a free node."""
-    age_to_spare = move.arrival - 1 - vessel.born - table.rules.min_branch_steps
-    chance_to_spare = signed(table.sites[unsigned(move.node)].branching) - 1 - branch_draw(draws)
-    return bool(age_to_spare | chance_to_spare | -move.mark >= 0)
+def may_act(vessel: Any, step: int) -> bool:
+    """A new tip first acts in the step after its birth."""
+    return bool(vessel.born <= step)
+
+
+@inline
+def tries_to_branch(table: WalkTable, vessel: Any, draws: int, step: int) -> bool:
+    """With probability φ/5 at its node, if it is old enough. A turn has the highest φ's chance."""
+    is_old_enough = step - vessel.born >= table.rules.min_branch_steps
+    is_drawn = branch_draw(draws) < signed(table.sites[unsigned(vessel.node)].branching)
+    return bool(is_old_enough & is_drawn)
+
+
+@inline
+def has_room_to_sprout(move: Move) -> bool:
+    """Not after a stay, nor on a wall, a tumour or any vessel's node."""
+    return move.mark == FREE
 
 
 @inline
 def is_stopped(rules: WalkRules, vessel: Any, move: Move) -> bool:
-    """The target is a wall, holds another tip, or belongs to a vessel that is not spared."""
-    owner = move.mark >> OWNER_SHIFT
-    spared = (owner == move.number) | (owner == vessel.parent & rules.spares_parent)
-    # Node 0 is a corner, which no move reaches.
-    spared |= move.target == vessel.origin & rules.spares_branch_point
-    return bool(move.mark & (IS_WALL | HOLDS_TIP) | owner & (signed(spared) - 1))
+    """The target is a wall or tumour, holds another tip, or belongs to a vessel not spared."""
+    owner = owner_of(move.mark)
+    is_foreign = (owner != NOBODY) & (owner != move.number)
+    is_spared = rules.spares_parent & (owner == vessel.parent)
+    is_spared |= rules.spares_branch_point & (move.target == vessel.origin)
+    return has(move.mark, IS_WALL | HOLDS_TIP) | (is_foreign & (not is_spared))
+
+
+@inline
+def _fate(move: Move, nodes: int) -> int:
+    if has(move.mark, IS_TUMOUR):
+        return TUMOUR
+    if has(move.mark, IS_WALL):
+        return PRIMARY_VESSEL if move.target < nodes else WALL
+    return TIP_TO_TIP if has(move.mark, HOLDS_TIP) else TIP_TO_VESSEL
 
 
 @inline
@@ -77,25 +109,16 @@ def _lay_edge(table: WalkTable, tissue: Tissue, move: Move, behind: int, ahead: 
 def sprout(table: WalkTable, tissue: Tissue, move: Move, number: int, place: int) -> None:
     start_vessel(tissue, number, place, move.number, move)
     branched = tissue.marks[unsigned(move.node)] | HAS_BRANCHED
-    _lay_edge(table, tissue, move, branched, number << OWNER_SHIFT | HOLDS_TIP)
+    _lay_edge(table, tissue, move, branched, owned_by(number) | HOLDS_TIP)
 
 
 @inline
 def enter(table: WalkTable, tissue: Tissue, vessel: Any, move: Move, tip: int) -> None:
     """The tip leaves its node. The target belongs for good to the first vessel to enter it."""
     vessel.node, vessel.arrived = move.target, move.arrival
-    claim = move.number << OWNER_SHIFT & (move.mark - (1 << OWNER_SHIFT)) >> 63
+    claim = owned_by(move.number) * (owner_of(move.mark) == NOBODY)
     left_behind = tissue.marks[unsigned(move.node)] & ~HOLDS_TIP
     _lay_edge(table, tissue, move, left_behind, move.mark | claim | tip)
-
-
-@inline
-def _fate(move: Move, nodes: int) -> int:
-    if move.mark & IS_WALL:
-        if move.target < nodes:
-            return PRIMARY_VESSEL
-        return TUMOUR if move.target >= nodes * (nodes - 1) else WALL
-    return TIP_TO_VESSEL + (TIP_TO_TIP - TIP_TO_VESSEL) * (move.mark & HOLDS_TIP)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Everything a replica reads and never writes, built once from the fields for all replicas."""
+"""Everything a replica reads and never writes, built once for all replicas."""
 
 import math
 from typing import NamedTuple
@@ -6,40 +6,44 @@ from typing import NamedTuple
 import numpy as np
 
 from angio.arrays import Array
-from angio.errors import SolverError
 from angio.results.smoothing import share_inside
 from angio.results.tally import TIP_WEIGHT
-from angio.solvers.jit import kernel, single, vectorise_freely
-from angio.solvers.moves import DOWN, LEFT, RIGHT, UP, Moves
+from angio.solvers.cells import Transport
+from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
-from angio.solvers.walk.tissue import JOINED_RIGHT, JOINED_UP
-from angio.spec.run import RunSpec
-from angio.spec.schedule import held_steps
-from angio.spec.setup import CERTAIN_BRANCHING
+from angio.solvers.walk.steering import STAY, Steering, round_up
+from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
+from angio.solvers.walk.uptake import Uptake
+from angio.spec.schedule import periods
+from angio.spec.setup import CERTAIN_BRANCHING, Setup
 
-STAY = 4
 RECIPROCAL_BITS = 44
-BOUNDS_PER_OCTAVE = 128
+RUNGS_PER_OCTAVE = 4
 
-# A draw below `left` goes left, else one below `right` goes right, and so on; the rest stay.
-# The walk reads the four as one integer, and compares them with the draw all at once.
-THRESHOLDS = np.dtype([("left", "u2"), ("right", "u2"), ("down", "u2"), ("up", "u2")], align=True)
 # The share of a tip's smoothed density that is inside the square, and φ over its maximum.
 SITE = np.dtype([("inside", "u2"), ("branching", "u2")], align=True)
+BARRIER = np.dtype([("node", "u4"), ("mark", "u4")], align=True)
 # Where a move leads, and the flags that note its edge, which is kept at its left or lower end.
 DIRECTION = np.dtype([("offset", "i8"), ("edge_behind", "u4"), ("edge_ahead", "u4")], align=True)
+# `rung` is the index of the period's lowest bound.
+PERIOD = np.dtype(
+    [(name, "i8") for name in ("start", "end", "rung")] + [(n, "f8") for n in Transport._fields],
+    align=True,
+)
 
 
 class WalkRules(NamedTuple):
-    # Masks: all bits if the rule holds, and none if it does not.
-    spares_parent: int
-    spares_branch_point: int
+    spares_parent: bool
+    spares_branch_point: bool
+    vessel_blocks: bool
     min_branch_steps: int
+    tips_act_on_fields: bool
+    is_anderson_chaplain: bool
 
 
 class Schedule(NamedTuple):
     steps: int
-    held_steps: int
+    periods: Array
     # Ends with a step that is never reached.
     snapshot_steps: Array
     # For each step, the first sample at or after it.
@@ -55,32 +59,17 @@ class WalkTable(NamedTuple):
     rules: WalkRules
     schedule: Schedule
     sites: Array
+    barriers: Array
+    # Either these two, or the uptake, say where tips go.
     thresholds: Array
-    # By period and node; empty for a walk whose weights cannot be negative.
     negative: Array
+    uptake: Uptake
+    # Bounds on the chance of a move, and two gap tables for each.
+    bounds: Array
     gaps: Array
-    gaps_of_period: Array
     directions: Array
     # Dividing by the number of turns in a step, as a multiplication.
     reciprocals: Array
-
-
-@kernel
-def _set_thresholds(p: Array, scale: float, blocked: bool, out: Array) -> None:
-    """A move that would end on x = 0 becomes a stay, unless that wall absorbs a returning tip."""
-    vectorise_freely()
-    top, half = single(RESOLUTION), single(0.5)
-    for l in range(p.shape[1]):
-        leftward = single(0) if l == 0 or (blocked and l == 1) else scale
-        sideways = single(0) if l == 0 else scale
-        for m in range(p.shape[2]):
-            left = half + leftward * p[LEFT, l, m]
-            right = left + scale * p[RIGHT, l, m]
-            down = right + sideways * p[DOWN, l, m]
-            up = down + sideways * p[UP, l, m]
-            entry = out[l, m]
-            entry.left, entry.right = min(left, top), min(right, top)
-            entry.down, entry.up = min(down, top), min(up, top)
 
 
 def _directions(nodes: int) -> Array:
@@ -90,76 +79,75 @@ def _directions(nodes: int) -> Array:
     return directions
 
 
-def _round_up(probability: float) -> float:
-    """A bound from a short list, so that periods share their gap tables."""
-    mantissa, exponent = math.frexp(max(probability, 1e-30))
-    return min(
-        1.0, math.ldexp(math.ceil(mantissa * BOUNDS_PER_OCTAVE) / BOUNDS_PER_OCTAVE, exponent)
-    )
+def _barriers(spec: Setup) -> Array:
+    """The walls and the discs. With no disc, the tumour is the wall at x = 1."""
+    marks = np.full((spec.grid.nodes,) * 2, IS_WALL, np.uint8)
+    marks[1:-1, 1:-1] = 0
+    marks[spec.in_a_tumour() if spec.tumours else -1] = IS_WALL | IS_TUMOUR
+    nodes = np.flatnonzero(marks)
+    barriers = np.empty(len(nodes), BARRIER)
+    barriers["node"], barriers["mark"] = nodes, marks.ravel()[nodes]
+    return barriers
 
 
-class WalkTableBuilder:
-    """Takes each period's moves in turn."""
+def _ladder(spec: Setup) -> tuple[float, ...]:
+    """The bounds for tips in their own fields. Plank-Sleeman's four chances have a fixed sum."""
+    lowest = round_up(4 * spec.diffusion_number)
+    rungs = math.ceil(-math.log2(lowest) * RUNGS_PER_OCTAVE) + 1
+    bounds = tuple(min(1.0, lowest * 2 ** (rung / RUNGS_PER_OCTAVE)) for rung in range(rungs - 1))
+    return (*bounds, 1.0) if spec.walk == "anderson_chaplain" else (lowest,)
 
-    def __init__(self, spec: RunSpec) -> None:
-        self._spec = spec
-        self._held = held_steps(spec)
-        shape = -(-spec.steps // self._held), spec.grid.nodes, spec.grid.nodes
-        self._thresholds = np.empty(shape, THRESHOLDS)
-        self._negative = np.zeros(shape if spec.walk == "anderson_chaplain" else 0, np.uint8)
-        self._move_bounds: list[float] = []
 
-    def add(self, moves: Moves) -> None:
-        period = len(self._move_bounds)
-        leaving = moves.probabilities.sum(axis=0)
-        if not np.isfinite(leaving).all():
-            raise SolverError(
-                "The Anderson-Chaplain weights sum to 0 at a node, so they give no probabilities. "
-                "Lower grid.dt, or use the Plank-Sleeman walk."
-            )
-        bound = _round_up(float(leaving[:-1, 1:-1].max()))
-        self._move_bounds.append(bound)
-        blocked = self._spec.rules.primary_vessel == "blocks"
-        scale = single(RESOLUTION / bound)
-        _set_thresholds(moves.probabilities, scale, blocked, self._thresholds[period])
-        if moves.negative is not None:
-            self._negative[period] = moves.negative
+def _periods_and_bounds(
+    spec: Setup, steering: Steering | None, highest_phi: float
+) -> tuple[Array, list[tuple[float, float]]]:
+    """The bounds are on the chance of a move, and of a branch. Periods share them if they can."""
+    rows, bounds, own_ladder = [], list[tuple[float, float]](), _ladder(spec)
+    rung_of: dict[tuple[tuple[float, ...], float], int] = {}
+    for index, period in enumerate(periods(spec)):
+        ladder = (steering.bounds[index],) if steering else own_ladder
+        branch = min(1.0, highest_phi * period.parameters.branching / CERTAIN_BRANCHING)
+        if (rung := rung_of.setdefault((ladder, branch), len(bounds))) == len(bounds):
+            bounds += [(move, branch) for move in ladder]
+        rows.append((period.start, period.end, rung, *Transport.of(period.parameters, spec.grid)))
+    return np.array(rows, PERIOD), bounds
 
-    def _schedule(self) -> Schedule:
-        spec, samples = self._spec, self._spec.sample_steps
-        return Schedule(
+
+def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
+    """There is a `steering` unless tips act on the fields."""
+    assert spec.seed is not None
+    nodes, phi, rules = spec.grid.nodes, spec.on_lattice(spec.phi), spec.rules
+    sites = np.empty((nodes, nodes), SITE)
+    sites["inside"] = np.rint(share_inside(spec) * TIP_WEIGHT)
+    sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1)))
+    held, bounds = _periods_and_bounds(spec, steering, phi.max())
+    turns = 2 * np.maximum(np.arange(nodes * nodes + 1), 1)
+    return WalkTable(
+        seed=spec.seed,
+        nodes=nodes,
+        initial_tips=np.array(spec.tip_nodes),
+        rules=WalkRules(
+            spares_parent=rules.spared == "parent",
+            spares_branch_point=rules.spared == "branch_point",
+            vessel_blocks=rules.primary_vessel == "blocks",
+            min_branch_steps=min(spec.step_of(rules.min_branch_age), spec.steps),
+            tips_act_on_fields=spec.coupling == "tips",
+            is_anderson_chaplain=spec.walk == "anderson_chaplain",
+        ),
+        schedule=Schedule(
             steps=spec.steps,
-            held_steps=self._held,
+            periods=held,
             snapshot_steps=np.array([*spec.snapshot_steps, spec.steps + 1]),
-            sample_of_step=samples.searchsorted(np.arange(spec.steps + 1)).astype(np.int32),
-        )
-
-    def build(self) -> WalkTable:
-        spec, nodes = self._spec, self._spec.grid.nodes
-        assert spec.seed is not None
-        phi = spec.phi.on_lattice(nodes)
-        branch_bound = phi.max() / CERTAIN_BRANCHING
-        sites = np.empty((nodes, nodes), SITE)
-        sites["inside"] = np.rint(share_inside(spec) * TIP_WEIGHT)
-        sites["branching"] = np.rint(phi / (phi.max() or 1) * RESOLUTION)[:, np.newaxis]
-        bounds, bound_of_period = np.unique(self._move_bounds, return_inverse=True)
-        turns = 2 * np.maximum(np.arange(nodes * nodes + 1), 1)
-        return WalkTable(
-            seed=spec.seed,
-            nodes=nodes,
-            initial_tips=np.array(spec.tip_nodes),
-            rules=WalkRules(
-                spares_parent=-int(spec.rules.spared == "parent"),
-                spares_branch_point=-int(spec.rules.spared == "branch_point"),
-                min_branch_steps=min(spec.step_of(spec.rules.min_branch_age), spec.steps),
-            ),
-            schedule=self._schedule(),
-            sites=sites.ravel(),
-            thresholds=self._thresholds.ravel().view(np.int64),
-            negative=self._negative.ravel(),
-            # A sprout needs both the branch and a move, so its bound is the product.
-            gaps=np.concatenate([gap_tables(bound, bound * branch_bound) for bound in bounds]),
-            gaps_of_period=2 * bound_of_period,
-            directions=_directions(nodes),
-            reciprocals=-(-(2**RECIPROCAL_BITS) // turns),
-        )
+            sample_of_step=spec.sample_steps.searchsorted(np.arange(spec.steps + 1)).astype("i4"),
+        ),
+        sites=sites.ravel(),
+        barriers=_barriers(spec),
+        thresholds=steering.thresholds.ravel() if steering else np.zeros(0, np.int64),
+        negative=steering.negative.ravel() if steering else np.zeros(0, np.uint8),
+        uptake=Uptake.of(spec),
+        bounds=np.array([move for move, _ in bounds]),
+        # A sprout needs both the branch and a move, so its bound is the product.
+        gaps=np.concatenate([gap_tables(move, move * branch) for move, branch in bounds]),
+        directions=_directions(nodes),
+        reciprocals=-(-(2**RECIPROCAL_BITS) // turns),
+    )

@@ -6,15 +6,18 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results.network import TRAIL
-from angio.solvers.jit import BLOCK
+from angio.solvers.jit import BLOCK, inline
 
-# A node's mark: these flags, then the vessel that owns it. A free node's mark is 0.
+# A node's mark: these flags, then the vessel that owns it.
+FREE = 0
 HOLDS_TIP = 1
 IS_WALL = 2
-JOINED_RIGHT = 4
-JOINED_UP = 8
-HAS_BRANCHED = 16
-OWNER_SHIFT = 5
+IS_TUMOUR = 4
+JOINED_RIGHT = 8
+JOINED_UP = 16
+HAS_BRANCHED = 32
+OWNER_SHIFT = 6
+NOBODY = 0
 
 # Vessels are numbered from 1 here, so that 0 can mean none.
 VESSEL = np.dtype(
@@ -30,6 +33,8 @@ VESSEL = np.dtype(
         ("arrived", "i4"),
         ("ended", "i4"),
         ("fate", "i4"),
+        # Whether its node has a negative Anderson-Chaplain weight.
+        ("is_negative", "i8"),
     ],
     align=True,
 )
@@ -44,6 +49,8 @@ class Tissue(NamedTuple):
     trail: Array
     # Scratch: for each initial vessel, the connected part of the network that its tree is in.
     component: Array
+    # Where tips act on the fields: for how many steps they have stood on each node. See `uptake`.
+    stood: Array
 
     @classmethod
     def empty(cls, nodes: int) -> "Tissue":
@@ -55,4 +62,20 @@ class Tissue(NamedTuple):
             active=np.zeros(size + BLOCK + 1, np.int32),
             trail=np.zeros(0, TRAIL),
             component=np.zeros(nodes + 1, np.int32),
+            stood=np.zeros(size, np.int32),
         )
+
+
+@inline
+def owner_of(mark: int) -> int:
+    return mark >> OWNER_SHIFT
+
+
+@inline
+def owned_by(number: int) -> int:
+    return number << OWNER_SHIFT
+
+
+@inline
+def has(mark: int, flags: int) -> bool:
+    return mark & flags != 0
