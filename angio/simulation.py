@@ -1,5 +1,6 @@
 """A whole run in this process, and the parts of it that workers share out."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
@@ -8,14 +9,17 @@ from angio.cores import available_threads
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
-from angio.solvers.history import stages
+from angio.solvers.history import Stage, stages
 from angio.solvers.master import MasterEquation
-from angio.solvers.moves import moves_in
+from angio.solvers.moves import Moves, moves_in
+from angio.solvers.sharing import Shared
 from angio.solvers.walk.ensemble import run_replicas, trace_networks
-from angio.solvers.walk.table import WalkTable, WalkTableBuilder
+from angio.solvers.walk.steering import SteeringBuilder
+from angio.solvers.walk.table import WalkTable, table_of
 from angio.spec.base import validated
 from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
+from angio.spec.schedule import periods
 
 
 class Solution(NamedTuple):
@@ -25,34 +29,71 @@ class Solution(NamedTuple):
     table: WalkTable | None
 
 
-def solve(spec: RunSpec, *, threads: int = 1, progress: Progress = silent) -> Solution:
-    """One pass over the fields, which feeds every solver."""
-    builder = WalkTableBuilder(spec) if "ensemble" in spec.solvers else None
+def _with_moves(spec: RunSpec, solved: Iterator[Stage]) -> Iterator[tuple[Stage, Moves]]:
+    before = None
+    for stage in solved:
+        fields, parameters = stage.fields, stage.period.parameters
+        if not (before and before.fields is fields and before.period.parameters is parameters):
+            before, moves = stage, moves_in(spec, fields, parameters)
+        yield stage, moves
+
+
+def solve(
+    spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
+) -> Solution:
+    """At most one pass over the fields, which feeds every solver."""
+    shared = shared or Shared(with_history=False)
     master = MasterEquation(spec) if "master" in spec.solvers else None
     continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
-    with closing(stages(spec, threads)) as history:
-        for period, fields, arrays in history:  # noqa: B007
-            end = min(period.end, spec.steps)
-            if builder or master:
-                moves = moves_in(spec, fields)
-            if builder:
-                builder.add(moves)
-            if master:
-                master.advance_to(end, moves)
-            if continuum:
-                continuum.advance_to(end, fields)
-            progress(end / spec.steps)
+    walk_key = spec.walk, spec.rules.primary_vessel
+    moves_key = spec.walk, spec.master.weights, spec.master.half_step, master is None
+    with shared.after_the_first(progress), closing(stages(spec, threads)) as solved:
+        arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
+        is_steered = "ensemble" in spec.solvers and spec.coupling == "cells"
+        builder = SteeringBuilder(spec) if is_steered and not steering else None
+        if master or continuum or builder or not arrays:
+            moving = _with_moves(spec, shared.history(spec, "fields", None, solved))
+            history = shared.history(spec, "moves", moves_key, moving)
+            # A kept stage may be of a run with other branching.
+            for period, (stage, moves) in zip(periods(spec), history, strict=True):
+                if builder:
+                    builder.add(moves)
+                if master:
+                    master.advance(period, moves)
+                if continuum:
+                    continuum.advance(period, stage.fields)
+                progress(min(1, period.end / spec.steps))
+            arrays = shared.keep("arrays", None, stage.arrays)
+        if builder:
+            steering = shared.keep("steering", walk_key, builder.steering)
     for equation in (master, continuum):
-        arrays |= equation.arrays() if equation else {}
-    return Solution(arrays, builder.build() if builder else None)
+        arrays = arrays | (equation.arrays() if equation else {})
+    return Solution(arrays, table_of(spec, steering) if "ensemble" in spec.solvers else None)
 
 
-def walk_table(spec: RunSpec, *, threads: int = 1, progress: Progress = silent) -> WalkTable:
+def walk_table(
+    spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
+) -> WalkTable:
     """What the replicas need, without the deterministic solvers."""
+    if spec.coupling == "tips":
+        return table_of(spec, None)
     only_ensemble = spec.model_copy(update={"solvers": ["ensemble"]})
-    table = solve(only_ensemble, threads=threads, progress=progress).table
+    table = solve(only_ensemble, threads=threads, progress=progress, shared=shared).table
     assert table is not None
     return table
+
+
+def run(spec: RunSpec, threads: int, progress: Progress, shared: Shared | None = None) -> Result:
+    """`spec` has been validated and seeded."""
+    cost = Cost.of(spec)
+    solved = cost.solve_seconds / cost.seconds
+    solving = portion(progress, 0, solved)
+    arrays, table = solve(spec, threads=threads, progress=solving, shared=shared)
+    if table is not None:
+        walking = portion(progress, solved, 1)
+        arrays |= trace_networks(table, spec.kept_networks, portion(walking, 0, 0))
+        arrays |= run_replicas(table, range(spec.replicas), threads=threads, progress=walking)
+    return Result(spec, arrays)
 
 
 def simulate(
@@ -65,13 +106,5 @@ def simulate(
 
     `progress` is called with the share that is done, and may raise to stop the run.
     """
-    spec = validated(RunSpec, spec or {}).seeded()
-    threads = max(1, threads or available_threads())
-    cost = Cost.of(spec)
-    solved = cost.solve_seconds / cost.seconds
-    arrays, table = solve(spec, threads=threads, progress=portion(progress, 0, solved))
-    if table is not None:
-        walking = portion(progress, solved, 1)
-        arrays |= trace_networks(table, spec.kept_networks, portion(walking, 0, 0))
-        arrays |= run_replicas(table, range(spec.replicas), threads=threads, progress=walking)
-    return Result(spec, arrays)
+    checked = validated(RunSpec, spec or {}).seeded()
+    return run(checked, max(1, int(threads or available_threads())), progress)
