@@ -1,12 +1,10 @@
 """How far a deterministic solver is from the ensemble."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from pydantic import BaseModel
 
-if TYPE_CHECKING:
-    from angio.results.result import Result
+from angio.results.counts import TipCount
+from angio.results.snapshots import density_at
 
 
 class DensityDifference(BaseModel):
@@ -23,25 +21,23 @@ class Difference(BaseModel):
     snapshots: list[DensityDifference]
 
 
-def difference(equation: "Result", solver: str, ensemble: "Result") -> Difference:
-    """The two results must share their grid, samples and snapshots."""
-    counts = equation.tipcount()
-    target = counts if ensemble is equation else ensemble.tipcount()
-    gap = np.abs(counts.curves()[solver] - target.curves()["ensemble"])
-    snapshots = []
-    for day in equation.snapshot_days() if equation.spec.snapshot_days else []:
-        ours = equation.density(solver, day, smoothed=True).values.astype(float)
-        theirs = ensemble.density("ensemble", day).values.astype(float)
+def difference(equation: TipCount, solver: str, ensemble: TipCount) -> Difference:
+    """Between the runs that these are the counts of, which share their samples and snapshots."""
+    gap = np.abs(equation.curves()[solver] - ensemble.curves()["ensemble"])
+    spec, snapshots = equation.source.spec, []
+    for step in spec.snapshot_steps:
+        ours = density_at(equation.source, solver, step, True).values.astype(float)
+        theirs = density_at(ensemble.source, "ensemble", step, True).values.astype(float)
         has_tips = theirs.max() > 0
         snapshots.append(
             DensityDifference(
-                day=day,
+                day=spec.day_of(step),
                 peak_ratio=ours.max() / theirs.max() if has_tips else None,
                 l1_distance=np.abs(ours - theirs).sum() / theirs.sum() if has_tips else None,
             )
         )
     return Difference(
         max_count_difference=gap.max(),
-        max_count_difference_day=counts.day[gap.argmax()],
+        max_count_difference_day=equation.day[gap.argmax()],
         snapshots=snapshots,
     )

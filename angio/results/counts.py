@@ -2,49 +2,46 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from angio.arrays import Array
-from angio.results import tally
+from angio.arrays import Array, Integers, Numbers
+from angio.results import names, tally
 from angio.results.network import Fate
-from angio.results.view import Source, View
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from angio.results.source import Source
+from angio.results.view import View
 
 
 @dataclass(frozen=True, eq=False)
 class EnsembleCount:
     """`births` and `stops` (by fate) are means per replica, accumulated from the start."""
 
-    mean: Array
-    sd: Array
-    sem: Array
-    q05: Array
-    q50: Array
-    q95: Array
-    integrated: Array
-    births: Array
-    stops: dict[str, Array]
+    mean: Numbers
+    sd: Numbers
+    sem: Numbers
+    q05: Numbers
+    q50: Numbers
+    q95: Numbers
+    integrated: Numbers
+    births: Numbers
+    stops: dict[str, Numbers]
 
 
 @dataclass(frozen=True, eq=False)
 class MasterCount:
-    total: Array
-    reported: Array
+    total: Numbers
+    reported: Numbers
 
 
 @dataclass(frozen=True, eq=False)
 class ContinuumCount:
-    total: Array
+    total: Numbers
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TipCount(View):
-    step: Array
-    day: Array
+    step: Integers
+    day: Numbers
     ensemble: EnsembleCount | None
     master: MasterCount | None
     continuum: ContinuumCount | None
@@ -67,16 +64,11 @@ class TipCount(View):
                     columns[f"{solver}_{name}"] = values
         return columns
 
-    def figure(self) -> "Figure":
-        from angio.plots.curves import tip_counts
-
-        return tip_counts(self)
-
 
 def _ensemble_count(arrays: Mapping[str, Array], replicas: int) -> EnsembleCount:
-    histogram = arrays["ensemble/histogram"]
+    histogram = arrays[names.HISTOGRAM]
     mean, sd = tally.count_moments(histogram)
-    stops = arrays["ensemble/stops"].cumsum(axis=1) / replicas
+    stops = arrays[names.STOPS].cumsum(axis=1) / replicas
     return EnsembleCount(
         mean=mean,
         sd=sd,
@@ -84,21 +76,21 @@ def _ensemble_count(arrays: Mapping[str, Array], replicas: int) -> EnsembleCount
         q05=tally.quantile(histogram, 0.05),
         q50=tally.quantile(histogram, 0.5),
         q95=tally.quantile(histogram, 0.95),
-        integrated=arrays["ensemble/inside"] / (tally.TIP_WEIGHT * replicas),
-        births=arrays["ensemble/births"].cumsum() / replicas,
+        integrated=arrays[names.INSIDE] / (tally.TIP_WEIGHT * replicas),
+        births=arrays[names.BIRTHS].cumsum() / replicas,
         stops={fate.name.lower(): stops[fate] for fate in Fate if fate != Fate.ACTIVE},
     )
 
 
-def tip_count(source: Source, arrays: Mapping[str, Array]) -> TipCount:
-    spec = source.spec
+def tip_count(source: Source) -> TipCount:
+    spec, arrays = source.spec, source.arrays
     steps = spec.sample_steps
-    days = steps * spec.days_per_step
+    days = spec.days_of(steps)
     ensemble = master = continuum = None
     if "ensemble" in spec.solvers:
         ensemble = _ensemble_count(arrays, spec.replicas)
     if "master" in spec.solvers:
-        master = MasterCount(arrays["master/total"], arrays["master/reported"])
+        master = MasterCount(arrays[names.total("master")], arrays[names.REPORTED])
     if "continuum" in spec.solvers:
-        continuum = ContinuumCount(arrays["continuum/total"])
+        continuum = ContinuumCount(arrays[names.total("continuum")])
     return TipCount(steps, days, ensemble, master, continuum, _source=source)

@@ -3,15 +3,13 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from angio.arrays import Array
-from angio.results.view import Source, View
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from angio.arrays import Integers, Matrix
+from angio.results import names
+from angio.results.source import Source
+from angio.results.view import View
 
 # As stored. Node (l, m) is ``l * nodes + m``; a parent of -1 and an end of 0 mean none.
 VESSEL_RECORD = np.dtype([(name, "<i4") for name in ("parent", "origin", "born", "ended", "fate")])
@@ -33,8 +31,8 @@ class Vessel:
 
     id: int
     parent: int | None
-    path: Array
-    path_steps: Array
+    path: Matrix
+    path_steps: Integers
     birth_step: int
     birth_day: float
     end_step: int | None
@@ -63,11 +61,6 @@ class Network(View):
     def active_tips(self) -> int:
         return sum(vessel.fate == "active" for vessel in self.vessels)
 
-    def figure(self) -> "Figure":
-        from angio.plots.maps import networks
-
-        return networks([self])
-
     def graph(self) -> Graph:
         index: dict[tuple[float, float], int] = {}
         edges: dict[tuple[int, int], tuple[int, int]] = {}
@@ -84,9 +77,10 @@ class Network(View):
         return Graph(list(index), edges, sprouts.tolist())
 
 
-def network_at(source: Source, replica: int, step: int, records: Array, trail: Array) -> Network:
+def network_at(source: Source, replica: int, step: int) -> Network:
     """The stored network as it stood after `step` steps."""
-    spec = source.spec
+    spec, trail = source.spec, source.arrays[names.trail(replica)]
+    records = source.arrays[names.vessel_records(replica)]
     records = records[records["born"] <= step]
     origins = np.zeros(len(records), TRAIL)
     origins["vessel"] = np.arange(len(records))
@@ -97,6 +91,7 @@ def network_at(source: Source, replica: int, step: int, records: Array, trail: A
     steps = np.ascontiguousarray(visits["step"])
     starts = visits["vessel"].searchsorted(np.arange(len(records) + 1))
 
+    birth_days, end_days = (spec.days_of(records[name]).tolist() for name in ("born", "ended"))
     vessels = []
     for number, (parent, _, born, ended, fate) in enumerate(records.tolist()):
         own, stopped = slice(starts[number], starts[number + 1]), 0 < ended <= step
@@ -107,9 +102,9 @@ def network_at(source: Source, replica: int, step: int, records: Array, trail: A
                 path=points[own],
                 path_steps=steps[own],
                 birth_step=born,
-                birth_day=born * spec.days_per_step,
+                birth_day=birth_days[number],
                 end_step=ended if stopped else None,
-                end_day=ended * spec.days_per_step if stopped else None,
+                end_day=end_days[number] if stopped else None,
                 fate=(Fate(fate) if stopped else Fate.ACTIVE).name.lower(),
             )
         )

@@ -1,152 +1,168 @@
-"""A finished run: its specification, and named arrays from which every part is derived."""
+"""A finished run, with a method for each of its parts."""
 
-import io
-from collections.abc import Mapping
+import functools
+import inspect
+from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Annotated, Any, ParamSpec, Self, TypeVar
 
-import numpy as np
+from pydantic import Field, ValidationError, validate_call
 
 from angio.arrays import Array
 from angio.errors import InputError, NotInResultError
 from angio.results.counts import TipCount, tip_count
 from angio.results.network import Network, network_at
-from angio.results.smoothing import smooth
-from angio.results.snapshots import Density, FieldSnapshot
+from angio.results.replicas import Replicas, replicas_of
+from angio.results.snapshots import (
+    Density,
+    FieldSnapshot,
+    VesselDensity,
+    density_at,
+    fields_at,
+    vessels_at,
+)
+from angio.results.source import Source
 from angio.results.summary import Summary, summarise
-from angio.results.view import Pictured, Source
-from angio.spec.base import printable
+from angio.results.view import Pictured, formats
+from angio.results.wave import Wave, wave_of
+from angio.spec.base import mistakes_in, printable
 from angio.spec.run import RunSpec
-from angio.version import FORMAT_VERSION
+from angio.version import ENGINE_VERSION
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from xarray import Dataset
 
-    from angio.results.wave import Wave
-
+P = ParamSpec("P")
+T = TypeVar("T")
 File = str | PathLike[str] | IO[bytes]
+Day = Annotated[float, Field(allow_inf_nan=False)]
+
+
+def _checked(method: Callable[P, T]) -> Callable[P, T]:
+    """Takes numbers of any kind, as a route does, and refuses the rest by name."""
+    validating: Callable[..., T] = validate_call(method)
+    signature = inspect.signature(method)
+
+    @functools.wraps(method)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        named = dict(zip(signature.parameters, args, strict=False))
+        try:
+            return validating(*args[len(named) :], **named, **kwargs)
+        except ValidationError as error:
+            raise InputError(mistakes_in(error.errors())) from None
+
+    return checked
 
 
 class Result(Pictured):
     """What `angio.simulate` and `angio.Client` both give. Each method matches a route.
 
     Where a solver is left out it is the first of ensemble, master and continuum that was run,
-    and where a day is left out it is the last.
+    and where a day is left out it is the last. Whatever it gives out is the caller's to change.
     """
 
-    def __init__(self, spec: RunSpec, arrays: Mapping[str, Array], id: str | None = None) -> None:
-        self.spec, self.arrays, self.id = spec, arrays, id
-        self.source = Source(spec, id)
+    def __init__(
+        self,
+        spec: RunSpec,
+        arrays: Mapping[str, Array],
+        id: str | None = None,
+        engine_version: str = ENGINE_VERSION,
+    ) -> None:
+        self.source = Source(spec, arrays, id, engine_version)
+        self.arrays, self.id = self.source.arrays, id
+
+    @property
+    def spec(self) -> RunSpec:
+        return self.source.spec
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.source.warnings)
 
     def __repr__(self) -> str:
-        solvers = ", ".join(self.spec.solvers)
-        return f"<Result {self.id or 'local'}: {self.spec.walk}, {solvers}, seed {self.spec.seed}>"
+        spec, warned = self.spec, "".join(f"\nwarning: {text}" for text in self.warnings)
+        solvers = ", ".join(spec.solvers)
+        return f"<Result {self.id or 'local'}: {spec.walk}, {solvers}, seed {spec.seed}>{warned}"
 
     def tipcount(self) -> TipCount:
-        return tip_count(self.source, self.arrays)
+        return tip_count(self.source)
 
+    def replicas(self) -> Replicas:
+        """The measures of each of the first 10,000 replicas, at each snapshot."""
+        self._snapshot_step(None)
+        return replicas_of(self.source)
+
+    @_checked
     def density(
-        self, solver: str | None = None, day: float | None = None, *, smoothed: bool = False
+        self, solver: str | None = None, day: Day | None = None, *, smoothed: bool = False
     ) -> Density:
         """The ensemble's density is always smoothed; `smoothed` does the same to the others."""
-        spec, solver, step = self.spec, self._solver(solver), self._snapshot_step(day)
-        if solver == "ensemble":
-            tips = self.arrays[f"ensemble/tips/{step}"] / spec.replicas
-            values, smoothed = smooth(spec, tips), True
-        else:
-            values = self.arrays[f"{solver}/density/{step}"]
-            tips = values.astype(float) * spec.grid.spacing**2
-            values = smooth(spec, tips) if smoothed else values
-        return Density(
-            *self._where(step),
-            solver=solver,
-            smoothed=smoothed,
-            tips=float(tips.sum()),
-            values=values.astype(np.float32),
-            _source=self.source,
-        )
+        return density_at(self.source, self._solver(solver), self._snapshot_step(day), smoothed)
 
     def densities(self, solver: str | None = None, *, smoothed: bool = False) -> list[Density]:
         """The density at every snapshot."""
         return [self.density(solver, day, smoothed=smoothed) for day in self.snapshot_days()]
 
-    def fields(self, day: float | None = None) -> FieldSnapshot:
-        step = self._snapshot_step(day)
-        n, c, f = self.arrays[f"fields/{step}"]
-        return FieldSnapshot(*self._where(step), n, c, f, _source=self.source)
+    @_checked
+    def fields(self, day: Day | None = None) -> FieldSnapshot:
+        return fields_at(self.source, self._snapshot_step(day))
 
-    def network(self, replica: int = 0, day: float | None = None) -> Network:
+    @_checked
+    def vessels(self, day: Day | None = None) -> VesselDensity:
+        """The share of replicas in which each node belongs to a vessel."""
+        return vessels_at(self.source, self._snapshot_step(day))
+
+    @_checked
+    def network(self, replica: int = 0, day: Day | None = None) -> Network:
         """A kept replica's vessels on any day of the run, snapshot or not."""
-        spec, kept = self.spec, self.spec.kept_networks
-        if not 0 <= replica < kept:
+        spec = self.spec
+        if not 0 <= replica < (kept := spec.kept_networks):
             held = f"replicas 0 to {kept - 1}" if kept else "no replica"
             raise NotInResultError(
                 f"This run kept the network of {held}. Run the ensemble with a larger 'networks'.",
                 networks=kept,
             )
-        if day is not None and not 0 <= day <= (spec.steps + 0.49) * spec.days_per_step:
+        if (step := spec.steps if day is None else self._step(day)) is None:
             raise NotInResultError(
                 f"Day {day:g} is outside the run, which ends on day {spec.days:g}.",
                 days=spec.snapshot_days,
             )
-        step = spec.steps if day is None else spec.step_of(day)
-        vessels, trail = (self.arrays[f"network/{replica}/{part}"] for part in ("vessels", "trail"))
-        return network_at(self.source, replica, step, vessels, trail)
+        return network_at(self.source, replica, step)
 
     def summary(self) -> Summary:
-        return summarise(self)
+        return summarise(self.source)
 
-    def wave(self, solver: str | None = None, *, smoothed: bool = False) -> "Wave":
-        from angio.results.wave import wave_of
-
+    @_checked
+    def wave(self, solver: str | None = None, *, smoothed: bool = False) -> Wave:
+        """The profile at y = 0.5 and its sech² fit."""
         return wave_of(self.densities(solver, smoothed=smoothed))
 
-    def figure(self) -> "Figure":
-        return self.tipcount().figure()
-
-    def export(self, name: str, **options: Any) -> bytes:
-        """What a route gives: ``export("density.vti", solver="master", day=7)``."""
-        from angio.parts import export
-
-        return export(self, name, **options)
+    def export(self, name: str, file: File | None = None, **options: Any) -> bytes:
+        """What a route gives: ``export("density.vti", day=7)``. With `file`, it is written too."""
+        data: bytes = formats().export(self, name, file, **options)
+        return data
 
     def to_xarray(self) -> "Dataset":
         """Counts by `day`; densities and fields by `snapshot`, `x` and `y`."""
-        from angio.exports.dataset import to_dataset
-
-        return to_dataset(self)
+        dataset: Dataset = formats().to_dataset(self)
+        return dataset
 
     def save(self, file: File) -> None:
         """Writes the whole result as one NPZ file, which `load` reads."""
-        about = self.source.provenance() | {"format_version": FORMAT_VERSION}
-        np.savez_compressed(file, allow_pickle=False, **self.arrays, **about)
+        formats().save(self, file)
 
     def to_npz(self) -> bytes:
-        self.save(buffer := io.BytesIO())
-        return buffer.getvalue()
+        return self._written_as("npz")
 
     @classmethod
     def load(cls, file: File) -> Self:
-        with np.load(file) as archive:
-            if "format_version" not in archive:
-                raise InputError("this file is not a whole result, such as Result.save writes")
-            if archive["format_version"] > FORMAT_VERSION:
-                raise InputError("this result was written by a newer angio; upgrade to read it")
-            run_id = str(archive["run"])
-            return cls(
-                RunSpec.model_validate_json(str(archive["spec"])),
-                {name: archive[name] for name in archive if "/" in name},
-                None if run_id == "local" else run_id,
-            )
+        return cls(*formats().load(file))
 
     def snapshot_days(self) -> list[float]:
         """One day for each snapshot. Raises if there is none."""
         self._snapshot_step(None)
-        return [self.spec.day_of(step) for step in self.spec.snapshot_steps]
-
-    def _where(self, step: int) -> tuple[int, float, Array, Array]:
-        return step, self.spec.day_of(step), self.spec.grid.axis, self.spec.grid.axis
+        spec = self.spec
+        return [spec.day_of(step) for step in spec.snapshot_steps]
 
     def _solver(self, solver: str | None) -> str:
         solvers = self.spec.solvers
@@ -159,17 +175,22 @@ class Result(Pictured):
             )
         return solver
 
+    def _step(self, day: float) -> int | None:
+        """The nearest step to a day, if the run has it."""
+        spec = self.spec
+        is_near = abs(day) <= 2 * spec.days + spec.days_per_step
+        return spec.step_of(day) if is_near and 0 <= spec.step_of(day) <= spec.steps else None
+
     def _snapshot_step(self, day: float | None) -> int:
-        days, steps = self.spec.snapshot_days, self.spec.snapshot_steps
+        spec = self.spec
+        days, steps = spec.snapshot_days, spec.snapshot_steps
         if not steps:
             raise NotInResultError(
                 "This run has no snapshots: its snapshot_days is empty.", days=[]
             )
-        if day is None:
-            return steps[-1]
-        if not 0 <= day <= 2 * self.spec.days or self.spec.step_of(day) not in steps:
+        if (step := steps[-1] if day is None else self._step(day)) is None or step not in steps:
             listed = ", ".join(f"{known:g}" for known in days)
             raise NotInResultError(
                 f"There is no snapshot on day {day:g}; the days are {listed}.", days=days
             )
-        return self.spec.step_of(day)
+        return step

@@ -1,25 +1,22 @@
 """A run in a few numbers."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from angio.results import tally
+from angio.results import names, tally
 from angio.results.agreement import Difference, difference
-
-if TYPE_CHECKING:
-    from angio.results.result import Result
+from angio.results.counts import tip_count
+from angio.results.source import Source
 
 ARRIVAL_BINS = 40
-# Of the largest cell density: beyond this the wiggles show in the move probabilities.
-NOTABLY_NEGATIVE = 0.01
 
 
 class Peak(BaseModel):
     day: float
     tips: float
+    sem: float | None = Field(None, description="Of the ensemble's mean on that day.")
 
 
 class Estimate(BaseModel):
@@ -69,6 +66,7 @@ class Summary(BaseModel):
     network: NetworkStatistics | None = None
     negative_weights: NegativeWeights | None = None
     master_minimum: float | None = Field(None, description="The lowest P at any sample.")
+    positive_from_day: float | None = Field(None, description="If the positive scheme was used.")
     warnings: list[str] = []
 
     def headline(self) -> dict[str, float]:
@@ -76,6 +74,7 @@ class Summary(BaseModel):
         numbers: dict[str, float] = {}
         for solver, peak in self.peak.items():
             numbers |= {f"{solver}_peak_tips": peak.tips, f"{solver}_peak_day": peak.day}
+            numbers |= {} if peak.sem is None else {f"{solver}_peak_tips_sem": peak.sem}
         for solver, gap in self.differences.items():
             numbers[f"{solver}_max_count_difference"] = gap.max_count_difference
         for name, estimate in {"arrival_day": self.arrival, **dict(self.network or {})}.items():
@@ -84,15 +83,17 @@ class Summary(BaseModel):
         return numbers
 
 
-def _arrival(result: "Result") -> Arrival | None:
-    by_step, days_per_step = result.arrays["ensemble/arrivals"], result.spec.days_per_step
+def _arrival(source: Source) -> Arrival | None:
+    by_step, spec = source.arrays[names.ARRIVALS], source.spec
     if not (replicas := int(by_step.sum())):
         return None
-    mean, sd = (float(row[0]) * days_per_step for row in tally.count_moments(by_step[np.newaxis]))
-    q05, q50, q95 = (
-        tally.quantile(by_step[np.newaxis], share)[0] * days_per_step for share in (0.05, 0.5, 0.95)
-    )
-    counts, edges = np.histogram(np.arange(len(by_step)), ARRIVAL_BINS, weights=by_step)
+    steps = np.arange(len(by_step))
+    days = spec.days_of(steps)
+    mean = float(np.average(days, weights=by_step))
+    sd = math.sqrt((by_step * (days - mean) ** 2).sum() / max(replicas - 1, 1))
+    ranked = [tally.quantile(by_step[np.newaxis], share)[0] for share in (0.05, 0.5, 0.95)]
+    q05, q50, q95 = np.interp(ranked, steps, days)
+    counts, edges = np.histogram(steps, ARRIVAL_BINS, weights=by_step)
     return Arrival(
         mean=mean,
         sem=sd / math.sqrt(replicas),
@@ -101,14 +102,14 @@ def _arrival(result: "Result") -> Arrival | None:
         q05=q05,
         q50=q50,
         q95=q95,
-        histogram_edges=(edges * days_per_step).tolist(),
+        histogram_edges=np.interp(edges, steps, days).tolist(),
         histogram_counts=counts.tolist(),
     )
 
 
-def _network(result: "Result") -> NetworkStatistics:
-    grid = result.spec.grid
-    measured = tally.estimates(result.arrays["ensemble/moments"], result.spec.replicas)
+def _network(source: Source) -> NetworkStatistics:
+    grid = source.spec.grid
+    measured = tally.estimates(source.arrays[names.MOMENTS], source.spec.replicas)
 
     def estimate(name: str, unit: float = 1) -> Estimate:
         mean, sem = measured[name]
@@ -127,38 +128,8 @@ def _network(result: "Result") -> NetworkStatistics:
     )
 
 
-def _warnings(result: "Result", summary: Summary) -> list[str]:
-    spec, found = result.spec, []
-    lowest, highest = result.arrays["fields/cell_range"]
-    if lowest < -NOTABLY_NEGATIVE * highest:
-        found.append(
-            f"The cell density n fell to {lowest:.3g}: the grid does not resolve its front. "
-            "Raise grid.nodes or parameters.diffusion."
-        )
-    if summary.negative_weights and summary.negative_weights.tip_steps:
-        found.append(
-            f"A negative Anderson-Chaplain weight was met in {summary.negative_weights.share:.1%} "
-            "of tip-steps, which speeds the tips toward the tumour."
-        )
-    if "master" in spec.solvers and spec.prints_signed_weights:
-        found.append(
-            "The Anderson-Chaplain master equation as printed does not conserve tips. "
-            'Set master.weights to "walk" for the probabilities that the walk draws.'
-        )
-    if summary.master_minimum:
-        found.append(f"The master equation's density is negative, to {summary.master_minimum:.3g}.")
-    if spec.grid.spacing > min(spec.smoothing.x, spec.smoothing.y):
-        found.append(
-            "The smoothing kernel is narrower than the grid spacing, so densities do not sum to "
-            "the counts. Raise grid.nodes or smoothing."
-        )
-    if "ensemble" in spec.solvers and spec.replicas == 1:
-        found.append("One replica has no spread: deviations and standard errors are given as 0.")
-    return found
-
-
-def summarise(result: "Result") -> Summary:
-    counts, arrays = result.tipcount(), result.arrays
+def summarise(source: Source) -> Summary:
+    counts, arrays = tip_count(source), source.arrays
     curves = counts.curves()
     summary = Summary(
         peak={
@@ -167,15 +138,18 @@ def summarise(result: "Result") -> Summary:
         }
     )
     if "master" in curves:
-        summary.master_minimum = float(arrays["master/lowest"].min())
-    if "ensemble" in curves:
-        summary.arrival, summary.network = _arrival(result), _network(result)
+        summary.master_minimum = float(arrays[names.LOWEST].min())
+    if counts.ensemble:
+        summary.peak["ensemble"].sem = float(counts.ensemble.sem[counts.ensemble.mean.argmax()])
+        summary.arrival, summary.network = _arrival(source), _network(source)
         summary.differences = {
-            solver: difference(result, solver, result) for solver in curves if solver != "ensemble"
+            solver: difference(counts, solver, counts) for solver in curves if solver != "ensemble"
         }
-        negative, steps = (
-            int(arrays[f"ensemble/{n}"]) for n in ("negative_tip_steps", "tip_steps")
+        negative, steps = int(arrays[names.NEGATIVE_TIP_STEPS]), int(arrays[names.TIP_STEPS])
+        summary.negative_weights = NegativeWeights(
+            tip_steps=negative, share=min(1, negative / steps)
         )
-        summary.negative_weights = NegativeWeights(tip_steps=negative, share=negative / steps)
-    summary.warnings = _warnings(result, summary)
+    if names.POSITIVE_FROM in arrays:
+        summary.positive_from_day = source.spec.day_of(int(arrays[names.POSITIVE_FROM]))
+    summary.warnings = list(source.warnings)
     return summary

@@ -1,78 +1,88 @@
-"""What every part of a result can do."""
+"""What every part of a result can do, and the two doors to pictures and file formats."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import orjson
-
-from angio.spec.run import RunSpec
-from angio.version import ENGINE_VERSION
+from angio.results.source import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-UNITS = {
-    "x": "L = 2 mm",
-    "y": "L = 2 mm",
-    "length": "L = 2 mm",
-    "day": "days",
-    "count": "active tips",
-    "density": "active tips per L^2",
-    "n, C, f": "dimensionless",
-}
+
+def pictures() -> Any:
+    """Opened on first use: it stands above the data, and matplotlib is slow to load."""
+    from angio.plots import door
+
+    return door
 
 
-class Source(NamedTuple):
-    """The run that made a result. One from `angio.simulate` has no id."""
+def formats() -> Any:
+    """Opened on first use, since it stands above the data."""
+    from angio.exports import door
 
-    spec: RunSpec
-    run_id: str | None = None
-
-    def provenance(self) -> dict[str, str]:
-        return {
-            "run": self.run_id or "local",
-            "engine_version": ENGINE_VERSION,
-            "units": "; ".join(f"{name}: {unit}" for name, unit in UNITS.items()),
-            "spec": self.spec.model_dump_json(),
-        }
+    return door
 
 
-class Pictured(ABC):
-    """Something with a picture, which a notebook shows by itself."""
+class Pictured:
+    """Something with a picture, which a notebook shows by itself. It has `warnings`."""
 
-    @abstractmethod
-    def figure(self) -> "Figure":
-        """A matplotlib figure that pyplot does not know of; save it with ``savefig``."""
+    def figure(self, **options: Any) -> "Figure":
+        """A matplotlib figure that pyplot does not know of; save it with ``savefig``.
+
+        With `ax` it is drawn there instead, and `vmin` and `vmax` fix a colour scale.
+        """
+        figure: Figure = pictures().draw(self, **options)
+        return figure
 
     def png(self) -> bytes:
-        from angio.plots.style import render
-
-        return render(self.figure)
+        image: bytes = pictures().render(self.figure)
+        return image
 
     def _repr_png_(self) -> bytes:
         return self.png()
+
+    def _written_as(self, suffix: str) -> bytes:
+        data: bytes = formats().write(self, suffix)
+        return data
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class View(Pictured):
     """One part of a result. Its attributes are the keys of the route of the same name."""
 
-    # The underscore keeps it out of the JSON.
     _source: Source = field(kw_only=True)
 
     @property
     def source(self) -> Source:
         return self._source
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._source.warnings)
+
+    @classmethod
+    def attributes(cls) -> list[str]:
+        return [item.name for item in fields(cls) if not item.name.startswith("_")]
+
     def to_json(self) -> bytes:
-        return orjson.dumps(self, option=orjson.OPT_SERIALIZE_NUMPY)
+        return self._written_as("json")
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON reply as plain Python values."""
-        document: dict[str, Any] = orjson.loads(self.to_json())
+        document: dict[str, Any] = formats().plain(self)
         return document
 
     def __repr__(self) -> str:
-        names = (item.name for item in fields(self) if not item.name.startswith("_"))
-        return f"<{type(self).__name__}: {', '.join(names)}>"
+        return f"<{type(self).__name__}: {', '.join(self.attributes())}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Series(Pictured):
+    """One part on several days, drawn side by side."""
+
+    views: Sequence[View]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.views[0].warnings

@@ -1,17 +1,12 @@
 """The travelling lump at y = 0.5, fitted by ``height · sech²((x − position)/width)``."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from angio.arrays import Array
+from angio.arrays import Array, Numbers
 from angio.results.snapshots import Density
 from angio.results.view import View
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # A second maximum counts as another lump if it stands this share of the first above the dip.
 SECOND_LUMP = 0.2
@@ -42,7 +37,7 @@ class Profile:
 
     step: int
     day: float
-    profile: Array
+    profile: Numbers
     fit: Lump | None
     note: str | None
 
@@ -53,14 +48,9 @@ class Wave(View):
 
     solver: str
     smoothed: bool
-    x: Array
+    x: Numbers
     snapshots: list[Profile]
     speed: float | None
-
-    def figure(self) -> "Figure":
-        from angio.plots.curves import wave
-
-        return wave(self)
 
 
 def sech_squared(x: Array, position: float, height: float, width: float) -> Array:
@@ -90,6 +80,9 @@ def fit_lump(x: Array, profile: Array) -> Lump | str:
         missed: Array = sech_squared(x, *guess) - shape
         return missed
 
+    # SciPy is slow to load, and most programs never ask for the lump.
+    from scipy.optimize import least_squares
+
     best = least_squares(residuals, start, bounds=bounds)
     error = float(np.linalg.norm(best.fun) / np.linalg.norm(shape))
     if error > WORST_ERROR:
@@ -112,19 +105,21 @@ def wave_of(densities: list[Density]) -> Wave:
         else "there are almost no tips on y = 0.5"
         for density, line in zip(densities, lines, strict=True)
     ]
-    lumps = {d.day: fit for d, fit in zip(densities, fits, strict=True) if isinstance(fit, Lump)}
+    lumps = {d.step: fit for d, fit in zip(densities, fits, strict=True) if isinstance(fit, Lump)}
     speed = None
     if len(lumps) > 1:
-        days, positions = list(lumps), [lump.position for lump in lumps.values()]
+        # The days that were simulated, which those that were asked for only come near.
+        days = np.array(list(lumps)) * first.source.spec.days_per_step
+        positions = [lump.position for lump in lumps.values()]
         speed = float(np.polyfit(days, positions, 1)[0])
-        for day, local in zip(days, np.gradient(positions, days).tolist(), strict=True):
-            lumps[day] = replace(lumps[day], speed=local)
+        for step, local in zip(lumps, np.gradient(positions, days).tolist(), strict=True):
+            lumps[step] = replace(lumps[step], speed=local)
     snapshots = [
         Profile(
             density.step,
             density.day,
             line,
-            lumps.get(density.day),
+            lumps.get(density.step),
             f"No single lump: {fit}." if isinstance(fit, str) else None,
         )
         for density, line, fit in zip(densities, lines, fits, strict=True)

@@ -15,7 +15,8 @@ from angio.simulation import solve
 from angio.solvers.history import stages
 from angio.solvers.moves import moves_in
 from angio.solvers.walk.ensemble import run_replicas
-from angio.solvers.walk.table import WalkTableBuilder
+from angio.solvers.walk.steering import SteeringBuilder
+from angio.solvers.walk.table import table_of
 from angio.spec.base import validated
 from angio.spec.fit import MAX_FRESH_REPLICAS, FitOptions
 from angio.spec.run import RunSpec
@@ -40,15 +41,17 @@ def _history_and_fresh_run(
     seed = int(np.random.default_rng(spec.seed).integers(MAX_SEED, endpoint=True))
     replicas = min(spec.replicas, MAX_FRESH_REPLICAS)
     fresh = spec.model_copy(update={"seed": seed, "replicas": replicas, "solvers": ["ensemble"]})
-    builder, history = WalkTableBuilder(fresh), []
+    builder, history = SteeringBuilder(fresh) if spec.coupling == "cells" else None, []
     with closing(stages(spec, threads)) as solved:
         for period, fields, _ in solved:
-            builder.add(moves := moves_in(spec, fields))
-            end = min(period.end, spec.steps)
-            history.append((end, moves._replace(weights=moves.probabilities, negative=None)))
-            progress(end / spec.steps / 2)
+            moves = moves_in(spec, fields, period.parameters)
+            if builder:
+                builder.add(moves)
+            history.append((period, moves._replace(probabilities=moves.weights, negative=None)))
+            progress(min(1, period.end / spec.steps) / 2)
+    table = table_of(fresh, builder.steering if builder else None)
     walking = portion(progress, 0.5, 1)
-    tally = run_replicas(builder.build(), range(replicas), threads=threads, progress=walking)
+    tally = run_replicas(table, range(replicas), threads=threads, progress=walking)
     return history, Result(fresh, tally)
 
 
@@ -127,7 +130,8 @@ def fit(
 
     arrays = solve_master(spec, history, lambda: progress(0.99)).arrays()
     after = Result(spec.model_copy(update={"solvers": ["master"]}), arrays)
-    errors, counts = difference(after, "master", result), result.tipcount()
+    fitted, counts = after.tipcount(), result.tipcount()
+    errors = difference(fitted, "master", counts)
     return Fit(
         free=options.free,
         gamma=spec.gamma,
@@ -135,18 +139,18 @@ def fit(
         spread=spec.master.spread,
         max_count_difference=errors.max_count_difference,
         spec=spec,
-        before=difference(before, "master", result),
+        before=difference(before.tipcount(), "master", counts),
         after=errors,
         fresh=FreshDifference(
-            **dict(difference(after, "master", fresh)),
+            **dict(difference(fitted, "master", fresh.tipcount())),
             seed=fresh.spec.seed,
             replicas=fresh.spec.replicas,
         ),
         curves=Curves(
             day=counts.day.tolist(),
             ensemble=counts.curves()["ensemble"].tolist(),
-            before=before.arrays["master/total"].tolist(),
-            after=arrays["master/total"].tolist(),
+            before=before.tipcount().curves()["master"].tolist(),
+            after=fitted.curves()["master"].tolist(),
         ),
         evaluations=evaluations,
         warnings=warnings,

@@ -7,11 +7,13 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.errors import SolverError
+from angio.results import names
 from angio.results.result import Result
 from angio.results.smoothing import kernel_matrix
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import Moves
 from angio.spec.run import RunSpec
+from angio.spec.schedule import Period
 from angio.studies.fits.unknowns import Unknowns
 
 # Well above the noise of single precision, and small enough for a straight line.
@@ -21,14 +23,14 @@ DIVERGED = 1e6
 TIPS_PER_PEAK_ERROR = 8.0
 TIPS_PER_L1_DISTANCE = 4.0
 
-History = list[tuple[int, Moves]]
+History = list[tuple[Period, Moves]]
 
 
 def solve_master(spec: RunSpec, history: History, pulse: Callable[[], None]) -> MasterEquation:
-    """`history` holds each period's end and moves; `pulse` is called often, and may raise."""
+    """`history` holds each period and its moves; `pulse` is called often, and may raise."""
     equation = MasterEquation(spec)
-    for end, moves in history:
-        equation.advance_to(end, moves)
+    for period, moves in history:
+        equation.advance(period, moves)
         pulse()
     return equation
 
@@ -43,7 +45,7 @@ class DensityTarget:
             kernel_matrix(spec.grid, sigma)[:: max(1, int(sigma / spec.grid.spacing / 3))]
             for sigma in (spec.smoothing.x, spec.smoothing.y)
         )
-        tips = {step: result.arrays[f"ensemble/tips/{step}"] for step in spec.snapshot_steps}
+        tips = {step: result.arrays[names.tips(step)] for step in spec.snapshot_steps}
         smoothed = {step: self._smooth(counts / spec.replicas) for step, counts in tips.items()}
         self._targets = {step: target for step, target in smoothed.items() if target.max() > 1e-9}
 

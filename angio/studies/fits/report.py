@@ -1,7 +1,5 @@
 """What a fit gives. Reading one does not load numba."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import BaseModel, Field
 
 from angio.results.agreement import Difference
@@ -9,9 +7,6 @@ from angio.results.view import Pictured
 from angio.spec.bands import Gamma, Mobility, Spread
 from angio.spec.fit import TableName
 from angio.spec.run import RunSpec
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FreshDifference(Difference):
@@ -41,8 +36,3 @@ class Fit(BaseModel, Pictured):
     curves: Curves = Field(repr=False)
     evaluations: int = Field(description="How many times the master equation was solved.")
     warnings: list[str]
-
-    def figure(self) -> "Figure":
-        from angio.plots.curves import fit
-
-        return fit(self)

@@ -19,7 +19,7 @@ def sweep(
     progress: Progress = silent,
 ) -> Sweep:
     """Validates every combination, then runs them here. A run that diverges is a failed row."""
-    plan = validated(SweepSpec, {"base": base, "vary": vary})
+    plan = validated(SweepSpec, {"base": base, "vary": vary}).seeded()
     rows = []
     for index, (values, spec) in enumerate(plan.combinations()):
         stage = portion(progress, index / plan.size, (index + 1) / plan.size)
@@ -28,4 +28,4 @@ def sweep(
             rows.append(SweepRow(values=values, status="succeeded", summary=summary))
         except SolverError as error:
             rows.append(SweepRow(values=values, status="failed", error=str(error)))
-    return Sweep(vary=plan.vary, rows=rows)
+    return Sweep(vary=plan.vary, rows=rows, seed=plan.seed)

@@ -1,18 +1,20 @@
 """What a sweep gives. Reading one does not load numba."""
 
 import json
+import re
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from angio.errors import NotInResultError
-from angio.exports.tables import sweep_csv
 from angio.results.summary import Summary
 from angio.results.view import Pictured
 from angio.spec.base import printable, suggestion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NUMBER = re.compile(r"[-+]?[0-9][0-9.e+-]*")
 
 
 def cell_text(value: Any, digits: int = 12) -> str:
@@ -31,6 +33,13 @@ class SweepRow(BaseModel):
     error: str | None = None
     summary: Summary | None = None
 
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary.warnings if self.summary else []
+
+    def describe(self) -> str:
+        return ", ".join(f"{k} = {printable(cell_text(v, 4), 24)}" for k, v in self.values.items())
+
     def headline(self) -> dict[str, float]:
         return self.summary.headline() if self.summary else {}
 
@@ -40,18 +49,32 @@ class Sweep(BaseModel, Pictured):
 
     vary: dict[str, list[Any]]
     rows: list[SweepRow]
+    seed: int | None = Field(None, description="The one that all runs share, unless it is varied.")
+
+    @property
+    def warnings(self) -> list[str]:
+        """The failures, and then each of the runs' warnings once, whatever numbers it quotes."""
+        groups: dict[str, list[tuple[SweepRow, str]]] = {}
+        failures = [(row, f"Failed: {row.error}") for row in self.rows if row.error]
+        warned = [(row, text) for row in self.rows for text in row.warnings]
+        for row, text in failures + warned:
+            groups.setdefault(NUMBER.sub("", text), []).append((row, text))
+        found = []
+        for (first, text), *others in groups.values():
+            more = f" and {len(others)} more run{'s' * (len(others) > 1)}" if others else ""
+            is_general = len(others) + 1 == len(self.rows) and all(t == text for _, t in others)
+            found.append(text if is_general else f"With {first.describe()}{more}: {text}")
+        return found
 
     def metrics(self) -> list[str]:
         """The names of the numbers that at least one row has."""
         return list(dict.fromkeys(name for row in self.rows for name in row.headline()))
 
     def to_csv(self) -> bytes:
-        return sweep_csv(self)
+        return self._written_as("csv")
 
-    def figure(self, metric: str | None = None) -> "Figure":
+    def figure(self, metric: str | None = None, **options: Any) -> "Figure":
         """A heat map for two keys, and lines otherwise; by default of the peak count."""
-        from angio.plots.sweeps import sweep_figure
-
         if not (metrics := self.metrics()):
             raise NotInResultError("No run of this sweep has succeeded.", metrics=metrics)
         if metric is not None and metric not in metrics:
@@ -59,4 +82,4 @@ class Sweep(BaseModel, Pictured):
                 f"There is no metric '{printable(metric)}'; {suggestion(metric, metrics)}",
                 metrics=metrics,
             )
-        return sweep_figure(self, metric or metrics[0])
+        return super().figure(metric=metric or metrics[0], **options)

@@ -1,0 +1,58 @@
+"""The first replicas one by one, for histograms and statistical tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from angio.arrays import Array, Integers, Numbers, NumbersWithGaps
+from angio.results import names
+from angio.results.source import Source
+from angio.results.view import View
+from angio.spec.sections import Grid
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Replicas(View):
+    """Columns with a row for each snapshot of each replica. Lengths are in units of 2 mm."""
+
+    replica: Integers
+    day: Numbers
+    tips: Integers
+    front: Numbers
+    vessel_length: Numbers
+    branch_points: Integers
+    area_covered: Numbers
+    # NaN until a tip of the replica has reached the tumour.
+    arrival_day: NumbersWithGaps
+
+    def columns(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in self.attributes()}
+
+
+def measures_of(grid: Grid, listed: Array) -> dict[str, Array]:
+    """Each measure in its unit, from the kernel's `tally.LISTED_MEASURES` along the last axis."""
+    tips, front, edges, branch_points, covered = np.moveaxis(listed, -1, 0).astype(np.int64, "C")
+    return {
+        "tips": tips,
+        "front": front / (grid.nodes - 1),
+        "vessel_length": edges / (grid.nodes - 1),
+        "branch_points": branch_points,
+        "area_covered": covered / grid.nodes**2,
+    }
+
+
+def replicas_of(source: Source) -> Replicas:
+    spec = source.spec
+    listed = source.of_the_ensemble(names.REPLICAS, "list of replicas")
+    replica, snapshot = np.indices(listed.shape[:2]).reshape(2, -1)
+    step, arrival = (
+        np.array(spec.snapshot_steps)[snapshot],
+        source.arrays[names.ARRIVAL_STEPS][replica],
+    )
+    return Replicas(
+        replica=replica,
+        day=spec.days_of(step),
+        **measures_of(spec.grid, listed[replica, snapshot]),
+        arrival_day=np.where((arrival > 0) & (arrival <= step), spec.days_of(arrival), np.nan),
+        _source=source,
+    )

@@ -1,0 +1,96 @@
+"""A finished run as it is stored, from which every part of its result is derived."""
+
+import pickle
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from angio.arrays import Array
+from angio.errors import NotInResultError
+from angio.results.warnings import warnings_of
+from angio.spec.run import RunSpec
+from angio.version import ENGINE_VERSION
+
+UNITS = {
+    "x": "L = 2 mm",
+    "y": "L = 2 mm",
+    "length": "L = 2 mm",
+    "day": "days",
+    "count": "active tips",
+    "density": "active tips per L^2",
+    "vessels": "share of replicas",
+    "n, C, f": "dimensionless",
+}
+
+
+class _Copies(Mapping[str, Array]):
+    """Gives out copies. What it is given may be read lazily, as from a database."""
+
+    def __init__(self, arrays: Mapping[str, Array]) -> None:
+        is_in_memory = isinstance(arrays, dict)
+        self._arrays = {k: np.array(v) for k, v in arrays.items()} if is_in_memory else arrays
+
+    @cached_property
+    def _names(self) -> dict[str, None]:
+        return dict.fromkeys(self._arrays)
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(name)
+        return np.array(self._arrays[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+class Source:
+    """It shares nothing with its caller, going in or coming out. A local run has no id."""
+
+    def __init__(
+        self,
+        spec: RunSpec,
+        arrays: Mapping[str, Array],
+        run_id: str | None = None,
+        engine_version: str = ENGINE_VERSION,
+    ) -> None:
+        # The quickest deep copy, which matters for measured fields. The bytes never leave here.
+        self._spec = pickle.dumps(spec)
+        self.arrays: Mapping[str, Array] = _Copies(arrays)
+        self.run_id, self.engine_version = run_id, engine_version
+
+    @property
+    def spec(self) -> RunSpec:
+        spec: RunSpec = pickle.loads(self._spec)
+        return spec
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(warnings_of(self.spec, self.arrays))
+
+    def of_the_ensemble(self, name: str, part: str) -> Array:
+        """An array that only an ensemble has, and that the first release did not keep."""
+        if "ensemble" not in (solvers := self.spec.solvers):
+            raise NotInResultError(f"This run has no {part}: it has no ensemble.", solvers=solvers)
+        if name not in self.arrays:
+            raise NotInResultError(
+                f"This run has no {part}: it was computed by angio {self.engine_version}, "
+                "which did not keep that. Run its spec again."
+            )
+        return self.arrays[name]
+
+    def provenance(self) -> dict[str, str]:
+        """What every file says of the run that made it."""
+        return {
+            "run": self.run_id or "local",
+            "engine_version": self.engine_version,
+            "units": "; ".join(f"{name}: {unit}" for name, unit in UNITS.items()),
+            "spec": self.spec.model_dump_json(),
+            "warnings": " ".join(self.warnings),
+        }
