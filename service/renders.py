@@ -8,7 +8,7 @@ import anyio
 from cachetools import LRUCache
 from fastapi import Request, Response
 
-from angio.parts import MEDIA_TYPES
+from angio.exports.door import MEDIA_TYPES
 from angio.version import ENGINE_VERSION
 
 CACHE_BYTES = 64 * 2**20

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from angio.errors import AngioError
-from angio.results.view import UNITS
+from angio.results import names
+from angio.results.result import Result
+from angio.results.source import UNITS
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-    from angio.results.result import Result
 
-
-def to_dataset(result: "Result") -> "Dataset":
+def to_dataset(result: Result) -> "Dataset":
     try:
         import xarray
     except ImportError:
@@ -34,6 +34,8 @@ def to_dataset(result: "Result") -> "Dataset":
         add_stack(f"{solver}_density", layers, UNITS["density"])
     for name in ("n", "C", "f"):
         add_stack(name, [result.fields(day).layers()[name] for day in days], UNITS["n, C, f"])
+    if days and names.REPLICAS in result.arrays:
+        add_stack("vessels", [result.vessels(day).values for day in days], UNITS["vessels"])
     coordinates = {
         "day": ("day", counts.day, {"units": "day"}),
         "step": ("day", counts.step),

@@ -3,6 +3,8 @@
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+import numpy as np
+
 from angio.results.network import Network
 
 TYPES = {str: "string", int: "int", float: "double"}
@@ -22,9 +24,10 @@ def network_graphml(network: Network) -> bytes:
     describe(body, replica=network.replica, day=float(network.day), **network.source.provenance())
     for index, ((x, y), sprouts) in enumerate(zip(graph.points, graph.sprouts, strict=True)):
         describe(SubElement(body, "node", id=str(index)), x=x, y=y, sprouts=sprouts)
-    for (a, b), (vessel, step) in graph.edges.items():
+    days = spec.days_of(np.array([step for _, step in graph.edges.values()])).tolist()
+    for ((a, b), (vessel, _)), day in zip(graph.edges.items(), days, strict=True):
         edge = SubElement(body, "edge", source=str(a), target=str(b))
-        describe(edge, length=spec.grid.spacing, vessel=vessel, day=step * spec.days_per_step)
+        describe(edge, length=spec.grid.spacing, vessel=vessel, day=day)
 
     root = Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     for (tag, name), kind in keys.items():

@@ -7,7 +7,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results.network import Fate, Network
-from angio.results.snapshots import Snapshot
+from angio.results.snapshots import Snapshot, VesselDensity
 
 TYPES = {"<f4": "Float32", "<f8": "Float64", "<i4": "Int32"}
 
@@ -49,7 +49,8 @@ def snapshot_vti(snapshot: Snapshot) -> bytes:
     root, image = _document(
         "ImageData", snapshot, WholeExtent=extent, Origin="0 0 0", Spacing=f"{h} {h} {h}"
     )
-    layers = {"density" if k == "values" else k: v for k, v in snapshot.layers().items()}
+    quantity = "vessels" if isinstance(snapshot, VesselDensity) else "density"
+    layers = {quantity if k == "values" else k: v for k, v in snapshot.layers().items()}
     points = SubElement(SubElement(image, "Piece", Extent=extent), "PointData")
     points.set("Scalars", next(iter(layers)))
     for name, values in layers.items():
@@ -68,7 +69,7 @@ def network_vtp(network: Network) -> bytes:
     root, data = _document("PolyData", network)
     piece = SubElement(data, "Piece", NumberOfPoints=str(len(points)))
     piece.set("NumberOfLines", str(len(vessels)))
-    days = np.concatenate(steps) * network.source.spec.days_per_step
+    days = network.source.spec.days_of(np.concatenate(steps))
     _add_array(SubElement(piece, "PointData", Scalars="day"), "day", days, "<f8")
     cells = SubElement(piece, "CellData")
     for name, values in {

@@ -3,16 +3,16 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from angio.arrays import Array
 from angio.results.counts import TipCount
+from angio.results.replicas import Replicas
 from angio.results.snapshots import Snapshot
-from angio.results.view import UNITS
-
-if TYPE_CHECKING:
-    from angio.studies.sweeps.table import Sweep
+from angio.results.source import UNITS, Source
+from angio.studies.sweeps.table import Sweep, cell_text
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -30,25 +30,34 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return buffer.getvalue().encode()
 
 
+def _columns_csv(columns: dict[str, Array], units: str, source: Source) -> bytes:
+    """The units, the run and its warnings are columns, since comment lines trip most readers."""
+    cells = [np.where(np.isnan(values), None, values).tolist() for values in columns.values()]  # type: ignore[call-overload]
+    rows = [[*row, units, source.run_id or "local", None] for row in zip(*cells, strict=True)]
+    rows[0][-1] = " ".join(source.warnings)
+    return _csv([*columns, "units", "run", "warnings"], rows)
+
+
 def tipcount_csv(counts: TipCount) -> bytes:
-    """The units and the run are columns, since comment lines trip most CSV readers."""
     columns = {"step": counts.step, "day": counts.day} | counts.columns()
-    about = UNITS["count"], counts.source.provenance()["run"]
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return _csv([*columns, "units", "run"], ([*row, *about] for row in rows))
+    return _columns_csv(columns, UNITS["count"], counts.source)
 
 
-def sweep_csv(sweep: "Sweep") -> bytes:
-    from angio.studies.sweeps.table import cell_text
+def replicas_csv(replicas: Replicas) -> bytes:
+    return _columns_csv(replicas.columns(), f"lengths in {UNITS['length']}", replicas.source)
 
+
+def sweep_csv(sweep: Sweep) -> bytes:
     metrics = sweep.metrics()
     units = f"tips; days; lengths in {UNITS['length']}"
+    seed = {} if "seed" in sweep.vary else {"seed": sweep.seed}
     rows = []
     for row in sweep.rows:
         varied = [v if isinstance(v, int | float) else cell_text(v) for v in row.values.values()]
         numbers = map(row.headline().get, metrics)
-        rows.append([row.id or "local", row.status, *varied, *numbers, row.error, units])
-    return _csv(["run", "status", *sweep.vary, *metrics, "error", "units"], rows)
+        about = row.error, units, " ".join(row.warnings), *seed.values()
+        rows.append([row.id or "local", row.status, *varied, *numbers, *about])
+    return _csv(["run", "status", *sweep.vary, *metrics, "error", "units", "warnings", *seed], rows)
 
 
 def snapshot_npz(snapshot: Snapshot) -> bytes:

@@ -1,18 +1,22 @@
 """Results, as JSON and in the formats that a suffix picks."""
 
+import inspect
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import orjson
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.types import DecoratedCallable
+from pydantic import BaseModel, create_model
 
 import angio
 from angio.errors import InputError, Mistake
-from angio.parts import MEDIA_TYPES, PARTS
+from angio.exports.door import MEDIA_TYPES, PARTS, Part
 from angio.results.result import Result
 from angio.results.summary import Summary
-from angio.spec.sections import SolverName
+from angio.results.view import View, pictures
+from angio.spec.sections import SolverName, WalkName
+from angio.spec.sweep import SweepSpec
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 from service.backend import Backend, BackendDep
@@ -26,58 +30,57 @@ router = APIRouter(responses=documented(409) | {304: {"description": "The ETag s
 
 MAX_COMPARED = 20
 Options = dict[str, Any]
-Day = Annotated[float | None, Query(allow_inf_nan=False)]
+# Where a route is stricter than the method.
+QUERY_TYPES = {"solver": SolverName | None, "replica": Annotated[int, Query(ge=0)]}
 
 
-async def _no_options() -> Options:
-    return {}
+def _query_of(part: Part) -> Callable[..., Awaitable[Options]]:
+    """A dependency that takes the method's arguments from the query."""
 
+    async def options(**given: Any) -> Options:
+        return given
 
-async def _wave_options(solver: SolverName | None = None, smoothed: bool = False) -> Options:
-    return {"solver": solver, "smoothed": smoothed}
-
-
-async def _density_options(
-    of_solver: Annotated[Options, Depends(_wave_options)], day: Day = None
-) -> Options:
-    return of_solver | {"day": day}
-
-
-async def _fields_options(day: Day = None) -> Options:
-    return {"day": day}
-
-
-async def _network_options(replica: Annotated[int, Query(ge=0)] = 0, day: Day = None) -> Options:
-    return {"replica": replica, "day": day}
-
-
-OPTIONS: dict[str, Callable[..., Awaitable[Options]]] = {
-    "tipcount": _no_options,
-    "density": _density_options,
-    "fields": _fields_options,
-    "network": _network_options,
-    "wave": _wave_options,
-}
-
-
-def _gives(path: str, tag: str) -> Callable[[DecoratedCallable], DecoratedCallable]:
-    """Registers a GET route whose suffix, if it has one, is its media type."""
-    return router.get(
-        path,
-        name=path.replace("/{id}", "").strip("/").replace("/", " "),
-        tags=[tag],
-        response_class=Response,
-        responses={200: {"content": {MEDIA_TYPES[path.partition(".")[2] or "json"]: {}}}},
+    _, *arguments = inspect.signature(part.view).parameters.values()
+    options.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [item.replace(annotation=QUERY_TYPES.get(item.name, item.annotation)) for item in arguments]
     )
+    return options
+
+
+def _schema_of(kind: type[View]) -> type[BaseModel]:
+    hints = get_type_hints(kind, include_extras=True)
+    keys: dict[str, Any] = {name: hints[name] for name in kind.attributes()}
+    return create_model(kind.__name__, __doc__=kind.__doc__, **keys, warnings=list[str])
+
+
+SCHEMAS = {stem: _schema_of(part.kind) for stem, part in PARTS.items()}
+ComparedRun = create_model(
+    "ComparedRun", __base__=SCHEMAS["tipcount"], id=str, name=str | None, walk=WalkName
+)
+Comparison = create_model("Comparison", runs=list[ComparedRun])
+
+
+def gives(
+    path: str, tag: str, schema: type[BaseModel] | None = None, description: str | None = None
+) -> Callable[[DecoratedCallable], DecoratedCallable]:
+    """Registers a GET route that gives JSON of this schema, or else what its suffix says."""
+    name = path.replace("/{id}", "").strip("/").replace("/", " ")
+    about: dict[str, Any] = {"name": name, "tags": [tag], "description": description}
+    if schema:
+        return router.get(path, response_model=schema, **about)
+    file = {MEDIA_TYPES[path.partition(".")[2]]: {"schema": {"type": "string", "format": "binary"}}}
+    return router.get(path, response_class=Response, responses={200: {"content": file}}, **about)
 
 
 def _add_part(stem: str, suffix: str) -> None:
-    @_gives(f"/runs/{{id}}/{stem}.{suffix}".removesuffix(".json"), "results")
+    part, path = PARTS[stem], f"/runs/{{id}}/{stem}.{suffix}".removesuffix(".json")
+
+    @gives(path, "results", SCHEMAS[stem] if suffix == "json" else None, part.view.__doc__)
     async def get_part(
         request: Request,
         backend: BackendDep,
         id: str,
-        options: Annotated[Options, Depends(OPTIONS[stem])],
+        options: Annotated[Options, Depends(_query_of(part))],
     ) -> Response:
         run, name = await backend.succeeded("run", id), f"{stem}.{suffix}"
 
@@ -98,7 +101,7 @@ async def get_summary(request: Request, backend: BackendDep, id: str) -> Respons
     return await backend.renders.reply(request, f"{id}-summary.json", None, run.outcome.encode)
 
 
-@_gives("/runs/{id}/result.npz", "results")
+@gives("/runs/{id}/result.npz", "results")
 async def get_whole_result(request: Request, backend: BackendDep, id: str) -> Response:
     """Everything that is stored, for `angio.Result.load`."""
     result = queries.result_of(backend.database, await backend.succeeded("run", id))
@@ -117,7 +120,7 @@ async def _compared(
 Compared = Annotated[list[Result], Depends(_compared)]
 
 
-@_gives("/compare", "results")
+@gives("/compare", "results", Comparison)
 async def compare_json(request: Request, backend: BackendDep, results: Compared) -> Response:
     def make() -> bytes:
         about = ({"id": r.id, "name": r.spec.name, "walk": r.spec.walk} for r in results)
@@ -127,22 +130,17 @@ async def compare_json(request: Request, backend: BackendDep, results: Compared)
     return await backend.renders.reply(request, "compare.json", [r.id for r in results], make)
 
 
-@_gives("/compare.png", "results")
+@gives("/compare.png", "results")
 async def compare_png(request: Request, backend: BackendDep, results: Compared) -> Response:
     make = _picture(lambda: angio.compare(results))
     return await backend.renders.reply(request, "compare.png", [r.id for r in results], make)
 
 
 def _picture(draw: Callable[[], "Figure"]) -> Callable[[], bytes]:
-    def make() -> bytes:
-        from angio.plots.style import render
-
-        return render(draw)
-
-    return make
+    return lambda: pictures().render(draw)
 
 
-@_gives("/fits/{id}.png", "fits")
+@gives("/fits/{id}.png", "fits")
 async def get_fit_png(request: Request, backend: BackendDep, id: str) -> Response:
     job = await backend.succeeded("fit", id)
     make = _picture(lambda: Fit.model_validate_json(job.outcome).figure())
@@ -153,18 +151,18 @@ async def _sweep(backend: Backend, id: str) -> tuple[Callable[[], Sweep], list[s
     """Its table so far, and the statuses that tell one state of that table from another."""
     job = await backend.job("sweep", id)
     rows = await backend.ask(queries.sweep_rows, job)
-    vary = orjson.loads(job.spec)["vary"]
-    return lambda: Sweep(vary=vary, rows=rows), [row["status"] for row in rows]
+    spec = SweepSpec.model_validate_json(job.spec)
+    return lambda: Sweep(vary=spec.vary, rows=rows, seed=spec.seed), [row["status"] for row in rows]
 
 
-@_gives("/sweeps/{id}.csv", "sweeps")
+@gives("/sweeps/{id}.csv", "sweeps")
 async def get_sweep_csv(request: Request, backend: BackendDep, id: str) -> Response:
     """The rows so far, while the sweep runs."""
     table, state = await _sweep(backend, id)
     return await backend.renders.reply(request, f"{id}-sweep.csv", state, lambda: table().to_csv())
 
 
-@_gives("/sweeps/{id}.png", "sweeps")
+@gives("/sweeps/{id}.png", "sweeps")
 async def get_sweep_png(
     request: Request, backend: BackendDep, id: str, metric: str | None = None
 ) -> Response:

@@ -7,7 +7,7 @@ from PIL import Image
 from scipy.optimize import curve_fit
 
 import angio
-from angio.parts import PARTS
+from angio.exports.door import PARTS
 from angio.results.wave import fit_lump, sech_squared
 from tests.specs import SMALL
 

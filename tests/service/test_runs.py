@@ -8,7 +8,7 @@ from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
 import angio
-from angio.parts import MEDIA_TYPES, PARTS
+from angio.exports.door import MEDIA_TYPES, PARTS
 from tests.specs import DIVERGING, ENDLESS, SMALL
 
 

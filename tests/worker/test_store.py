@@ -12,8 +12,8 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import func, select
 
 from angio import RunSpec
+from angio.exports.door import PARTS
 from angio.jobs import FitJob, RunJob, SweepJob
-from angio.parts import PARTS
 from angio.results.network import TRAIL
 from angio.spec.sweep import SweepSpec
 from tests.servers import ANGIO

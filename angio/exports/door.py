@@ -1,0 +1,119 @@
+"""Each part of a result in each of its formats: the one table behind routes and commands."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, get_type_hints
+
+import orjson
+
+from angio.errors import InputError
+from angio.exports.archive import load, result_npz, save
+from angio.exports.dataset import to_dataset
+from angio.exports.graphml import network_graphml
+from angio.exports.mask import network_tif
+from angio.exports.paraview import network_vtp, snapshot_vti
+from angio.exports.tables import replicas_csv, snapshot_npz, sweep_csv, tipcount_csv
+from angio.results.counts import TipCount
+from angio.results.network import Network
+from angio.results.replicas import Replicas
+from angio.results.result import File, Result
+from angio.results.snapshots import Snapshot
+from angio.results.view import Series, View
+from angio.spec.base import printable, suggestion
+from angio.studies.sweeps.table import Sweep
+
+__all__ = ["MEDIA_TYPES", "PARTS", "export", "load", "plain", "save", "to_dataset", "write"]
+
+Writer = Callable[[Any], bytes]
+
+MEDIA_TYPES = {
+    "json": "application/json",
+    "png": "image/png",
+    "tif": "image/tiff",
+    "csv": "text/csv",
+    "npz": "application/octet-stream",
+    "vti": "application/xml",
+    "vtp": "application/xml",
+    "graphml": "application/xml",
+}
+
+
+def _json(view: View) -> bytes:
+    document = {name: getattr(view, name) for name in (*view.attributes(), "warnings")}
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+# A class has its own formats, and those of its bases.
+WRITERS: dict[type, dict[str, Writer]] = {
+    View: {"json": _json, "png": View.png},
+    TipCount: {"csv": tipcount_csv},
+    Replicas: {"csv": replicas_csv},
+    Snapshot: {"npz": snapshot_npz, "vti": snapshot_vti},
+    Network: {"graphml": network_graphml, "vtp": network_vtp, "tif": network_tif},
+    Result: {"npz": result_npz},
+    Sweep: {"csv": sweep_csv},
+}
+
+
+def writers_of(kind: type) -> dict[str, Writer]:
+    return {k: v for base in reversed(kind.__mro__) for k, v in WRITERS.get(base, {}).items()}
+
+
+class Part(NamedTuple):
+    """A method of `Result`, whose arguments are the route's query."""
+
+    view: Callable[..., View]
+    # A picture that names no day shows at most this many, evenly spread.
+    most_days: int | None = None
+
+    @property
+    def kind(self) -> type[View]:
+        kind: type[View] = get_type_hints(self.view)["return"]
+        return kind
+
+    @property
+    def writers(self) -> dict[str, Writer]:
+        return writers_of(self.kind)
+
+
+PARTS = {
+    "tipcount": Part(Result.tipcount),
+    "replicas": Part(Result.replicas),
+    "density": Part(Result.density, 128),
+    "vessels": Part(Result.vessels, 16),
+    "fields": Part(Result.fields, 9),
+    "network": Part(Result.network, 9),
+    "wave": Part(Result.wave),
+}
+
+
+def write(subject: object, suffix: str) -> bytes:
+    return writers_of(type(subject))[suffix](subject)
+
+
+def plain(view: View) -> Any:
+    return orjson.loads(_json(view))
+
+
+def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
+    stem, _, suffix = name.partition(".")
+    part = PARTS.get(stem)
+    if part is None or (suffix or "json") not in part.writers:
+        known = (f"{stem}.{suffix}" for stem, part in PARTS.items() for suffix in part.writers)
+        raise InputError(f"there is no export '{printable(name)}'; {suggestion(name, known)}")
+    if suffix == "png" and part.most_days and "day" not in options and result.spec.snapshot_days:
+        days = result.snapshot_days()
+        days = days[:: -(-len(days) // part.most_days)]
+        return Series([part.view(result, **options, day=day) for day in days]).png()
+    return write(part.view(result, **options), suffix or "json")
+
+
+def export(result: Result, name: str, file: File | None, /, **options: Any) -> bytes:
+    """What the route `name` gives, such as ``density.vti``, with its query as `options`."""
+    data = _made(result, name, {key: value for key, value in options.items() if value is not None})
+    if isinstance(file, str | os.PathLike):
+        Path(file).write_bytes(data)
+    elif file is not None:
+        file.write(data)
+    return data
