@@ -3,15 +3,22 @@
 import io
 import textwrap
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
+from angio.arrays import Array
+from angio.errors import InputError
 from angio.spec.run import RunSpec
 
+AxesLike = Axes | Sequence[Axes] | Array
+
 DPI = 150
+MOST_WARNINGS = 3
+WARNING_COLOUR = "#8a4b00"
 WALKS = {"plank_sleeman": "Plank-Sleeman", "anderson_chaplain": "Anderson-Chaplain"}
 SOLVERS = {"ensemble": "ensemble", "master": "master equation", "continuum": "continuum limit"}
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -22,7 +29,7 @@ X_LABEL, Y_LABEL = "x / L  (L = 2 mm)", "y / L"
 DENSITY_LABEL = "active tips per L²"
 
 # matplotlib's caches of fonts and parsed text are shared by all figures.
-_drawing = threading.Lock()
+_drawing = threading.RLock()
 
 
 def literal(text: str, width: int = 70) -> str:
@@ -35,15 +42,59 @@ def literal(text: str, width: int = 70) -> str:
     return shortened.replace("$", r"\$")
 
 
+class _Figure(Figure):
+    """A notebook shows it even if pyplot has never been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        return render(lambda: self)
+
+
 def new_figure(width: float, height: float, title: str, spec: RunSpec | None = None) -> Figure:
     # The plain constrained layout pushes labels off a figure whose panels have a fixed aspect.
-    figure = Figure(figsize=(width, height), dpi=DPI, layout="compressed")
+    figure = _Figure(figsize=(width, height), dpi=DPI, layout="compressed")
     letters = int(width * 11)
     lines = textwrap.wrap(f"{title}, {WALKS[spec.walk]} walk" if spec else title, letters)
     if spec and spec.name:
         lines.insert(0, literal(spec.name, letters))
     figure.suptitle("\n".join(lines), fontsize=11)
     return figure
+
+
+def given_axes(ax: AxesLike, count: int) -> tuple[Figure, list[Axes]]:
+    """The caller's own axes, and the figure that they are on."""
+    panels = list(np.ravel(np.array(ax, object)))
+    if len(panels) != count:
+        raise InputError(f"this picture has {count} panel(s), but ax holds {len(panels)}")
+    return panels[0].get_figure(root=True), panels
+
+
+def one_panel(
+    ax: Axes | None, size: tuple[float, float], title: str, spec: RunSpec | None = None
+) -> tuple[Figure, Axes]:
+    if ax is not None:
+        return given_axes(ax, 1)[0], ax
+    figure = new_figure(*size, title, spec)
+    return figure, figure.add_subplot()
+
+
+def add_warnings(figure: Figure, warnings: Sequence[str]) -> None:
+    """Under the picture, which grows to make room."""
+    texts = [f"Warning: {literal(text, 400)}" for text in warnings[:MOST_WARNINGS]]
+    if more := len(warnings) - len(texts):
+        texts.append(f"There {'are' if more > 1 else 'is'} {more} more in the warnings.")
+    width, height = figure.get_size_inches()
+    if lines := [line for text in texts for line in textwrap.wrap(text, int(width * 17))]:
+        figure.set_size_inches(width, height + 0.13 * len(lines) + 0.1)
+        figure.supxlabel("\n".join(lines), x=0.015, ha="left", size=7, color=WARNING_COLOUR)
+
+
+def mark_treatments(axes: Axes, spec: RunSpec) -> None:
+    """On axes whose x is the day."""
+    for index, treatment in enumerate(spec.treatments):
+        until = spec.days if treatment.until_day is None else min(treatment.until_day, spec.days)
+        if treatment.from_day < until:
+            label = None if index else "treatment"
+            axes.axvspan(treatment.from_day, until, color="0.5", alpha=0.15, lw=0, label=label)
 
 
 def style_curves(axes: Axes, x_label: str = "time (days)", y_label: str = "active tips") -> None:

@@ -1,0 +1,48 @@
+"""Which picture each kind of data has."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from angio.plots import curves, fits, maps, replicas, sweeps
+from angio.plots.style import add_warnings, render
+from angio.results.counts import TipCount
+from angio.results.network import Network
+from angio.results.replicas import Replicas
+from angio.results.result import Result
+from angio.results.snapshots import Density, FieldSnapshot, VesselDensity
+from angio.results.view import Series
+from angio.results.wave import Wave
+from angio.studies.fits.report import Fit
+from angio.studies.sweeps.table import Sweep
+
+__all__ = ["draw", "render"]
+
+PICTURES: dict[type, Callable[..., Figure]] = {
+    TipCount: curves.tip_counts,
+    Replicas: replicas.histograms,
+    Wave: curves.wave,
+    Fit: fits.fit,
+    Sweep: sweeps.sweep_figure,
+}
+# These take a list, and give each day a panel.
+MAPS: dict[type, Callable[..., Figure]] = {
+    Density: maps.densities,
+    VesselDensity: maps.vessel_densities,
+    FieldSnapshot: maps.fields,
+    Network: maps.networks,
+}
+
+
+def draw(subject: Any, **options: Any) -> Figure:
+    """A figure of its own carries the warnings too."""
+    subject = subject.tipcount() if isinstance(subject, Result) else subject
+    views = subject.views if isinstance(subject, Series) else [subject]
+    if (kind := type(views[0])) in MAPS:
+        figure = MAPS[kind](views, **options)
+    else:
+        figure = PICTURES[kind](subject, **options)
+    if options.get("ax") is None:
+        add_warnings(figure, subject.warnings)
+    return figure
