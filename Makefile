@@ -9,7 +9,7 @@ demo: $(UV)
 	$(RUN) --no-dev angio demo
 
 serve: $(UV)
-	$(RUN) --no-dev angio serve
+	$(RUN) --no-dev angio serve $(ARGS)
 
 test: $(UV)
 	$(RUN) pytest --numprocesses 2 --dist worksteal $(ARGS)
@@ -18,6 +18,7 @@ lint: $(UV)
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) lint-imports --no-cache
 
 bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ARGS)
