@@ -8,13 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from scipy.interpolate import RegularGridInterpolator
 
 Constants = namedtuple("Constants", "D chi alpha rho eta beta gamma h dt")
-Rules = namedtuple("Rules", "spared absorbs min_age phi")
+Rules = namedtuple("Rules", "spared absorbs min_age phi tumour is_plank_sleeman")
 # By replica: two lattices; how many vessels there are and how many grow; the growing ones, oldest
-# first; six arrays by vessel; and the tip-steps spent on a negative weight.
+# first; six arrays by vessel; and the tip-steps spent on a negative weight. The last four may be
+# empty: a replica's own C and f, one node beyond the walls; its links; the nodes that it touched.
 World = namedtuple(
-    "World", "owner occupied count alive tips l m parent origin born fate met_negative"
+    "World",
+    "owner occupied count alive tips l m parent origin born fate met_negative C f links touched",
 )
 
 STEPS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)])
@@ -78,25 +81,45 @@ def step_fields(k, n, C, f, new, positive):
             n[l, m] = new[l, m]
 
 
-@jit
-def plank_sleeman(k, C, f):
-    """Stay, left, right, down, up at each node. C and f reach one node beyond the walls."""
-    weights, log_tau = np.empty((len(C) - 2, len(C) - 2, 5)), np.empty(4)
+@inlined
+def log_tau(k, C, f):
+    sensed = np.log1p(k.alpha * C) / k.alpha if k.alpha else C
+    return (k.chi * sensed + k.rho * f) / k.D
+
+
+@inlined
+def set_plank_sleeman(k, C, f, l, m, weights, mean_tau, logs):
+    """Stay, left, right, down, up at a node. C and f reach one node beyond the walls."""
     leaving = 4 * k.D * k.dt / k.h**2
+    for move in range(4):
+        i, j = l + STEPS[move + 1, 0], m + STEPS[move + 1, 1]
+        if mean_tau:
+            here, there = log_tau(k, C[l, m], f[l, m]), log_tau(k, max(C[i, j], 0), f[i, j])
+            logs[move] = np.logaddexp(here, there)
+        else:
+            logs[move] = log_tau(k, (C[l, m] + C[i, j]) / 2, (f[l, m] + f[i, j]) / 2)
+    largest, total = max(logs[0], logs[1], logs[2], logs[3]), 0.0
+    for move in range(4):
+        weights[l - 1, m - 1, move + 1] = np.exp(logs[move] - largest)
+        total += weights[l - 1, m - 1, move + 1]
+    for move in range(4):
+        weights[l - 1, m - 1, move + 1] *= leaving / total
+    weights[l - 1, m - 1, 0] = 1 - leaving
+
+
+@inlined
+def set_anderson_chaplain(k, C, f, l, m, weights):
+    W = paper_weights(k, C, f, l, m)
+    for move in range(5):
+        weights[l - 1, m - 1, move] = W[move] / sum(W)
+
+
+@jit
+def plank_sleeman(k, C, f, mean_tau=False):
+    weights, logs = np.empty((len(C) - 2, len(C) - 2, 5)), np.empty(4)
     for l in range(1, len(C) - 1):
         for m in range(1, len(C) - 1):
-            for move in range(4):
-                i, j = l + STEPS[move + 1, 0], m + STEPS[move + 1, 1]
-                C_half, f_half = (C[l, m] + C[i, j]) / 2, (f[l, m] + f[i, j]) / 2
-                sensed = np.log1p(k.alpha * C_half) / k.alpha if k.alpha else C_half
-                log_tau[move] = (k.chi * sensed + k.rho * f_half) / k.D
-            largest, total = max(log_tau[0], log_tau[1], log_tau[2], log_tau[3]), 0.0
-            for move in range(4):
-                weights[l - 1, m - 1, move + 1] = np.exp(log_tau[move] - largest)
-                total += weights[l - 1, m - 1, move + 1]
-            for move in range(4):
-                weights[l - 1, m - 1, move + 1] *= leaving / total
-            weights[l - 1, m - 1, 0] = 1 - leaving
+            set_plank_sleeman(k, C, f, l, m, weights, mean_tau, logs)
     return weights
 
 
@@ -105,10 +128,24 @@ def anderson_chaplain(k, C, f):
     weights = np.empty((len(C) - 2, len(C) - 2, 5))
     for l in range(1, len(C) - 1):
         for m in range(1, len(C) - 1):
-            W = paper_weights(k, C, f, l, m)
-            for move in range(5):
-                weights[l - 1, m - 1, move] = W[move] / sum(W)
+            set_anderson_chaplain(k, C, f, l, m, weights)
     return weights
+
+
+@jit
+def sense_own_fields(k, C, f, is_plank_sleeman, l, m, weights, logs):
+    """Puts one node's weights in a replica's own fields in place of the shared ones."""
+    C[0, m + 1], f[0, m + 1] = 2 * C[1, m + 1] - C[2, m + 1], 2 * f[1, m + 1] - f[2, m + 1]
+    if is_plank_sleeman:
+        set_plank_sleeman(k, C, f, l + 1, m + 1, weights, False, logs)
+    else:
+        set_anderson_chaplain(k, C, f, l + 1, m + 1, weights)
+
+
+@inlined
+def lay_link(w, r, l, m, i, j):
+    if len(w.links):
+        w.links[r, min(l, i), min(m, j), abs(l - i)] = w.touched[r, i, j] = True
 
 
 @inlined
@@ -123,14 +160,17 @@ def draw_move(rng, weights, l, m):
 
 
 @jit
-def step_replicas(rng, w, rules, weights, negative, first_step, counts):
+def step_replicas(rng, k, w, rules, weights, negative, first_step, counts):
     """Each replica takes one step for each column of `counts`, and writes its tips there."""
-    last = len(weights) - 1
+    last, tips_act, logs = len(weights) - 1, len(w.C) > 0, np.empty(4)
     for r, column in np.ndindex(counts.shape):
         step = first_step + column
         for place in range(w.alive[r]):
             tip = w.tips[r, place]
             l, m = w.l[r, tip], w.m[r, tip]
+            if tips_act:
+                sense_own_fields(k, w.C[r], w.f[r], rules.is_plank_sleeman, l, m, weights, logs)
+                negative[l, m] = min(weights[l, m]) < 0
             w.met_negative[r] += negative[l, m]
 
             move = draw_move(rng, weights, l, m)
@@ -142,11 +182,12 @@ def step_replicas(rng, w, rules, weights, negative, first_step, counts):
                     spared = spared or owner == w.parent[r, tip]
                 elif rules.spared == BRANCH_POINT:
                     spared = spared or i * len(weights) + j == w.origin[r, tip]
-                if i == 0:
-                    w.fate[r, tip] = PRIMARY_VESSEL
-                elif i == last:
+                lay_link(w, r, l, m, i, j)
+                if rules.tumour[i, j]:
                     w.fate[r, tip] = TUMOUR
-                elif j == 0 or j == last:
+                elif i == 0:
+                    w.fate[r, tip] = PRIMARY_VESSEL
+                elif i == last or j == 0 or j == last:
                     w.fate[r, tip] = WALL
                 elif w.occupied[r, i, j]:
                     w.fate[r, tip] = TIP_TO_TIP
@@ -160,10 +201,14 @@ def step_replicas(rng, w, rules, weights, negative, first_step, counts):
                 w.occupied[r, i, j] = True
                 l, m = w.l[r, tip], w.m[r, tip] = i, j
 
-            if step - w.born[r, tip] >= rules.min_age and rng.random() < rules.phi[l] / 5:
+            if step - w.born[r, tip] >= rules.min_age and rng.random() < rules.phi[l, m] / 5:
+                if tips_act:
+                    sense_own_fields(k, w.C[r], w.f[r], rules.is_plank_sleeman, l, m, weights, logs)
                 move = draw_move(rng, weights, l, m)
                 i, j = l + STEPS[move, 0], m + STEPS[move, 1]
-                if 0 < i < last and 0 < j < last and w.owner[r, i, j] == NOBODY:
+                is_free = 0 < i < last and 0 < j < last and w.owner[r, i, j] == NOBODY
+                if is_free and not rules.tumour[i, j]:
+                    lay_link(w, r, l, m, i, j)
                     new = w.count[r]
                     w.tips[r, w.alive[r]] = new
                     w.count[r] += 1
@@ -179,6 +224,11 @@ def step_replicas(rng, w, rules, weights, negative, first_step, counts):
                 kept += 1
         w.alive[r] = counts[r, column] = kept
 
+        for tip in w.tips[r, : kept if tips_act else 0]:
+            node = r, w.l[r, tip] + 1, w.m[r, tip] + 1
+            w.C[node] -= k.dt * k.eta * w.C[node]
+            w.f[node] += k.dt * (k.beta - k.gamma * w.f[node])
+
 
 @jit
 def step_master(P, M, inflow, stay, phi, gamma, dt, new):
@@ -186,28 +236,39 @@ def step_master(P, M, inflow, stay, phi, gamma, dt, new):
     for l in range(1, len(P) - 1):
         for m in range(1, len(P) - 1):
             M[l, m] += dt * P[l, m]
-            value = P[l, m] * (stay[l, m] + dt * phi[l] - dt * gamma[l] * M[l, m])
+            value = P[l, m] * (stay[l, m] + dt * phi[l, m] - dt * gamma[l, m] * M[l, m])
             value += inflow[1, l, m] * P[l + 1, m] + inflow[2, l, m] * P[l - 1, m]
             value += inflow[3, l, m] * P[l, m + 1] + inflow[4, l, m] * P[l, m - 1]
             new[l, m] = value if abs(value) > 1e-200 else 0.0
 
 
-def on_nodes(table, nodes, default=0.0):
+def on_nodes(table, x, C, default=0.0):
     if table is None:
-        return np.full(nodes, default)
-    x = np.round(np.arange(nodes) / (nodes - 1), 12)
-    return np.array(table.values)[[sum(edge < at for edge in table.edges) for at in x]]
+        return np.full_like(x, default)
+    at = np.round(x if table.over == "x" else C, 12)
+    return np.array(table.values, float)[np.less.outer(table.edges[:-1], at).sum(axis=0)]
 
 
-def master_coefficients(spec, k, weights):
+def treated(spec, step):
+    """The factors on χ, ρ and φ in a step."""
+    factors = np.array([1, 1, spec.parameters.branching])
+    for given in spec.treatments:
+        until = (
+            np.inf if given.until_day is None else round(0.6264 * given.until_day / spec.grid.dt)
+        )
+        if round(0.6264 * given.from_day / spec.grid.dt) <= step < until:
+            factors = factors * (given.chemotaxis, given.haptotaxis, given.branching)
+    return factors
+
+
+def master_coefficients(spec, k, weights, mobility, spread):
     """The share of each neighbour that flows in, by the move it makes, and the share that stays."""
     nodes = spec.grid.nodes
     printed = spec.walk == "anderson_chaplain" and spec.master.weights == "printed"
     if spec.walk == "anderson_chaplain" and not printed:
         reached = np.clip(np.maximum.accumulate(weights.cumsum(axis=2), axis=2), 0, 1)
         weights = np.diff(reached, axis=2, prepend=0)
-    mobility = on_nodes(spec.master.mobility, nodes, 1.0)[:, None]
-    spread = on_nodes(spec.master.spread, nodes)[:, None] * k.D * k.dt / k.h**2
+    spread = spread * k.D * k.dt / k.h**2
     inflow, stay = np.zeros((5, nodes, nodes)), np.ones((nodes, nodes))
     for move in range(1, 5):
         out = mobility * weights[:, :, move] + spread
@@ -215,9 +276,8 @@ def master_coefficients(spec, k, weights):
             out[1] = 0
         stay -= out
         if printed:
-            shift = STEPS[move, 0]
-            inflow[move] = np.roll(mobility, shift) * weights[:, :, move]
-            inflow[move] += np.roll(spread, shift)
+            inflow[move] = np.roll(mobility, STEPS[move], axis=(0, 1)) * weights[:, :, move]
+            inflow[move] += np.roll(spread, STEPS[move], axis=(0, 1))
         else:
             inflow[move] = np.roll(out, STEPS[move], axis=(0, 1))
     return inflow, stay
@@ -232,20 +292,37 @@ def initial_fields(spec, x, y):
     n = sum((np.exp(-(x**2 + (y - at) ** 2) / cells.scale) for at in cells.y), np.zeros_like(x))
     across = 0 if source.scale[1] is None else (y - source.center[1]) ** 2 / source.scale[1]
     C = np.exp(-((x - source.center[0]) ** 2) / source.scale[0] - across)
-    return n, C, fibronectin.amplitude * np.exp(-(x**2) / fibronectin.scale)
+    f = fibronectin.amplitude * np.exp(-(x**2) / fibronectin.scale)
+    C, f = (
+        formula if given.values is None else bilinear(np.array(given.values), x, y)
+        for formula, given in ((C, source), (f, fibronectin))
+    )
+    return n * (spec.coupling == "cells"), C, f
+
+
+def bilinear(values, x, y):
+    return RegularGridInterpolator([np.linspace(0, 1, size) for size in values.shape], values)(
+        (x, y)
+    )
+
+
+def beyond_walls(field):
+    return np.pad(field, 1, "reflect", reflect_type="odd")
 
 
 def initial_master(spec, x, y, tips):
     sx, sy = spec.smoothing.x, spec.smoothing.y
     P = sum(np.exp(-(x**2) / sx**2 - (y - y[0, m]) ** 2 / sy**2) for m in tips)
-    P *= 2 / (np.pi * sx * sy)
+    # That is π σx σy, unless the lattice is too coarse to resolve the kernel.
+    h, endless = x[1, 0], np.arange(-5000, 5001)
+    P *= 2 / np.prod([h * np.exp(-((endless * h / sigma) ** 2)).sum() for sigma in (sx, sy)])
     if spec.master.primary_vessel == "blocks":
         P[1] += P[0] / 2
         P[0] = 0
     return P
 
 
-def initial_world(replicas, nodes, tips):
+def initial_world(replicas, nodes, tips, own_fields, measured):
     vessels = (replicas, nodes * nodes)
     w = World(
         np.full((replicas, nodes, nodes), NOBODY, np.int32),
@@ -255,12 +332,29 @@ def initial_world(replicas, nodes, tips):
         *(np.zeros(vessels, np.int32) for _ in range(6)),
         np.zeros(vessels, np.int8),
         np.zeros(replicas, np.int64),
+        *own_fields,
+        np.zeros((measured, nodes, nodes, 2), bool),
+        np.zeros((measured, nodes, nodes), bool),
     )
+    w.touched[:, 0, tips] = True
     for tip, m in enumerate(tips):
         w.owner[:, 0, m], w.occupied[:, 0, m] = tip, True
         w.tips[:, tip], w.m[:, tip], w.origin[:, tip] = tip, m, m
         w.parent[:, tip] = NOBODY
     return w
+
+
+def measures(w, h):
+    """One value for each replica."""
+    roots = (w.parent[0] == NOBODY).sum()
+    sprouted = [set(origins[roots:count]) for origins, count in zip(w.origin, w.count, strict=True)]
+    return {
+        "tips": w.alive.copy(),
+        "front": h * (w.touched.any(axis=2) * np.arange(w.touched.shape[1])).max(axis=1),
+        "vessel_length": h * w.links.sum(axis=(1, 2, 3)),
+        "branch_points": np.array([len(nodes) for nodes in sprouted]),
+        "area_covered": w.touched.mean(axis=(1, 2)),
+    }
 
 
 @dataclass
@@ -271,51 +365,74 @@ class Outcome:
     master: np.ndarray
     fields: dict
     densities: dict
+    measures: dict
     world: World
 
 
 def run(spec, refresh=10, seed=0, positive_from=np.inf):
-    """The probabilities are computed afresh every `refresh` steps."""
+    """The probabilities are computed afresh every `refresh` steps. At 1, replicas are measured."""
     nodes, dt, p = spec.grid.nodes, spec.grid.dt, spec.parameters
-    k = Constants(*dict(p).values(), 1 / (nodes - 1), dt)
+    untreated = Constants(*list(dict(p).values())[:7], 1 / (nodes - 1), dt)
     x, y = np.meshgrid(*[np.linspace(0, 1, nodes)] * 2, indexing="ij")
     tips = [round(at * (nodes - 1)) for at in spec.tips]
-    phi, gamma = on_nodes(spec.phi, nodes), on_nodes(spec.gamma, nodes)
+    n, C, f = initial_fields(spec, x, y)
+    phi, gamma = on_nodes(spec.phi, x, C), on_nodes(spec.gamma, x, C)
+    growth = on_nodes(spec.master.growth or spec.phi, x, C)
+    mobility, spread = on_nodes(spec.master.mobility, x, C, 1), on_nodes(spec.master.spread, x, C)
+    discs = np.zeros_like(x, bool)
+    for disc in spec.tumours:
+        discs |= np.round(np.hypot(x - disc.center[0], y - disc.center[1]), 12) <= disc.radius
     rules = Rules(
         spared=["parent", "branch_point", "own"].index(spec.rules.spared),
         absorbs=spec.rules.primary_vessel == "absorbs",
         min_age=round(0.6264 * spec.rules.min_branch_age / dt),
         phi=phi,
+        tumour=discs if spec.tumours else x == 1,
+        is_plank_sleeman=spec.walk == "plank_sleeman",
     )
-    walk = plank_sleeman if spec.walk == "plank_sleeman" else anderson_chaplain
+    walk = plank_sleeman if rules.is_plank_sleeman else anderson_chaplain
     rng = np.random.default_rng(seed)
     replicas = spec.replicas if "ensemble" in spec.solvers else 0
-    world = initial_world(replicas, nodes, tips)
+    own = [np.tile(beyond_walls(u), (replicas * (spec.coupling == "tips"), 1, 1)) for u in (C, f)]
+    world = initial_world(replicas, nodes, tips, own, replicas * (refresh == 1))
     counts = np.full((replicas, spec.steps + 1), len(tips), np.int32)
-    n, C, f = initial_fields(spec, x, y)
-    P = initial_master(spec, x, y, tips)
+    P = initial_master(spec, x, y, tips) * ~discs
     M, scratch = np.zeros_like(P), np.zeros_like(P)
     samples, snapshots = set(spec.sample_steps.tolist()), spec.snapshot_steps
-    totals, fields, densities = [], {}, {}
+    totals, fields, densities, measured = [], {}, {}, {}
 
     for step in range(spec.steps + 1):
         if step in samples:
-            totals.append(P.sum() * k.h**2)
+            totals.append((P.sum() if step else np.trapezoid(np.trapezoid(P))) * untreated.h**2)
         if step in snapshots:
             fields[step], densities[step] = np.array([n, C, f]), P.copy()
+            measured[step] = len(world.links) and measures(world, untreated.h)
         if step == spec.steps:
             break
         if step % refresh == 0:
-            weights = walk(k, *(np.pad(u, 1, "reflect", reflect_type="odd") for u in (C, f)))
+            chi, rho, branching = treated(spec, step)
+            k = untreated._replace(chi=chi * p.chemotaxis, rho=rho * p.haptotaxis)
+            weights = walk(k, beyond_walls(C), beyond_walls(f))
             negative = np.logical_or.reduce([weights[:, :, move] < 0 for move in range(5)])
             if "master" in spec.solvers:
-                inflow, stay = master_coefficients(spec, k, weights)
-            ahead = counts[:, step + 1 : step + 1 + refresh]
-            step_replicas(rng, world, rules, weights, negative, step, ahead)
+                taken, rate = weights, branching * growth
+                if rules.is_plank_sleeman and spec.master.half_step == "tau":
+                    taken = plank_sleeman(k, beyond_walls(C), beyond_walls(f), True)
+                inflow, stay = master_coefficients(spec, k, taken, mobility, spread)
+            ahead, dosed = (
+                counts[:, step + 1 : step + 1 + refresh],
+                rules._replace(phi=branching * phi),
+            )
+            step_replicas(rng, k, world, dosed, weights, negative, step, ahead)
         if "master" in spec.solvers:
-            step_master(P, M, inflow, stay, phi, gamma, dt, scratch)
+            step_master(P, M, inflow, stay, rate, gamma, dt, scratch)
             P, scratch = scratch, P
+            if spec.tumours:
+                P[discs] = 0
         if step == positive_from:
             n = n.clip(0)
-        step_fields(k, n, C, f, scratch, step >= positive_from)
-    return Outcome(counts.T[spec.sample_steps], np.array(totals), fields, densities, world)
+        if spec.coupling == "cells":
+            step_fields(k, n, C, f, scratch, step >= positive_from)
+    return Outcome(
+        counts.T[spec.sample_steps], np.array(totals), fields, densities, measured, world
+    )

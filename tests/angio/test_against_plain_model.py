@@ -10,6 +10,30 @@ from tests import plain_model
 from tests.specs import LOPSIDED
 
 BASE = LOPSIDED | {"replicas": 3000, "days": 6, "snapshot_days": [3], "sample_every": 47}
+OVER_C = {"over": "growth_factor", "edges": [0.3, 0.5, 0.6], "values": [0.5, 1.5, 1]}
+GROWTH = {"edges": [0.3, 0.6, 1], "values": [1, -0.5, 2]}
+TISSUE = {
+    "initial": {
+        "growth_factor": {"values": [[0.1, 0.15, 0], [0.6, 0.4, 0.3], [0.9, 0.8, 0.4]]},
+        "fibronectin": {"values": [[0.5, 0.6], [0.3, 0.2]]},
+    },
+    "parameters": {"diffusion": 0.003, "branching": 1.5},
+    "phi": OVER_C,
+    "tumours": [{"center": [0.5, 0.25], "radius": 0.1}, {"center": [1, 0], "radius": 0.2}],
+    "treatments": [
+        {"from_day": 1.03, "until_day": 2.5, "chemotaxis": 0.3, "branching": 2},
+        {"from_day": 2, "haptotaxis": 2, "branching": 0.8},
+    ],
+}
+HUNGRY = {
+    "coupling": "tips",
+    "parameters": {
+        "diffusion": 0.003,
+        "growth_factor_uptake": 1.5,
+        "fibronectin_production": 0.8,
+        "fibronectin_uptake": 2,
+    },
+}
 CASES = {
     "lopsided": {},
     "crowded": {
@@ -56,6 +80,17 @@ CASES = {
         "parameters": {"diffusion": 0.0015},
     },
     "symmetric tips in lopsided fields": {"tips": [0.4, 0.6]},
+    "own tissue": TISSUE | {"master": {"half_step": "tau", "spread": OVER_C}},
+    "own tissue, printed weights": TISSUE
+    | {"walk": "anderson_chaplain", "master": {"mobility": OVER_C, "growth": GROWTH}},
+    "hungry tips": TISSUE | HUNGRY,
+    "hungry tips, which dig negative weights": TISSUE | HUNGRY | {"walk": "anderson_chaplain"},
+    "symmetric, round a tumour": {
+        "tips": [0.4, 0.6],
+        "initial": {},
+        "tumours": [{"center": [0.4, 0.5], "radius": 0.1}],
+        "master": {"growth": GROWTH},
+    },
 }
 
 
@@ -86,6 +121,9 @@ def test_the_solvers_agree_with_the_plain_model(case):
     for fate, stops in counts.stops.items():
         theirs = (world.fate == Fate[fate.upper()]).sum(axis=1)
         assert_same_mean(stops[-1], theirs.mean(), max(theirs.std(), 0.05))
+    listed = result.replicas()
+    for name, theirs in plain.measures[spec.snapshot_steps[0]].items():
+        assert_same_mean(getattr(listed, name).mean(), theirs.mean(), theirs.std())
     negative = result.summary().negative_weights.tip_steps / spec.replicas
     assert negative == pytest.approx(world.met_negative.mean(), rel=0.06)
 

@@ -109,9 +109,9 @@ def test_the_papers_run_keeps_the_papers_scheme():
 def test_a_runs_first_days_do_not_depend_on_how_long_it_goes_on(days):
     spec = SMALL | {"parameters": {"diffusion": 0.003, "haptotaxis": 0}, "snapshot_days": [days]}
     short, long = (angio.simulate(spec | {"days": end}) for end in (days, 20))
-    assert short.fields().to_json() == long.fields().to_json()
+    np.testing.assert_array_equal(short.fields().n, long.fields().n)
     for solver in short.spec.solvers:
-        assert short.density(solver).to_json() == long.density(solver).to_json()
+        np.testing.assert_array_equal(short.density(solver).values, long.density(solver).values)
 
 
 def test_the_remedy_for_the_centred_scheme_works():

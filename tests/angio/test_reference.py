@@ -44,7 +44,7 @@ def test_holding_the_probabilities_moves_the_count_by_under_half_a_percent(
     rates = {"growth_factor_uptake": 0.1, "fibronectin_production": 0.05, "fibronectin_uptake": 0.1}
     parameters = {name: coupling * rate for name, rate in rates.items()}
     spec = angio.RunSpec(walk=walk, solvers=["master"], days=6, parameters=parameters)
-    assert schedule.held_steps(spec) > 10
+    assert schedule.held_steps(spec, spec.parameters) > 10
     held = angio.simulate(spec).tipcount().master.total
     monkeypatch.setattr(schedule, "MAX_HELD_STEPS", 1)
     np.testing.assert_allclose(held, angio.simulate(spec).tipcount().master.total, rtol=0.005)

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import angio
 from angio.spec.base import validated
 from angio.spec.cost import Cost
-from angio.spec.sweep import SweepSpec
 from tests.specs import SMALL
 
 
@@ -82,6 +81,12 @@ CHANGES = {
     "rules.spared": "own", "rules.primary_vessel": "absorbs", "rules.min_branch_age": 1,
     "master.weights": "walk", "master.primary_vessel": "blocks",
     "master.mobility": {"edges": [1], "values": [2]},
+    "master.growth": {"edges": [1], "values": [-1]}, "master.half_step": "tau",
+    "phi.over": "growth_factor", "gamma.over": "growth_factor", "coupling": "tips",
+    "initial.growth_factor.values": [[0, 0], [1, 1]],
+    "initial.fibronectin.values": [[1, 1], [0, 0]],
+    "tumours": [{"center": [0.5, 0.5], "radius": 0.1}], "treatments": [{"chemotaxis": 0.5}],
+    "parameters.branching": 0.5,
     "master.spread": {"edges": [1], "values": [1]},
     "parameters.diffusion": 0.004, "parameters.chemotaxis": 0.3, "parameters.saturation": 0,
     "parameters.haptotaxis": 0.1, "parameters.growth_factor_uptake": 0.2,
@@ -96,10 +101,9 @@ def test_every_key_takes_effect():
     def fingerprint(spec):
         return {name: array.tobytes() for name, array in angio.simulate(spec).arrays.items()}
 
-    unchanged = fingerprint(base)
     for key, value in CHANGES.items():
-        (changed,) = validated(SweepSpec, {"base": base, "vary": {key: [value]}}).combinations()
-        assert fingerprint(changed.spec) != unchanged, key
+        spec = angio.RunSpec(**SMALL if key == "master.half_step" else base)
+        assert fingerprint(spec.replace({key: value})) != fingerprint(spec), key
 
 
 sizes = st.sampled_from([0, 1e-9, 0.01, 0.1, 0.4, 1, 5, 1e3, 1e6])
@@ -118,6 +122,9 @@ def some_of(**keys):
     some_of(
         walk=st.just("anderson_chaplain"),
         solvers=st.sampled_from([["master", "continuum"], ["ensemble", "continuum"]]),
+        coupling=st.just("tips"),
+        tumours=st.just([{"center": [0.5, 0.4], "radius": 0.3}]),
+        treatments=st.lists(some_of(from_day=sizes, chemotaxis=sizes, branching=sizes), max_size=2),
         phi=tables,
         gamma=tables,
         parameters=some_of(**dict.fromkeys(angio.RunSpec().parameters.model_dump(), sizes)),
@@ -143,7 +150,7 @@ def test_any_accepted_specification_runs_or_fails_cleanly(document, nodes, dt, s
     try:
         result = angio.simulate(spec, threads=1)
     except angio.SolverError as error:
-        assert "grid.dt" in str(error)  # noqa: PT017
+        assert re.search(r"grid\.dt|master\.weights|\(days\)", str(error))  # noqa: PT017
         return
     densities = [result.density(solver, smoothed=True).values for solver in spec.solvers]
     for values in (
