@@ -10,8 +10,8 @@ from angio.errors import InputError, Mistake
 from angio.inputs.documents import parse_document
 from angio.inputs.fields import parse_array
 from angio.inputs.observations import parse_observations
-from angio.inputs.tables import Over, parse_table
-from angio.spec.bands import Table
+from angio.inputs.tables import parse_table
+from angio.spec.bands import Over, Table
 from angio.spec.base import validated
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec

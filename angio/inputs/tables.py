@@ -2,15 +2,13 @@
 
 import re
 from collections import Counter
-from typing import Literal
 
 from angio.errors import InputError
 from angio.inputs.cells import BRACKETED, DECIMAL_COMMAS, NUMBER, Row, Sheet, words_in
 from angio.inputs.sheets import parse_sheet
-from angio.spec.bands import MAX_BANDS, Table
+from angio.spec.bands import MAX_BANDS, Over, Table
 from angio.spec.base import printable, validated
 
-Over = Literal["x", "growth_factor"]
 MAX_LINES = 5 * MAX_BANDS
 # Row numbers, from, to and value.
 MAX_COLUMNS = 4
@@ -181,9 +179,9 @@ def _table(body: list[Row], numbers: list[list[float]], value: int, over: Over) 
         if lower and abs(lower[0] - reached) > SAME_EDGE:
             raise row.error(f"this band starts at {lower[0]:g}, but it must start at {reached:g}")
         edges.append(edge)
-    table = {"edges": edges, "values": [band[value] for band in numbers]}
+    table = {"over": over, "edges": edges, "values": [band[value] for band in numbers]}
     try:
-        return validated(Table, table if over == "x" else table | {"over": over})
+        return validated(Table, table)
     except InputError as error:
         place, detail = error.mistakes[0]
         if found := re.fullmatch(r"/(\w+)/(\d+)", place):

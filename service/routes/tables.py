@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from angio.inputs.fields import parse_array
 from angio.inputs.observations import parse_observations
 from angio.inputs.tables import parse_table
-from angio.spec.bands import Table
+from angio.spec.bands import Over, Table
 from angio.spec.observations import Observation
 from service.problems import documented
 from service.routes.bodies import Body
@@ -35,10 +35,14 @@ def _takes_a_file(example: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-@router.post("/tables/parse", openapi_extra=_takes_a_file("edge,phi\n0.25,0\n1,2.5\n"))
-def parse(body: Body, sheet: SheetName = None) -> Table:
+@router.post(
+    "/tables/parse", response_model=Table, openapi_extra=_takes_a_file("edge,phi\n0.25,0\n1,2.5\n")
+)
+def parse(body: Body, over: Over | None = None, sheet: SheetName = None) -> Response:
     """A CSV or .xlsx file's bytes: two columns (upper edge, value) or three (from, to, value)."""
-    return parse_table(body, sheet=sheet)
+    table = parse_table(body, over, sheet)
+    reply = table.model_dump_json(exclude={"over"} if table.over == "x" else None)
+    return Response(reply, media_type="application/json")
 
 
 @router.post(

@@ -173,3 +173,29 @@ def test_any_table_in_any_layout_is_read_back(data):
 def test_what_is_wrong_or_ambiguous_is_named(data, message):
     with pytest.raises(angio.InputError, match=message):
         parse_table(data)
+
+
+@pytest.mark.parametrize(
+    ("header", "over"),
+    [
+        ("growth factor,phi", "growth_factor"),
+        ("GrowthFactor level,phi", "growth_factor"),
+        ("C_max,phi", "growth_factor"),
+        ("edge (C),phi", "growth_factor"),
+        ("edge,φ(C)", "growth_factor"),
+        ("x,growth rate", "x"),
+        ("x,C", "x"),
+        ("column C,column D", "x"),
+    ],
+)
+def test_a_heading_says_what_the_edges_are(header, over):
+    table = parse_table(f"{header}\n0.5,0\n1,2".encode())
+    assert table.model_dump() == {"over": over, "edges": [0.5, 1], "values": [0, 2]}
+
+
+def test_edges_of_growth_factor_need_not_end_at_1(tmp_path):
+    (path := tmp_path / "phi.csv").write_text("from,to,phi\n0,0.4,0\n0.4,3,2")
+    table = angio.read_table(path, over="growth_factor")
+    assert table.model_dump() == {"over": "growth_factor", "edges": [0.4, 3], "values": [0, 2]}
+    with pytest.raises(angio.InputError, match="line 3: the edge 3 is beyond 1"):
+        angio.read_table(path)

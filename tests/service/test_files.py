@@ -5,6 +5,8 @@ def test_a_table_is_parsed(embedded):
     book = workbook([[1, 2]], gamma=[[0.5, 0], [1, 0.02]])
     reply = embedded.post("/tables/parse", params={"sheet": "gamma"}, content=book)
     assert reply.json() == {"edges": [0.5, 1], "values": [0, 0.02]}
+    reply = embedded.post("/tables/parse", params={"over": "growth_factor"}, content=b"0.4,2")
+    assert reply.json() == {"over": "growth_factor", "edges": [0.4], "values": [2]}
 
 
 def test_a_field_is_parsed(embedded):
