@@ -31,7 +31,7 @@ def assert_holds(now, before, half_step, path):
             assert_holds(new, old, half_step, path)
     elif not isinstance(before, float):
         assert now == before, path
-    elif path.endswith("day"):
+    elif path.endswith(("day", "arrival/histogram_edges")):
         # 0.1.0 named a step by its own time or by the day asked for, which rounds to that step.
         assert now == pytest.approx(before, abs=half_step), path
     else:
