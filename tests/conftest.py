@@ -51,7 +51,6 @@ def certificates(tmp_path_factory):
 def rabbitmq(tmp_path, certificates):
     require(servers.system_program("rabbitmq-server"), "RabbitMQ (rabbitmq-server)")
     with closing(servers.RabbitMQ(tmp_path, certificates / "server.pem")) as server:
-        server.await_start()
         yield server
 
 

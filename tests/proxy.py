@@ -9,7 +9,6 @@ class Proxy:
     def __init__(self, port):
         self._target, self._listener = port, socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
-        self.round_trips = 0
         self.has_struck = threading.Event()
         self._sockets, self._silent, self._trap = [], set(), None
         threading.Thread(target=self._accept, daemon=True).start()
@@ -46,8 +45,7 @@ class Proxy:
                 self._sockets.append(
                     server := socket.create_connection(("127.0.0.1", self._target))
                 )
-                asked = threading.Event()
-                for ends in ((client, server, asked, True), (server, client, asked, False)):
+                for ends in ((client, server, True), (server, client, False)):
                     ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self._pump, args=ends, daemon=True).start()
 
@@ -61,22 +59,18 @@ class Proxy:
                 return None
         return place + len(words[-1]) + after
 
-    def _pump(self, source, sink, asked, is_client):
+    def _pump(self, source, sink, is_client):
         sent = b""
         with suppress(OSError):
             while data := source.recv(65536):
                 if source in self._silent:
                     continue
                 if is_client:
-                    asked.set()
                     sent = sent + data if self._trap else b""
                     if (allowed := self._allowance(sent)) is not None and len(sent) >= allowed:
                         self._trap, data = None, data[: len(data) - (len(sent) - allowed)]
                         self._silent.update((source, sink))
                         self.has_struck.set()
-                elif asked.is_set():
-                    asked.clear()
-                    self.round_trips += 1
                 sink.sendall(data)
             if source not in self._silent:
                 sink.shutdown(socket.SHUT_WR)

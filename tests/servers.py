@@ -22,6 +22,7 @@ from worker.store.database import Database
 
 ANGIO = str(Path(sys.executable).with_name("angio"))
 CELERY = str(Path(sys.executable).with_name("celery")), "-A", "worker"
+FETCHED = "taking the shard from the database"
 
 
 def eventually(check, seconds=90):
@@ -161,8 +162,6 @@ class RabbitMQ:
         self._mapper = Process("epmd", "-d", env=env)
         self._mapper.await_log("epmd running")
         self.process = Process(system_program("rabbitmq-server"), env=env, cwd=folder)
-
-    def await_start(self):
         self.process.await_log("Server startup complete")
 
     def close(self):
@@ -250,6 +249,13 @@ class Api(httpx.Client):
     def numbers(self, path):
         parts = ("tipcount", "density", "summary", "network")
         return [self.get(f"{path}/{part}").raise_for_status().content for part in parts]
+
+
+def is_served_by_the_broker(api, worker):
+    """Whether a run gets to the worker without its looking in the database."""
+    fetched = worker.log.count(FETCHED)
+    api.completed({"grid": {"nodes": 21}, "days": 1, "replicas": 2})
+    return worker.log.count(FETCHED) == fetched
 
 
 class Deployment:

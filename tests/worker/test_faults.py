@@ -9,11 +9,9 @@ import psutil
 import psycopg
 from redis import Redis as RedisClient
 
-from tests.servers import ANGIO, Deployment, Postgres, eventually
+from tests.servers import ANGIO, FETCHED, Deployment, Postgres, eventually, is_served_by_the_broker
 from tests.specs import ENDLESS, SHARDED, SMALL
 from worker.broker import QUEUE, TASK, celery_app
-
-FETCHED = "taking the shard from the database"
 
 POISONED_WORKER = """
 import os, sys
@@ -114,11 +112,6 @@ def test_runs_outlive_redis(site, undisturbed):
     api, redis = site.client, site.redis
     (worker,) = site.workers()
 
-    def is_served_by_the_broker():
-        fetched = worker.log.count(FETCHED)
-        api.completed(SMALL)
-        return worker.log.count(FETCHED) == fetched
-
     def freeze():
         redis.process.popen.send_signal(signal.SIGSTOP)
 
@@ -134,7 +127,7 @@ def test_runs_outlive_redis(site, undisturbed):
         assert_recovers(api, running, undisturbed)
         assert api.ended(submitted)["status"] == "succeeded"
         repair()
-        assert eventually(is_served_by_the_broker)
+        assert eventually(lambda: is_served_by_the_broker(api, worker))
 
 
 def test_a_run_whose_message_is_lost_still_passes_a_long_one(site):
