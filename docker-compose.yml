@@ -2,10 +2,31 @@
 x-angio: &angio
   build: .
   environment:
-    ANGIO_DATABASE_URL: postgresql://angio:${POSTGRES_PASSWORD:-angio}@postgres:5432/angio
+    ANGIO_DATABASE_URL: postgresql://angio@postgres:5432/angio
+    # Apart from the URL, so that it may hold any character.
+    PGPASSWORD: ${POSTGRES_PASSWORD:-angio}
     ANGIO_BROKER_URL: redis://redis:6379/0
+    ANGIO_ALLOWED_HOSTS: api,${ANGIO_ALLOWED_HOSTS:-}
+    # The rest come from your environment or .env. An empty one keeps its default.
     ANGIO_API_KEYS: ${ANGIO_API_KEYS:-}
-    ANGIO_ALLOWED_HOSTS: api
+    ANGIO_DATABASE_CONNECTIONS: ${ANGIO_DATABASE_CONNECTIONS:-}
+    ANGIO_LEASE_SECONDS: ${ANGIO_LEASE_SECONDS:-}
+    ANGIO_MAX_ATTEMPTS: ${ANGIO_MAX_ATTEMPTS:-}
+    ANGIO_MAX_BODY_BYTES: ${ANGIO_MAX_BODY_BYTES:-}
+    ANGIO_MAX_MEMORY_MB: ${ANGIO_MAX_MEMORY_MB:-}
+    ANGIO_MAX_NETWORKS: ${ANGIO_MAX_NETWORKS:-}
+    ANGIO_MAX_NODES: ${ANGIO_MAX_NODES:-}
+    ANGIO_MAX_QUEUED_JOBS: ${ANGIO_MAX_QUEUED_JOBS:-}
+    ANGIO_MAX_REPLICAS: ${ANGIO_MAX_REPLICAS:-}
+    ANGIO_MAX_SAMPLES: ${ANGIO_MAX_SAMPLES:-}
+    ANGIO_MAX_SNAPSHOTS: ${ANGIO_MAX_SNAPSHOTS:-}
+    ANGIO_MAX_STEPS: ${ANGIO_MAX_STEPS:-}
+    ANGIO_MAX_SWEEP_BYTES: ${ANGIO_MAX_SWEEP_BYTES:-}
+    ANGIO_MAX_SWEEP_RUNS: ${ANGIO_MAX_SWEEP_RUNS:-}
+    ANGIO_MAX_WORK_SECONDS: ${ANGIO_MAX_WORK_SECONDS:-}
+    ANGIO_ROOT_PATH: ${ANGIO_ROOT_PATH:-}
+    ANGIO_SLOTS: ${ANGIO_SLOTS:-}
+    ANGIO_THREADS: ${ANGIO_THREADS:-}
 
 x-after-migration: &after-migration
   restart: unless-stopped
@@ -33,7 +54,7 @@ services:
   redis:
     image: redis:7
     restart: unless-stopped
-    # It holds only wake-up messages, so it needs no disk.
+    # Workers find a lost message's shard in the database, so it needs no disk.
     command: [redis-server, --save, ""]
     healthcheck:
       test: [CMD, redis-cli, ping]
@@ -60,7 +81,12 @@ services:
 
   worker:
     <<: [*angio, *after-migration]
-    command: [angio, worker]
+    command: [angio, worker, --name, worker]
+    healthcheck:
+      test: [CMD-SHELL, "celery -A worker inspect ping --timeout 10 --destination worker@$$(hostname)"]
+      interval: 30s
+      timeout: 30s
+      start_period: 90s
     volumes:
       - kernels:/home/angio/kernels
 

@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ import yaml
 
 from tests.servers import ANGIO, environment, eventually, free_port
 from tests.specs import SMALL
+from worker.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -31,6 +33,15 @@ def test_the_compose_file_is_valid_and_publishes_only_the_api():
     assert re.findall(r"^USER (.*)", (ROOT / "Dockerfile").read_text(), re.M) == ["angio"]
 
 
+def test_the_compose_file_passes_on_every_setting_and_keeps_the_password_out_of_urls():
+    services = yaml.safe_load(COMPOSE.read_text())["services"]
+    password = services["postgres"]["environment"]["POSTGRES_PASSWORD"]
+    for name in ("migrate", "api", "worker"):
+        given = services[name]["environment"]
+        assert given.keys() >= {f"ANGIO_{setting.upper()}" for setting in Settings.model_fields}
+        assert [key for key, value in given.items() if password in value] == ["PGPASSWORD"]
+
+
 def test_the_compose_commands_work_as_plain_processes(cluster):
     services, port = yaml.safe_load(COMPOSE.read_text())["services"], str(free_port())
 
@@ -38,14 +49,25 @@ def test_the_compose_commands_work_as_plain_processes(cluster):
         programs = {"angio": ANGIO, "python": sys.executable, "0.0.0.0": "127.0.0.1"}
         return [programs.get(word, word).replace("8000", port) for word in words]
 
-    assert services["worker"]["environment"].keys() >= {"ANGIO_DATABASE_URL", "ANGIO_BROKER_URL"}
+    def is_worker_healthy():
+        kind, script = services["worker"]["healthcheck"]["test"]
+        assert kind == "CMD-SHELL"
+        settings = environment(**cluster.settings)
+        settings["PATH"] = f"{Path(ANGIO).parent}:{settings['PATH']}"
+        script = script.replace("$$", "$").replace("--timeout 10", "--timeout 2")
+        return subprocess.run(script, shell=True, env=settings, capture_output=True).returncode == 0
+
     assert cluster.start(*here(services["migrate"]["command"])).popen.wait() == 0
     api = cluster.connect(cluster.start(*here(services["api"]["command"]), api_keys=""))
     health_check = here(services["api"]["healthcheck"]["test"][1:])
     assert subprocess.run(health_check, capture_output=True).returncode != 0
-    cluster.start(*here(services["worker"]["command"]))
+    worker = cluster.start(*here(services["worker"]["command"]))
+    worker.await_log("Taking tasks")
     eventually(lambda: subprocess.run(health_check, capture_output=True).returncode == 0)
     assert api.get(f"{api.completed(SMALL)}/density.png").content.startswith(b"\x89PNG")
+    assert eventually(is_worker_healthy)
+    worker.popen.send_signal(signal.SIGSTOP)
+    assert not is_worker_healthy()
 
 
 def test_the_wheel_runs_the_demo_read_only_and_with_no_home(tmp_path):
