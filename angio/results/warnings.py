@@ -70,7 +70,7 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
     if x < 1 and not spec.tumours:
         yield (
             f"The growth factor peaks inside the square, at ({x:.3g}, {y:.3g}), but only the wall "
-            "at x = 1 counts as the tumour, so tips may never arrive. Put a disc there: tumours."
+            "at x = 1 counts as the tumour, so tips may never arrive. Add a disc to 'tumours'."
         )
     for index, tumour in enumerate(spec.tumours):
         if not tumour.covers(spec.grid.axis, spec.grid.axis).any():

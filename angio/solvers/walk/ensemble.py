@@ -31,7 +31,11 @@ def _grow_replicas(
     for row in range(len(batch.measures)):
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
-        vessels = grow(table, tissue, out, first + row)
+        # The compiler makes two copies, so that neither tests the coupling in its inner loop.
+        if table.rules.tips_act_on_fields:
+            vessels = grow(table, tissue, out, first + row)
+        else:
+            vessels = grow(table, tissue, out, first + row)
         take_census(table, tissue, vessels, events, out.measures)
 
 
@@ -47,7 +51,7 @@ class Walker:
         self.largest_slice = max(1, MAX_COUNTS_PER_SLICE // samples)
         self._inside_change = np.zeros(samples, np.int64)
         self._tips_at = np.zeros((snapshots, size), np.int32)
-        self._claimed = np.zeros((snapshots + 1, size), np.int32)
+        self._claimed = np.zeros((snapshots, size), np.int32)
         self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
         self._arrival_steps = np.zeros(listed, np.int32)
         shapes = samples, (len(Fate), samples), schedule.steps + 1

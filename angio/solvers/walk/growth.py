@@ -67,7 +67,6 @@ def _play_until(
     tissue: Tissue,
     out: Records,
     period: Period,
-    snapshot: int,
     until: int,
     state: tuple[Cursor, Growth],
 ) -> tuple[Cursor, Growth]:
@@ -87,11 +86,9 @@ def _play_until(
         if at.gap == NO_EVENT:
             next_turn = at.turn
         elif is_branch:
-            if rules.tries_to_branch(table, vessel, at.draws, step) & rules.has_room_to_sprout(
-                move
-            ):
+            if rules.is_born(table, vessel, move, at.draws):
                 tips, vessels = tips + 1, vessels + 1
-                records.note_link(table, tissue, out, move, vessels, snapshot)
+                records.note_link(table, tissue, out, move, vessels)
                 records.note_birth(table, tissue, out, move, tips)
                 rules.sprout(table, tissue, move, vessels, tips - 1)
                 if acts_on_fields:
@@ -99,7 +96,7 @@ def _play_until(
                 newest = tissue.vessels[unsigned(vessels)]
                 rung = look_around(table, tissue, period, newest, step, rung)
         elif move.direction != STAY and rules.may_act(vessel, step):
-            records.note_link(table, tissue, out, move, number, snapshot)
+            records.note_link(table, tissue, out, move, number)
             records.note_negative_steps(table, out, vessel, period.start, move.arrival)
             if acts_on_fields:
                 uptake.leave(tissue, move.node, step)
@@ -123,7 +120,7 @@ def grow(table: WalkTable, tissue: Tissue, out: Records, replica: int) -> int:
     """Returns the number of vessels."""
     schedule, snapshot, stream = table.schedule, 0, stream_of(table.seed, replica)
     tips = vessels = _plant(table, tissue)
-    records.note_start(table, out)
+    records.note_start(table, tissue, out)
     for index, held in enumerate(schedule.periods):
         transport = Transport(held.diffusion, held.chemotaxis, held.haptotaxis, held.saturation)
         period, rung = Period(held.start, held.end, index * len(table.sites), transport), held.rung
@@ -134,7 +131,7 @@ def grow(table: WalkTable, tissue: Tissue, out: Records, replica: int) -> int:
         at = _skip(table, growth, period.start, 0, stream)
         while until < end:
             until = min(schedule.snapshot_steps[snapshot], end)
-            at, growth = _play_until(table, tissue, out, period, snapshot, until, (at, growth))
+            at, growth = _play_until(table, tissue, out, period, until, (at, growth))
             if until == schedule.snapshot_steps[snapshot]:
                 records.note_snapshot(table, tissue, out, snapshot, growth.tips)
                 snapshot += 1

@@ -30,31 +30,28 @@ def _weight(table: WalkTable, node: int) -> int:
 
 
 @inline
-def note_start(table: WalkTable, out: Records) -> None:
+def note_start(table: WalkTable, tissue: Tissue, out: Records) -> None:
     for sample in range(len(out.counts)):
         out.counts[sample] = UNCHANGED
     out.counts[0] = out.measures.covered_nodes = len(table.initial_tips)
-    for node in table.initial_tips:
+    for place, node in enumerate(table.initial_tips):
         out.inside_change[0] += _weight(table, node)
-        out.claimed[0, node] += 1
+        tissue.claims[place] = node
 
 
 @inline
-def note_link(
-    table: WalkTable, tissue: Tissue, out: Records, move: Move, number: int, snapshot: int
-) -> None:
+def note_link(table: WalkTable, tissue: Tissue, out: Records, move: Move, number: int) -> None:
     """Before a vessel grows by this move."""
     measures, direction = out.measures, table.directions[unsigned(move.direction)]
     if measures.moves < len(tissue.trail):
         entry = tissue.trail[unsigned(measures.moves)]
         entry.vessel, entry.node, entry.step = number - 1, move.target, move.arrival
     measures.moves += 1
-    behind, is_new_node = tissue.marks[unsigned(move.node)], owner_of(move.mark) == NOBODY
-    is_retraced = has(behind, direction.edge_behind) | has(move.mark, direction.edge_ahead)
-    measures.edges += not is_retraced
-    measures.covered_nodes += is_new_node
-    measures.front = max(measures.front, move.target)
-    out.claimed[unsigned(snapshot), unsigned(move.target)] += is_new_node
+    behind = tissue.marks[unsigned(move.node)]
+    measures.edges += (behind & direction.edge_behind | move.mark & direction.edge_ahead) == 0
+    # It is written in any case, and kept if the node is new.
+    tissue.claims[unsigned(measures.covered_nodes)] = move.target
+    measures.covered_nodes += owner_of(move.mark) == NOBODY
 
 
 @inline
@@ -101,7 +98,12 @@ def note_snapshot(table: WalkTable, tissue: Tissue, out: Records, snapshot: int,
     for number in tissue.active[:tips]:
         out.tips_at[snapshot, tissue.vessels[number].node] += 1
     row, so_far = out.listed[snapshot], out.measures
-    row.tips, row.front, row.edges = tips, so_far.front // table.nodes, so_far.edges
+    counted, farthest = out.listed[snapshot - 1].covered_nodes if snapshot else 0, so_far.front
+    for node in tissue.claims[counted : so_far.covered_nodes]:
+        out.claimed[snapshot, node] += 1
+        farthest = max(farthest, signed(node))
+    so_far.front = farthest
+    row.tips, row.front, row.edges = tips, farthest // table.nodes, so_far.edges
     row.branch_points, row.covered_nodes = so_far.branch_points, so_far.covered_nodes
 
 

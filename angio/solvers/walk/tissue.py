@@ -45,6 +45,8 @@ class Tissue(NamedTuple):
     vessels: Array
     # The growing vessels, oldest first.
     active: Array
+    # The nodes that belong to a vessel, in the order in which they were claimed.
+    claims: Array
     # Every move in order, for as many as there is room.
     trail: Array
     # Scratch: for each initial vessel, the connected part of the network that its tree is in.
@@ -60,6 +62,7 @@ class Tissue(NamedTuple):
             marks=np.zeros(size, np.uint32),
             vessels=np.zeros(size + 1, VESSEL),
             active=np.zeros(size + BLOCK + 1, np.int32),
+            claims=np.zeros(size + 1, np.uint32),
             trail=np.zeros(0, TRAIL),
             component=np.zeros(nodes + 1, np.int32),
             stood=np.zeros(size, np.int32),
