@@ -7,6 +7,7 @@ With blocks of one step, that is the paper's scheme.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -188,71 +189,69 @@ def initial_fields(spec: Setup) -> Fields:
     return Fields(n, c, f, all(map(is_symmetric, (n, c, f))))
 
 
-class FieldSolver:
-    """The three fields, moving forward from step 0."""
+class _Scheme:
+    """The fields under one scheme. The positive one has double precision, to keep the mass."""
 
-    def __init__(self, spec: Setup) -> None:
-        self.step = self._began = 0
-        # The step from which the positive scheme is used.
-        self.positive_from = 0 if spec.grid.scheme == "positive" else None
-        self._spec = spec
-        p, exact = spec.parameters, initial_fields(spec)
+    def __init__(self, spec: Setup, fields: Fields, *, positive: bool) -> None:
+        grid, p, dtype = spec.grid, spec.parameters, np.float64 if positive else np.float32
         rates = p.growth_factor_uptake, p.fibronectin_production, p.fibronectin_uptake
-        self._reaction = Reaction._make(np.float32(spec.grid.dt * rate) for rate in rates)
-        self._lattice = Lattice.of(spec.grid.nodes, halved=exact.is_symmetric)
-        self._widths = np.ones(spec.grid.nodes)
-        self._widths[[0, -1]] = 0.5
-        self._initial_mass = self._mass(exact.n)
-        self._lay_out(exact)
-
-    def _lay_out(self, fields: Fields) -> None:
-        """The positive scheme has double precision, in which it keeps the mass."""
-        lattice, positive = self._lattice, self.positive_from is not None
-        dtype = np.float64 if positive else np.float32
+        self._grid, self._reaction = grid, Reaction._make(single(grid.dt * rate) for rate in rates)
+        self._lattice = lattice = Lattice.of(grid.nodes, halved=fields.is_symmetric)
         dropped = (values - values.astype(dtype) for values in (fields.C, fields.f))
-        self._state, self._before = (
-            State._make(lattice.flat(values, dtype) for values in arrays)
-            for arrays in ((fields.n, *fields[:3], *dropped), [None] * len(State._fields))
-        )
+        self.state = State._make(lattice.flat(u, dtype) for u in (fields.n, *fields[:3], *dropped))
         if lattice.is_halved:
-            lattice.held(self._state.n)[:, -1] = lattice.held(self._state.previous_n)[:, -1] = 0
+            lattice.held(self.state.n)[:, -1] = lattice.held(self.state.previous_n)[:, -1] = 0
         stencil = Stencil._make(lattice.flat(dtype=dtype) for _ in Stencil._fields)
-        grid = self._spec.grid
-        most = SPARE_SUB_STEPS + int(4 * fastest_drift(self._spec) * grid.dt / grid.spacing)
+        most = SPARE_SUB_STEPS + int(4 * fastest_drift(spec) * grid.dt / grid.spacing)
         self._work = Work(lattice, positive, most, stencil)
+        # Wall nodes are half cells, and a column of a halved lattice stands for its image too.
+        self._widths: Array = np.ones(grid.nodes, dtype)
+        self._widths[[0, -1]] = 0.5
+        column = np.arange(grid.nodes)
+        column = np.minimum(column, column[::-1]) if lattice.is_halved else column
+        self._heights: Array = np.bincount(column, self._widths, lattice.columns).astype(dtype)
 
-    def _mass(self, cells: Array) -> float:
-        return float(self._widths @ cells @ self._widths)
+    def advance(self, state: State, steps: int, period: Period) -> State:
+        if steps:
+            transport = Transport._make(map(single, Transport.of(period.parameters, self._grid)))
+            blocks = -(-steps // period.block_steps)
+            _advance(transport, self._reaction, state, self._work, steps, blocks)
+        return state
 
-    def _cells(self, state: State) -> Array:
-        return self._lattice.square(self._lattice.held(state.n))
+    def mass(self) -> float:
+        return float(self._widths @ self._lattice.held(self.state.n) @ self._heights)
 
-    def _fields(self, state: State) -> Fields:
+    def fields(self, state: State) -> Fields:
         held, square = self._lattice.held, self._lattice.square
         return Fields(
-            self._cells(state),
+            square(held(state.n)),
             square(np.add(held(state.C), held(state.carried_C), dtype=float)),
             square(np.add(held(state.f), held(state.carried_f), dtype=float)),
             self._lattice.is_halved,
         )
 
-    def _run(self, state: State, steps: int, period: Period) -> None:
-        transport = Transport.of(period.parameters, self._spec.grid)
-        if steps:
-            blocks = -(-steps // period.block_steps)
-            single_precision = Transport._make(map(np.float32, transport))
-            _advance(single_precision, self._reaction, state, self._work, steps, blocks)
+
+class FieldSolver:
+    """The three fields, moving forward from step 0."""
+
+    def __init__(self, spec: Setup) -> None:
+        self.step = 0
+        # The step from which the positive scheme is used.
+        self.positive_from = 0 if spec.grid.scheme == "positive" else None
+        self._spec, self._taken = spec, list[tuple[int, Period]]()
+        self._scheme = _Scheme(spec, initial_fields(spec), positive=self.positive_from == 0)
+        self._initial_mass = self._scheme.mass()
 
     def _centred_has_failed(self) -> bool:
-        cells = self._cells(self._state)
-        lowest, highest = cells.min(), cells.max()
+        state = self._scheme.state
+        lowest, highest = state.n.min(), state.n.max()
         if self._spec.grid.scheme == "centred":
             bound = DIVERGED * max(4 * self._initial_mass, 1)
-            is_finite = np.isfinite(self._state.C).all() and np.isfinite(self._state.f).all()
+            is_finite = np.isfinite(state.C).all() and np.isfinite(state.f).all()
             return not (-bound <= lowest <= highest <= bound and is_finite)
         if not -MOST_NEGATIVE * highest <= lowest <= highest < np.inf:
             return True
-        return abs(self._mass(cells) - self._initial_mass) > MOST_MASS_DRIFT * self._initial_mass
+        return abs(self._scheme.mass() - self._initial_mass) > MOST_MASS_DRIFT * self._initial_mass
 
     def _change_scheme(self) -> None:
         if self._spec.grid.scheme == "centred":
@@ -260,27 +259,27 @@ class FieldSolver:
                 f"The fields diverged after day {self._spec.day_of(self.step):.3g}, since cells "
                 'piled up faster than the centred scheme can follow. Set grid.scheme to "auto".'
             )
-        self.positive_from, fields = self.step, self._fields(self._before)
-        self._lay_out(fields._replace(n=fields.n.clip(0)))
+        # The last good fields are solved again, which spares every other run a copy in each period.
+        centred = _Scheme(self._spec, initial_fields(self._spec), positive=False)
+        for steps, period in self._taken:
+            centred.advance(centred.state, steps, period)
+        fields, self.positive_from = centred.fields(centred.state), self.step
+        self._scheme = _Scheme(self._spec, fields._replace(n=fields.n.clip(0)), positive=True)
 
-    def advance_to(self, step: int, period: Period) -> None:
-        for now, before in zip(self._state, self._before, strict=True):
-            before[:] = now
-        self._run(self._state, step - self.step, period)
+    def advance_to(self, step: int, period: Period, looks: Sequence[int] = ()) -> list[Fields]:
+        """Returns the fields at the steps `looks` on the way. Looking changes nothing."""
+        scheme, seen = self._scheme, []
+        for look in looks:
+            copy = State._make(values.copy() for values in scheme.state)
+            seen.append(scheme.fields(scheme.advance(copy, look - self.step, period)))
+        scheme.advance(scheme.state, step - self.step, period)
         if self.positive_from is None and self._centred_has_failed():
             self._change_scheme()
-            self.advance_to(step, period)
-        else:
-            self._began, self.step = self.step, step
+            return self.advance_to(step, period, looks)
+        self._taken.append((step - self.step, period))
+        self.step = step
+        return seen
 
     def current(self) -> Fields:
         """A copy of the fields, indexed ``[x][y]``; C and f are in double precision."""
-        return self._fields(self._state)
-
-    def on_the_way(self, step: int, period: Period) -> Fields:
-        """The fields at a step that the last advance passed. Looking changes nothing."""
-        state = State._make(self._lattice.flat(dtype=values.dtype) for values in self._before)
-        for copy, values in zip(state, self._before, strict=True):
-            copy[:] = values
-        self._run(state, step - self._began, period)
-        return self._fields(state)
+        return self._scheme.fields(self._scheme.state)

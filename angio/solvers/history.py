@@ -1,5 +1,6 @@
 """The fields' history, cut into the periods for which move probabilities are held."""
 
+from bisect import bisect
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -37,13 +38,12 @@ def _solve(spec: Setup) -> Iterator[Stage]:
     arrays: dict[str, Array] = {names.CELL_RANGE: cell_range}
 
     def advance_to(step: int, period: Period) -> None:
-        solver.advance_to(step, period)
-        while waiting and waiting[0] <= step:
-            fields = np.array(solver.on_the_way(waiting[0], period)[:3], np.float32)
+        due = [waiting.pop(0) for _ in range(bisect(waiting, step))]
+        for look, fields in zip(due, solver.advance_to(step, period, due), strict=True):
+            arrays[names.fields(look)] = stacked = np.array(fields[:3], np.float32)
             if spec.grid.scheme == "auto":
                 # It lets n dip to a millionth of its maximum below 0.
-                fields[0].clip(0, out=fields[0])
-            arrays[names.fields(waiting.pop(0))] = fields
+                stacked[0].clip(0, out=stacked[0])
 
     for period in periods(spec):
         advance_to(period.middle, period)

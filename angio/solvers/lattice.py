@@ -56,9 +56,11 @@ class Lattice(NamedTuple):
 
     def square(self, held: Array) -> Array:
         """A new array of every node."""
+        square = np.empty((self.nodes, self.nodes), held.dtype)
+        square[:, : self.columns] = held
         if self.is_halved:
-            return np.hstack([held[:, :-1], held[:, self.nodes - self.columns :: -1]])
-        return held.copy()
+            square[:, self.columns - 1 :] = held[:, self.nodes - self.columns :: -1]
+        return square
 
 
 @inline

@@ -35,6 +35,8 @@ from angio.spec.setup import Setup
 BRANCHING_STARTS = 0.25
 # In nodes: where a kernel that is narrower than two has ended.
 REACH = 12
+# Growth by less than e to this power cannot overflow single precision.
+OVERFLOWING_GROWTH = 60
 
 SAMPLE = np.dtype(
     [("step", "i8"), ("sum", "f8"), ("peak_behind", "f8"), ("peak_ahead", "f8"), ("lowest", "f8")]
@@ -256,9 +258,11 @@ class MasterEquation:
 
     def _why_it_diverged(self, sample: int) -> str:
         spec, last_good = self._spec, self._spec.day_of(self._sample_steps[sample - 1])
+        branching = max(stretch.parameters.branching for stretch in spec.stretches())
+        most_growth = branching * float(self._bands.growth.max()) * self._sample_steps[sample]
         if spec.prints_signed_weights:
             cause = 'its printed weights are signed. Set master.weights to "walk"'
-        elif self._samples["lowest"][:sample].min() < 0:
+        elif self._samples["lowest"][:sample].min() < 0 or most_growth < OVERFLOWING_GROWTH:
             cause = "Γ killed more in one step than there was. Lower gamma, or grid.dt"
         else:
             cause = "nothing held its growth back. Raise gamma, or end the run before that (days)"

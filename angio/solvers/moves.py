@@ -19,7 +19,7 @@ from angio.solvers.chances import (
     signed_weights,
 )
 from angio.solvers.fields import Fields
-from angio.solvers.jit import inline, kernel, vectorise_freely
+from angio.solvers.jit import inline, kernel, unsigned, vectorise_freely
 from angio.spec.sections import Parameters
 from angio.spec.setup import Setup
 
@@ -42,21 +42,23 @@ class Moves(NamedTuple):
 
 def _beyond_walls(field: Array) -> Array:
     """The field with one more node on each side, extrapolated linearly."""
-    wide = np.zeros((len(field) + 2,) * 2)
+    wide = np.empty((len(field) + 2,) * 2)
     wide[1:-1, 1:-1] = field
-    wide[0], wide[-1] = 2 * wide[1] - wide[2], 2 * wide[-2] - wide[-3]
+    wide[0, 1:-1], wide[-1, 1:-1] = 2 * field[0] - field[1], 2 * field[-1] - field[-2]
     wide[:, 0], wide[:, -1] = 2 * wide[:, 1] - wide[:, 2], 2 * wide[:, -2] - wide[:, -3]
     return wide
 
 
 @inline
 def _near(wide: Array, l: int, m: int) -> Around:
-    l, m = l + 1, m + 1
-    return wide[l, m], wide[l - 1, m], wide[l + 1, m], wide[l, m - 1], wide[l, m + 1]
+    left, l, right = unsigned(l), unsigned(l + 1), unsigned(l + 2)
+    down, m, up = unsigned(m), unsigned(m + 1), unsigned(m + 2)
+    return wide[l, m], wide[left, m], wide[right, m], wide[l, down], wide[l, up]
 
 
 @inline
 def _put(out: Array, l: int, m: int, four: Four) -> None:
+    l, m = unsigned(l), unsigned(m)
     out[LEFT, l, m], out[RIGHT, l, m], out[DOWN, l, m], out[UP, l, m] = four
 
 
