@@ -19,6 +19,14 @@ class Combination(NamedTuple):
     spec: RunSpec
 
 
+def same_fields(runs: list[Combination]) -> list[list[int]]:
+    """The indices of the runs, in groups that can share one solve of the fields."""
+    groups: dict[str, list[int]] = {}
+    for index, (_, spec) in enumerate(runs):
+        groups.setdefault(spec.fields_key(), []).append(index)
+    return list(groups.values())
+
+
 class SweepSpec(Section):
     """One run for each combination of the values in `vary`, the last key changing fastest."""
 

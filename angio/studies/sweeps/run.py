@@ -1,14 +1,35 @@
 """Running a sweep in this process."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
+from angio.cores import available_threads
 from angio.errors import SolverError
-from angio.progress import Progress, portion, silent
-from angio.simulation import simulate
+from angio.progress import Progress, silent
+from angio.simulation import run
+from angio.solvers.sharing import Shared
 from angio.spec.base import validated
+from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
-from angio.spec.sweep import SweepSpec
+from angio.spec.sweep import Combination, SweepSpec, same_fields
 from angio.studies.sweeps.table import Sweep, SweepRow
+
+# Runs go side by side only while they need less than this together.
+MOST_BYTES = 2**30
+REPORT_SECONDS = 0.1
+
+
+class _Abandoned(Exception):
+    pass
+
+
+def _row(one: Combination, threads: int, progress: Progress, shared: Shared | None) -> SweepRow:
+    try:
+        summary = run(one.spec, threads, progress, shared).summary()
+    except SolverError as error:
+        return SweepRow(values=one.values, status="failed", error=str(error))
+    return SweepRow(values=one.values, status="succeeded", summary=summary)
 
 
 def sweep(
@@ -20,12 +41,34 @@ def sweep(
 ) -> Sweep:
     """Validates every combination, then runs them here. A run that diverges is a failed row."""
     plan = validated(SweepSpec, {"base": base, "vary": vary}).seeded()
-    rows = []
-    for index, (values, spec) in enumerate(plan.combinations()):
-        stage = portion(progress, index / plan.size, (index + 1) / plan.size)
+    runs, threads = plan.combinations(), max(1, int(threads or available_threads()))
+    largest = max(Cost.of(one.spec).memory_bytes for one in runs)
+    at_once = max(1, min(threads, len(runs), MOST_BYTES // largest))
+    done, is_over = [0.0] * len(runs), threading.Event()
+
+    def row(index: int, shared: Shared | None) -> SweepRow:
+        def report(share: float) -> None:
+            done[index] = share
+            if is_over.is_set():
+                raise _Abandoned
+
+        return _row(runs[index], threads // at_once, report, shared)
+
+    with ThreadPoolExecutor(at_once, thread_name_prefix="angio-sweep") as pool:
         try:
-            summary = simulate(spec, threads=threads, progress=stage).summary()
-            rows.append(SweepRow(values=values, status="succeeded", summary=summary))
-        except SolverError as error:
-            rows.append(SweepRow(values=values, status="failed", error=str(error)))
+            # A `Shared` is freed with the last of its runs.
+            futures = {
+                index: pool.submit(row, index, shared)
+                for group in same_fields(runs)
+                for shared in [Shared() if len(group) > 1 else None]
+                for index in group
+            }
+            # The caller's `progress` is called from the caller's thread.
+            while wait(futures.values(), REPORT_SECONDS).not_done:
+                progress(sum(done) / len(runs))
+        finally:
+            is_over.set()
+            pool.shutdown(cancel_futures=True)
+    progress(1)
+    rows = [futures[index].result() for index in range(len(runs))]
     return Sweep(vary=plan.vary, rows=rows, seed=plan.seed)
