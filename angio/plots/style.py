@@ -12,6 +12,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from angio.arrays import Array
 from angio.errors import InputError
+from angio.spec.labels import WALKS as WALKS
 from angio.spec.run import RunSpec
 
 AxesLike = Axes | Sequence[Axes] | Array
@@ -19,7 +20,6 @@ AxesLike = Axes | Sequence[Axes] | Array
 DPI = 150
 MOST_WARNINGS = 3
 WARNING_COLOUR = "#8a4b00"
-WALKS = {"plank_sleeman": "Plank-Sleeman", "anderson_chaplain": "Anderson-Chaplain"}
 SOLVERS = {"ensemble": "ensemble", "master": "master equation", "continuum": "continuum limit"}
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
@@ -29,7 +29,7 @@ X_LABEL, Y_LABEL = "x / L  (L = 2 mm)", "y / L"
 DENSITY_LABEL = "active tips per L²"
 
 # matplotlib's caches of fonts and parsed text are shared by all figures.
-_drawing = threading.RLock()
+drawing = threading.RLock()
 
 
 def literal(text: str, width: int = 70) -> str:
@@ -104,6 +104,6 @@ def style_curves(axes: Axes, x_label: str = "time (days)", y_label: str = "activ
 
 
 def render(draw: Callable[[], Figure]) -> bytes:
-    with _drawing:
+    with drawing:
         draw().savefig(buffer := io.BytesIO(), format="png", pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

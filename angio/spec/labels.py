@@ -1,7 +1,18 @@
-"""Keys as a reader knows them."""
+"""Keys and runs as a reader knows them."""
 
 import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from angio.spec.run import RunSpec
+
+PAPER = RunSpec().model_dump(mode="json")
+WALKS = {"plank_sleeman": "Plank-Sleeman", "anderson_chaplain": "Anderson-Chaplain"}
+# They choose what is kept of a run, or name it, and leave the model as it is.
+NOT_THE_MODEL = ("name", "tags", "seed", "snapshot_days", "sample_every", "networks")
+# What tells most about a run comes first.
+FIRST = ("walk", "coupling", "parameters", "tumours", "treatments", "phi", "initial")
+MOST_NUMBERS = 6
 SYMBOLS = {
     "parameters.diffusion": "diffusion D",
     "parameters.chemotaxis": "chemotaxis χ",
@@ -31,3 +42,67 @@ def label_of(key: str) -> str:
             parts = (int(p) + 1 if p.isdecimal() else WORDS.get(p, p) for p in match.groups())
             key = phrase.format(*parts)
     return SYMBOLS.get(key) or key.replace("_", " ").replace(".", " ")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_text, value[:MOST_NUMBERS])) + ", …" * (len(value) > MOST_NUMBERS)
+    return f"{value:.6g}" if isinstance(value, float) else str(value).replace("None", "none")
+
+
+def _treatment(given: Mapping[str, Any]) -> str:
+    factors = [f"{WORDS[key]} × {given[key]:.6g}" for key in WORDS if given.get(key, 1) != 1]
+    until = "" if given["until_day"] is None else f" to {given['until_day']:.6g}"
+    return f"{', '.join(factors) or 'placebo'} from day {given['from_day']:.6g}{until}"
+
+
+def _table(key: str, table: Mapping[str, Any]) -> str:
+    over = " over C" if table.get("over", "x") != "x" else ""
+    edges = "" if table["edges"] == PAPER["phi"]["edges"] else f" up to {_text(table['edges'])}"
+    return f"{WORDS.get(key, label_of(key))}{over} = {_text(table['values'])}{edges}"
+
+
+def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
+    if value == usual or key in NOT_THE_MODEL:
+        return
+    if isinstance(value, dict) and "edges" in value:
+        # A table of the first release has no `over`.
+        yield from [_table(key, value)] * (usual is None or usual | value != usual)
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _phrases(f"{key}.{name}", inner, usual[name])
+    elif key == "treatments":
+        yield from map(_treatment, value)
+    elif key == "tumours":
+        yield from (f"tumour at ({_text(t['center'])}), r = {t['radius']:.6g}" for t in value)
+    elif key.endswith(".values"):
+        yield f"measured {label_of(key.split('.')[1])}"
+    elif key in ("replicas", "days"):
+        yield f"{value:,.10g} {key}"
+    elif key in ("walk", "coupling"):
+        yield WALKS.get(value, "tip coupling")
+    else:
+        # The label of a parameter ends in its symbol.
+        label = label_of(key)
+        symbol = label.rpartition(" ")[2]
+        is_symbol = len(symbol) <= 2 and key in SYMBOLS and key != "parameters.branching"
+        yield f"{symbol if is_symbol else label} = {_text(value)}"
+
+
+def differences(run: Mapping[str, Any]) -> list[str]:
+    """How a run's complete specification, as JSON, differs from the paper's: ``["χ = 0.5"]``."""
+    keys = dict.fromkeys(key for key in (*FIRST, *run) if key in run)
+    return [phrase for key in keys for phrase in _phrases(key, run[key], PAPER[key])]
+
+
+def titles(specs: Sequence[RunSpec]) -> list[str]:
+    """Each run's name, and how it differs from the others; or from the paper's, if it is alone."""
+    found = [differences(spec.model_dump(mode="json")) for spec in specs]
+    common = set.intersection(*map(set, found)) if len(found) > 1 else set()
+    told = []
+    for spec, phrases in zip(specs, found, strict=True):
+        own = "; ".join(phrase for phrase in phrases if phrase not in common)
+        is_alike = all(set(others) == common for others in found) and len(found) > 1
+        usual = f"seed {spec.seed}" if is_alike else "unchanged" if common else "the paper's run"
+        told.append(": ".join(filter(None, (spec.name, own))) or usual)
+    return told
