@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, validate_call
 from angio.arrays import Array
 from angio.errors import InputError, NotInResultError
 from angio.results.counts import TipCount, tip_count
+from angio.results.movie import Movie, movie_of
 from angio.results.network import Network, network_at
 from angio.results.replicas import Replicas, replicas_of
 from angio.results.snapshots import (
@@ -128,6 +129,12 @@ class Result(Pictured):
                 days=spec.snapshot_days,
             )
         return network_at(self.source, replica, step)
+
+    @_checked
+    def movie(self, replica: int = 0) -> Movie:
+        """A kept replica's network and the densities, growing."""
+        has_network = replica or self.spec.kept_networks
+        return movie_of(self.source, self.network(replica, 0).replica if has_network else None)
 
     def summary(self) -> Summary:
         return summarise(self.source)
