@@ -16,8 +16,8 @@ with angio.Client(options.url) as client:
     table = client.sweep(
         base={"replicas": 200, "solvers": ["ensemble"], "snapshot_days": [], "networks": 0},
         vary={
-            "parameters.chemotaxis": np.linspace(0.22, 0.42, options.points).round(3),
-            "parameters.haptotaxis": np.linspace(0.1, 0.3, options.points).round(3),
+            "parameters.chemotaxis": np.linspace(0, 0.5, options.points).round(3),
+            "parameters.haptotaxis": np.linspace(0, 0.5, options.points).round(3),
         },
     )
 
