@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from angio.plots.replicas import MEASURES
 from angio.plots.style import (
     COLOURS,
     DENSITY_LABEL,
@@ -26,11 +28,45 @@ from angio.plots.style import (
     one_panel,
     style_curves,
 )
+from angio.results import names
 from angio.results.counts import TipCount
+from angio.results.replicas import replicas_of
 from angio.results.result import Result
 from angio.results.wave import Wave
+from angio.spec.base import Section, validated
+from angio.spec.observations import Observation
 
 BAND = "5% to 95% of replicas"
+MOST_JOINED_SPECIMENS = 30
+
+Observations = Sequence[Observation | dict[str, Any]]
+
+
+class _Observed(Section):
+    observations: list[Observation]
+
+
+def draw_observations(axes: Axes, observations: Sequence[Observation], measure: str) -> None:
+    """A line joins the points of one specimen."""
+    specimens: dict[str | int, list[tuple[float, float]]] = {}
+    for index, row in enumerate(observations):
+        if (value := getattr(row, measure)) is not None:
+            specimens.setdefault(row.specimen or index, []).append((row.day, value))
+    if is_few := len(specimens) <= MOST_JOINED_SPECIMENS:
+        for points in specimens.values():
+            axes.plot(*np.transpose(sorted(points)), color="black", lw=0.6, alpha=0.35)
+    if specimens:
+        days, values = np.concatenate(list(specimens.values())).T
+        look: dict[str, Any] = {"s": 16, "alpha": 0.8 if is_few else 0.2, "lw": 0, "zorder": 3}
+        axes.scatter(days, values, color="black", label="observed", clip_on=False, **look)
+
+
+def draw_band(axes: Axes, days: Any, quantiles: Any, name: str) -> None:
+    """`quantiles` holds the 5%, 50% and 95% of each day. Only those days are known."""
+    low, median, high = quantiles
+    axes.fill_between(days, low, high, color=COLOURS[0], alpha=0.13, lw=0)
+    axes.vlines(days, low, high, color=COLOURS[0], alpha=0.3, lw=7, label=f"{name}, 5% to 95%")
+    axes.plot(days, median, "_-", color=COLOURS[0], lw=1.5, ms=7, label=f"{name}, median")
 
 
 def _band(axes: Axes, counts: TipCount, colour: str, label: str | None = None) -> None:
@@ -39,19 +75,56 @@ def _band(axes: Axes, counts: TipCount, colour: str, label: str | None = None) -
         axes.fill_between(counts.day, low, high, color=colour, alpha=0.13, lw=0, label=label)
 
 
-def tip_counts(counts: TipCount, *, ax: Axes | None = None) -> Figure:
-    """The paper's figure 4."""
+def _draw_counts(axes: Axes, counts: TipCount, observations: list[Observation]) -> None:
     spec = counts.source.spec
-    figure, axes = one_panel(ax, (7, 4.6), "Active tips", spec)
     labels = SOLVERS | {"ensemble": f"ensemble mean (N = {spec.replicas:,})"}
     for solver, curve in counts.curves().items():
         colour = SOLVER_COLOURS[solver]
         axes.plot(counts.day, curve, SOLVER_LINES[solver], color=colour, label=labels[solver], lw=2)
     _band(axes, counts, COLOURS[0], BAND)
     mark_treatments(axes, spec)
-    axes.set(xlim=(0, counts.day[-1]), ylim=(0, 1.05 * max(1, axes.get_ylim()[1])))
+    draw_observations(axes, observations, "tips")
+    last = max([counts.day[-1], *(row.day for row in observations)])
+    axes.set(xlim=(0, last), ylim=(0, 1.05 * max(1, axes.get_ylim()[1])))
     style_curves(axes)
     axes.legend(frameon=False, fontsize=9)
+
+
+def _draw_measure(
+    axes: Axes, counts: TipCount, observations: list[Observation], measure: str
+) -> None:
+    source = counts.source
+    if names.REPLICAS in source.arrays and source.spec.snapshot_days:
+        replicas = replicas_of(source)
+        days = np.unique(replicas.day)
+        values = getattr(replicas, measure).reshape(-1, len(days))
+        draw_band(axes, days, np.quantile(values, (0.05, 0.5, 0.95), axis=0), "replicas")
+    else:
+        axes.set_title("not in this run: it needs an ensemble and snapshots", size=8)
+    mark_treatments(axes, source.spec)
+    draw_observations(axes, observations, measure)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    style_curves(axes, y_label=MEASURES[measure])
+    axes.legend(frameon=False, fontsize=9)
+
+
+def tip_counts(
+    counts: TipCount, *, observations: Observations = (), ax: AxesLike | None = None
+) -> Figure:
+    """The paper's figure 4. Each measure but tips that is observed adds a panel."""
+    rows = validated(_Observed, {"observations": observations}).observations
+    others = [m for m in MEASURES if m != "tips" and any(getattr(r, m) is not None for r in rows)]
+    if ax is None:
+        count = 1 + len(others)
+        down, across = (1, count) if count < 4 else (2, (count + 1) // 2)
+        width, height = (4.4 * across, 0.5 + 3.6 * down) if others else (7, 4.6)
+        title = "The run and the observations" if others else "Active tips"
+        figure = new_figure(width, height, title, counts.source.spec)
+        ax = [figure.add_subplot(down, across, 1 + index) for index in range(count)]
+    figure, (first, *panels) = given_axes(ax, 1 + len(others))
+    _draw_counts(first, counts, rows)
+    for axes, measure in zip(panels, others, strict=True):
+        _draw_measure(axes, counts, rows, measure)
     return figure
 
 
