@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from angio.simulation import simulate
     from angio.spec.observations import Observation
     from angio.spec.run import RunSpec
+    from angio.studies.calibrations.report import Calibration
+    from angio.studies.calibrations.run import calibrate
     from angio.studies.fits.fit import fit
     from angio.studies.fits.report import Fit
     from angio.studies.sweeps.run import sweep
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that a client or `angio --help` loads neither numba nor matplotlib.
 _MODULES = {
+    "calibrate": "studies.calibrations.run",
+    "Calibration": "studies.calibrations.report",
     "Client": "client",
     "JobError": "client",
     "ServerError": "client",
@@ -45,6 +49,7 @@ _MODULES = {
 
 __all__ = [
     "AngioError",
+    "Calibration",
     "Client",
     "Fit",
     "InputError",
@@ -57,6 +62,7 @@ __all__ = [
     "SolverError",
     "Sweep",
     "__version__",
+    "calibrate",
     "compare",
     "fit",
     "read_array",

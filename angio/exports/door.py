@@ -13,7 +13,13 @@ from angio.exports.dataset import to_dataset
 from angio.exports.graphml import network_graphml
 from angio.exports.mask import network_tif
 from angio.exports.paraview import network_vtp, snapshot_vti
-from angio.exports.tables import replicas_csv, snapshot_npz, sweep_csv, tipcount_csv
+from angio.exports.tables import (
+    calibration_csv,
+    replicas_csv,
+    snapshot_npz,
+    sweep_csv,
+    tipcount_csv,
+)
 from angio.results.counts import TipCount
 from angio.results.network import Network
 from angio.results.replicas import Replicas
@@ -21,6 +27,7 @@ from angio.results.result import File, Result
 from angio.results.snapshots import Snapshot
 from angio.results.view import Series, View
 from angio.spec.base import printable, suggestion
+from angio.studies.calibrations.report import Calibration
 from angio.studies.sweeps.table import Sweep
 
 __all__ = ["MEDIA_TYPES", "PARTS", "export", "load", "plain", "save", "to_dataset", "write"]
@@ -52,6 +59,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Snapshot: {"npz": snapshot_npz, "vti": snapshot_vti},
     Network: {"graphml": network_graphml, "vtp": network_vtp, "tif": network_tif},
     Result: {"npz": result_npz},
+    Calibration: {"csv": calibration_csv},
     Sweep: {"csv": sweep_csv},
 }
 

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from angio.results.counts import TipCount
 from angio.results.replicas import Replicas
 from angio.results.snapshots import Snapshot
 from angio.results.source import UNITS, Source
+from angio.spec.calibration import Range, readings_of
+from angio.studies.calibrations.report import Calibration
 from angio.studies.sweeps.table import Sweep, cell_text
 
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -26,7 +29,7 @@ def _as_text(cell: Any) -> Any:
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([_as_text(cell) for cell in row] for row in (header, *rows))
+    csv.writer(buffer).writerows(map(_as_text, row) for row in chain([header], rows))
     return buffer.getvalue().encode()
 
 
@@ -58,6 +61,24 @@ def sweep_csv(sweep: Sweep) -> bytes:
         about = row.error, units, " ".join(row.warnings), *seed.values()
         rows.append([row.id or "local", row.status, *varied, *numbers, *about])
     return _csv(["run", "status", *sweep.vary, *metrics, "error", "units", "warnings", *seed], rows)
+
+
+def calibration_csv(found: Calibration) -> bytes:
+    """A row for each draw, and a column for each number that was observed."""
+    table, units = found.table(), f"lengths in {UNITS['length']}"
+    priors = [Range.of(key, prior) for key, prior in found.priors.items()]
+    values = [prior.at(own).tolist() for prior, own in zip(priors, table.shares.T, strict=True)]
+    measures = (
+        f"{r.measure} day {r.day:.12g} [{r.specimen}]" for r in readings_of(found.observations)
+    )
+
+    def rows() -> Iterator[list[Any]]:
+        for draw, (measured, error, *drawn) in enumerate(zip(*table[1:], *values, strict=True)):
+            cells = [None if error else f"{value:.7g}" for value in measured.tolist()]
+            warnings = None if draw else " ".join(found.warnings)
+            yield [draw, *drawn, *cells, str(error), units, found.seed, warnings]
+
+    return _csv(["draw", *found.priors, *measures, "error", "units", "seed", "warnings"], rows())
 
 
 def snapshot_npz(snapshot: Snapshot) -> bytes:

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from angio.plots import curves, fits, maps, replicas, sweeps
+from angio.plots import calibrations, curves, fits, maps, replicas, sweeps
 from angio.plots.style import add_warnings, render
 from angio.results.counts import TipCount
 from angio.results.network import Network
@@ -14,6 +14,7 @@ from angio.results.result import Result
 from angio.results.snapshots import Density, FieldSnapshot, VesselDensity
 from angio.results.view import Series
 from angio.results.wave import Wave
+from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 
@@ -24,6 +25,7 @@ PICTURES: dict[type, Callable[..., Figure]] = {
     Replicas: replicas.histograms,
     Wave: curves.wave,
     Fit: fits.fit,
+    Calibration: calibrations.calibration,
     Sweep: sweeps.sweep_figure,
 }
 # These take a list, and give each day a panel.

@@ -1,0 +1,1 @@
+"""Which parameters could have given an experiment's observations."""

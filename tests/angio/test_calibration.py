@@ -1,0 +1,162 @@
+"""The posterior and its checks. One table of draws serves every experiment of the same design."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import angio
+from angio.spec.base import validated
+from angio.spec.calibration import CalibrationSpec
+from angio.studies.calibrations import checks
+from angio.studies.calibrations.conclusion import conclude
+from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.features import features_of
+from angio.studies.calibrations.inference import Reference, quantiles
+from angio.studies.calibrations.table import Draws
+from tests import plain_model
+from tests.specs import SMALL
+
+CHI, BRANCHING = "parameters.chemotaxis", "parameters.branching"
+BASE = SMALL | {"coupling": "tips"}
+PRIORS = {CHI: [0.3, 0.9], BRANCHING: [0, 1.2]}
+DAYS, MEASURED, SPECIMENS = (1, 2, 3), ("tips", "front", "vessel_length"), 8
+DRAWS = 1500
+
+
+def experiments(count, changes):
+    """Synthetic observations from the plain model, which shares no code with the draws."""
+    design = {"days": 3, "snapshot_days": DAYS, "replicas": SPECIMENS * count}
+    spec = angio.RunSpec(**BASE, solvers=["ensemble"]).replace(changes | design)
+    measures = plain_model.run(spec, refresh=1).measures
+    rows = [
+        {"specimen": replica, "day": day}
+        | {name: measures[spec.step_of(day)][name][replica] for name in MEASURED}
+        for replica in range(spec.replicas)
+        for day in DAYS
+    ]
+    return [list(part) for part in np.split(np.array(rows), count)]
+
+
+def plan_of(observations, **more):
+    given = {"base": BASE, "priors": PRIORS, "observations": observations, "draws": DRAWS}
+    return validated(CalibrationSpec, given | more)
+
+
+@pytest.fixture(scope="module")
+def typical():
+    return experiments(12, {CHI: 0.6, BRANCHING: 0.6})
+
+
+@pytest.fixture(scope="module")
+def table(typical):
+    return simulate_draws(plan_of(typical[0]), range(DRAWS))
+
+
+def test_data_from_the_plain_model_give_their_parameters_and_no_warning(typical, table):
+    found = [conclude(plan_of(observations), table) for observations in typical]
+    for key, truth in ((CHI, 0.6), (BRANCHING, 0.6)):
+        marginals = [one.posterior[key] for one in found]
+        medians = [marginal.median for marginal in marginals]
+        assert abs(np.mean(medians) - truth) < 4 * np.std(medians) / len(medians) ** 0.5
+        # Fewer would happen once in 2,000 times.
+        assert sum(marginal.q05 <= truth <= marginal.q95 for marginal in marginals) >= 7
+        assert max(marginal.width for marginal in marginals) < 0.6
+        assert 0.84 < found[0].coverage[key] < 0.96
+    assert [one.warnings for one in found] == [[]] * len(found)
+
+
+def test_the_predictive_bands_hold_fresh_specimens(typical, table):
+    bands = conclude(plan_of(typical[0]), table).predictive
+    fresh = [row for observations in typical[1:] for row in observations if row["day"] == 3]
+    for name in MEASURED:
+        values, band = np.array([row[name] for row in fresh]), bands[name]
+        assert band.day == list(DAYS)
+        assert ((band.q05[-1] <= values) & (values <= band.q95[-1])).mean() > 0.75
+        assert band.q95[-1] - band.q05[-1] < 1.6 * np.ptp(quantiles(values))
+
+
+def test_the_order_of_rows_and_of_specimens_does_not_matter(typical, table):
+    first, second = (conclude(plan_of(rows), table) for rows in (typical[0], typical[0][::-1]))
+    assert first.posterior == second.posterior
+
+
+@pytest.mark.parametrize(
+    ("measure", "change", "cause"),
+    [
+        ("vessel_length", lambda row: 2 * row["vessel_length"], "vessel_length on day"),
+        ("tips", lambda row: row["tips"] + 500 * (row["day"] == 2), "tips on day 2 averages"),
+        ("front", lambda row: {1: 0.3, 2: 0.3, 3: 0.8}[row["day"]], "these measures together"),
+    ],
+)
+def test_data_that_the_model_cannot_produce_are_warned_of(measure, change, cause, typical, table):
+    found = conclude(plan_of([row | {measure: change(row)} for row in typical[0]]), table)
+    assert "cannot produce" in found.warnings[0]
+    assert cause in found.warnings[0]
+    for key, (low, high) in PRIORS.items():
+        assert low <= min(found.posterior[key].samples) < max(found.posterior[key].samples) <= high
+
+
+@pytest.mark.parametrize(("chemotaxis", "side"), [(0.2, "lower"), (1.1, "upper")])
+def test_a_truth_beyond_the_prior_presses_on_that_edge(chemotaxis, side, table):
+    for observations in experiments(2, {CHI: chemotaxis, BRANCHING: 0.6}):
+        warnings = " ".join(conclude(plan_of(observations), table).warnings)
+        assert f"{CHI} presses on the {side} edge" in warnings
+
+
+def test_a_key_without_effect_keeps_its_prior_and_is_warned_of(typical, table):
+    idle = np.random.default_rng(0).random((DRAWS, 1))
+    plan = plan_of(typical[0], priors=PRIORS | {"smoothing.x": {"log": [0.001, 0.1]}})
+    found = conclude(plan, table._replace(shares=np.hstack([table.shares, idle])))
+    (warning,) = found.warnings
+    assert "smoothing.x is not pinned down" in warning
+    assert 0.005 < found.posterior["smoothing.x"].median < 0.02
+
+
+def toy(specimens, draws=2000):
+    """Each specimen shows the parameter with a Gaussian error, so the posterior is known."""
+    random = np.random.default_rng(specimens)
+    values = 5.4 + 0.1 * random.normal(size=specimens)
+    rows = [{"day": 1, "front": value} for value in values]
+    shares = random.random((draws, 1))
+    measured = 5 + shares + 0.1 * random.normal(size=(draws, specimens))
+    plan = plan_of(rows, priors={CHI: [0, 1]}, draws=draws)
+    return plan, Draws(shares, measured.astype(np.float32), np.full(draws, "")), values - 5
+
+
+@pytest.mark.parametrize("specimens", [1, 10, 300])
+def test_a_known_posterior_is_found(specimens):
+    plan, table, values = toy(specimens)
+    found, sd = conclude(plan, table).posterior[CHI], 0.1 / specimens**0.5
+    exact = norm(values.mean(), sd).ppf([0.05, 0.5, 0.95])
+    # Three standard errors of a 5% quantile among 179 samples.
+    np.testing.assert_allclose([found.q05, found.median, found.q95], exact, atol=0.5 * sd)
+
+
+def test_false_alarms_about_the_model_are_rare(typical, table):
+    readings, alarms = plan_of(typical[0]).readings, 0
+    moments = features_of(readings, table.measured).moments
+    for row in range(300, 500):
+        rows = [row, *range(300)]
+        alarms += any(checks.of_the_fit(readings, table.measured[rows], moments[rows]))
+    assert alarms <= 3
+
+
+def test_held_out_draws_are_really_held_out():
+    """If they took part, features that are pure noise would seem to tell the parameter."""
+    random = np.random.default_rng(0)
+    features, shares = random.normal(size=(1000, 300)), random.random((1000, 1))
+    assert checks.coverage_of(features, shares) > 0.83
+    assert np.ptp(quantiles(Reference(features, shares).posterior(features[0]).shares)) > 0.75
+    shares[: checks.held_out_count(1000)] *= 0.01
+    (coverage,) = checks.coverage_of(features, shares)
+    assert coverage < 0.2
+    assert "too narrow" in next(checks.of_the_coverage(CHI, coverage, 200))
+
+
+@pytest.mark.parametrize("tips", [5, 7])
+def test_a_measure_that_never_varies_says_nothing_unless_it_is_wrong(tips):
+    rows = [{"day": 0, "tips": tips}, {"day": 0.1, "branch_points": 0}]
+    found = angio.calibrate(BASE, {CHI: [0.3, 0.9]}, rows, draws=200, threads=1)
+    assert found.posterior[CHI].width > 0.8
+    assert ("averages 7, where the draws give only 5" in found.warnings[0]) == (tips == 7)
+    assert "not pinned down" in found.warnings[-1]
