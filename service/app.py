@@ -1,7 +1,6 @@
 """The FastAPI application."""
 
 from pathlib import Path
-from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
@@ -13,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
-from service import access, problems
+from service import access, openapi, problems
 from service.backend import Backend
 from service.routes import jobs, operations, results, submissions, tables
 
@@ -51,20 +50,6 @@ class _HeadAsGet:
         await self._app({**scope, "method": "GET"} if is_head else scope, receive, send)
 
 
-def _add_problem_schema(app: FastAPI) -> None:
-    generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = generate()
-        schema = problems.ProblemDocument.model_json_schema(
-            ref_template="#/components/schemas/{model}"
-        )
-        document["components"]["schemas"] |= schema.pop("$defs") | {"ProblemDocument": schema}
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]
-
-
 def create_app(backend: Backend) -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="angio",
@@ -80,7 +65,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.add_middleware(_BrowserHeaders)
     app.add_middleware(_HeadAsGet)
     problems.install(app)
-    _add_problem_schema(app)
+    openapi.install(app)
 
     guarded = APIRouter(
         dependencies=[Depends(access.guard)], responses=problems.documented(401, 403, 404, 422, 503)
