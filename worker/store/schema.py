@@ -8,10 +8,9 @@ from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from filelock import FileLock
-from sqlalchemy import Connection, func, select, text
+from sqlalchemy import Connection, func, inspect, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from worker.settings import SetupError
@@ -59,13 +58,15 @@ def _require_suitable(database: Database) -> None:
 
 def _is_current(connection: Connection) -> bool:
     scripts = _scripts()
-    revision = MigrationContext.configure(connection).get_current_revision()
+    # Read directly, since workers ask again and again, and Alembic would log each time.
+    is_made = inspect(connection).has_table("alembic_version")
+    revision = is_made and connection.scalar(text("SELECT version_num FROM alembic_version"))
     if revision and revision not in {script.revision for script in scripts.walk_revisions()}:
         raise SetupError(
             f"The database has schema {revision}, which is newer than this angio. "
             "Upgrade angio; the database has not been touched."
         )
-    return revision == scripts.get_current_head()
+    return bool(revision == scripts.get_current_head())
 
 
 def require_unchanged(database: Database) -> None:
