@@ -10,7 +10,9 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
+from amqp.exceptions import AccessRefused, NotAllowed
 from celery import Celery
+from redis.exceptions import AuthenticationError
 
 from worker.settings import SetupError
 from worker.store.database import Message, cause_of
@@ -92,6 +94,21 @@ def celery_app(url: str, *, timeout: float = CONSUME_SECONDS) -> Celery:
     return app
 
 
+def _connect(app: Celery) -> None:
+    with app.connection_for_write() as connection:
+        connection.ensure_connection(max_retries=0, reraise_as_library_errors=False)
+
+
+def require_welcome(url: str) -> None:
+    """A broker that is away may come back, but a wrong login or certificate will stay wrong."""
+    try:
+        _connect(celery_app(url, timeout=PUBLISH_SECONDS))
+    except Exception as error:
+        is_refused = isinstance(error, AuthenticationError | AccessRefused | NotAllowed)
+        if is_refused or "certificate verify failed" in str(error):
+            raise SetupError(f"ANGIO_BROKER_URL cannot be used: {cause_of(error)}") from None
+
+
 class Publisher:
     """Publishes from its own thread, so that no caller waits for the broker.
 
@@ -127,8 +144,7 @@ class Publisher:
 
     def is_reachable(self) -> bool:
         try:
-            with self._app.connection_for_write() as connection:
-                connection.ensure_connection(max_retries=0)
+            _connect(self._app)
         except Exception as error:
             self._report(error)
             return False

@@ -47,7 +47,9 @@ def working(database: Database, settings: Settings, name: str | None = None) -> 
             controller.start()
             if controller.exitcode:
                 failure = "Celery's consumer has stopped."
-        except BaseException as error:
+        except SystemExit as refusal:
+            failure = str(refusal).removeprefix("error: ")
+        except Exception as error:
             log.exception("The worker raised")
             failure = f"{type(error).__name__}: {cause_of(error)}"
         if is_leaving.is_set():

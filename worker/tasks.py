@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from celery import Celery, bootsteps, signals
 from celery.concurrency.prefork import TaskPool as Prefork
 
-from worker.broker import IN_PROCESS, TASK, celery_app
+from worker.broker import IN_PROCESS, TASK, celery_app, require_welcome
 from worker.settings import Settings, SetupError
 from worker.store import schema
 from worker.store.database import Database, Message
@@ -40,6 +40,7 @@ class Worker:
         from worker.compute import warm_up
 
         self._concurrency, self._main_process = concurrency, os.getpid()
+        require_welcome(self._settings.url("broker"))
         if self._database is None:
             with closing(Database.of(self._settings)) as database:
                 schema.require_current(database)

@@ -11,6 +11,7 @@ import pytest
 
 from tests.proxy import Proxy
 from tests.servers import (
+    ANGIO,
     CELERY,
     Deployment,
     environment,
@@ -19,7 +20,8 @@ from tests.servers import (
     is_served_by_the_broker,
 )
 from tests.specs import SHARDED, SMALL
-from worker.broker import TASK, Publisher, celery_app
+from worker.broker import TASK, celery_app, require_welcome
+from worker.settings import SetupError
 
 BROKEN = """
 import sys
@@ -85,7 +87,13 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
 ):
     database_url = pgbouncer.through(postgres.new_database())
     trusting = f"{rabbitmq.tls_url}?ssl_ca_certs={certificates}/authority.pem"
-    assert not Publisher(rabbitmq.tls_url).is_reachable()
+    for url, cause in (
+        (rabbitmq.tls_url, "certificate verify failed"),
+        (rabbitmq.url.replace("s3cret", "wrong"), "ACCESS_REFUSED"),
+        (f"{rabbitmq.url[:-1]}elsewhere", "vhost elsewhere not found"),
+    ):
+        with pytest.raises(SetupError, match=cause):
+            require_welcome(url)
     with (
         closing(Proxy(rabbitmq.port)) as proxy,
         closing(Deployment(database_url=database_url, broker_url=proxy.through(rabbitmq.url))) as d,
@@ -114,10 +122,12 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
 def test_a_worker_that_can_no_longer_work_exits_with_the_cause(site, tmp_path):
     command = sys.executable, "-c", BROKEN
     here = site.start(*command, "run", "--data-dir", str(tmp_path))
+    refused = site.start(ANGIO, "worker", broker_url=site.redis.url.replace("#", "!"))
     forking = celery_worker(site, slots=2)
     (own,) = site.workers()
     forking.await_log(r"celery@\S+ ready")
-    assert here.popen.wait(60) == 3
+    assert here.popen.wait(60) == refused.popen.wait(60) == 3
+    assert "ANGIO_BROKER_URL cannot be used: invalid username-password" in refused.log
     assert "can no longer work. EOFError: a damaged kernel" in here.log
 
     ((revision,),) = site.sql("SELECT version_num FROM alembic_version")

@@ -10,7 +10,7 @@ from angio import RunSpec
 from angio.spec.sweep import SweepSpec
 from tests.servers import Redis, sql
 from tests.specs import SMALL
-from worker.broker import Publisher, celery_app
+from worker.broker import Publisher, celery_app, require_welcome
 from worker.plans import plan_run, plan_sweep
 from worker.settings import SetupError
 from worker.store import schema
@@ -57,6 +57,10 @@ def test_a_brokers_certificate_is_checked(redis_installed, certificates, caplog)
             caplog.clear()
             assert not Publisher(url).is_reachable()
             assert "certificate verify failed" in caplog.text
+            with pytest.raises(SetupError, match="certificate verify failed"):
+                require_welcome(url)
+    # A worker may start while its broker is away.
+    require_welcome(redis.url)
 
 
 def assert_refused(url, cause):
