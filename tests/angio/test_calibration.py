@@ -132,6 +132,13 @@ def test_a_known_posterior_is_found(specimens):
     np.testing.assert_allclose([found.q05, found.median, found.q95], exact, atol=0.5 * sd)
 
 
+def test_the_band_is_of_a_fresh_specimen_and_not_of_those_that_resemble_the_data():
+    plan, table, (value,) = toy(1)
+    band = conclude(plan, table).predictive["front"]
+    exact = norm(5 + value, 0.1 * 2**0.5).ppf([0.05, 0.95])
+    np.testing.assert_allclose([*band.q05, *band.q95], exact, atol=0.05)
+
+
 def test_false_alarms_about_the_model_are_rare(typical, table):
     readings, alarms = plan_of(typical[0]).readings, 0
     moments = features_of(readings, table.measured).moments
@@ -146,7 +153,7 @@ def test_held_out_draws_are_really_held_out():
     random = np.random.default_rng(0)
     features, shares = random.normal(size=(1000, 300)), random.random((1000, 1))
     assert checks.coverage_of(features, shares) > 0.83
-    assert np.ptp(quantiles(Reference(features, shares).posterior(features[0]).shares)) > 0.75
+    assert np.ptp(quantiles(Reference(features, shares).posterior(features[0]))) > 0.75
     shares[: checks.held_out_count(1000)] *= 0.01
     (coverage,) = checks.coverage_of(features, shares)
     assert coverage < 0.2

@@ -35,7 +35,7 @@ def coverage_of(features: Array, shares: Array) -> Array:
     """
     count = held_out_count(len(shares))
     reference = Reference(features[count:], shares[count:])
-    low, high = np.stack([quantiles(reference.posterior(f).shares) for f in features[:count]], 1)
+    low, high = quantiles(np.stack([reference.posterior(row) for row in features[:count]], axis=1))
     covered: Array = ((low <= shares[:count]) & (shares[:count] <= high)).mean(axis=0)
     return covered
 

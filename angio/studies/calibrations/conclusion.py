@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from angio.arrays import Array
 from angio.errors import InputError, SolverError
@@ -10,11 +11,12 @@ from angio.spec.calibration import CalibrationSpec, Range
 from angio.spec.run import RunSpec
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.features import columns_by, features_of
-from angio.studies.calibrations.inference import Accepted, Reference, local_slopes, quantiles
+from angio.studies.calibrations.inference import Reference, local_slopes, quantiles
 from angio.studies.calibrations.report import Band, Calibration, Marginal
 from angio.studies.calibrations.table import MEASURED, Draws
 
 FEWEST_THAT_RAN = 40
+DRAWS_PER_SAMPLE = 3
 LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -30,15 +32,20 @@ def _marginal(prior: Range, shares: Array, width: float) -> Marginal:
 
 
 def _predictive(
-    plan: CalibrationSpec, shares: Array, measured: Array, accepted: Accepted
+    plan: CalibrationSpec, shares: Array, measured: Array, samples: Array
 ) -> dict[str, Band]:
-    """The accepted draws' measures, moved along with their parameters."""
-    before, roots = shares[accepted.rows], np.sqrt(measured[accepted.rows], dtype=float)
+    """The measures of the draws whose parameters are nearest to each sample, moved on to it.
+
+    The accepted draws would not do: they were picked for resembling the data.
+    """
+    near = np.ravel(KDTree(shares).query(samples, DRAWS_PER_SAMPLE)[1])
+    before, roots = shares[near], np.sqrt(measured[near], dtype=float)
+    steps = samples.repeat(DRAWS_PER_SAMPLE, axis=0) - before
     rows: dict[str, list[list[float]]] = {}
     pools = columns_by((reading.measure, reading.day) for reading in plan.readings)
     for (measure, day), columns in sorted(pools.items()):
         own = roots[:, columns]
-        shift = (accepted.shares - before) @ local_slopes(before, own.mean(axis=1))
+        shift = steps @ local_slopes(before, own.mean(axis=1))
         moved = (own + shift[:, np.newaxis]).clip(own.min(), own.max()) ** 2
         rows.setdefault(measure, []).append([day, *_rounded(quantiles(moved.ravel(), LEVELS))])
     return {
@@ -73,19 +80,19 @@ def conclude(plan: CalibrationSpec, table: Draws) -> Calibration:
     measured = np.vstack([observed, table.measured[table.ran]])
     moments, features = features_of(plan.readings, measured)
     reference = Reference(features[1:], shares)
-    accepted, held_out = reference.posterior(features[0]), checks.held_out_count(len(shares))
+    samples, held_out = reference.posterior(features[0]), checks.held_out_count(len(shares))
     coverage = dict(zip(plan.priors, checks.coverage_of(features[1:], shares), strict=True))
 
     warnings = [*checks.of_the_fit(plan.readings, measured, moments)]
     warnings += checks.of_the_failures(table)
     posterior, ranks = {}, reference.ranks(features[0])
     for index, (key, prior) in enumerate(plan.ranges.items()):
-        own = accepted.shares[:, index], reference.low[index], reference.high[index]
+        own = samples[:, index], reference.low[index], reference.high[index]
         posterior[key] = _marginal(prior, own[0], checks.width_of(*own))
         warnings += checks.of_the_marginal(key, *own, ranks[index])
         warnings += checks.of_the_coverage(key, coverage[key], held_out)
     medians = {key: marginal.median for key, marginal in posterior.items()}
-    spec, refusal = _spec_at(plan, medians, shares, np.median(accepted.shares, axis=0))
+    spec, refusal = _spec_at(plan, medians, shares, np.median(samples, axis=0))
     return Calibration(
         posterior=posterior,
         coverage=coverage,
@@ -95,7 +102,7 @@ def conclude(plan: CalibrationSpec, table: Draws) -> Calibration:
         draws=plan.draws,
         failed=plan.draws - len(shares),
         held_out=held_out,
-        predictive=_predictive(plan, shares, measured[1:], accepted),
+        predictive=_predictive(plan, shares, measured[1:], samples),
         priors=plan.priors,
         observations=plan.observations,
     )

@@ -5,8 +5,6 @@ The summaries are the parameters as a regression on the draws predicts them (Fea
 observed ones (Beaumont, Zhang and Balding 2002).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from angio.arrays import Array
@@ -65,17 +63,11 @@ class Summariser:
 
 
 def local_slopes(x: Array, y: Array) -> Array:
-    """Of the line through the accepted draws."""
+    """Of the line through some neighbouring draws."""
     x = x - x.mean(axis=0)
     products = x.T @ x
     penalty = LOCAL_PENALTY * np.diag(products.diagonal() + 10.0**-DIGITS)
     return np.linalg.solve(products + penalty, x.T @ y)
-
-
-class Accepted(NamedTuple):
-    rows: Array
-    # Their shares once they have been adjusted.
-    shares: Array
 
 
 class Reference:
@@ -91,7 +83,8 @@ class Reference:
         # Narrower than the priors where a part of one cannot run.
         self.low, self.high = shares.min(axis=0), shares.max(axis=0)
 
-    def posterior(self, features: Array) -> Accepted:
+    def posterior(self, features: Array) -> Array:
+        """Samples, ``[sample][key]``."""
         offsets = self._summaries - self._summary(features)
         distances, count = np.einsum("ij,ij->i", offsets, offsets), self._accepted
         near = np.flatnonzero(distances <= np.partition(distances, count - 1)[count - 1])
@@ -101,7 +94,7 @@ class Reference:
         centre = moved.mean(axis=0)
         # The line has taken up some of the scatter.
         widening = (count / (count - 1 - len(centre))) ** 0.5
-        return Accepted(rows, self._folded(centre + widening * (moved - centre)))
+        return self._folded(centre + widening * (moved - centre))
 
     def ranks(self, features: Array) -> Array:
         """For each key, the share of the draws whose data point to a lower value."""

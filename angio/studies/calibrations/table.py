@@ -36,7 +36,7 @@ class Draws(NamedTuple):
             return cls(**arrays)
 
     def to_npz(self) -> bytes:
-        np.savez(buffer := io.BytesIO(), **self._asdict())
+        np.savez_compressed(buffer := io.BytesIO(), **self._asdict())
         return buffer.getvalue()
 
     @property
