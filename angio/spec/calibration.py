@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -18,7 +17,7 @@ from pydantic import (
 
 from angio.arrays import Array
 from angio.errors import InputError, Mistake
-from angio.spec.base import WHOLE, Number, Section, pointer, printable, refuse, to_json, validated
+from angio.spec.base import WHOLE, Number, Section, printable, refuse, to_json, validated
 from angio.spec.observations import MEASURES, Observation
 from angio.spec.run import MAX_STEPS, RunSpec, draw_seed, with_keys
 from angio.spec.setup import Setup
@@ -27,7 +26,6 @@ DEFAULT_DRAWS = 5000
 FEWEST_DRAWS = 50
 # Every draw keeps a number for each one that was observed.
 MOST_KEPT_VALUES = 2 * 10**7
-PROBES = 40
 SET_BY_THE_DESIGN = ("seed", "days", "snapshot_days", "replicas", "networks", "sample_every")
 WHOLE_KEYS = ("grid.nodes",)
 
@@ -220,61 +218,3 @@ class CalibrationSpec(Section):
             "sample_every": MAX_STEPS,
         }
         return validated(RunSpec, with_keys(self.base | design, values))
-
-    def _checked_run(self, values: Mapping[str, float]) -> RunSpec:
-        self.base_at(values)
-        return self.run_at(values)
-
-    def _accepts(self, values: Mapping[str, float]) -> bool:
-        with suppress(InputError):
-            return bool(self._checked_run(values))
-        return False
-
-    def _blame(self, mistake: Mistake, values: Mapping[str, float]) -> Mistake:
-        """Points at the prior that a draw's mistake is about, or else at the base."""
-        theirs = mistake.pointer + "/"
-        for key, value in values.items():
-            ours = pointer(key.split(".")) + "/"
-            if mistake.pointer and (ours.startswith(theirs) or theirs.startswith(ours)):
-                return Mistake(pointer(("priors", key)), f"{mistake.detail} (at {value:.3g})")
-        for key, value in values.items():
-            if self._accepts({other: values[other] for other in values if other != key}):
-                return Mistake(pointer(("priors", key)), f"at {value:.3g}, /base{mistake}")
-        if self._accepts({}):
-            drawn = ", ".join(f"{printable(key)} = {value:.3g}" for key, value in values.items())
-            return Mistake("/priors", f"with {drawn}, /base{mistake}")
-        if mistake.pointer.startswith(("/days", "/snapshot_days")):
-            with suppress(InputError):
-                self.base_at(values)
-                return Mistake("/observations", mistake.detail)
-        return Mistake(f"/base{mistake.pointer}", mistake.detail)
-
-    def probes(self, check: Callable[[RunSpec], None] | None = None) -> list[RunSpec]:
-        """Those of the first draws that can run, or an `InputError` if none can.
-
-        `check` may refuse them too, and the runs at the priors' ends, where the costliest are.
-        """
-        found, refusals = [], []
-        for draw in range(PROBES):
-            values = self.values_at(shares := self.shares_from(self.random_of(draw)))
-            try:
-                found.append((shares, self._checked_run(values)))
-            except InputError as error:
-                refusals.append((error, values))
-        if not found:
-            refusal, values = refusals[0]
-            raise InputError([self._blame(mistake, values) for mistake in refusal.mistakes])
-        runs = [run for _, run in found]
-        if check:
-            for run in (*runs, *self._runs_at_the_ends(found[0][0])):
-                check(run)
-        return runs
-
-    def _runs_at_the_ends(self, inside: Array) -> list[RunSpec]:
-        """Each prior's ends with the others `inside`, and all of them at once."""
-        runs = []
-        for moved in (*np.eye(len(inside), dtype=bool), True):
-            for end in (0, 1):
-                with suppress(InputError):
-                    runs.append(self.run_at(self.values_at(np.where(moved, end, inside))))
-        return runs

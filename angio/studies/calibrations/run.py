@@ -11,6 +11,7 @@ from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.conclusion import conclude
 from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration
 
 
@@ -31,7 +32,7 @@ def calibrate(
     """
     given = {"base": base, "priors": priors, "observations": observations}
     plan = validated(CalibrationSpec, given | {"noise": noise, "draws": draws}).seeded()
-    plan.probes()
+    probes_of(plan)
     table = simulate_draws(
         plan,
         range(plan.draws),
