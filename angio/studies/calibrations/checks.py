@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from angio.arrays import Array
 from angio.spec.calibration import Reading
@@ -83,12 +82,14 @@ def _is_isolated(moments: Array) -> bool:
     """Whether the first row is farther from the others than nearly any of them is from the rest."""
     drawn = moments[1 : 1 + MOST_COMPARED]
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(drawn.T)))
-    whitening = directions / np.sqrt(variances + 1e-5)
-    tree = KDTree(drawn @ whitening)
-    observed = tree.query(moments[0] @ whitening, [NEIGHBOURS])[0]
-    usual = tree.query(tree.data[:MOST_HELD_OUT], [NEIGHBOURS + 1])[0]
+    points = moments[: 1 + MOST_COMPARED] @ (directions / np.sqrt(variances + 1e-5))
+    lengths, tried = np.square(points).sum(axis=1), slice(1 + MOST_HELD_OUT)
+    squares = points[tried] @ (-2 * points.T) + lengths
+    # Each is its own nearest, so this is the distance to its last neighbour.
+    squares.partition(NEIGHBOURS, axis=1)
+    observed, *usual = np.sqrt(abs(squares[:, NEIGHBOURS] + lengths[tried]))
     # The half deviation is for counts, which leave many draws at no distance at all.
-    return bool(np.max(observed) > 1.2 * np.quantile(usual, 0.99) + 0.5)
+    return bool(observed > 1.2 * np.quantile(usual, 0.99) + 0.5)
 
 
 def of_the_fit(readings: Sequence[Reading], measured: Array, moments: Array) -> Iterator[str]:
