@@ -1,122 +1,102 @@
-"""The residuals of a fit and their derivatives, from many solves of the master equation."""
+"""How far the master equation is from the ensemble."""
 
-from collections.abc import Callable
-from concurrent.futures import Executor
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from angio.arrays import Array
-from angio.errors import SolverError
 from angio.results import names
 from angio.results.result import Result
-from angio.results.smoothing import kernel_matrix
-from angio.solvers.master import MasterEquation
-from angio.solvers.moves import Moves
 from angio.spec.run import RunSpec
-from angio.spec.schedule import Period
-from angio.studies.fits.unknowns import Unknowns
+from angio.studies.fits.equation import Equation
 
-# Well above the noise of single precision, and small enough for a straight line.
-DIFFERENCE_STEP = 0.01
-DIVERGED = 1e6
-# What the densities' misfits count for in tips: a peak that is 25% off is as bad as 2 tips.
-TIPS_PER_PEAK_ERROR = 8.0
-TIPS_PER_L1_DISTANCE = 4.0
+T = TypeVar("T")
 
-History = list[tuple[Period, Moves]]
+MOST_SAMPLES = 200
+MOST_SNAPSHOTS = 12
+# Errors that are equally bad: in the count over its peak, in a smoothed peak, and in L1.
+COUNT_ERROR = 0.012
+PEAK_ERROR = 0.06
+DENSITY_ERROR = 0.04
+# The counts' errors are taken in a p-norm: the higher p, the nearer to the largest of them.
+POWER = 8
+# With no densities to share the loss with.
+COUNT_ERROR_ALONE, POWER_ALONE = 0.003, 64
+# A snapshot with less than this share of the peak count is noisy, and weighs less.
+THIN = 0.2
+# Below this share of its peak, a density's errors weigh no more as it falls.
+FLOOR = 0.02
+# The smoothing leaves points that are closer than this alike.
+POINTS_PER_SIGMA = 1.5
 
 
-def solve_master(spec: RunSpec, history: History, pulse: Callable[[], None]) -> MasterEquation:
-    """`history` holds each period and its moves; `pulse` is called often, and may raise."""
-    equation = MasterEquation(spec)
-    for period, moves in history:
-        equation.advance(period, moves)
-        pulse()
-    return equation
-
-
-class DensityTarget:
-    """The ensemble's smoothed snapshots, on as few nodes as the smoothing leaves distinct."""
-
-    def __init__(self, result: Result) -> None:
-        spec = result.spec
-        self._area = spec.grid.spacing**2
-        self._along, self._across = (
-            kernel_matrix(spec.grid, sigma)[:: max(1, int(sigma / spec.grid.spacing / 3))]
-            for sigma in (spec.smoothing.x, spec.smoothing.y)
-        )
-        tips = {step: result.arrays[names.tips(step)] for step in spec.snapshot_steps}
-        smoothed = {step: self._smooth(counts / spec.replicas) for step, counts in tips.items()}
-        self._targets = {step: target for step, target in smoothed.items() if target.max() > 1e-9}
-
-    def _smooth(self, tips: Array) -> Array:
-        density: Array = self._along @ tips @ self._across.T
-        return density
-
-    def __len__(self) -> int:
-        return len(self._targets)
-
-    def residuals(self, densities: dict[int, Array]) -> list[Array]:
-        """Each snapshot's peak error, and then their differences node by node."""
-        peaks, differences = [], []
-        for step, target in self._targets.items():
-            ours = self._smooth(densities[step].astype(float) * self._area)
-            peaks.append(TIPS_PER_PEAK_ERROR * (ours.max() / target.max() - 1))
-            differences.append(TIPS_PER_L1_DISTANCE / len(self) * (ours - target) / target.sum())
-        return [np.array(peaks), np.ravel(differences)]
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """At most so many of them, from the first to the last."""
+    return [items[round(at)] for at in np.linspace(0, len(items) - 1, min(most, len(items)))]
 
 
 class Misfit:
-    """Residuals in tips. The loss is the largest of the first `worst_of`, plus all the others.
+    """The first `samples` errors are the counts'. The others count by their squares."""
 
-    The first are the counts and any density peaks; the others add up to the mean L1 distance.
-    """
+    def __init__(self, result: Result, *, with_densities: bool) -> None:
+        spec, counts = result.spec, result.tipcount()
+        self._days = np.array(evenly(counts.day.tolist(), MOST_SAMPLES))
+        self._counts = np.interp(self._days, counts.day, counts.curves()["ensemble"])
+        self.samples, most_tips = len(self._days), self._counts.max()
+        self._tips_off = most_tips * (COUNT_ERROR if with_densities else COUNT_ERROR_ALONE)
+        self._power = POWER if with_densities else POWER_ALONE
+        self._points = [
+            np.linspace(0, 1, min(spec.grid.nodes, int(POINTS_PER_SIGMA / sigma) + 2))
+            for _, sigma in spec.smoothing
+        ]
+        self._kernels: dict[int, list[Array]] = {}
+        self._targets: dict[float, tuple[Array, float]] = {}
+        days = [day for day in spec.snapshot_days if with_densities and spec.step_of(day)]
+        for day in evenly(days, MOST_SNAPSHOTS):
+            tips = result.arrays[names.tips(spec.step_of(day))] / spec.replicas
+            if (target := self._smooth(spec, tips)).max() > 1e-9:
+                self._targets[day] = target, min(1, tips.sum() / most_tips / THIN)
 
-    def __init__(
-        self,
-        result: Result,
-        unknowns: Unknowns,
-        history: History,
-        *,
-        with_densities: bool,
-        pool: Executor,
-        pulse: Callable[[int], None],
-    ) -> None:
-        self.unknowns = unknowns
-        self.evaluations = 0
-        self._counts = result.tipcount().curves()["ensemble"]
-        self._densities = DensityTarget(result) if with_densities else None
-        self.samples = len(self._counts)
-        self.worst_of = self.samples + len(self._densities or ())
-        self._history, self._pool, self._pulse = history, pool, pulse
+    def _smooth(self, spec: RunSpec, tips: Array) -> Array:
+        """From any lattice onto the same points, up to a constant factor."""
+        if spec.grid.nodes not in self._kernels:
+            self._kernels[spec.grid.nodes] = [
+                np.exp(-((np.subtract.outer(points, spec.grid.axis) / sigma).clip(-6, 6) ** 2))
+                for points, (_, sigma) in zip(self._points, spec.smoothing, strict=True)
+            ]
+        along, across = self._kernels[spec.grid.nodes]
+        density: Array = along @ tips @ across.T
+        return density
 
-    def _solve(self, point: Array) -> Array:
-        spec = self.unknowns.spec_at(point)
-        equation = solve_master(spec, self._history, lambda: self._pulse(self.evaluations))
-        try:
-            parts = [equation.totals() - self._counts]
-        except SolverError:
-            parts = [np.full_like(self._counts, DIVERGED)]
-        if self._densities:
-            with np.errstate(invalid="ignore", over="ignore"):
-                parts += self._densities.residuals(equation.densities)
-        residuals: Array = np.nan_to_num(np.concatenate(parts), nan=DIVERGED)
-        return residuals.clip(-DIVERGED, DIVERGED)
+    def errors(self, spec: RunSpec, equation: Equation, pulse: Callable[[], None]) -> Array:
+        """With the tables of `spec`, on the equation's lattice. It raises if that diverges."""
+        grid, days = equation.grid, list(self._targets)
+        # Often enough to be read off at the ensemble's samples, wherever those are.
+        steps = min(spec.sample_every, spec.steps / MOST_SAMPLES)
+        every = max(1, round(steps * spec.grid.dt / grid.dt))
+        spec = spec.model_copy(update={"grid": grid, "snapshot_days": days, "sample_every": every})
+        solved = equation.solve(spec, pulse)
+        counts = np.interp(self._days, spec.days_of(spec.sample_steps), solved.totals())
+        parts = [(counts - self._counts) / self._tips_off]
+        for day, (target, weight) in self._targets.items():
+            tips = solved.densities[spec.step_of(day)].astype(float) * grid.spacing**2
+            ours, share = self._smooth(spec, tips), weight / np.sqrt(len(days))
+            parts.append([share * (ours.max() / target.max() - 1) / PEAK_ERROR])
+            # Over the root of the density, so that their norm follows the L1 distance.
+            scale = np.sqrt((target + FLOOR * target.max()) * target.sum())
+            parts.append(np.ravel(share * (ours - target) / scale / DENSITY_ERROR))
+        return np.concatenate(parts)
 
-    def loss(self, residuals: Array) -> float:
-        size = np.abs(residuals)
-        return float(size[: self.worst_of].max() + size[self.worst_of :].sum())
+    def count_loss(self, errors: Array) -> tuple[float, Array]:
+        """The square of the p-norm of the counts' errors, and its gradient."""
+        largest = np.abs(errors).max() + 1e-12
+        norm = largest * (np.mean((errors / largest) ** self._power) + 1e-30) ** (1 / self._power)
+        return norm**2, 2 * norm * (errors / norm) ** (self._power - 1) / len(errors)
 
-    def residuals(self, point: Array) -> Array:
-        self.evaluations += 1
-        return self._solve(point)
-
-    def jacobian(self, point: Array, here: Array) -> Array:
-        steps = np.where(point + DIFFERENCE_STEP > self.unknowns.upper, -1, 1) * DIFFERENCE_STEP
-        columns = []
-        for step, there in zip(
-            steps, self._pool.map(self._solve, point + np.diag(steps)), strict=True
-        ):
-            columns.append((there - here) / step)
-            self.evaluations += 1
-        return np.column_stack(columns)
+    def count_gap(self, errors: Array, others: Array) -> float:
+        """The largest difference between two solves' counts, over the peak of the second."""
+        counts, theirs = (
+            self._counts + self._tips_off * e[: self.samples] for e in (errors, others)
+        )
+        return float(np.abs(counts - theirs).max() / np.abs(theirs).max())

@@ -1,10 +1,12 @@
 """What a fit gives. Reading one does not load numba."""
 
+from typing import Literal
+
 from pydantic import BaseModel, Field
 
 from angio.results.agreement import Difference
 from angio.results.view import Pictured
-from angio.spec.bands import Gamma, Mobility, Spread
+from angio.spec.bands import Gamma, Growth, Mobility, Spread
 from angio.spec.fit import TableName
 from angio.spec.run import RunSpec
 
@@ -23,16 +25,32 @@ class Curves(BaseModel):
     after: list[float]
 
 
+class Profile(BaseModel):
+    """Smoothed densities on a line through the ensemble's peak, at even points from 0 to 1."""
+
+    day: float
+    along: Literal["x", "y"]
+    at: float = Field(description="The line's other coordinate.")
+    ensemble: list[float]
+    before: list[float]
+    after: list[float]
+
+
 class Fit(BaseModel, Pictured):
     free: list[TableName]
     gamma: Gamma
     mobility: Mobility | None
     spread: Spread | None
+    growth: Growth | None = None
     max_count_difference: float
-    spec: RunSpec = Field(description="The run with the fitted tables, ready for POST /runs.")
+    spec: RunSpec = Field(
+        description="The run with the fitted tables, ready for POST /runs. They hold for its own "
+        "chemotaxis, haptotaxis and φ only."
+    )
     before: Difference = Field(description="Of the master equation as the run specified it.")
     after: Difference
     fresh: FreshDifference
     curves: Curves = Field(repr=False)
-    evaluations: int = Field(description="How many times the master equation was solved.")
+    profiles: list[Profile] = Field([], repr=False, description="Of up to four snapshots.")
+    evaluations: int = Field(description="Solves of the master equation, on either lattice.")
     warnings: list[str]

@@ -1,81 +1,97 @@
 """The table values that a fit may change, as one vector with bounds."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
-from angio.spec.bands import Table
-from angio.spec.fit import TableName
+from angio.spec.fit import TableName, band_means
 from angio.spec.run import RunSpec
 from angio.spec.stability import leaving_rate
 
-GAMMA_RANGE = (1e-5, 10.0)
+RANGES: dict[str, tuple[float, float]] = {
+    "gamma": (0, 10),
+    "mobility": (0.1, 5),
+    "spread": (0, 20),
+    "growth": (-10, 20),
+}
+# The search is over asinh(value / scale): absolute changes below the scale, relative ones above.
+SCALES = {"gamma": 0.004, "mobility": 0.3, "spread": 1.5, "growth": 2.0}
+DECIMALS = {"gamma": 5, "mobility": 3, "spread": 3, "growth": 3}
+# Where the search starts from a Γ of 0, since nothing would hold φ back.
 TYPICAL_GAMMA = 0.016
-MOBILITY_RANGE = (0.1, 5.0)
-MAX_SPREAD = 20.0
-# The search is over log(value + shift): relative changes, and spread may reach 0.
-SHIFTS = {"gamma": 0.0, "mobility": 0.0, "spread": 1.0}
 
 
 class Unknown(NamedTuple):
     table: TableName
     band: int
-    label: str
     start: float
     lowest: float
     highest: float
-
-
-def _table(spec: RunSpec, name: TableName) -> Table:
-    table: Table = spec.gamma if name == "gamma" else getattr(spec.master, name)
-    return table
+    # The band's mean φ.
+    phi: float
 
 
 def _ranges(spec: RunSpec, free: list[TableName]) -> dict[str, tuple[float, float]]:
-    """Mobility and spread share the room that is left below a move probability of 1."""
-    mobility, spread = (float(v.max()) for v in spec.master.mobility_and_spread(spec.grid.nodes))
-    per_mobility, per_spread = leaving_rate(spec) * spec.grid.dt, 4 * spec.diffusion_number
-    room = max(0.0, 0.999 - mobility * per_mobility - spread * per_spread)
-    extra = max(0.0, MOBILITY_RANGE[1] - mobility) if "mobility" in free else 0.0
-    extra = min(extra, room / per_mobility / (3 if "spread" in free else 1))
-    most_spread = min(max(MAX_SPREAD, spread), spread + (room - extra * per_mobility) / per_spread)
-    return {
-        "gamma": GAMMA_RANGE,
-        "mobility": (MOBILITY_RANGE[0], mobility + extra),
-        "spread": (0.0, most_spread),
+    """Mobility, spread and decay share the room that is left below a probability of 1."""
+    tables, ranges = spec.equation_tables(), dict(RANGES)
+    branching = max(stretch.parameters.branching for stretch in spec.stretches())
+    # What a unit of each adds to the share of P that a node loses in a step.
+    losses = {
+        "growth": -branching * spec.grid.dt,
+        "mobility": leaving_rate(spec) * spec.grid.dt,
+        "spread": 4 * spec.diffusion_number,
     }
+    used = {n: max(0, *(loss * v for v in tables[n].values)) for n, loss in losses.items()}
+    room, sharing = max(0, 0.999 - sum(used.values())), [name for name in losses if name in free]
+    for index, name in enumerate(sharing):
+        if loss := losses[name]:
+            lowest, highest = ranges[name]
+            wanted = max(0, loss * (lowest if loss < 0 else highest) - used[name])
+            room -= (taken := min(wanted, room / (len(sharing) - index)))
+            limit = (used[name] + taken) / loss
+            ranges[name] = (limit, highest) if loss < 0 else (lowest, limit)
+    return ranges
 
 
 class Unknowns:
-    """A band where φ is 0 throughout, or that holds no node, keeps its given value."""
+    """A band with no node keeps its value, and so does one where φ is 0, unless growth is free."""
 
     def __init__(self, spec: RunSpec, free: list[TableName]) -> None:
-        self._spec = spec
+        self._spec, self.tables = spec, spec.equation_tables()
         self.items: list[Unknown] = []
-        branches, ranges = spec.phi.on_lattice(spec.grid.nodes) > 0, _ranges(spec, free)
+        ranges = _ranges(spec, free)
         for name in free:
-            table, (lowest, highest) = _table(spec, name), ranges[name]
-            bands = np.unique(table.band_of_node(spec.grid.nodes)[branches]).tolist()
-            for band in bands if highest > lowest + 1e-3 else []:
-                lower_edge = table.edges[band - 1] if band else 0
-                label = f"{name} for {lower_edge:g} < x ≤ {table.edges[band]:g}"
-                start = table.values[band] or (TYPICAL_GAMMA if name == "gamma" else 0)
-                start = min(max(start, lowest), highest)
-                self.items.append(Unknown(name, band, label, start, lowest, highest))
+            table, (lowest, highest) = self.tables[name], ranges[name]
+            least = TYPICAL_GAMMA if name == "gamma" and not spec.master.growth else 0
+            for band, phi in enumerate(band_means(spec, table, spec.on_lattice(spec.phi)).tolist()):
+                if phi > 0 or (phi == 0 and "growth" in free):
+                    start = min(max(table.values[band] or least, lowest), highest)
+                    self.items.append(Unknown(name, band, start, lowest, highest, phi))
         self.start, self.lower, self.upper = (
-            np.array([math.log(getattr(item, end) + SHIFTS[item.table]) for item in self.items])
+            np.arcsinh([getattr(item, end) / SCALES[item.table] for item in self.items])
             for end in ("start", "lowest", "highest")
         )
 
-    def spec_at(self, point: Array) -> RunSpec:
-        tables: dict[str, Table] = {}
+    def steps_between_bands(self) -> Array:
+        """A matrix that gives each table's steps. One counts for less where φ steps too."""
+        identity, rows = np.eye(len(self.items)), []
+        for index, (below, above) in enumerate(pairwise(self.items)):
+            if below.table == above.table:
+                excuse = 1 + 4 * (math.sqrt(above.phi) - math.sqrt(below.phi)) ** 2
+                rows.append((identity[index + 1] - identity[index]) / excuse)
+        return np.reshape(rows, (-1, len(self.items)))
+
+    def spec_at(self, point: Array, *, rounded: bool = False) -> RunSpec:
+        values: dict[str, list[float]] = {}
         for item, coordinate in zip(self.items, point.tolist(), strict=True):
-            table = tables.get(item.table) or _table(self._spec, item.table)
-            values = list(table.values)
-            values[item.band] = max(0.0, round(math.exp(coordinate) - SHIFTS[item.table], 9))
-            tables[item.table] = table.model_copy(update={"values": values})
+            value = SCALES[item.table] * math.sinh(coordinate)
+            value = round(value, DECIMALS[item.table]) + 0.0 if rounded else value
+            table = values.setdefault(item.table, list(self.tables[item.table].values))
+            table[item.band] = float(min(max(value, item.lowest), item.highest))
+        tables = {n: self.tables[n].model_copy(update={"values": v}) for n, v in values.items()}
         gamma = tables.pop("gamma", self._spec.gamma)
         master = self._spec.master.model_copy(update=tables)
         return self._spec.model_copy(update={"gamma": gamma, "master": master})
