@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import angio
+from angio.plots import paper
 
-plank_sleeman = angio.simulate(angio.RunSpec(seed=1))
-anderson_chaplain = angio.simulate(angio.RunSpec(seed=1, walk="anderson_chaplain"))
+run, other_walk, tau = (
+    angio.simulate({**spec, "seed": 1}) for spec in (paper.RUN, paper.OTHER_WALK, paper.TAU)
+)
+fitted = angio.simulate(angio.fit(run, "all").spec.replace(solvers=["master"]))
 
-Path("figure-2.png").write_bytes(plank_sleeman.export("network.png"))
-Path("figure-3.png").write_bytes(plank_sleeman.export("density.png", solver="ensemble"))
-plank_sleeman.tipcount().figure().savefig("figure-4.png")
-Path("figure-5.png").write_bytes(plank_sleeman.export("density.png", solver="master"))
-angio.compare([plank_sleeman, anderson_chaplain]).savefig("figure-6.png")
+for number, (_, picture) in enumerate(paper.Paper(run, other_walk, tau, fitted).pictures(), 2):
+    Path(f"figure-{number}.png").write_bytes(picture)
 print("Wrote figure-2.png to figure-6.png")

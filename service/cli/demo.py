@@ -8,49 +8,45 @@ from typer import Option
 from service.cli.options import DataDir, Url, connected, finished
 from service.cli.output import Folder, print_table
 
-# Active tips on days 5 to 8, from the captions of the paper's figures 3 and 5.
-PAPER_ENSEMBLE = (19, 32, 41, 29)
-PAPER_MASTER = (20, 33, 41, 31)
-
 
 def demo(
     out: Annotated[Path, Option(help="A folder for the figures.")] = Path("angio-demo"),
     url: Url = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Run the paper's simulation, print its counts beside the paper's, and draw its figures."""
+    """Run the paper's simulation, fit its equation, and draw its figures beside its counts."""
+    from angio.plots import paper
+
     folder = Folder(out)
     with connected(url, data_dir) as client:
-        run, other = (
-            finished(client, client.submit({"walk": walk, "name": f"The paper's run, {walk}"}))
-            for walk in ("Plank-Sleeman", "Anderson-Chaplain")
+        run, other_walk, tau = (
+            finished(client, client.submit(spec))
+            for spec in (paper.RUN, paper.OTHER_WALK, paper.TAU)
         )
-        counts = client.result(run).tipcount()
-        for name, route, query in (
-            ("figure-2-network", "network", {}),
-            ("figure-3-ensemble-density", "density", {"solver": "ensemble"}),
-            ("figure-4-tip-counts", "tipcount", {}),
-            ("figure-5-master-density", "density", {"solver": "master"}),
-        ):
-            folder.write(f"{name}.png", client.download(run, f"{route}.png", **query))
-        folder.write("figure-6-both-walks.png", client.compare([run, other]))
+        fitted = finished(client, client.submit_fit(run, "all")).result
+        assert fitted is not None
+        spec = fitted.spec.replace(name="The paper's equation, fitted", solvers=["master"])
+        equation = finished(client, client.submit(spec))
+        results = paper.Paper(*map(client.result, (run, other_walk, tau, equation)))
+    for name, picture in results.pictures():
+        folder.write(name, picture)
+    folder.write("fit.png", fitted.png())
 
-    assert counts.ensemble is not None
-    assert counts.master is not None
     assert run.started_at is not None
     assert run.finished_at is not None
-    samples = counts.step.searchsorted(run.spec.snapshot_steps)
     seconds = (run.finished_at - run.started_at).total_seconds()
     print(f"Active tips, {run.spec.replicas} replicas, computed in {seconds:.1f} s:\n")
     rows: list[list[object]] = [
-        ["ensemble, angio", *(f"{tips:.1f}" for tips in counts.ensemble.integrated[samples])],
-        ["ensemble, paper", *PAPER_ENSEMBLE],
-        ["master equation, angio", *(f"{tips:.1f}" for tips in counts.master.total[samples])],
-        ["master equation, paper", *PAPER_MASTER],
+        [f"{name}, angio", *(f"{tips:.1f}" for tips in counts)] for name, counts in results.counts()
     ]
-    print_table(["", *(f"day {day:g}" for day in run.spec.snapshot_days)], rows)
+    rows.insert(1, ["ensemble, paper", *paper.ENSEMBLE_COUNTS])
+    rows.append(["master equation, paper", *paper.MASTER_COUNTS])
+    print_table(["", *(f"day {day}" for day in paper.DAYS)], rows)
     print(
-        "\nThe paper's master-equation counts do not follow from its printed equation and Γ."
-        f"\nTo refit Γ: angio fit {run.id}"
-        f"\nThe paper's figures 2 to 6 are in {out}"
+        "\nThe paper counts only what its smoothing leaves inside the square, and rounds down."
+        "\nIts master-equation counts do not follow from its printed equation and Γ."
+        f"\nThat is up to {fitted.before.max_count_difference:.1f} tips from the ensemble,"
+        f" and the fitted one {fitted.max_count_difference:.1f}"
+        f" ({fitted.fresh.max_count_difference:.1f} from a fresh ensemble)."
+        f"\nThe paper's figures 2 to 6 and the fit's picture are in {out}"
     )
