@@ -12,6 +12,7 @@ from angio.spec.base import SectionT
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
+from angio.studies.sweeps.table import Sweep
 from service import limits
 from service.backend import Backend
 from worker.plans import Plan, plan_fit, plan_run, plan_sweep
@@ -28,7 +29,11 @@ async def _result(backend: Backend, job: Record) -> dict[str, Any]:
 
 
 async def _rows(backend: Backend, job: Record) -> dict[str, Any]:
-    return {"rows": await backend.ask(queries.sweep_rows, job)}
+    rows = await backend.ask(queries.sweep_rows, job)
+    return {
+        "rows": rows,
+        "warnings": await to_thread.run_sync(lambda: Sweep(vary={}, rows=rows).warnings),
+    }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +64,7 @@ async def _plan_fit(backend: Backend, spec: FitSpec) -> Plan:
 
 
 async def _plan_sweep(backend: Backend, spec: SweepSpec) -> Plan:
+    spec = spec.seeded()
     return await to_thread.run_sync(
         lambda: plan_sweep(spec, limits.checked_combinations(backend.limits, spec))
     )

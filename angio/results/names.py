@@ -46,6 +46,10 @@ def trail(replica: int) -> str:
     return f"network/{replica}/trail"
 
 
+def is_of_a_network(name: str) -> bool:
+    return name.startswith("network/")
+
+
 def is_array(name: str) -> bool:
     """Tells them from the other entries of a saved result."""
     return "/" in name
