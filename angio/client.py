@@ -8,18 +8,18 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, Self, get_args
 from urllib.parse import quote
 
 import httpx
 from rich.console import Console
 from rich.progress import Progress as Bar
 
-from angio.errors import AngioError, Mistake
-from angio.jobs import FitJob, Job, JobT, Page, RunJob, SweepJob
+from angio.errors import AngioError, InputError, Mistake
+from angio.jobs import JOBS, FitJob, Job, JobT, Kind, ListedJob, Match, Page, RunJob, SweepJob
 from angio.progress import Progress, silent
 from angio.results.result import Result
-from angio.spec.base import to_json, validated
+from angio.spec.base import printable, suggestion, to_json, validated
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
@@ -194,13 +194,40 @@ class Client:
 
     def runs(self, *, status: str | None = None, tag: str | None = None) -> Iterator[RunJob]:
         """Newest first, fetching pages as they are needed."""
+        for job in self.jobs("run", status=status, tag=tag):
+            is_whole = all(field.get("values") != [] for field in job.spec["initial"].values())
+            yield RunJob.model_validate(dict(job)) if is_whole else self.get(job.id)
+
+    def jobs(
+        self, kind: str, *, status: str | None = None, tag: str | None = None
+    ) -> Iterator[ListedJob]:
+        """The jobs of one kind, newest first, as a list gives them."""
+        if kind not in (kinds := get_args(Kind)):
+            raise InputError(f"'{printable(kind)}' is no kind of job; {suggestion(kind, kinds)}")
         query = {name: value for name, value in (("status", status), ("tag", tag)) if value}
         while True:
-            page = Page[RunJob].model_validate(self._json("GET", "/runs", params=query))
+            page = Page[ListedJob].model_validate(self._json("GET", f"/{kind}s", params=query))
             yield from page.items
             if page.next_cursor is None:
                 return
             query["cursor"] = page.next_cursor
+
+    def find(self, start: str, kind: Kind | None = None) -> Job:
+        """The one job whose id starts so."""
+        found = map(Match.model_validate, self._json("GET", "/jobs", params={"id": start}))
+        matches = [match for match in found if kind in (None, match.kind)]
+        if len(matches) != 1:
+            listed = ", ".join(match.id for match in matches)
+            cause = f"several start so: {listed}" if matches else "none starts so"
+            raise InputError(f"'{printable(start)}' is not the id of one {kind or 'job'}; {cause}")
+        (match,) = matches
+        return JOBS[match.kind].model_validate(self._json("GET", f"/{match.kind}s/{match.id}"))
+
+    def rename(self, run: Run, **labels: Any) -> RunJob:
+        """Changes a run's `name` or `tags`, or both."""
+        headers = {"Content-Type": "application/json"}
+        reply = self._json("PATCH", _path(run), content=to_json(labels), headers=headers)
+        return RunJob.model_validate(reply)
 
     def cancel(self, job: Run | Job) -> None:
         self._request("POST", f"{_path(job)}/cancel")

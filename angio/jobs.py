@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from typing import Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
@@ -43,6 +43,7 @@ class Job(BaseModel):
 class RunJob(Job):
     spec: RunSpec
     sweep: str | None = Field(description="The sweep that this run is part of.")
+    differences: list[str] = Field([], description="How it differs from the paper's run.")
 
 
 class FitJob(Job):
@@ -53,9 +54,24 @@ class FitJob(Job):
 class SweepJob(Job):
     spec: SweepSpec
     rows: list[SweepRow]
+    warnings: list[str] = Field([], description="Its runs' failures and warnings, each once.")
 
     def table(self) -> Sweep:
-        return Sweep(vary=self.spec.vary, rows=self.rows)
+        return Sweep(vary=self.spec.vary, rows=self.rows, seed=self.spec.seed)
+
+
+JOBS: dict[Kind, type[Job]] = {"run": RunJob, "fit": FitJob, "sweep": SweepJob}
+
+
+class ListedJob(Job):
+    """A job of any kind as a list gives it, with `spec` as plain JSON and without large arrays."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class Match(BaseModel):
+    id: str
+    kind: Kind
 
 
 JobT = TypeVar("JobT", bound=Job)

@@ -17,7 +17,6 @@ from angio.plots.style import (
     SOLVER_COLOURS,
     SOLVER_LINES,
     SOLVERS,
-    WALKS,
     X_LABEL,
     AxesLike,
     add_warnings,
@@ -34,6 +33,7 @@ from angio.results.replicas import replicas_of
 from angio.results.result import Result
 from angio.results.wave import Wave
 from angio.spec.base import Section, validated
+from angio.spec.labels import titles
 from angio.spec.observations import Observation
 
 BAND = "5% to 95% of replicas"
@@ -133,13 +133,12 @@ def compare(results: Sequence[Result], *, ax: Axes | None = None) -> Figure:
     runs = [result.tipcount() for result in results]
     figure, axes = one_panel(ax, (7, 4.4 + 0.22 * len(runs)), f"Active tips; bands hold {BAND}")
     styles = ((line, colour) for line in cycle(("-", "--", ":")) for colour in COLOURS)
-    lines, labels = [], []
+    lines, labels = [], [literal(title) for title in titles([run.source.spec for run in runs])]
     for counts, (line, colour) in zip(runs, styles, strict=False):
-        spec, run_id = counts.source.spec, counts.source.run_id
+        spec = counts.source.spec
         solver, curve = next(iter(counts.curves().items()))
         lines += axes.plot(counts.day, curve, line, color=colour, lw=2)
-        name = spec.name or f"{WALKS[spec.walk]} {(run_id or '')[:8]}".strip()
-        labels.append(f"{literal(name, 50)} ({SOLVERS[solver]})")
+        labels[len(lines) - 1] += "" if solver == "ensemble" else f" ({SOLVERS[solver]})"
         _band(axes, counts, colour)
         mark_treatments(axes, spec)
     axes.set(xlim=(0, max(counts.day[-1] for counts in runs)), ylim=(0, None))

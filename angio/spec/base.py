@@ -87,6 +87,10 @@ def _plain_text(text: str) -> str:
     return text
 
 
+def _without_repeats(items: list[str]) -> list[str]:
+    return list(dict.fromkeys(items))
+
+
 def spelled_freely(choices: Sequence[str]) -> BeforeValidator:
     """Reads ``Plank-Sleeman`` as ``plank_sleeman``, and suggests a choice for a misspelling."""
 
@@ -101,6 +105,7 @@ def spelled_freely(choices: Sequence[str]) -> BeforeValidator:
     return BeforeValidator(normalise)
 
 
+UNIQUE = AfterValidator(_without_repeats)
 WHOLE = BeforeValidator(_whole_number)
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 # The bounds keep every product of parameters finite.
@@ -109,6 +114,7 @@ Scale = Annotated[Number, Field(ge=1e-9, le=1e12)]
 Coordinate = Annotated[Number, Field(ge=-1e3, le=1e3)]
 Name = Annotated[str, Field(strict=True, max_length=200), AfterValidator(_plain_text)]
 Tag = Annotated[str, Field(strict=True, min_length=1, max_length=64), AfterValidator(_plain_text)]
+Tags = Annotated[list[Tag], Field(max_length=32), UNIQUE]
 
 
 def _plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from angio.errors import InputError
 from angio.spec import keys
-from angio.spec.base import Location, refuse, validated
+from angio.spec.base import Location, Name, Section, Tags, refuse, validated
 from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
 from angio.spec.stability import check_time_step, stable_time_step
 
@@ -126,3 +126,10 @@ def with_keys(document: RunSpec | dict[str, Any], changes: Mapping[str, Any]) ->
                 RunSpec, document, {"master.growth": run.master.growth or run.phi}
             )
     return keys.changed(RunSpec, document, changes)
+
+
+class Labels(Section):
+    """What can be changed of a run once it has been made. A key that is left out stays."""
+
+    name: Name | None = None
+    tags: Tags = []

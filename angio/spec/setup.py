@@ -6,11 +6,11 @@ from itertools import pairwise
 from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from angio.arrays import Array
 from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
-from angio.spec.base import WHOLE, Name, Number, Section, Tag, spelled_freely
+from angio.spec.base import UNIQUE, WHOLE, Name, Number, Section, Tags, spelled_freely
 from angio.spec.sections import (
     CouplingName,
     Day,
@@ -47,9 +47,12 @@ class Setup(Section):
     """`RunSpec` adds the checks that need several keys at once."""
 
     name: Name | None = None
-    tags: Annotated[list[Tag], Field(max_length=32)] = []
+    tags: Tags = []
     walk: Walk = "plank_sleeman"
-    solvers: Annotated[list[Solver], Field(min_length=1, max_length=16)] = ["ensemble", "master"]
+    solvers: Annotated[list[Solver], Field(min_length=1, max_length=16), UNIQUE] = [
+        "ensemble",
+        "master",
+    ]
     replicas: Count = 800
     seed: Seed | None = Field(None, description="Drawn on submission if null.")
     days: Annotated[Number, Field(gt=0, le=1e6)] = 10.0
@@ -81,11 +84,6 @@ class Setup(Section):
     )
     tumours: list[Tumour] = Field([], max_length=100)
     treatments: list[Treatment] = Field([], max_length=100)
-
-    @field_validator("solvers", "tags")
-    @classmethod
-    def _drop_repeats(cls, items: list[str]) -> list[str]:
-        return list(dict.fromkeys(items))
 
     def nearest_node(self, y: float) -> int:
         return round(y * (self.grid.nodes - 1))

@@ -44,7 +44,10 @@ def parsed(kind: type[SectionT], body: bytes) -> SectionT:
     return validated(kind, parse_json(body))
 
 
-def takes(kind: type[Section], example: dict[str, Any]) -> dict[str, Any]:
-    """The OpenAPI entry for a body of this kind."""
-    content = {"schema": {"$ref": f"#/components/schemas/{kind.__name__}"}, "example": example}
+def takes(kind: type[Section], example: dict[str, Any], *, inline: bool = False) -> dict[str, Any]:
+    """The OpenAPI entry for a body of this kind. One that no reply holds goes `inline`."""
+    schema = (
+        kind.model_json_schema() if inline else {"$ref": f"#/components/schemas/{kind.__name__}"}
+    )
+    content = {"schema": schema, "example": example}
     return {"requestBody": {"required": True, "content": {"application/json": content}}}

@@ -6,11 +6,16 @@ from typing import Annotated, Any
 import orjson
 from fastapi import APIRouter, Query, Response
 
-from angio.jobs import UNFINISHED, Status
+from angio.jobs import UNFINISHED, Match, RunJob, Status
+from angio.spec.labels import differences
+from angio.spec.run import Labels
 from service.backend import Backend, BackendDep
 from service.kinds import KINDS, JobKind
+from service.problems import documented
+from service.routes.bodies import JsonBody, parsed, takes
 from worker.store import lifecycle, queries
 from worker.store.database import Record
+from worker.store.labels import relabel
 
 router = APIRouter()
 
@@ -38,6 +43,7 @@ def _document(job: Record) -> dict[str, Any]:
         document[name] = None if seconds is None else datetime.fromtimestamp(seconds, UTC)
     if job.kind == "run":
         document["sweep"] = None if job.family == job.id else job.family
+        document["differences"] = differences(orjson.loads(getattr(job, "brief", None) or job.spec))
     return document | {"spec": orjson.Fragment(job.spec)}
 
 
@@ -89,3 +95,27 @@ def _add_routes(of_kind: JobKind[Any]) -> None:
 
 for _kind in KINDS:
     _add_routes(_kind)
+
+
+@router.patch(
+    "/runs/{id}",
+    tags=["runs"],
+    response_model=RunJob,
+    responses=documented(408, 413, 415),
+    openapi_extra=takes(Labels, {"name": "no haptotaxis"}, inline=True),
+)
+async def relabel_run(backend: BackendDep, id: str, body: JsonBody) -> Response:
+    """Changes `name` and `tags`, and nothing else."""
+    changes = parsed(Labels, body).given()
+    await backend.ask(relabel, await backend.job("run", id), changes)
+    return _json(_document(await backend.job("run", id)))
+
+
+@router.get("/jobs", tags=["runs"])
+async def find_jobs(
+    backend: BackendDep, id: Annotated[str, Query(pattern=r"^[0-9a-f-]{1,36}$")]
+) -> list[Match]:
+    """Up to ten jobs of any kind whose id starts so."""
+    return [
+        Match(id=job.id, kind=job.kind) for job in await backend.ask(queries.starting_with, id, 10)
+    ]

@@ -20,6 +20,12 @@ def find(database: Database, kind: Kind, job_id: str) -> Record | None:
     return job if job and job.kind == kind else None
 
 
+def starting_with(database: Database, start: str, limit: int) -> Sequence[Record]:
+    query = select(jobs.c.id, jobs.c.kind).where(jobs.c.id.startswith(start, autoescape=True))
+    with database.reading() as connection:
+        return connection.execute(query.limit(limit)).all()
+
+
 def page(
     database: Database,
     kind: Kind,
@@ -67,4 +73,4 @@ def sweep_rows(database: Database, sweep: Record) -> list[dict[str, Any]]:
 
 def result_of(database: Database, run: Record) -> Result:
     spec = RunSpec.model_validate_json(run.spec)
-    return Result(spec, StoredArrays(database, run.number), run.id)
+    return Result(spec, StoredArrays(database, run.number), run.id, run.engine_version)
