@@ -14,7 +14,7 @@ from angio.version import ENGINE_VERSION
 CACHE_BYTES = 64 * 2**20
 # Rendering holds the interpreter lock, so more threads would only slow other requests.
 DATA_THREADS = 2
-SHOWN_IN_BROWSER = ("json", "png")
+SHOWN_IN_BROWSER = ("json", "png", "gif")
 
 
 class RenderCache:
@@ -37,7 +37,7 @@ class RenderCache:
             return Response(status_code=304, headers=headers)
         if (body := self._made.get(digest)) is None:
             if digest not in self._making:
-                limiter = self._pictures if suffix == "png" else self._data
+                limiter = self._pictures if suffix in ("png", "gif") else self._data
                 self._making[digest] = asyncio.create_task(self._make(digest, make, limiter))
             body = await asyncio.shield(self._making[digest])
         # Only making it shows that there is such a reply, and not a day that the run lacks.

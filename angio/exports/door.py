@@ -37,6 +37,7 @@ Writer = Callable[[Any], bytes]
 MEDIA_TYPES = {
     "json": "application/json",
     "png": "image/png",
+    "gif": "image/gif",
     "tif": "image/tiff",
     "csv": "text/csv",
     "npz": "application/octet-stream",
@@ -105,6 +106,8 @@ def plain(view: View) -> Any:
 
 
 def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
+    if name == "movie.gif":
+        return result.movie(**options).gif()
     stem, _, suffix = name.partition(".")
     part = PARTS.get(stem)
     if part is None or (suffix or "json") not in part.writers:

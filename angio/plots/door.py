@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from angio.plots import calibrations, curves, fits, maps, replicas, sweeps
+from angio.plots.movie import animate
 from angio.plots.style import add_warnings, render
 from angio.results.counts import TipCount
 from angio.results.network import Network
@@ -18,7 +19,7 @@ from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 
-__all__ = ["draw", "render"]
+__all__ = ["animate", "draw", "render"]
 
 PICTURES: dict[type, Callable[..., Figure]] = {
     TipCount: curves.tip_counts,

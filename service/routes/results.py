@@ -15,6 +15,7 @@ from angio.exports.door import MEDIA_TYPES, PARTS, Part
 from angio.results.result import Result
 from angio.results.summary import Summary
 from angio.results.view import View, pictures
+from angio.spec.labels import differences
 from angio.spec.sections import SolverName, WalkName
 from angio.spec.sweep import SweepSpec
 from angio.studies.fits.report import Fit
@@ -55,7 +56,12 @@ def _schema_of(kind: type[View]) -> type[BaseModel]:
 
 SCHEMAS = {stem: _schema_of(part.kind) for stem, part in PARTS.items()}
 ComparedRun = create_model(
-    "ComparedRun", __base__=SCHEMAS["tipcount"], id=str, name=str | None, walk=WalkName
+    "ComparedRun",
+    __base__=SCHEMAS["tipcount"],
+    id=str,
+    name=str | None,
+    walk=WalkName,
+    differences=list[str],
 )
 Comparison = create_model("Comparison", runs=list[ComparedRun])
 
@@ -87,7 +93,7 @@ def _add_part(stem: str, suffix: str) -> None:
         def make() -> bytes:
             return queries.result_of(backend.database, run).export(name, **options)
 
-        return await backend.renders.reply(request, f"{id}-{name}", options, make)
+        return await backend.renders.reply(request, f"{id}-{name}", (options, run.spec), make)
 
 
 for _stem, _part in PARTS.items():
@@ -104,8 +110,25 @@ async def get_summary(request: Request, backend: BackendDep, id: str) -> Respons
 @gives("/runs/{id}/result.npz", "results")
 async def get_whole_result(request: Request, backend: BackendDep, id: str) -> Response:
     """Everything that is stored, for `angio.Result.load`."""
-    result = queries.result_of(backend.database, await backend.succeeded("run", id))
-    return await backend.renders.reply(request, f"{id}-result.npz", None, result.to_npz)
+    run = await backend.succeeded("run", id)
+
+    def make() -> bytes:
+        return queries.result_of(backend.database, run).to_npz()
+
+    return await backend.renders.reply(request, f"{id}-result.npz", run.spec, make)
+
+
+@gives("/runs/{id}/movie.gif", "results")
+async def get_movie(
+    request: Request, backend: BackendDep, id: str, replica: Annotated[int, Query(ge=0)] = 0
+) -> Response:
+    """The network and the densities growing, on one colour scale."""
+    run = await backend.succeeded("run", id)
+
+    def make() -> bytes:
+        return queries.result_of(backend.database, run).movie(replica).gif()
+
+    return await backend.renders.reply(request, f"{id}-movie.gif", (replica, run.spec), make)
 
 
 async def _compared(
@@ -117,23 +140,33 @@ async def _compared(
     return [queries.result_of(backend.database, await backend.succeeded("run", id)) for id in ids]
 
 
+def _identities(results: list[Result]) -> object:
+    """A run can be renamed, and its name is in what is made of it."""
+    return [(result.id, result.spec.name) for result in results]
+
+
 Compared = Annotated[list[Result], Depends(_compared)]
 
 
 @gives("/compare", "results", Comparison)
 async def compare_json(request: Request, backend: BackendDep, results: Compared) -> Response:
     def make() -> bytes:
-        about = ({"id": r.id, "name": r.spec.name, "walk": r.spec.walk} for r in results)
-        runs = [run | r.tipcount().to_dict() for run, r in zip(about, results, strict=True)]
+        runs = [
+            {"id": result.id, "name": spec["name"], "walk": spec["walk"]}
+            | {"differences": differences(spec)}
+            | result.tipcount().to_dict()
+            for result in results
+            for spec in [result.spec.model_dump(mode="json")]
+        ]
         return orjson.dumps({"runs": runs})
 
-    return await backend.renders.reply(request, "compare.json", [r.id for r in results], make)
+    return await backend.renders.reply(request, "compare.json", _identities(results), make)
 
 
 @gives("/compare.png", "results")
 async def compare_png(request: Request, backend: BackendDep, results: Compared) -> Response:
     make = _picture(lambda: angio.compare(results))
-    return await backend.renders.reply(request, "compare.png", [r.id for r in results], make)
+    return await backend.renders.reply(request, "compare.png", _identities(results), make)
 
 
 def _picture(draw: Callable[[], "Figure"]) -> Callable[[], bytes]:

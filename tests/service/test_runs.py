@@ -2,9 +2,10 @@ import io
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
+from PIL import Image, ImageSequence
 from prometheus_client.parser import text_string_to_metric_families
 
 import angio
@@ -159,3 +160,58 @@ def test_operators_routes(api):
 @pytest.mark.parametrize("spec", [{"replicas": 10**6}, {"grid": {"nodes": 1001, "dt": 0.0005}}])
 def test_the_limits_are_above_real_use(embedded, spec):
     assert embedded.delete(embedded.submit(spec)).status_code == 204
+
+
+def test_a_run_is_renamed_everywhere_and_says_how_it_differs(api):
+    old, new = str(uuid.uuid4()), str(uuid.uuid4())
+    path = api.completed(SMALL | {"tags": [old], "treatments": [{"from_day": 4, "branching": 0.5}]})
+    routes = [f"{path}/tipcount.png", f"{path}/result.npz", f"/compare?runs={path[6:]}"]
+    before, replies = api.get(path).json(), [api.get(route) for route in routes]
+    assert before["differences"][:2] == ["D = 0.003", "φ × 0.5 from day 4"]
+    renamed = api.patch(path, json={"name": "Γ $x", "tags": [new, new]}).json()
+    assert renamed == before | {"spec": before["spec"] | {"name": "Γ $x", "tags": [new]}}
+    for route, reply in zip(routes, replies, strict=True):
+        assert api.get(route, headers={"If-None-Match": reply.headers["ETag"]}).content not in (
+            b"",
+            reply.content,
+        )
+    assert [api.get("/runs", params={"tag": tag}).json()["items"] for tag in (old, new)] == [
+        [],
+        [renamed],
+    ]
+    assert api.patch(path, json={"name": None}).json()["spec"]["tags"] == [new]
+    assert api.patch(path, json={"days": 3}).json()["errors"][0]["pointer"] == "/days"
+    assert api.get("/jobs", params={"id": path[6:20]}).json() == [{"id": path[6:], "kind": "run"}]
+
+
+def test_measured_fields_are_stored_whole_and_left_out_of_lists(api):
+    tag, values = str(uuid.uuid4()), np.random.default_rng(0).uniform(0.5, 0.501, (256, 256))
+    initial = {name: {"values": values.tolist()} for name in ("growth_factor", "fibronectin")}
+    path = api.completed(SMALL | {"initial": initial, "tags": [tag], "days": 1})
+    api.patch(path, json={"name": "measured"})
+    listed = api.get("/runs", params={"tag": tag})
+    assert len(listed.content) < 3000
+    (item,) = listed.json()["items"]
+    assert "measured growth factor" in item["differences"]
+    assert api.post("/runs", json=item["spec"]).status_code == 422
+    with angio.Client(api.url) as client:
+        (run,) = client.runs(tag=tag)
+    assert (run.spec.name, run.spec.initial.fibronectin.values) == ("measured", values.tolist())
+
+
+def test_a_sweep_whose_runs_share_fields_gives_the_librarys_rows_and_its_seed(api):
+    vary = {"phi.values.2": [1, 2, 3], "parameters.haptotaxis": [0.1, 0.2]}
+    job = api.get(api.completed({"base": SMALL | {"seed": None}, "vary": vary}, "sweeps")).json()
+    here = angio.sweep(job["spec"]["base"], vary)
+    assert [row["summary"] for row in job["rows"]] == [r.summary.model_dump() for r in here.rows]
+    assert job["warnings"] == here.warnings != []
+
+
+def test_the_movie_shows_the_run_growing(embedded):
+    movie = Image.open(io.BytesIO(embedded.get(f"{embedded.completed(SMALL)}/movie.gif").content))
+    red = []
+    for frame in ImageSequence.Iterator(movie):
+        r, g, _ = np.array(frame.convert("RGB"), int)[:, : movie.width // 3].T
+        red.append((r > g + 60).sum())
+    assert len(red) > 20
+    assert red[0] < red[10] < red[-1]
