@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from angio.results.result import Result
     from angio.simulation import simulate
     from angio.spec.observations import Observation
+    from angio.spec.physical import from_physical
     from angio.spec.run import RunSpec
     from angio.studies.calibrations.report import Calibration
     from angio.studies.calibrations.run import calibrate
@@ -42,6 +43,7 @@ _MODULES = {
     "Result": "results.result",
     "simulate": "simulation",
     "Observation": "spec.observations",
+    "from_physical": "spec.physical",
     "RunSpec": "spec.run",
     "Sweep": "studies.sweeps.table",
     "sweep": "studies.sweeps.run",
@@ -65,6 +67,7 @@ __all__ = [
     "calibrate",
     "compare",
     "fit",
+    "from_physical",
     "read_array",
     "read_observations",
     "read_spec",

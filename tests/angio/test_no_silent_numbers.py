@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 import angio
 from angio.exports.door import PARTS
 from angio.solvers import history
-from angio.spec.physical import from_physical
 from tests.specs import DIVERGING, SMALL
 
 BRIEF = {"days": 0.5, "replicas": 30, "seed": 0}
@@ -231,7 +230,7 @@ def test_physical_values_are_refused_with_the_way_to_convert_them(coupling):
 
 
 def test_physical_values_are_converted():
-    spec = from_physical(
+    spec = angio.from_physical(
         {"walk": "anderson_chaplain"},
         diffusion_cm2_per_s=1.015e-10,
         chemotaxis_cm2_per_s_per_molar=551,
