@@ -16,7 +16,7 @@ from angio.client import Client
 from service.server import listen, serving, url_of
 from worker.broker import IN_PROCESS
 from worker.settings import Settings, SetupError
-from worker.store import leases, schema
+from worker.store import health, leases, schema
 from worker.store.database import Database
 
 DATABASE_FILE = "angio.db"
@@ -45,6 +45,11 @@ def opened(folder: Path) -> Iterator[Database]:
         yield database
     finally:
         database.close()
+
+
+def has_worker(folder: Path) -> bool:
+    with opened(folder) as database:
+        return health.live_workers(database) > 0
 
 
 @contextmanager

@@ -9,8 +9,9 @@ import typer
 
 from angio.errors import AngioError, InputError
 from angio.version import ENGINE_VERSION
-from service.cli import demo, jobs, processes
+from service.cli import demo, jobs, processes, stored
 from service.cli.output import complain
+from service.cli.reports import PartlyFailedError
 
 REPEAT_SECONDS = 1.0
 
@@ -25,7 +26,9 @@ class Exit(IntEnum):
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, processes.serve):
     app.command()(_command)
-app.command("list")(jobs.list_runs)
+app.command("list", rich_help_panel="Stored jobs")(stored.list_jobs)
+for _action in (stored.show, stored.wait, stored.cancel, stored.delete, stored.export):
+    app.command(rich_help_panel="Stored jobs")(_action)
 for _part in (processes.api, processes.worker, processes.migrate):
     app.command(rich_help_panel="Parts, on ANGIO_DATABASE_URL and ANGIO_BROKER_URL")(_part)
 
@@ -48,10 +51,16 @@ def _angio(
 def _exit_code(error: AngioError) -> Exit:
     from angio.client import JobError, ServerError
 
-    if isinstance(error, JobError | jobs.PartlyFailedError):
+    if isinstance(error, JobError | PartlyFailedError):
         return Exit.JOB_FAILED
     was_refused = isinstance(error, ServerError) and error.status in (404, 409, 413, 422)
     return Exit.BAD_INPUT if was_refused or isinstance(error, InputError) else Exit.UNAVAILABLE
+
+
+def _hang_up(number: int, frame: object) -> None:
+    """A terminal that closes cancels nothing: shards are handed back, and the job is paused."""
+    signal.signal(number, signal.SIG_IGN)
+    raise SystemExit(128 + number)
 
 
 def interrupt_on_signals() -> None:
@@ -67,6 +76,8 @@ def interrupt_on_signals() -> None:
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, interrupt)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _hang_up)
 
 
 def run_command() -> int:

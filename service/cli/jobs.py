@@ -1,32 +1,37 @@
-"""Commands that make and list jobs, here or on a server."""
+"""Commands that make jobs, here or on a server."""
 
-import json
-from itertools import islice
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from angio.errors import AngioError, InputError
+from angio.errors import InputError
 from service.cli.options import DataDir, Json, Out, Url, connected, finished
-from service.cli.output import Folder, note, print_table
+from service.cli.output import Folder
+from service.cli.reports import report, require_every_run
+from service.cli.values import each_once, setting, variation
 
-if TYPE_CHECKING:
-    from angio.results.result import Result
-
-MAX_COUNT_ROWS = 12
-SWEEP_COLUMNS = ("peak_tips", "arrival_day", "reached_tumour")
-
-
-class PartlyFailedError(AngioError):
-    pass
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", help="Changes a dotted key, such as days=3; may be repeated."),
+]
+Bands = Annotated[Path | None, Option(help="Bands and starting values, as CSV or .xlsx.")]
+Measured = Annotated[Path | None, Option(help="A measured field: CSV, NPY, PNG or TIFF.")]
 
 
-def _document(file: Path | None, **changes: Any) -> dict[str, Any]:
+def _document(file: Path | None) -> dict[str, Any]:
     from angio.inputs.files import read_document
 
-    given = {key: value for key, value in changes.items() if value is not None}
-    return (read_document(file) if file else {}) | given
+    return read_document(file) if file else {}
+
+
+def changed(base: Any, settings: list[str] | None, flags: dict[str, Any] | None = None) -> Any:
+    """A run's document with what --set, and any flags that were given, say."""
+    from angio.spec.run import with_keys
+
+    given = [(key, value) for key, value in (flags or {}).items() if value is not None]
+    return with_keys(base, each_once([*given, *map(setting, settings or [])]))
 
 
 def _table(file: Path | None) -> Any:
@@ -35,35 +40,15 @@ def _table(file: Path | None) -> Any:
     return file and read_table(file)
 
 
-def _write_run(folder: Folder, result: "Result") -> None:
-    spec = result.spec
-    folder.write("spec.json", spec.model_dump_json(indent=2).encode())
-    folder.write("summary.json", result.summary().model_dump_json(indent=2).encode())
-    folder.write("result.npz", result.to_npz())
-    names = ["tipcount.csv", "tipcount.png"] + ["network.png"] * bool(spec.kept_networks)
-    for name in names + ["fields.png", "wave.png"] * bool(spec.snapshot_days):
-        folder.write(name, result.export(name))
-    for solver in spec.solvers if spec.snapshot_days else []:
-        folder.write(f"density-{solver}.png", result.export("density.png", solver=solver))
-
-
-def _print_run(result: "Result") -> None:
-    counts, spec = result.tipcount(), result.spec
-    curves, steps = counts.curves(), sorted({*spec.snapshot_steps, spec.steps})
-    rows = (
-        [spec.day_of(step), *(curve[counts.step.searchsorted(step)] for curve in curves.values())]
-        for step in steps[:: -(-len(steps) // MAX_COUNT_ROWS)]
-    )
-    print(f"Run {result.id}, seed {spec.seed}. Active tips:")
-    print_table(["day", *curves], rows)
-    for warning in result.summary().warnings:
-        note(f"warning: {warning}")
-
-
 def run(
-    spec: Annotated[Path | None, Argument(help="JSON; by default the paper's run.")] = None,
-    phi: Annotated[Path | None, Option(help="The branching table, as CSV.")] = None,
-    gamma: Annotated[Path | None, Option(help="The anastomosis table, as CSV.")] = None,
+    spec: Annotated[
+        Path | None, Argument(help="JSON, TOML or YAML; by default the paper's run.")
+    ] = None,
+    settings: Settings = None,
+    phi: Annotated[Path | None, Option(help="The branching table, as CSV or .xlsx.")] = None,
+    gamma: Annotated[Path | None, Option(help="The anastomosis table, as CSV or .xlsx.")] = None,
+    growth_factor: Measured = None,
+    fibronectin: Measured = None,
     walk: Annotated[str | None, Option(help="plank-sleeman or anderson-chaplain.")] = None,
     replicas: Annotated[int | None, Option(help="Overrides the specification.")] = None,
     seed: Annotated[int | None, Option(help="Overrides the specification.")] = None,
@@ -73,99 +58,63 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate one run and print its tip counts."""
+    from angio.inputs.files import read_array
     from angio.spec.base import validated
     from angio.spec.run import RunSpec
 
-    changes = {"walk": walk, "replicas": replicas, "seed": seed}
-    checked = validated(RunSpec, _document(spec, phi=_table(phi), gamma=_table(gamma), **changes))
-    folder = out and Folder(out)
+    flags: dict[str, Any] = {"walk": walk, "replicas": replicas, "seed": seed}
+    flags |= {"phi": _table(phi), "gamma": _table(gamma)}
+    for name, file in (("growth_factor", growth_factor), ("fibronectin", fibronectin)):
+        flags[f"initial.{name}.values"] = file and read_array(file).tolist()
+    checked = validated(RunSpec, changed(_document(spec), settings, flags))
+    folder = Folder(out) if out else None
     with connected(url, data_dir) as client:
-        job = finished(client, client.submit(checked))
-        result = client.result(job)
-    if as_json:
-        parts = {"summary": result.summary().model_dump(), "tipcount": result.tipcount().to_dict()}
-        print(json.dumps(job.model_dump(mode="json") | parts))
-    else:
-        _print_run(result)
-    if folder:
-        _write_run(folder, result)
-    note(f"Wrote figures and tables to {out}" if out else "Add --out DIR for figures and tables.")
+        report(client, finished(client, client.submit(checked)), folder, as_json)
 
 
 def fit(
     run: Annotated[
         str | None,
-        Argument(help="A run's id, or a JSON file to run first; by default the paper's."),
+        Argument(help="A run's id or its start, or a file to run first; by default the paper's."),
     ] = None,
     free: Annotated[
         list[str] | None,
-        Option(help="gamma, mobility, spread; repeat it or use commas.", show_default="gamma"),
+        Option(help="all, or some of gamma, growth, mobility and spread.", show_default="gamma"),
     ] = None,
-    gamma: Annotated[Path | None, Option(help="Bands and starting values, as CSV.")] = None,
-    mobility: Annotated[Path | None, Option(help="Bands and starting values, as CSV.")] = None,
-    spread: Annotated[Path | None, Option(help="Bands and starting values, as CSV.")] = None,
+    gamma: Bands = None,
+    growth: Bands = None,
+    mobility: Bands = None,
+    spread: Bands = None,
     url: Url = None,
     out: Out = None,
     data_dir: DataDir = None,
     as_json: Json = False,
 ) -> None:
     """Fit the master equation to a run's ensemble."""
-    from angio.jobs import JOB_ID
     from angio.spec.base import validated
     from angio.spec.fit import FitOptions
 
-    tables = {"gamma": _table(gamma), "mobility": _table(mobility), "spread": _table(spread)}
+    files = {"gamma": gamma, "growth": growth, "mobility": mobility, "spread": spread}
+    tables = {name: _table(file) for name, file in files.items() if file}
     options = validated(FitOptions, {"free": ",".join(free or ["gamma"]).split(","), **tables})
-    run_id = run if run and JOB_ID.fullmatch(run) else None
-    document = _document(Path(run) if run and not run_id else None)
-    folder = out and Folder(out)
+    start = run if run and re.fullmatch(r"[0-9a-f-]+", run) and not Path(run).is_file() else None
+    document = _document(Path(run) if run and not start else None)
+    folder = Folder(out) if out else None
     with connected(url, data_dir) as client:
-        run_id = run_id or finished(client, client.submit(document)).id
-        job = finished(client, client.submit_fit(run_id, **dict(options)))
-    fitted = job.result
-    assert fitted is not None
-    if as_json:
-        print(job.model_dump_json(ensure_ascii=True))
-    else:
-        for name in fitted.free:
-            table = getattr(fitted, name)
-            print_table(["up to x", name], zip(table.edges, table.values, strict=True))
-        before, after, fresh = fitted.before, fitted.after, fitted.fresh
-        print(
-            f"Largest count difference: {before.max_count_difference:.2f} tips before, "
-            f"{after.max_count_difference:.2f} after, "
-            f"{fresh.max_count_difference:.2f} against a fresh seed."
-        )
-        for warning in fitted.warnings:
-            note(f"warning: {warning}")
-    if folder:
-        folder.write("spec.json", fitted.spec.model_dump_json(indent=2).encode() + b"\n")
-        folder.write("fit.json", fitted.model_dump_json().encode())
-        folder.write("fit.png", fitted.png())
-        note(f"Wrote the fitted specification and its figure to {out}")
-
-
-def _varied(text: str) -> tuple[str, list[Any]]:
-    key, _, values = text.partition("=")
-    if not values:
-        raise InputError(f"--vary takes KEY=VALUE,VALUE, such as replicas=100,200; got '{text}'")
-
-    def value(word: str) -> Any:
-        try:
-            return json.loads(word)
-        except ValueError:
-            return word.strip()
-
-    return key.strip(), [value(word) for word in values.split(",")]
+        fitted = client.find(start, "run") if start else finished(client, client.submit(document))
+        job = finished(client, client.submit_fit(fitted.id, **dict(options)))
+        report(client, job, folder, as_json)
 
 
 def sweep(
     spec: Annotated[
-        Path | None, Argument(help="JSON: a sweep's `base` and `vary`, or the base run alone.")
+        Path | None, Argument(help="A sweep's `base` and `vary`, or the base run alone.")
     ] = None,
     vary: Annotated[
-        list[str] | None, Option(help="Such as parameters.haptotaxis=0.1,0.2; may be repeated.")
+        list[str] | None,
+        Option(help="KEY=A,B,C or KEY=LOW:HIGH:COUNT, such as days=2:10:5; may be repeated."),
     ] = None,
+    settings: Settings = None,
     url: Url = None,
     out: Out = None,
     data_dir: DataDir = None,
@@ -174,61 +123,17 @@ def sweep(
     """Simulate every combination of some values and print one table."""
     from angio.spec.base import validated
     from angio.spec.sweep import SweepSpec
-    from angio.studies.sweeps.table import cell_text
 
     document = _document(spec)
     document = document if document.keys() & {"base", "vary"} else {"base": document}
-    if vary and isinstance(document.setdefault("vary", {}), dict):
-        document["vary"] |= dict(map(_varied, vary))
+    document["base"] = changed(document.get("base", {}), settings)
+    if vary and isinstance(in_the_file := document.get("vary", {}), dict):
+        document["vary"] = each_once([*in_the_file.items(), *map(variation, vary)])
     if "vary" not in document:
         raise InputError("say what to vary, such as --vary parameters.haptotaxis=0.1,0.2")
-    checked, folder = validated(SweepSpec, document), out and Folder(out)
+    checked, folder = validated(SweepSpec, document), Folder(out) if out else None
+    each_once([*map(setting, settings or []), *checked.vary.items()])
     with connected(url, data_dir) as client:
         job = finished(client, client.submit_sweep(checked.base, checked.vary))
-    table = job.table()
-    if as_json:
-        print(job.model_dump_json(ensure_ascii=True))
-    else:
-        shown = [name for name in table.metrics() if name.endswith(SWEEP_COLUMNS)]
-        rows = (
-            [*map(cell_text, row.values.values()), row.status, *map(row.headline().get, shown)]
-            for row in table.rows
-        )
-        print_table([*table.vary, "status", *(name.replace("_", " ") for name in shown)], rows)
-    if folder:
-        folder.write("sweep.csv", table.to_csv())
-        folder.write("sweep.png", table.png())
-        note(f"Wrote the table and its figure to {out}")
-    if failed := [row for row in table.rows if row.status != "succeeded"]:
-        reason = failed[0].error or failed[0].status
-        raise PartlyFailedError(
-            f"{len(failed)} of {len(table.rows)} runs did not succeed: {reason}"
-        )
-
-
-def list_runs(
-    status: Annotated[str | None, Option(help="Only runs with this status.")] = None,
-    tag: Annotated[str | None, Option(help="Only runs with this tag.")] = None,
-    limit: Annotated[int, Option(min=1, max=10**9, help="The most runs to show.")] = 20,
-    url: Url = None,
-    data_dir: DataDir = None,
-    as_json: Json = False,
-) -> None:
-    """List runs, newest first."""
-    with connected(url, data_dir, with_worker=False) as client:
-        runs = list(islice(client.runs(status=status, tag=tag), limit))
-    if as_json:
-        print(json.dumps([job.model_dump(mode="json") for job in runs]))
-    elif not runs:
-        print("No runs.")
-    else:
-        rows = (
-            [
-                job.id,
-                f"{job.progress:.0%}" if job.status == "running" else job.status,
-                f"{job.created_at.astimezone():%m-%d %H:%M}",
-                job.spec.name or f"{job.spec.walk} × {job.spec.replicas}",
-            ]
-            for job in runs
-        )
-        print_table(["id", "status", "created", "name"], rows)
+        report(client, job, folder, as_json)
+    require_every_run(job)

@@ -48,12 +48,24 @@ def connected(
                 raise
             note("Your data folder is not writable, so this run is not kept. See --data-dir.")
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if with_worker:
+            note(f"Jobs are kept in {folder}")
         yield stack.enter_context(private_service(folder, with_worker=with_worker))
+
+
+def is_unattended(url: str | None, data_dir: Path | None) -> bool:
+    """Whether jobs are kept here, and no command or server is working on them."""
+    if url:
+        return False
+    from service.embedded import data_folder, has_worker
+
+    return not has_worker(data_folder(data_dir))
 
 
 def finished(client: "Client", job: "JobT") -> "JobT":
     """Waits with a progress bar. Ctrl-C cancels the job."""
     try:
+        note(f"Started {job.kind} {job.id}")
         return client.wait(job)
     except KeyboardInterrupt:
         client.cancel(job)

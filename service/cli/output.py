@@ -58,12 +58,23 @@ class Folder:
     """Made at once, so that a bad path is reported before the work and not after it."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._has_replaced = path, False
         self._attempt(lambda: path.mkdir(parents=True, exist_ok=True))
         self._attempt(lambda: tempfile.TemporaryFile(dir=path).close())
 
     def write(self, name: str, data: bytes) -> None:
+        self._attempt(lambda: self._set_aside(self.path / name))
         self._attempt(lambda: (self.path / name).write_bytes(data))
+
+    def _set_aside(self, file: Path) -> None:
+        """One earlier version of each file is kept."""
+        if file.is_file():
+            earlier = self.path / "previous"
+            earlier.mkdir(exist_ok=True)
+            file.replace(earlier / file.name)
+            if not self._has_replaced:
+                note(f"Replacing files in {self.path}; the ones that were there go to {earlier}")
+            self._has_replaced = True
 
     def _attempt(self, action: Callable[[], object]) -> None:
         try:

@@ -1,11 +1,14 @@
 import json
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
+from service.cli.values import variation
 from tests.servers import ANGIO, environment, eventually, free_port
 from tests.specs import DIVERGING, ENDLESS, SMALL
 
@@ -35,11 +38,55 @@ def angio(tmp_path):
 def test_run_fit_and_list_here(angio, tmp_path):
     (tmp_path / "phi.csv").write_text("x;phi\n0,5;1\n1;2,5\n")
     run = json.loads(angio("run", "small.json", "--phi", "phi.csv", "--out", "out", "--json"))
-    assert run["spec"]["phi"] == {"edges": [0.5, 1], "values": [1, 2.5]}
+    assert run["spec"]["phi"] == {"edges": [0.5, 1], "values": [1, 2.5], "over": "x"}
     assert (tmp_path / "out" / "density-master.png").read_bytes().startswith(b"\x89PNG")
-    assert "Largest count difference" in angio("fit", run["id"], "--out", "fit")
+    assert "Largest count difference" in angio("fit", run["id"][:6], "--out", "fit")
     assert json.loads((tmp_path / "fit" / "spec.json").read_text())["master"]["weights"] == "walk"
-    assert run["id"] in angio("list")
+    assert re.search(rf"{run['id']} .* D = 0.003; \\u03c6 = 1, 2.5 up to 0.5, 1;", angio("list"))
+
+
+def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_path):
+    def there(*arguments, **options):
+        return angio(*arguments, "--url", embedded.url, **options)
+
+    (tmp_path / "small.yaml").write_text(yaml.safe_dump(SMALL))
+    changes = "--set", "days=3.", "--set", "parameters.haptotaxis=.3", "--set", "snapshot_days=2"
+    run = json.loads(there("run", "small.yaml", *changes, "--json"))
+    spec, start = run["spec"], run["id"][:8]
+    assert (spec["days"], spec["parameters"]["haptotaxis"], spec["snapshot_days"]) == (3, 0.3, [2])
+    assert json.loads(there("show", start, "--json")) == run
+    assert "Active tips" in there("wait", start)
+
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "spec.json").write_text("mine")
+    assert "replicas.csv" in json.loads(there("export", start, "--out", "out", "--json"))["files"]
+    assert (tmp_path / "out" / "previous" / "spec.json").read_text() == "mine"
+    assert "Deleted" in there("delete", start)
+    assert "none starts so" in there("show", start, code=2)
+    assert "cancelled" in there("cancel", embedded.submit(ENDLESS)[6:14])
+
+
+def test_a_run_whose_terminal_closed_is_paused_and_can_be_finished(angio, local, tmp_path):
+    (tmp_path / "long.json").write_text(json.dumps(SMALL | {"replicas": 30_000}))
+    command = local.start(ANGIO, "run", str(tmp_path / "long.json"), data_dir=tmp_path / "data")
+    started = command.await_log(r"Started run (\S+)")[1]
+    assert command.stop(signal.SIGHUP) == 129
+    assert re.search(rf"{started}\W+paused", angio("list"))
+    assert "Active tips" in angio("wait", started[:8])
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("days=.5,+1,2.,1e1,1_0", [0.5, 1, 2, 10, 10]),
+        ("days=0:0.3:4,7", [0, 0.1, 0.2, 0.3, 7]),
+        ("seed=1:3", [1, 2, 3]),
+        ("tips=[0.2,0.4],[0.5]", [[0.2, 0.4], [0.5]]),
+        ('name=1,1:2,"a,b"', ["1", "1:2", "a,b"]),
+    ],
+)
+def test_values_are_read_as_a_shell_user_types_them(text, values):
+    assert variation(text)[1] == values
 
 
 def test_a_sweep_on_a_server(angio, embedded, tmp_path):
@@ -64,6 +111,9 @@ def test_mistakes_get_a_message_and_an_exit_code(angio, embedded, tmp_path):
     assert "nowhere.csv: No such file" in angio("run", "--phi", "nowhere.csv", code=2)
     assert "cannot write" in angio("run", "--out", "typo.json", code=2)
     assert "diverged" in angio("run", "diverging.json", "--url", embedded.url, code=1)
+    assert "given twice" in angio("sweep", "--vary", "days=1", "--vary", "days=2", code=2)
+    assert "LOW:HIGH:COUNT" in angio("sweep", "--vary", "days=1:0.5:2.5", code=2)
+    assert "'parameters.haptotaxis'" in angio("sweep", "--vary", "haptotaxis=0,1", code=2)
     assert "ANGIO_DATABASE_URL" in angio("migrate", code=3)
     assert "--port" in angio("serve", "--port", embedded.url.rpartition(":")[2], code=3)
     assert "cannot reach" in angio("list", "--url", f"http://127.0.0.1:{free_port()}", code=3)
@@ -112,6 +162,8 @@ def test_help_and_the_api_do_not_load_numba(production):
         ("plain_httpx", "URL", "tipcount.png"),
         ("paper_figures", "", "figure-6.png"),
         ("fit", "--walk plank_sleeman --free gamma --days 4", "plank_sleeman.png"),
+        ("two_tumours", "", "two-tumours.png"),
+        ("drug", "", "drug.png"),
         ("sweep", "URL --points 2", "sweep.png"),
     ],
 )

@@ -1,0 +1,141 @@
+"""What is printed and written of each kind of job, once it has succeeded."""
+
+import json
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from angio.errors import AngioError
+from service.cli.output import Folder, note, print_table
+
+if TYPE_CHECKING:
+    from angio.client import Client
+    from angio.jobs import FitJob, Job, RunJob, SweepJob
+
+MAX_COUNT_ROWS = 12
+SWEEP_COLUMNS = ("peak_tips", "arrival_day", "reached_tumour")
+Files = Iterable[tuple[str, bytes]]
+
+
+class PartlyFailedError(AngioError):
+    pass
+
+
+def _parts(client: "Client", job: "RunJob") -> dict[str, Any]:
+    return {name: json.loads(client.download(job, name)) for name in ("summary", "tipcount")}
+
+
+def _print_run(client: "Client", job: "RunJob") -> list[str]:
+    spec, counts = job.spec, json.loads(client.download(job, "tipcount"))
+    curves = {s: counts[s]["mean" if s == "ensemble" else "total"] for s in spec.solvers}
+    steps = sorted({*spec.snapshot_steps, spec.steps})
+    rows = map(counts["step"].index, steps[:: -(-len(steps) // MAX_COUNT_ROWS)])
+    print(f"Run {job.id}, seed {spec.seed}. Active tips:")
+    print_table(
+        ["day", *curves],
+        ([column[row] for column in (counts["day"], *curves.values())] for row in rows),
+    )
+    return list(counts["warnings"])
+
+
+def _run_files(client: "Client", job: "RunJob") -> Files:
+    from angio.results.names import REPLICAS
+
+    result, spec = client.result(job), job.spec
+    yield "spec.json", spec.model_dump_json(indent=2).encode()
+    yield "summary.json", result.summary().model_dump_json(indent=2).encode()
+    yield "result.npz", result.to_npz()
+    names = ["tipcount.csv", "tipcount.png"] + ["network.png"] * bool(spec.kept_networks)
+    if spec.snapshot_days:
+        names += ["fields.png", "wave.png"]
+        names += ["replicas.csv", "vessels.png"] * (REPLICAS in result.arrays)
+        for solver in spec.solvers:
+            yield f"density-{solver}.png", result.export("density.png", solver=solver)
+    yield from ((name, result.export(name)) for name in names)
+
+
+def _print_fit(client: "Client", job: "FitJob") -> list[str]:
+    fitted = job.result
+    assert fitted is not None
+    for name in fitted.free:
+        table = getattr(fitted, name)
+        place = "x" if table.over == "x" else "C"
+        print_table([f"up to {place}", name], zip(table.edges, table.values, strict=True))
+    for label, errors in (
+        ("before the fit", fitted.before),
+        ("after it", fitted.after),
+        ("against a fresh seed", fitted.fresh),
+    ):
+        distances = [day.l1_distance for day in errors.snapshots if day.l1_distance is not None]
+        worst = f"; densities' L1 distance up to {max(distances):.2f}" if distances else ""
+        print(f"Largest count difference {label}: {errors.max_count_difference:.2f} tips{worst}")
+    return fitted.warnings
+
+
+def _fit_files(client: "Client", job: "FitJob") -> Files:
+    assert job.result is not None
+    yield "spec.json", job.result.spec.model_dump_json(indent=2).encode() + b"\n"
+    yield "fit.json", job.result.model_dump_json().encode()
+    yield "fit.png", job.result.png()
+
+
+def _print_sweep(client: "Client", job: "SweepJob") -> list[str]:
+    from angio.studies.sweeps.table import cell_text
+
+    table = job.table()
+    shown = [name for name in table.metrics() if name.endswith(SWEEP_COLUMNS)]
+    rows = (
+        [*map(cell_text, row.values.values()), row.status, *map(row.headline().get, shown)]
+        for row in table.rows
+    )
+    print(f"Sweep {job.id}{'' if table.seed is None else f', seed {table.seed}'}.")
+    print_table([*table.vary, "status", *(name.replace("_", " ") for name in shown)], rows)
+    return table.warnings
+
+
+def _sweep_files(client: "Client", job: "SweepJob") -> Files:
+    yield "sweep.csv", job.table().to_csv()
+    yield "sweep.png", job.table().png()
+
+
+class Report(NamedTuple):
+    # Returns the warnings.
+    print: Callable[["Client", Any], list[str]]
+    files: Callable[["Client", Any], Files]
+    # What --json adds to the job.
+    extras: Callable[["Client", Any], dict[str, Any]] = lambda client, job: {}
+
+
+REPORTS = {
+    "run": Report(_print_run, _run_files, _parts),
+    "fit": Report(_print_fit, _fit_files),
+    "sweep": Report(_print_sweep, _sweep_files),
+}
+
+
+def write_files(client: "Client", job: "Job", folder: Folder) -> list[str]:
+    names = []
+    for name, data in REPORTS[job.kind].files(client, job):
+        folder.write(name, data)
+        names.append(name)
+    note(f"Wrote {len(names)} files to {folder.path}")
+    return names
+
+
+def report(client: "Client", job: "Job", folder: Folder | None, as_json: bool) -> None:
+    of_kind = REPORTS[job.kind]
+    if as_json:
+        print(json.dumps(job.model_dump(mode="json") | of_kind.extras(client, job)))
+    else:
+        for warning in of_kind.print(client, job):
+            note(f"warning: {warning}")
+    if folder:
+        write_files(client, job, folder)
+    else:
+        note(f"For figures and tables: angio export {job.id[:8]} --out DIR")
+
+
+def require_every_run(job: "Job") -> None:
+    rows = getattr(job, "rows", [])
+    if failed := [row for row in rows if row.status != "succeeded"]:
+        reason = failed[0].error or failed[0].status
+        raise PartlyFailedError(f"{len(failed)} of {len(rows)} runs did not succeed: {reason}")

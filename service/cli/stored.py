@@ -1,0 +1,138 @@
+"""Commands on the jobs that are stored, here or on a server."""
+
+import json
+import shlex
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from angio.errors import InputError
+from service.cli.options import DataDir, Json, Out, Url, connected, is_unattended
+from service.cli.output import Folder, note, print_table
+from service.cli.reports import report, require_every_run, write_files
+
+if TYPE_CHECKING:
+    from angio.jobs import Job
+
+Id = Annotated[str, Argument(help="Any job's id. Its start is enough.", show_default=False)]
+
+
+def _status(job: "Job", is_paused: bool) -> str:
+    if job.is_final:
+        return job.status
+    if is_paused:
+        return f"paused at {job.progress:.0%}"
+    return f"{job.progress:.0%}" if job.status == "running" else job.status
+
+
+def _title(job: "Job") -> str:
+    spec = dict(job.spec)
+    if job.kind == "run":
+        differences = "; ".join(getattr(job, "differences", [])) or "the paper's run"
+        return f"{spec['name']}: {differences}" if spec["name"] else differences
+    if "run" in spec:
+        return f"{', '.join(spec['free'])} of run {spec['run'][:8]}"
+    return ", ".join(spec.get("vary") or spec["priors"])
+
+
+def _say_how_to_finish(job: "Job", data_dir: Path | None) -> None:
+    where = ["--data-dir", str(data_dir)] if data_dir else []
+    note(f"To finish {job.kind} {job.id[:8]}: {shlex.join(['angio', 'wait', job.id[:8], *where])}")
+
+
+def list_jobs(
+    kind: Annotated[str, Option(help="run, fit, sweep or calibration.")] = "run",
+    status: Annotated[str | None, Option(help="Only jobs with this status.")] = None,
+    tag: Annotated[str | None, Option(help="Only runs with this tag.")] = None,
+    limit: Annotated[int, Option(min=1, max=10**9, help="The most jobs to show.")] = 20,
+    url: Url = None,
+    data_dir: DataDir = None,
+    as_json: Json = False,
+) -> None:
+    """List runs, or jobs of another kind, newest first."""
+    with connected(url, data_dir, with_worker=False) as client:
+        jobs = list(islice(client.jobs(kind.removesuffix("s"), status=status, tag=tag), limit))
+    unfinished = [job for job in jobs if not job.is_final]
+    is_paused = bool(unfinished) and is_unattended(url, data_dir)
+    if as_json:
+        documents = [job.model_dump(mode="json") for job in jobs]
+        paused = [{"paused": is_paused and not job.is_final} for job in jobs]
+        print(json.dumps(list(map(dict.__or__, documents, paused))))
+    elif not jobs:
+        print(f"No {kind.removesuffix('s')}s.")
+    else:
+        rows = (
+            [
+                job.id,
+                _status(job, is_paused),
+                f"{job.created_at.astimezone():%m-%d %H:%M}",
+                _title(job),
+            ]
+            for job in jobs
+        )
+        print_table(["id", "status", "created", "name"], rows)
+    for job in unfinished[:3] if is_paused else []:
+        _say_how_to_finish(job, data_dir)
+
+
+def _print_state(job: "Job", as_json: bool, is_paused: bool = False) -> None:
+    state = f"{job.kind.capitalize()} {job.id} ({_title(job)}): {_status(job, is_paused)}"
+    print(
+        job.model_dump_json(ensure_ascii=True) if as_json else f"{state}. {job.error or ''}".strip()
+    )
+
+
+def show(id: Id, url: Url = None, data_dir: DataDir = None, as_json: Json = False) -> None:
+    """Show a job, and its results if it has succeeded."""
+    with connected(url, data_dir, with_worker=False) as client:
+        job = client.find(id)
+        is_paused = not job.is_final and is_unattended(url, data_dir)
+        if job.status != "succeeded" or not as_json:
+            _print_state(job, as_json, is_paused)
+        if job.status == "succeeded":
+            report(client, job, None, as_json)
+    if is_paused:
+        _say_how_to_finish(job, data_dir)
+
+
+def wait(
+    id: Id, url: Url = None, out: Out = None, data_dir: DataDir = None, as_json: Json = False
+) -> None:
+    """Wait for a job, computing it if it is kept here. Ctrl-C leaves it as it is."""
+    folder = Folder(out) if out else None
+    with connected(url, data_dir) as client:
+        report(client, job := client.wait(client.find(id)), folder, as_json)
+    require_every_run(job)
+
+
+def cancel(id: Id, url: Url = None, data_dir: DataDir = None, as_json: Json = False) -> None:
+    """Stop a job for good. One that has ended keeps its status."""
+    with connected(url, data_dir, with_worker=False) as client:
+        client.cancel(job := client.find(id))
+        _print_state(client.find(job.id), as_json)
+
+
+def delete(id: Id, url: Url = None, data_dir: DataDir = None, as_json: Json = False) -> None:
+    """Remove a job with its results; a sweep, with its runs."""
+    with connected(url, data_dir, with_worker=False) as client:
+        client.delete(job := client.find(id))
+    deleted = json.dumps({"id": job.id, "kind": job.kind, "deleted": True})
+    print(deleted if as_json else f"Deleted {job.kind} {job.id}.")
+
+
+def export(
+    id: Id,
+    out: Annotated[Path, Option(help="A folder for the figures and tables.", show_default=False)],
+    url: Url = None,
+    data_dir: DataDir = None,
+    as_json: Json = False,
+) -> None:
+    """Write a job's figures and tables."""
+    with connected(url, data_dir, with_worker=False) as client:
+        if (job := client.find(id)).status != "succeeded":
+            raise InputError(f"{job.kind} {job.id} has no results: its status is {job.status}")
+        names = write_files(client, job, Folder(out))
+    if as_json:
+        print(json.dumps({"id": job.id, "kind": job.kind, "out": str(out), "files": names}))
