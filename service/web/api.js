@@ -46,10 +46,16 @@ async function request(path, { headers, ...options } = {}) {
 
 export const get = async (path, signal) => (await request(path, { signal })).json();
 
-export async function post(path, body) {
+const sender = (method) => async (path, body) => {
   const isFile = body instanceof Blob;
-  const headers = { "Content-Type": isFile ? "text/csv" : "application/json" };
-  return (await request(path, { method: "POST", headers, body: isFile ? body : JSON.stringify(body) })).json();
+  const headers = { "Content-Type": isFile ? "application/octet-stream" : "application/json" };
+  return (await request(path, { method, headers, body: isFile ? body : JSON.stringify(body) })).json();
+};
+export const [post, patch] = [sender("POST"), sender("PATCH")];
+
+// Submits a job, and turns to its page.
+export async function start(kinds, body) {
+  location.hash = `#/${kinds}/${(await post(kinds, body)).id}`;
 }
 
 export const remove = (path) => request(path, { method: "DELETE" });
@@ -74,13 +80,18 @@ export async function follow(path, signal, onProgress) {
 export async function picture(path, alt, signal) {
   const url = URL.createObjectURL(await (await request(path, { signal })).blob());
   signal.addEventListener("abort", () => URL.revokeObjectURL(url));
-  return el("img", { src: url, alt });
+  // The server draws at 150 dots an inch.
+  return el("img", { srcset: `${url} 1.5x`, alt });
 }
 
 export async function download(path) {
   const response = await request(path);
-  const name = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"))[1];
+  const named = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"));
+  const name = named?.[1] ?? `${path.split("?")[0].replace("s/", "-")}.json`;
   const url = URL.createObjectURL(await response.blob());
   el("a", { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }
+
+// The paper's run, with every key.
+export const paper = await get("defaults");

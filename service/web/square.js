@@ -1,103 +1,106 @@
-// Drawing on the unit square, between the primary vessel and the tumour.
+// A picture of the unit square. A canvas holds the data, and the geometry and text lie over it.
 
-import { el, rounded } from "./dom.js";
+import { el, fill, svg } from "./dom.js";
+import { growthFactorPeak } from "./tissue.js";
+import { rounded } from "./words.js";
 
-const [WIDTH, HEIGHT] = [860, 790];
-const [LEFT, TOP, SIDE] = [110, 16, 620];
-const [VESSEL, TUMOUR, TIP] = ["#b2182b", "#6a51a3", "#0072b2"];
-// Five stops of the viridis colour map.
-const STOPS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
+const [VESSEL, TIP] = ["#b2182b", "#0072b2"];
+const COLOUR_MAPS = {
+  viridis: [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]],
+  reds: [[255, 250, 247], [252, 146, 114], [165, 15, 21]],
+  purples: [[252, 251, 253], [200, 198, 226], [134, 120, 186]],
+  greens: [[247, 252, 245], [161, 217, 155], [35, 139, 69]],
+};
 
-const across = (x) => LEFT + x * SIDE;
-const up = (y) => TOP + (1 - y) * SIDE;
+const across = (x) => `${100 * x}%`;
+const up = (y) => across(1 - y);
+const text = (words, x, y, attributes) => svg("text", { x: across(x), y: up(y), ...attributes }, words);
+const disc = (x, y, radius) => svg("circle", { class: "tumour", cx: across(x), cy: up(y), r: across(radius) });
+const turned = (words, x, y, attributes) =>
+  svg("svg", { x: across(x), y: up(y) }, svg("text", { transform: "rotate(-90)", ...attributes }, words));
+const wall = (x, kind, words) => [
+  svg("rect", { class: kind, x: across(x), width: "6%", height: "100%" }),
+  turned(words, x + 0.03, 0.5, { class: "on-colour" }),
+];
 
-function colour(share) {
-  const place = Math.min(Math.max(share, 0), 0.9999) * (STOPS.length - 1);
-  const [low, part] = [Math.floor(place), place % 1];
-  return STOPS[low].map((channel, index) => channel + part * (STOPS[low + 1][index] - channel));
+// With no disc the wall at x = 1 is the tumour's edge; the source is drawn where it is.
+function tumours(spec) {
+  if (spec.tumours.length) {
+    return svg("svg", { class: "clipped" }, spec.tumours.map(({ center, radius }) =>
+      [disc(...center, radius), radius >= 0.08 && text("tumour", ...center, { class: "on-colour" })]));
+  }
+  const { center: [x, y], scale, values } = spec.initial.growth_factor;
+  const isSpot = !values && scale[1] !== null && x >= 1.07 && x <= 1.13 && y >= 0 && y <= 1;
+  const peak = growthFactorPeak(spec);
+  return [
+    isSpot ? [disc(x, y, x - 1), text("tumour", x, y, { class: "on-colour" })] : wall(1, "tumour", "tumour"),
+    peak[0] < 1 && svg("g", { class: "peak" }, text("✚", ...peak), text("growth factor's peak", ...peak, { dy: -15 })),
+  ];
+}
+
+function colourOf(stops, share) {
+  const place = Math.min(Math.max(share, 0), 0.9999) * (stops.length - 1);
+  const low = Math.floor(place);
+  return stops[low].map((channel, index) => channel + (place - low) * (stops[low + 1][index] - channel));
 }
 
 export class Square {
+  #canvas = el("canvas");
+  #caption = el("figcaption");
+  #key = el("div", { class: "key" });
+  #plot;
+  #content = {};
+
   constructor(spec) {
-    const source = spec.initial.growth_factor;
-    this.tumour = source.scale[1] === null ? null : Math.min(Math.max(source.center[1], 0.1), 0.9);
-    this.canvas = el("canvas", { width: WIDTH, height: HEIGHT, role: "img" });
-    this.caption = el("figcaption");
-    this.node = el("figure", {}, this.caption, this.canvas);
-    this.pen = this.canvas.getContext("2d");
+    const geometry = svg("svg", {},
+      svg("rect", { class: "frame", width: "100%", height: "100%" }),
+      wall(-0.06, "vessel", "primary vessel"),
+      tumours(spec),
+      [0, 1].map((end) => [text(end, end, 0, { dy: 12 }), text(end, -0.06, end, { dx: -8 })]),
+      text("x / 2 mm", 0.5, 0, { dy: 12 }),
+      turned("y / 2 mm", -0.06, 0.5, { dy: -10 }));
+    this.#plot = el("div", { class: "plot", role: "img" }, this.#canvas, geometry);
+    this.node = el("figure", { class: "square" }, this.#caption, this.#plot, this.#key);
+    new ResizeObserver(() => this.#paint()).observe(this.#plot);
   }
 
-  #text(text, x, y, fill = "#1d2329", angle = 0) {
-    const { pen } = this;
-    pen.save();
-    Object.assign(pen, { font: "25px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: fill });
-    pen.translate(x, y);
-    pen.rotate(angle);
-    pen.fillText(text, 0, 0);
-    pen.restore();
+  #show(caption, key, content) {
+    this.#caption.textContent = this.#plot.ariaLabel = caption;
+    fill(this.#key, key);
+    this.#content = content;
+    this.#paint();
   }
 
-  #frame(caption) {
-    const { pen } = this;
-    this.caption.textContent = this.canvas.ariaLabel = caption;
-    pen.clearRect(0, 0, WIDTH, HEIGHT);
-    pen.fillStyle = VESSEL;
-    pen.fillRect(LEFT - 32, TOP, 32, SIDE);
-    pen.fillStyle = TUMOUR;
-    pen.beginPath();
-    if (this.tumour === null) pen.rect(across(1), TOP, 0.2 * SIDE, SIDE);
-    else pen.arc(across(1.1), up(this.tumour), 0.1 * SIDE, 0, 2 * Math.PI);
-    pen.fill();
-    Object.assign(pen, { strokeStyle: "#8b95a0", lineWidth: 1.5 });
-    pen.strokeRect(LEFT, TOP, SIDE, SIDE);
-    this.#text("primary vessel", LEFT - 15, up(0.5), "white", -Math.PI / 2);
-    this.#text("tumour", across(1.1), up(this.tumour ?? 0.5), "white");
-    for (const tick of [0, 0.5, 1]) {
-      this.#text(tick, across(tick), up(0) + 22);
-      this.#text(tick, LEFT - 56, up(tick));
-    }
-    this.#text("x / 2 mm", across(0.75), up(0) + 22);
-    this.#text("y / 2 mm", LEFT - 56, up(0.75), undefined, -Math.PI / 2);
-  }
-
-  drawDensity(caption, values, highest) {
-    this.#frame(caption);
-    const nodes = values.length;
-    const image = new ImageData(nodes, nodes);
-    values.forEach((column, x) => column.forEach((value, y) => {
-      image.data.set([...colour(value / highest), 255], 4 * ((nodes - 1 - y) * nodes + x));
-    }));
-    const layer = new OffscreenCanvas(nodes, nodes);
-    layer.getContext("2d").putImageData(image, 0, 0);
-    this.pen.drawImage(layer, 0.5, 0.5, nodes - 1, nodes - 1, LEFT, TOP, SIDE, SIDE);
-
-    const bar = this.pen.createLinearGradient(across(0), 0, across(1), 0);
-    STOPS.forEach((stop, index) => bar.addColorStop(index / (STOPS.length - 1), `rgb(${stop})`));
-    this.pen.fillStyle = bar;
-    this.pen.fillRect(LEFT, up(0) + 66, SIDE, 22);
-    this.#text(0, across(0), up(0) + 110);
-    this.#text("active tips per (2 mm)²", across(0.5), up(0) + 110);
-    this.#text(rounded(highest), across(1), up(0) + 110);
-  }
-
-  drawNetwork(title, vessels, step) {
-    const grown = vessels.filter((vessel) => vessel.birth_step <= step).map((vessel) => ({
-      path: vessel.path.filter((_, index) => vessel.path_steps[index] <= step),
-      isActive: vessel.end_step === null || vessel.end_step > step,
-    }));
-    const tips = grown.filter((vessel) => vessel.isActive).map((vessel) => vessel.path.at(-1));
-    this.#frame(`${title}: ${grown.length} vessels, ${tips.length} active tips (blue)`);
-    const { pen } = this;
-    Object.assign(pen, { strokeStyle: VESSEL, lineWidth: 1.4, fillStyle: TIP });
-    pen.beginPath();
-    for (const { path } of grown) {
-      path.forEach(([x, y], index) => pen[index ? "lineTo" : "moveTo"](across(x), up(y)));
-    }
+  // At the screen's own resolution, since a scaled canvas loses thin vessels.
+  #paint() {
+    const { layer, paths = [], tips = [] } = this.#content;
+    const side = Math.round(this.#plot.clientWidth * devicePixelRatio);
+    const pen = Object.assign(this.#canvas, { width: side, height: side }).getContext("2d");
+    // The outer nodes lie on the walls, so half of each is cut off.
+    if (layer) pen.drawImage(layer, 0.5, 0.5, layer.width - 1, layer.height - 1, 0, 0, side, side);
+    Object.assign(pen, { strokeStyle: VESSEL, fillStyle: TIP, lineWidth: side / 420, lineJoin: "round" });
+    for (const path of paths) path.forEach(([x, y], index) => pen[index ? "lineTo" : "moveTo"](side * x, side * (1 - y)));
     pen.stroke();
     for (const [x, y] of tips) {
       pen.beginPath();
-      pen.arc(across(x), up(y), 4.5, 0, 2 * Math.PI);
+      pen.arc(side * x, side * (1 - y), side / (layer ? 50 : 140), 0, 2 * Math.PI);
       pen.fill();
     }
+  }
+
+  // `values` is [x][y]. `beyond` says that some are above `highest`.
+  drawField(caption, values, { colours, highest, lowest = 0, beyond = false }, tips = []) {
+    const [stops, nodes, bar] = [COLOUR_MAPS[colours], values.length, el("span", { class: "bar" })];
+    bar.style.background = `linear-gradient(to right, ${stops.map((stop) => `rgb(${stop})`)})`;
+    const [image, layer] = [new ImageData(nodes, nodes), new OffscreenCanvas(nodes, nodes)];
+    values.forEach((column, x) => column.forEach((value, y) => {
+      image.data.set([...colourOf(stops, (value - lowest) / (highest - lowest) || 0), 255], 4 * ((nodes - 1 - y) * nodes + x));
+    }));
+    layer.getContext("2d").putImageData(image, 0, 0);
+    this.#show(caption, [rounded(lowest), bar, `${beyond ? "≥ " : ""}${rounded(highest)}`], { layer, tips });
+  }
+
+  drawNetwork(caption, paths, tips) {
+    this.#show(caption, [el("span", { class: "tip" }, "●"), "active tip"], { paths, tips });
   }
 }

@@ -1,0 +1,66 @@
+// What the form holds. It belongs to the tab, and so survives Back and a reload.
+
+import { paper } from "./api.js";
+import { merged } from "./keys.js";
+
+const KEPT_NETWORKS = 12;
+const MOST_SNAPSHOTS = 24;
+
+// Blank, these two follow the other settings.
+const usual = merged(paper, { networks: KEPT_NETWORKS, snapshot_days: [], grid: { dt: null } });
+
+const stored = JSON.parse(sessionStorage.getItem("draft"));
+
+export const draft = {
+  vary: [{ key: "parameters.haptotaxis", values: "0 to 0.4 by 0.1" }],
+  ...stored,
+  spec: merged(usual, stored?.spec ?? {}),
+};
+
+export function save() {
+  try {
+    sessionStorage.setItem("draft", JSON.stringify(draft));
+  } catch {
+    // Only a measured field is that large. Emptied, it is refused rather than taken for the formula.
+    const withoutFields = (key, value) => (key === "values" && Array.isArray(value?.[0]) ? [] : value);
+    sessionStorage.setItem("draft", JSON.stringify(draft, withoutFields));
+  }
+}
+
+// Round days, evenly spread, and the last.
+function evenSnapshots(days) {
+  if (!(days > 0)) return [];
+  const unit = 10 ** Math.floor(Math.log10(days / MOST_SNAPSHOTS));
+  const gap = unit * [1, 2, 5, 10].find((factor) => days / (unit * factor) <= MOST_SNAPSHOTS);
+  return [...Array.from({ length: Math.round(days / gap) - 1 }, (_, index) => Number(((index + 1) * gap).toPrecision(6))), days];
+}
+
+let replaced = null;
+export const canUndo = () => replaced !== null;
+export const forgetReplaced = () => (replaced = null);
+
+export function startFrom(changes) {
+  const [before, spec] = [draft.spec, merged(usual, changes)];
+  // A stored run spells out what was chosen for it, which should be chosen afresh.
+  if (spec.grid.dt === paper.grid.dt) spec.grid.dt = null;
+  if ([paper.snapshot_days, evenSnapshots(spec.days)].map(String).includes(`${spec.snapshot_days}`)) spec.snapshot_days = [];
+  draft.spec = spec;
+  // Browsing through starting points must not push out what was typed before them.
+  if (JSON.stringify(before) !== JSON.stringify(usual)) replaced ??= before;
+  save();
+}
+
+export function undo() {
+  [draft.spec, replaced] = [replaced, null];
+  save();
+}
+
+// The base of a study, without what is left to the server.
+export function baseSpec() {
+  const spec = structuredClone(draft.spec);
+  if (spec.grid.dt === null) delete spec.grid.dt;
+  if (!spec.snapshot_days.length) delete spec.snapshot_days;
+  return spec;
+}
+
+export const runSpec = () => ({ snapshot_days: evenSnapshots(draft.spec.days), ...baseSpec() });

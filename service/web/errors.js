@@ -1,0 +1,49 @@
+// Putting what the server refused beside the input that it is about.
+
+const isWithin = (inner, outer) => `${inner}.`.startsWith(`${outer}.`);
+
+// The input of that key, or else its first part, or else the nearest that holds it.
+function inputOf(form, key) {
+  const named = [...form.querySelectorAll("[name]")];
+  const holders = named.filter(({ name }) => isWithin(key, name)).sort((a, b) => b.name.length - a.name.length);
+  return named.find(({ name }) => name === key) ?? named.find(({ name }) => isWithin(name, key)) ?? holders[0];
+}
+
+function clear(form) {
+  for (const slot of form.querySelectorAll(".error")) slot.textContent = "";
+  for (const input of form.querySelectorAll("[aria-invalid]")) {
+    input.removeAttribute("aria-invalid");
+    input.setAttribute("aria-describedby", input.getAttribute("aria-describedby").replace(/error-\d+ ?/g, ""));
+  }
+}
+
+function show(form, key, detail) {
+  const input = inputOf(form, key);
+  const slot = (input?.closest(".row, .setting") ?? form.lastElementChild).querySelector(":scope > .error");
+  slot.textContent = [input || !key ? detail : `${key}: ${detail}`, slot.textContent].filter(Boolean).join("\n");
+  if (!input) return;
+  input.setAttribute("aria-invalid", "true");
+  input.setAttribute("aria-describedby", `${slot.id} ${input.getAttribute("aria-describedby") ?? ""}`);
+  input.closest("details")?.setAttribute("open", "");
+  input.focus({ preventScroll: true });
+  input.scrollIntoView({ block: "center" });
+}
+
+// A submit handler. Errors about no input go to the `.error` in the form's last child.
+// `keyOf` turns the words of an error's pointer into an input's name.
+export function submitting(send, keyOf = (words) => words.join(".")) {
+  return async (event) => {
+    event.preventDefault();
+    const form = event.currentTarget;
+    if (form.ariaBusy === "true") return;
+    form.ariaBusy = "true";
+    clear(form);
+    try {
+      await send();
+    } catch (problem) {
+      const errors = problem.errors?.length ? problem.errors : [{ pointer: "", detail: problem.message }];
+      for (const { pointer, detail } of errors.toReversed()) show(form, keyOf(pointer.split("/").slice(1)), detail);
+    }
+    form.ariaBusy = "false";
+  };
+}

@@ -1,0 +1,174 @@
+// An input for each kind of setting. It writes to `data` at once, and an "input" event bubbles up.
+
+import { post } from "./api.js";
+import { actions, button, el, fill, hint, options } from "./dom.js";
+import { at, put } from "./keys.js";
+import { counted } from "./words.js";
+
+// What is not a number goes to the server as text, which then says what is wrong with it.
+function number(text) {
+  const trimmed = text.trim();
+  return trimmed === "" ? null : Number.isFinite(Number(trimmed)) ? Number(trimmed) : trimmed;
+}
+
+export const READERS = {
+  number,
+  numbers: (text) => text.split(/[\s,;]+/).filter(Boolean).map(number),
+  words: (text) => text.split(",").map((word) => word.trim()).filter(Boolean),
+  text: (text) => text || null,
+};
+export const OVER = { x: "x", growth_factor: "the growth factor" };
+export const SPREADSHEETS = ".csv,.tsv,.txt,.xlsx";
+
+let ids = 0;
+export const announceChange = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
+const errorSlot = () => el("p", { class: "error", role: "alert", id: `error-${++ids}` });
+
+function control(data, { key, kind, choices, blank }, label) {
+  const [value, common] = [at(data, key), { name: key, id: `input-${++ids}`, "aria-label": label }];
+  const oninput = ({ target }) => put(data, key, choices ? target.value : READERS[kind](target.value));
+  if (choices) return el("select", { ...common, oninput }, options(choices, value));
+  return el("input", { ...common, oninput, placeholder: blank, value: [value ?? ""].flat().join(", "), autocomplete: "off" });
+}
+
+function single(data, setting) {
+  const [input, help] = [control(data, setting), hint(setting.hint)];
+  input.setAttribute("aria-describedby", (help.id = `hint-${++ids}`));
+  return el("div", { class: `setting ${setting.kind}`, "data-unless": setting.unless },
+    el("label", { for: input.id }, setting.label), input, errorSlot(), help);
+}
+
+export const group = ({ label, hint: help }, ...nodes) =>
+  el("fieldset", { class: "setting" }, el("legend", {}, label), hint(help), nodes, errorSlot());
+
+function checks(data, setting) {
+  const oninput = () => put(data, setting.key, boxes.filter((box) => box.checked).map((box) => box.value));
+  const boxes = Object.keys(setting.choices).map((value) =>
+    el("input", { type: "checkbox", name: setting.key, value, checked: at(data, setting.key).includes(value), oninput }));
+  return group(setting, actions(boxes.map((box) => el("label", { class: "inline" }, box, setting.choices[box.value]))));
+}
+
+// The server reads the file at `route()`. `use` takes what it read, and may say what that was.
+export function filePicker({ label, name, accept, route, use }) {
+  let file;
+  async function load() {
+    const error = node.closest(".setting").querySelector(":scope > .error");
+    const query = sheet.value ? `sheet=${encodeURIComponent(sheet.value)}` : "";
+    try {
+      const what = use(await post(`${route()}${query}`, file));
+      [status.textContent, error.textContent] = [`Read ${what} from ${file.name}.`, ""];
+      announceChange(node);
+    } catch (problem) {
+      [status.textContent, error.textContent] = ["", `${file.name}: ${problem.message}`];
+      sheet.hidden = !/\.xlsx$/i.test(file.name);
+    }
+  }
+  function choose() {
+    [file] = input.files;
+    [input.value, sheet.value, sheet.hidden] = ["", "", true];
+    if (file) load();
+  }
+  const input = el("input", { type: "file", name, accept, "aria-label": label, onchange: choose });
+  const sheet = el("input", { hidden: true, "aria-label": "Sheet", placeholder: "the sheet's name", onchange: load,
+    onkeydown: (event) => event.key === "Enter" && (event.preventDefault(), load()) });
+  const status = el("span", { class: "hint", role: "status" });
+  const node = el("span", { class: "picker" }, el("label", { class: "button small" }, "Load a file…", input), sheet, status);
+  return node;
+}
+
+// Rows of inputs that can be added and removed. `cells(row)` gives [heading, control] pairs.
+function rowEditor({ noun, count, cells, add, remove }) {
+  const change = (action) => () => {
+    action();
+    redraw();
+    adder.focus();
+    announceChange(rows);
+  };
+  const redraw = () => fill(rows, Array.from({ length: count() }, (_, row) => el("div", { class: "row" },
+    cells(row).map(([heading, input]) => el("label", {}, el("span", {}, heading), input)),
+    button("×", change(() => remove(row)), { class: "quiet", "aria-label": `Remove ${noun} ${row + 1}` }),
+    errorSlot())));
+  const [rows, adder] = [el("div", { class: "rows" }), button(`Add a ${noun}`, change(add), { class: "small" })];
+  redraw();
+  return { rows, adder, redraw };
+}
+
+function list(data, setting) {
+  const { key, noun, columns, fresh } = setting;
+  const { rows, adder } = rowEditor({
+    noun: noun.toLowerCase(),
+    count: () => at(data, key).length,
+    cells: (row) => columns.map((column) =>
+      [column.label, control(data, { ...column, key: `${key}.${row}.${column.key}` }, `${noun} ${row + 1}: ${column.label}`)]),
+    add: () => at(data, key).push(structuredClone(fresh)),
+    remove: (row) => at(data, key).splice(row, 1),
+  });
+  adder.name = key;
+  return group(setting, rows, actions(adder));
+}
+
+function bands(data, setting) {
+  const { key, symbol, blank, fresh } = setting;
+  const table = () => at(data, key);
+  const cell = (column, row, label) =>
+    control(data, { key: `${key}.${column}.${row}`, kind: "number" }, `${symbol} ${label}, band ${row + 1}`);
+  const editor = rowEditor({
+    noun: `${symbol} band`,
+    count: () => table()?.edges.length ?? 0,
+    cells: (row) => [["up to", cell("edges", row, "upper edge")], [symbol, cell("values", row, "value")]],
+    // The last edge must stay where it is, so a new band halves the last one.
+    add() {
+      if (!table()?.edges.length) return put(data, key, { edges: [1], values: [fresh ?? 0], over: over.value });
+      const { edges, values } = table();
+      const middle = ((edges.at(-2) ?? 0) + edges.at(-1)) / 2;
+      edges.splice(-1, 0, Number.isFinite(middle) ? Number(middle.toPrecision(6)) : null);
+      values.push(values.at(-1));
+    },
+    remove(row) {
+      for (const column of [table().edges, table().values]) column.splice(row, 1);
+      if (blank && !table().edges.length) put(data, key, null);
+    },
+  });
+  const over = el("select", { name: `${key}.over`, "aria-label": `${symbol} depends on`,
+    oninput: () => table() && (table().over = over.value) }, options(OVER, table()?.over));
+  const file = filePicker({
+    label: `Load a file for ${symbol}`,
+    accept: SPREADSHEETS,
+    route: () => (over.value === "x" ? "tables/parse?" : `tables/parse?over=${over.value}&`),
+    use(loaded) {
+      put(data, key, { over: "x", ...loaded });
+      over.value = table().over;
+      editor.redraw();
+      return `${counted(loaded.edges.length, "band")} over ${OVER[over.value]}`;
+    },
+  });
+  return group({ ...setting, hint: setting.hint + (blank ? ` With no band it is ${blank}.` : "") },
+    editor.rows, actions(editor.adder, file, el("label", { class: "inline" }, "over", over)));
+}
+
+export const sizeOf = (values) => `${values.length} × ${values[0].length} values`;
+
+function field(data, setting) {
+  function show(values) {
+    put(data, setting.key, values);
+    const status = values?.length ? `${sizeOf(values)} in use.` : "It was too large to keep through a reload: load it again.";
+    fill(inUse, values && [status, button("Use the formula", forget, { class: "small" })]);
+  }
+  function forget() {
+    show(null);
+    fill(file.querySelector("[role=status]"));
+    file.querySelector("input").focus();
+    announceChange(inUse);
+  }
+  const inUse = actions();
+  const file = filePicker({
+    label: `Load a file for ${setting.label.toLowerCase()}`,
+    name: setting.key,
+    route: () => "arrays/parse?",
+    use: ({ values }) => (show(values), "the field"),
+  });
+  show(at(data, setting.key));
+  return group(setting, actions(file, inUse));
+}
+
+export const inputFor = (data, setting) => ({ checks, list, bands, field }[setting.kind] ?? single)(data, setting);

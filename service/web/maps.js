@@ -1,0 +1,93 @@
+// A run's densities and fields at one snapshot. They are large, so each is fetched when it is first wanted.
+
+import { get } from "./api.js";
+import { el, fill, hint, menu } from "./dom.js";
+import { SOLVERS } from "./settings.js";
+import { Square } from "./square.js";
+import { highestOf, lowestOf } from "./tissue.js";
+import { rounded } from "./words.js";
+
+const FIELDS = { n: ["Cells n", "reds"], C: ["Growth factor C", "purples"], f: ["Fibronectin f", "greens"] };
+
+const scaleOf = (arrays, colours) =>
+  ({ colours, lowest: Math.min(0, ...arrays.map(lowestOf)), highest: Math.max(0, ...arrays.map(highestOf)) });
+const compact = (values) => values.map((column) => Float32Array.from(column));
+
+// Each layer's `load` gives its panels on a day, as [caption, values, scale].
+function layersOf(spec, part) {
+  const solvers = Object.keys(SOLVERS).filter((solver) => spec.solvers.includes(solver));
+  const density = {
+    label: "Tip density",
+    note: "Active tips per (2 mm)², smoothed. The panels share a colour scale, which changes with the day.",
+    async load(day) {
+      const replies = await Promise.all(solvers.map((solver) => part(`density?solver=${solver}&smoothed=true&day=${day}`)));
+      const scale = scaleOf(replies.map(({ values }) => values), "viridis");
+      return replies.map(({ solver, tips, values }) => [`${SOLVERS[solver]}, day ${day}: ${rounded(tips)} tips`, compact(values), scale]);
+    },
+  };
+  const vessels = {
+    label: "Vessel density",
+    note: "The share of replicas that have a vessel on each node.",
+    async load(day) {
+      const { values } = await part(`vessels?day=${day}`);
+      // Every replica covers the nodes that its tips start on, which would set the scale.
+      const highest = highestOf(values.slice(Math.floor(values.length / 10))) || 1;
+      return [[`Vessel density, day ${day}`, compact(values), { colours: "reds", highest, beyond: highestOf(values) > highest }]];
+    },
+  };
+  const fields = {
+    label: "Fields",
+    note: spec.coupling === "tips" ? "As they are before any tip has acted: each replica then changes its own." : "The same for every replica.",
+    async load(day) {
+      const reply = await part(`fields?day=${day}`);
+      return Object.entries(FIELDS).map(([name, [label, colours]]) =>
+        [`${label}, day ${day}`, compact(reply[name]), scaleOf([reply[name]], colours)]);
+    },
+  };
+  return solvers.includes("ensemble") ? { density, vessels, fields } : { density, fields };
+}
+
+export function maps(id, spec, signal) {
+  const days = spec.snapshot_days;
+  const layers = layersOf(spec, (part) => get(`runs/${id}/${part}`, signal));
+  const [panels, note, squares, loaded] = [el("div", { class: "panels" }), hint(), [], new Map()];
+  const shown = menu("Show", Object.fromEntries(Object.entries(layers).map(([name, { label }]) => [name, label])), update);
+  let wanted, drawn, drawing;
+
+  function load(name, day) {
+    const key = `${name} ${day}`;
+    if (!loaded.has(key)) {
+      loaded.set(key, layers[name].load(day));
+      loaded.get(key).catch(() => loaded.delete(key));
+    }
+    return loaded.get(key);
+  }
+
+  // One request at a time: the days that a dragged slider passes meanwhile are never fetched.
+  async function catchUp() {
+    while (drawn !== `${shown.select.value} ${wanted}`) {
+      const [name, day] = [shown.select.value, wanted];
+      const found = await load(name, day).catch((problem) => problem);
+      const failed = found instanceof Error;
+      fill(note, failed ? found.message : layers[name].note);
+      fill(panels, !failed && found.map((panel, index) => {
+        (squares[index] ??= new Square(spec)).drawField(...panel);
+        return squares[index].node;
+      }));
+      drawn = `${name} ${day}`;
+    }
+  }
+
+  function update() {
+    return (drawing ??= catchUp().finally(() => (drawing = null)));
+  }
+
+  return {
+    node: el("section", {}, el("div", { class: "heading" }, el("h3", {}, "Densities and fields"), shown.node), panels, note),
+    show(day, { ahead }) {
+      wanted = day;
+      for (const next of days.filter((each) => each > day).slice(0, ahead)) load(shown.select.value, next);
+      return update();
+    },
+  };
+}

@@ -1,0 +1,51 @@
+// A specification as it is read, with what differs from the paper's run marked.
+
+import { paper } from "./api.js";
+import { el, hint, section, table } from "./dom.js";
+import { OVER, sizeOf } from "./inputs.js";
+import { at, merged, put } from "./keys.js";
+import { NAMING, SECTIONS } from "./settings.js";
+
+// They name a run or choose what is kept of it, and leave the model as it is.
+const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks"];
+
+const listed = (items) => [items].flat().join(", ");
+
+const TEXTS = {
+  choice: (value, { choices }) => choices[value] ?? value,
+  checks: (values, { choices }) => listed([values].flat().map((value) => choices[value] ?? value).sort()),
+  field: (values) => (Array.isArray(values[0]) ? sizeOf(values) : listed(values) || "lost"),
+  bands: ({ values, edges, over = "x" }) => `${listed(values)}\nfor ${OVER[over]} up to ${listed(edges)}`,
+  list: (rows, { columns }) => rows.map((row) => listed(columns.filter(({ key }) => at(row, key) != null)
+    .map(({ key, label }) => `${label} ${at(row, key)}`.replaceAll(" ", "\u00a0")))).join("\n"),
+};
+
+function textOf(spec, setting) {
+  const value = at(spec, setting.key);
+  if (value == null) return setting.blank;
+  return (value === "varied" ? value : (TEXTS[setting.kind] ?? listed)(value, setting)) || "none";
+}
+
+const isUsed = (spec, { key, unless }) => at(spec, key) !== undefined && !(unless && at(spec, unless));
+
+export const changedIn = (spec, settings) => settings.filter((setting) =>
+  isUsed(spec, setting) && !NOT_THE_MODEL.includes(setting.key)
+  && !(setting.key === "grid.dt" && spec.grid.dt === null) && textOf(spec, setting) !== textOf(paper, setting));
+
+// A key that `spec` lacks, as one from an earlier release does, is not shown.
+export function parameters(spec) {
+  const groups = Object.entries(SECTIONS).map(([title, settings]) => {
+    const changed = changedIn(spec, settings);
+    const rows = settings.filter((setting) => isUsed(spec, setting) && !NAMING.includes(setting)).map((setting) =>
+      [setting.label, el(changed.includes(setting) ? "mark" : "span", {}, textOf(spec, setting))]);
+    return rows.length > 0 && el("div", {}, el("h4", {}, title), table(null, rows));
+  });
+  return section("Parameters", hint("What differs from the paper's run is marked."), el("div", { class: "parameters" }, groups));
+}
+
+// Those of a study's base, which may be partial, with its `keys` shown as varied.
+export function baseParameters(base, keys) {
+  const spec = merged({ ...paper, snapshot_days: null, grid: { ...paper.grid, dt: null } }, base);
+  for (const key of keys) put(spec, key, "varied");
+  return parameters(spec);
+}

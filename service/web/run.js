@@ -1,0 +1,117 @@
+// A run's page.
+
+import { get, paper, patch, start } from "./api.js";
+import { chart, countLine, styleOf } from "./chart.js";
+import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
+import { submitting } from "./errors.js";
+import { inputFor } from "./inputs.js";
+import { downloads, ended, openJob, showTitle } from "./job.js";
+import { merged } from "./keys.js";
+import { refreshLibrary } from "./library.js";
+import { maps } from "./maps.js";
+import { network } from "./network.js";
+import { parameters } from "./parameters.js";
+import { player } from "./player.js";
+import { NAMING, SOLVERS } from "./settings.js";
+import { treatedSpans } from "./tissue.js";
+import { measuresOf, rounded } from "./words.js";
+
+const PREFETCHED = 2;
+
+const nearest = (days, day) => days.toSorted((a, b) => Math.abs(a - day) - Math.abs(b - day))[0];
+
+function renameForm(view, { id, spec }) {
+  const naming = { name: spec.name, tags: spec.tags };
+  async function send() {
+    showTitle(view, await patch(`runs/${id}`, naming));
+    refreshLibrary();
+    toggle();
+  }
+  function toggle() {
+    form.hidden = !form.hidden;
+    (form.hidden ? opener : form.querySelector("input")).focus();
+  }
+  const opener = button("Rename", toggle);
+  const form = el("form", { hidden: true, class: "settings study", onsubmit: submitting(send) },
+    NAMING.map((setting) => inputFor(naming, setting)),
+    actions(el("button", { class: "primary" }, "Save"), el("p", { class: "error", role: "alert" })));
+  return { opener, form };
+}
+
+function fitOffer(id, { master, snapshot_days }, { differences }) {
+  const fit = (label, free) => button(label, () => start("fits", { run: id, free }), { class: "small" });
+  const gap = differences.master && `The master equation is up to ${rounded(differences.master.max_count_difference)} tips off`;
+  const isPrinted = !master.growth && !master.mobility && !master.spread;
+  const why = ": as printed, it misses that sprouts start ahead of their parents, and that tips die on their own replica's vessels";
+  return el("div", { class: "note" },
+    gap ? `${gap}${isPrinted ? why : ""}.` : "The master equation can be fitted to this ensemble.",
+    actions(snapshot_days.length > 0 && fit("Fit the equation", "all"), fit("Fit Γ alone, as the paper does", ["gamma"])));
+}
+
+function files(id, spec, { day, replica }) {
+  const row = (label, part, suffixes, query) => [label, downloads(label, `runs/${id}/${part}`, suffixes, query)];
+  const onDay = (suffix) => (suffix === "png" ? "" : `day=${nearest(spec.snapshot_days, day())}`);
+  const [hasSnapshots, lattice] = [spec.snapshot_days.length > 0, ["png", "npz", "vti"]];
+  const ofReplica = () => `replica=${replica?.() ?? 0}`;
+  return table(null, [
+    row("Tip counts", "tipcount", ["png", "csv", "json"]),
+    ...(replica || hasSnapshots ? [row("Movie", "movie", ["gif"], ofReplica)] : []),
+    ...(replica ? [row("Network", "network", ["png", "tif", "graphml", "vtp"], () => `${ofReplica()}&day=${day()}`)] : []),
+    ...(hasSnapshots ? [
+      ...spec.solvers.map((solver) =>
+        row(`${SOLVERS[solver]} density`, "density", lattice, (suffix) => `solver=${solver}&${onDay(suffix)}`)),
+      ...(spec.solvers.includes("ensemble")
+        ? [row("Vessel density", "vessels", lattice, onDay), row("Each replica", "replicas", ["png", "csv"])] : []),
+      row("Fields", "fields", lattice, onDay),
+      row("Travelling lump", "wave", ["png", "json"]),
+    ] : []),
+    row("Summary", "summary", ["json"]),
+    row("Whole result", "result", ["npz"]),
+  ]);
+}
+
+async function results(id, spec, signal) {
+  const [summary, counts, vessels] = await Promise.all([
+    get(`runs/${id}/summary`, signal), get(`runs/${id}/tipcount`, signal), network(id, spec, signal)]);
+  const lines = Object.entries(SOLVERS).flatMap(([solver, label], index) =>
+    (counts[solver] ? [{ label, ...styleOf(index), ...countLine(counts, solver) }] : []));
+  const curves = chart({ title: "Active tips", xLabel: "day", lines, spans: treatedSpans(spec) });
+  const densities = spec.snapshot_days.length > 0 && maps(id, spec, signal);
+
+  function show(day, isPlaying) {
+    vessels?.show(day);
+    curves.rest(day);
+    return densities && densities.show(nearest(spec.snapshot_days, day), { ahead: isPlaying ? PREFETCHED : 0 });
+  }
+  // The network is at its fullest while tips still grow, about when the first of them arrives.
+  const busiest = Math.max(summary.arrival?.q50 ?? 0, Object.values(summary.peak)[0].day) || spec.days;
+  const controls = player(spec, nearest(spec.snapshot_days, busiest) ?? busiest, show, signal);
+
+  return [
+    // The summary is as it was stored, and so lacks the warnings of later releases.
+    warnings([...new Set([...summary.warnings, ...counts.warnings])]),
+    el("div", {},
+      controls.node,
+      el("div", { class: "stage" }, vessels?.node, el("div", {}, curves.node, counts.ensemble && fitOffer(id, spec, summary))),
+      densities ? densities.node : hint("This run kept no snapshot, so it has no densities.")),
+    el("div", { class: "pair" },
+      section("Summary", counts.ensemble && hint("Means ± standard error. Vessels are measured on the last day."),
+        table(null, Object.values(measuresOf(summary)))),
+      section("Downloads", hint("The network is the one shown. NPZ and VTI hold the snapshot shown."),
+        files(id, spec, { day: controls.day, replica: vessels?.replica }))),
+  ];
+}
+
+export async function runView(view, id, signal) {
+  let renaming;
+  const run = await openJob(view, `runs/${id}`, signal, (job) => [
+    job.sweep && el("a", { href: `#/sweeps/${job.sweep}` }, "Its sweep"),
+    el("a", { class: "button", href: `#/copy/${id}` }, "Copy and change"),
+    (renaming = renameForm(view, job)).opener,
+  ]);
+  const outcome = el("div");
+  append(view, renaming.form, outcome, parameters(run.spec));
+  if ((await ended(outcome, run, signal)).status !== "succeeded") return;
+  // A run of an earlier release lacks the newer keys.
+  append(outcome, await results(id, merged(paper, run.spec), signal));
+}

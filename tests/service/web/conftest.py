@@ -1,0 +1,25 @@
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture(scope="module")
+def browser(chromium_path):
+    with sync_playwright() as playwright:
+        flags = ["--disable-quic", "--disable-background-networking"]
+        with playwright.chromium.launch(executable_path=chromium_path, args=flags) as browser:
+            yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that fails its test on a script's error, a refused style, or a request elsewhere."""
+    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+        own = ("http://127.0.0.1", "blob:", "data:")
+        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+        yield page
+    assert faults == []

@@ -1,0 +1,159 @@
+"""The form, in real Chromium."""
+
+import io
+import re
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import expect
+
+from angio.spec.keys import all_keys
+from angio.spec.run import RunSpec
+from tests.files import workbook, written
+from tests.service.web.steps import enter, field, load, look, picture, press, shown_job
+
+QUICK = {"Replicas": 4, "Nodes a side": 41, "Days": 1}
+
+
+def test_every_key_of_a_run_has_an_input(page, embedded):
+    page.goto(embedded.url)
+    for added in ("tumour", "treatment", "growth band", "mobility band", "spread band"):
+        page.get_by_text(f"Add a {added}").dispatch_event("click")
+    names = page.locator("main [name]").evaluate_all("all => all.map(input => input.name + '.')")
+    spec = RunSpec(tumours=[{"center": [1, 1], "radius": 1}], treatments=[{}]).model_dump()
+    in_lists = [f"{name}.0.{key}" for name in ("tumours", "treatments") for key in spec[name][0]]
+    keys = [*all_keys(RunSpec), *in_lists]
+    assert [key for key in keys if not any(name.startswith(f"{key}.") for name in names)] == []
+
+
+def test_mistakes_are_shown_in_place_and_edits_survive(page, embedded):
+    name = "<img src=x onerror=alert(1)>"
+    page.goto(embedded.url)
+    look(page, "form")
+    enter(page, QUICK | {"Name": name, "Diffusion D": 0.3, "Chemotaxis χ": "0,4"})
+    page.reload()
+    press(page, "Run")
+    expect(field(page, "Chemotaxis χ")).to_be_focused()
+    expect(field(page, "Chemotaxis χ")).to_have_value("0,4")
+    expect(field(page, "Chemotaxis χ")).to_have_accessible_description(re.compile("number"))
+
+    enter(page, {"Chemotaxis χ": 0.4, "φ value, band 2": 9})
+    page.locator("summary", has_text="Branching").click()
+    press(page, "Run")
+    value = page.get_by_label("φ value, band 2")
+    expect(value).to_be_focused()
+    expect(value).to_have_accessible_description(re.compile("φ = 9 makes the branching"))
+    expect(field(page, "Chemotaxis χ")).not_to_have_attribute("aria-invalid", "true")
+    look(page, "form-mistake")
+
+    load(page, "Load a file for φ", "phi.csv", b"x;phi\n0,25;0\n1;2,5")
+    expect(value).to_have_value("2.5")
+    press(page, "Add a φ band")
+    load(page, "Load a file for Γ", "tables.xlsx", workbook([[1, 0.5]], mine=[[1, 0.02]]))
+    page.get_by_role("textbox", name="Sheet").fill("mine")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Read 1 band over x from tables.xlsx.")).to_be_visible()
+    press(page, "Run")
+    spec = shown_job(page, embedded)["spec"]
+    expect(page.get_by_role("heading", name=name)).to_be_visible()
+    assert spec["phi"] == {"edges": [0.25, 0.625, 1], "values": [0, 2.5, 2.5], "over": "x"}
+    assert spec["gamma"]["values"] == [0.02]
+    assert spec["grid"]["dt"] < 0.001
+    assert spec["snapshot_days"] == [day / 20 for day in range(1, 21)]
+
+    page.go_back()
+    expect(field(page, "Name")).to_have_value(name)
+    press(page, "A drug")
+    press(page, "No haptotaxis")
+    expect(field(page, "Haptotaxis ρ")).to_have_value("0")
+    press(page, "↩ Back to my settings")
+    expect(field(page, "Name")).to_have_value(name)
+
+
+def test_every_starting_point_runs(page, embedded):
+    page.goto(embedded.url)
+    starts = {
+        "The paper": "4 replicas",
+        "No haptotaxis": "ρ = 0",
+        "Tip coupling": "tip coupling",
+        "Two tumours": "measured growth factor",
+        "A drug": "χ × 0.7",
+    }
+    for start, difference in starts.items():
+        press(page, start)
+        enter(page, QUICK)
+        press(page, "Run")
+        run = shown_job(page, embedded)
+        assert run["status"] == "succeeded"
+        assert difference in "; ".join(run["differences"])
+        page.go_back()
+
+
+def test_the_preview_shows_the_tissue_that_will_run(page, embedded):
+    page.goto(embedded.url)
+    square = picture(page, "Growth factor C")
+    discs, wall = square.locator("circle.tumour"), square.locator("rect.tumour")
+    expect(discs).to_have_attribute("cy", "50%")
+    enter(page, {"Source y": 0.25})
+    expect(discs).to_have_attribute("cy", "75%")
+    expect(wall).to_have_count(0)
+    enter(page, {"Source x": 2})
+    expect(wall).to_have_count(1)
+    expect(discs).to_have_count(0)
+    expect(square).not_to_contain_text("peak")
+
+    values = np.zeros((5, 5))
+    values[3, 1] = 2
+    load(page, "Load a file for measured growth factor", "c.npy", written(np.save, values))
+    mark = square.get_by_text("✚")
+    expect(mark).to_have_attribute("x", "75%")
+    expect(mark).to_have_attribute("y", "75%")
+    look(page, "form-field")
+    with Image.open(io.BytesIO(square.screenshot())) as seen:
+        reds = np.array(seen.resize((10, 10)))[2::4, 2::4, 0]
+    assert (reds < 235).tolist() == [[False, False], [False, True]]
+
+    field(page, "Tips at y")
+    press(page, "Add a tumour")
+    expect(discs).to_have_attribute("cx", "80%")
+    expect(wall).to_have_count(0)
+    enter(page, {"Tumour 1: radius": ""})
+    expect(page.get_by_text("waits for a usable value of “Tumour 1: radius”")).to_be_visible()
+    enter(page, {"Tumour 1: radius": 0.1})
+
+    page.locator("summary", has_text="Treatments").press("Enter")
+    for _ in range(2):
+        press(page, "Add a treatment")
+    enter(page, {"Treatment 1: from day": 0, "Treatment 2: from day": 0.1})
+    picture(page, "Treatments").press("ArrowRight")
+    expect(page.locator(".legend li").last).to_have_text("φ ×0.25")
+    look(page, "form-tissue")
+
+    page.reload()
+    enter(page, QUICK)
+    press(page, "Run")
+    spec = shown_job(page, embedded)["spec"]
+    assert spec["initial"]["growth_factor"]["values"] == values.tolist()
+    assert spec["tumours"] == [{"center": [0.8, 0.5], "radius": 0.1}]
+    assert [treatment["from_day"] for treatment in spec["treatments"]] == [0, 0.1]
+
+
+def test_a_field_too_large_to_keep_is_not_taken_for_the_formula(page, embedded):
+    page.goto(embedded.url)
+    values = np.random.default_rng(1).random((560, 560))
+    load(page, "Load a file for measured fibronectin", "f.npy", written(np.save, values))
+    expect(page.get_by_text("560 × 560 values in use")).to_be_visible()
+    page.reload()
+    press(page, "Run")
+    expect(page.get_by_label("Load a file for measured fibronectin")).to_be_focused()
+    expect(page.get_by_text("load it again")).to_be_visible()
+
+
+def test_the_equations_and_the_api_are_a_click_away(page, embedded):
+    page.goto(embedded.url)
+    press(page, "See the equations")
+    expect(page.get_by_role("dialog").get_by_role("link")).to_contain_text("master equation")
+    look(page, "equations")
+    page.keyboard.press("Escape")
+    press(page, "API", "link")
+    expect(page.get_by_text("/tables/parse")).to_be_visible()

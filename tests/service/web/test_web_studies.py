@@ -1,0 +1,88 @@
+"""Fits, sweeps and calibrations, in real Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.service.web.steps import (
+    copy,
+    downloaded,
+    enter,
+    field,
+    listed,
+    look,
+    picture,
+    press,
+    rounded,
+    shown_job,
+)
+from tests.specs import SMALL
+
+
+def reopen(page, kinds):
+    """Leaves, and finds the newest job of a kind in the list."""
+    press(page, "New run", "link")
+    expect(page.get_by_role("heading", name="New run")).to_be_visible()
+    page.get_by_role("radio", name=kinds).check()
+    page.locator(f"aside a[href^='#/{kinds.lower()}']").first.click()
+
+
+def test_a_fit_is_offered_found_again_and_run(page, embedded):
+    path = embedded.completed(SMALL | {"name": "to fit", "days": 6})
+    page.goto(f"{embedded.url}/#{path}")
+    gap = embedded.get(f"{path}/summary").json()["differences"]["master"]["max_count_difference"]
+    expect(page.get_by_text(f"up to {rounded(gap)} tips off: as printed")).to_be_visible()
+    press(page, "Fit the equation")
+    result = shown_job(page, embedded, "fits")["result"]
+    assert "growth" in result["free"]
+    reopen(page, "Fits")
+    expect(page.get_by_role("complementary")).to_contain_text("Run: to fit")
+    gaps = [
+        rounded(result[stage]["max_count_difference"]) for stage in ("before", "after", "fresh")
+    ]
+    expect(page.get_by_role("row", name="Largest gap").get_by_role("cell")).to_have_text(gaps)
+    assert result["warnings"]
+    expect(page.locator(".warning")).to_have_text(result["warnings"])
+    expect(picture(page, "The fit's curves")).to_be_visible()
+    look(page, "fit")
+    press(page, "Run with the fitted tables")
+    assert shown_job(page, embedded)["spec"]["master"]["growth"] == result["growth"]
+
+
+def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
+    copy(page, embedded, embedded.completed(SMALL))
+    press(page, "Sweep", "link")
+    press(page, "Add a setting")
+    field(page, "Setting 2: setting").select_option(label="Haptotaxis ρ")
+    press(page, "Run the sweep")
+    second = field(page, "Setting 2: values")
+    expect(second).to_have_accessible_description("Haptotaxis ρ is chosen twice")
+    field(page, "Setting 2: setting").select_option(label="Walk")
+    enter(page, {"Setting 1: values": "0.1, -1"})
+    press(page, "Run the sweep")
+    expect(field(page, "Setting 1: values")).to_be_focused()
+    enter(page, {"Setting 1: values": "0.1 to 0.3 by 0.1"})
+    expect(page.get_by_text("6 runs")).to_be_visible()
+    look(page, "sweep-form")
+    press(page, "Run the sweep")
+    sweep = shown_job(page, embedded, "sweeps")
+    assert sweep["spec"]["vary"] == {
+        "parameters.haptotaxis": [0.1, 0.2, 0.3],
+        "walk": ["plank_sleeman", "anderson_chaplain"],
+    }
+
+    reopen(page, "Sweeps")
+    expect(listed(page).first).to_have_text("Sweep: Haptotaxis ρ, Walk")
+    expect(page.locator(".warning")).to_have_text(sweep["warnings"])
+    table = downloaded(page, "The sweep as CSV")
+    metrics = field(page, "Measure").locator("option").evaluate_all("all => all.map(o => o.value)")
+    assert {*metrics} < {*table.decode().splitlines()[0].split(",")}
+    field(page, "Measure").select_option("vessel_length")
+    expect(picture(page, "Vessel length")).to_be_visible()
+    length = sweep["rows"][5]["summary"]["network"]["vessel_length"]
+    shown = page.get_by_role("row", name="Run 6").get_by_role("cell").last.inner_text()
+    assert [*map(float, shown.split("±"))] == pytest.approx(
+        [*length.values()], abs=length["sem"] / 20
+    )
+    look(page, "sweep")
+    press(page, "Compare the curves", "link")
+    expect(page.locator(".legend a").last).to_have_text("Anderson-Chaplain; ρ = 0.3")
