@@ -6,7 +6,7 @@ import os
 import sys
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Self, get_args
 from urllib.parse import quote
@@ -16,19 +16,35 @@ from rich.console import Console
 from rich.progress import Progress as Bar
 
 from angio.errors import AngioError, InputError, Mistake
-from angio.jobs import JOBS, FitJob, Job, JobT, Kind, ListedJob, Match, Page, RunJob, SweepJob
+from angio.jobs import (
+    JOBS,
+    CalibrationJob,
+    FitJob,
+    Job,
+    JobT,
+    Kind,
+    ListedJob,
+    Match,
+    Page,
+    RunJob,
+    SweepJob,
+)
 from angio.progress import Progress, silent
 from angio.results.result import Result
 from angio.spec.base import printable, suggestion, to_json, validated
+from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
 from angio.spec.fit import FitSpec
+from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
+from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 
 RETRIED = (429, 502, 503, 504)
 LONGEST_PAUSE = 5.0
 Spec = RunSpec | dict[str, Any]
+Observations = Sequence[Observation | dict[str, Any]]
 Run = str | RunJob | Result
 
 
@@ -142,6 +158,20 @@ class Client:
         """What `angio.sweep` does, on the server's workers."""
         return self.wait(self.submit_sweep(base, vary), progress=progress).table()
 
+    def calibrate(
+        self,
+        base: Spec,
+        priors: Mapping[str, Any],
+        observations: Observations,
+        *,
+        noise: float = 0.0,
+        draws: int = DEFAULT_DRAWS,
+        progress: bool | Progress = True,
+    ) -> Calibration:
+        """What `angio.calibrate` does, on the server's workers."""
+        job = self.submit_calibration(base, priors, observations, noise=noise, draws=draws)
+        return self.calibration(self.wait(job, progress=progress))
+
     def submit(self, spec: Spec | None = None, *, idempotency_key: str | None = None) -> RunJob:
         return RunJob.model_validate(self._post("/runs", spec or {}, idempotency_key))
 
@@ -152,6 +182,19 @@ class Client:
     def submit_sweep(self, base: Spec, vary: dict[str, list[Any]]) -> SweepJob:
         body = validated(SweepSpec, {"base": base, "vary": vary})
         return SweepJob.model_validate(self._post("/sweeps", body))
+
+    def submit_calibration(
+        self,
+        base: Spec,
+        priors: Mapping[str, Any],
+        observations: Observations,
+        *,
+        noise: float = 0.0,
+        draws: int = DEFAULT_DRAWS,
+    ) -> CalibrationJob:
+        given = {"base": base, "priors": priors, "observations": observations}
+        body = validated(CalibrationSpec, given | {"noise": noise, "draws": draws})
+        return CalibrationJob.model_validate(self._post("/calibrations", body))
 
     def wait(
         self, job: JobT, *, progress: bool | Progress = True, timeout: float | None = None
@@ -180,6 +223,12 @@ class Client:
     def result(self, run: Run) -> Result:
         """The whole result, as `angio.simulate` gives it."""
         return Result.load(io.BytesIO(self.download(run, "result.npz")))
+
+    def calibration(self, job: str | CalibrationJob) -> Calibration:
+        """The result with its draws, as `angio.calibrate` gives it."""
+        path = job.path if isinstance(job, Job) else f"/calibrations/{quote(job, safe='')}"
+        table = self._request("GET", f"{path}.npz").content
+        return Calibration.model_validate(self._json("GET", path)["result"]).with_table(table)
 
     def download(self, run: Run, name: str, **query: Any) -> bytes:
         """One route of a run: ``download(run, "density.png", solver="master")``."""

@@ -6,13 +6,15 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
+from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep, SweepRow
 
-Kind = Literal["run", "fit", "sweep"]
+Kind = Literal["run", "fit", "sweep", "calibration"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JOB_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 UNFINISHED = ("queued", "running")
@@ -60,7 +62,17 @@ class SweepJob(Job):
         return Sweep(vary=self.spec.vary, rows=self.rows, seed=self.spec.seed)
 
 
-JOBS: dict[Kind, type[Job]] = {"run": RunJob, "fit": FitJob, "sweep": SweepJob}
+class CalibrationJob(Job):
+    spec: CalibrationSpec
+    result: Calibration | None
+
+
+JOBS: dict[Kind, type[Job]] = {
+    "run": RunJob,
+    "fit": FitJob,
+    "sweep": SweepJob,
+    "calibration": CalibrationJob,
+}
 
 
 class ListedJob(Job):

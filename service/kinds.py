@@ -7,15 +7,16 @@ from typing import Any, Generic
 import orjson
 from anyio import to_thread
 
-from angio.jobs import FitJob, Job, Kind, Page, RunJob, SweepJob
+from angio.jobs import CalibrationJob, FitJob, Job, Kind, Page, RunJob, SweepJob
 from angio.spec.base import SectionT
+from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
 from angio.studies.sweeps.table import Sweep
 from service import limits
 from service.backend import Backend
-from worker.plans import Plan, plan_fit, plan_run, plan_sweep
+from worker.plans import Plan, plan_calibration, plan_fit, plan_run, plan_sweep
 from worker.store import queries
 from worker.store.database import Record
 
@@ -70,6 +71,12 @@ async def _plan_sweep(backend: Backend, spec: SweepSpec) -> Plan:
     )
 
 
+async def _plan_calibration(backend: Backend, spec: CalibrationSpec) -> Plan:
+    seeded = spec.seeded()
+    await to_thread.run_sync(limits.check_calibration, backend.limits, seeded)
+    return await to_thread.run_sync(plan_calibration, seeded)
+
+
 KINDS: list[JobKind[Any]] = [
     JobKind(
         name="run",
@@ -98,5 +105,19 @@ KINDS: list[JobKind[Any]] = [
         job=SweepJob,
         plan=_plan_sweep,
         details=_rows,
+    ),
+    JobKind(
+        name="calibration",
+        about="Which values of some keys could have given an experiment's observations.",
+        spec=CalibrationSpec,
+        example={
+            "base": {"coupling": "tips"},
+            "priors": {"parameters.chemotaxis": [0.2, 0.6]},
+            "observations": [{"specimen": "a", "day": 4, "tips": 12, "front": 0.36}],
+            "draws": 500,
+        },
+        job=CalibrationJob,
+        plan=_plan_calibration,
+        details=_result,
     ),
 ]

@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 
 from angio.errors import InputError, Mistake
+from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec
+from angio.studies.calibrations.cost import cost_of
+from angio.studies.calibrations.probes import probes_of
 from angio.studies.fits.unknowns import Unknowns
 from worker.settings import Limits
 
@@ -51,6 +54,12 @@ def check_fit(limits: Limits, fit: FitSpec, run: RunSpec) -> None:
     start = fit.starting_spec(run)
     unknowns = len(Unknowns(start, fit.free).items)
     _check(limits, _costs(Cost.of_fit(start, unknowns), "/free", "/run"))
+
+
+def check_calibration(limits: Limits, plan: CalibrationSpec) -> None:
+    _check(limits, [("/draws", "replicas in all", plan.draws * plan.specimens, "max_replicas")])
+    probes = probes_of(plan, lambda run: check_run(limits, run))
+    _check(limits, _costs(cost_of(plan, probes), "/draws", "/draws"))
 
 
 def checked_combinations(limits: Limits, sweep: SweepSpec) -> list[Combination]:

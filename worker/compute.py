@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 from cachetools import LRUCache
 
 from angio.arrays import Array
@@ -14,8 +15,11 @@ from angio.results.result import Result
 from angio.simulation import run, simulate, solve, walk_table
 from angio.solvers.sharing import Shared
 from angio.solvers.walk.ensemble import run_replicas, trace_networks
+from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
+from angio.studies.calibrations.conclusion import conclude
+from angio.studies.calibrations.draws import simulate_draws
 from angio.studies.fits.fit import fit
 from worker.plans import Role
 from worker.store import queries
@@ -66,6 +70,8 @@ class Computer:
             Role.REPLICAS: self._part,
             Role.SUMMARY: self._summary,
             Role.FIT: self._fit,
+            Role.DRAWS: self._draws,
+            Role.POSTERIOR: self._posterior,
         }
         return steps[lease.role](lease, threads, progress)
 
@@ -98,6 +104,19 @@ class Computer:
         walking = portion(progress, 0.3, 1)
         tally = run_replicas(table, lease.replicas, threads=threads, progress=walking)
         return Product(_encoded(arrays), tally, then=Role.SUMMARY)
+
+    def _draws(self, lease: Lease, threads: int, progress: Progress) -> Product:
+        plan, draws = CalibrationSpec.model_validate_json(lease.job.spec), lease.replicas
+        shared = self._shared_by(lease.job.id, with_history=False)
+        table = simulate_draws(plan, draws, threads=threads, progress=progress, shared=shared)
+        # The names sort as the draws do.
+        part = {f"draws/{draws.start:09}": np.frombuffer(table.to_npz(), np.uint8)}
+        return Product(_encoded(part), then=Role.POSTERIOR)
+
+    def _posterior(self, lease: Lease, threads: int, progress: Progress) -> Product:
+        plan = CalibrationSpec.model_validate_json(lease.job.spec)
+        found = conclude(plan, queries.draws_of(self._database, lease.job))
+        return Product(outcome=found.model_dump_json())
 
     def _fit(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = FitSpec.model_validate_json(lease.job.spec)

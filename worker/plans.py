@@ -10,10 +10,13 @@ from enum import StrEnum
 from itertools import pairwise
 
 from angio.jobs import Kind
+from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec, same_fields
+from angio.studies.calibrations.cost import cost_of
+from angio.studies.calibrations.probes import probes_of
 
 # A shard is long beside its merge, and short beside a user's patience.
 SHORTEST_SHARD_SECONDS = 1.0
@@ -23,6 +26,8 @@ MAX_SHARDS = 5000
 LISTED_CHARACTERS = 20_000
 # In compact JSON: rows of numbers, too long to be anything else. A name is far shorter.
 MEASURED_FIELD = re.compile(r"\[\[(?=[-+0-9.e,\[\]]{2000})[-+0-9.e,]*(?:\],\[[-+0-9.e,]*)+\]\]")
+# A quotation mark inside a name is escaped, so neither end can be part of one.
+OBSERVATIONS = re.compile(r'(?<="observations":)\[.*\](?=,"noise":)')
 
 
 class Role(StrEnum):
@@ -36,6 +41,9 @@ class Role(StrEnum):
     # Added when the last replicas have been merged.
     SUMMARY = "summary"
     FIT = "fit"
+    # A calibration's draws, and what is added when the last have been stored.
+    DRAWS = "draws"
+    POSTERIOR = "posterior"
 
 
 Shards = list[tuple[Role, range]]
@@ -55,20 +63,22 @@ class Plan:
     def brief(self) -> str | None:
         """What listings show in place of a large `spec`."""
         is_large = len(self.spec) > LISTED_CHARACTERS
-        return MEASURED_FIELD.sub("[]", self.spec) if is_large else None
+        return OBSERVATIONS.sub("[]", MEASURED_FIELD.sub("[]", self.spec)) if is_large else None
 
 
-def _run_shards(spec: RunSpec, whole: Role) -> Shards:
-    cost = Cost.of(spec)
-    walking = cost.replica_seconds * spec.replicas
+def _shared_out(cost: Cost, replicas: int) -> list[range]:
+    walking = cost.replica_seconds * replicas
     seconds = min(walking / SHARDS_BEFORE_THEY_GROW, LONGEST_SHARD_SECONDS)
     # A worker that joins must solve the fields first, which a tiny shard would not repay.
     seconds = max(seconds, SHORTEST_SHARD_SECONDS, min(cost.solve_seconds, LONGEST_SHARD_SECONDS))
-    count = min(math.ceil(walking / seconds), MAX_SHARDS, spec.replicas)
-    if count <= 1:
-        return [(whole, range(spec.replicas))]
-    cuts = [spec.replicas * index // count for index in range(count + 1)]
-    return [(Role.REPLICAS if a else Role.LEAD, range(a, b)) for a, b in pairwise(cuts)]
+    count = max(1, min(math.ceil(walking / seconds), MAX_SHARDS, replicas))
+    cuts = [replicas * index // count for index in range(count + 1)]
+    return [range(a, b) for a, b in pairwise(cuts)]
+
+
+def _run_shards(spec: RunSpec, whole: Role) -> Shards:
+    first, *others = _shared_out(Cost.of(spec), spec.replicas)
+    return [(Role.LEAD if others else whole, first), *((Role.REPLICAS, r) for r in others)]
 
 
 def plan_run(spec: RunSpec, whole: Role = Role.WHOLE) -> Plan:
@@ -92,8 +102,16 @@ def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
     )
 
 
+def plan_calibration(spec: CalibrationSpec) -> Plan:
+    """`spec` has been seeded."""
+    probes = probes_of(spec)
+    shards = [(Role.DRAWS, draws) for draws in _shared_out(cost_of(spec, probes), spec.draws)]
+    return Plan("calibration", spec.model_dump_json(), shards, tags=probes[0].tags)
+
+
 # For each kind of job that has shards: its plan, from its stored specification.
 PLANNERS: dict[Kind, Callable[[str], Plan]] = {
     "run": lambda spec: plan_run(RunSpec.model_validate_json(spec)),
     "fit": lambda spec: plan_fit(FitSpec.model_validate_json(spec)),
+    "calibration": lambda spec: plan_calibration(CalibrationSpec.model_validate_json(spec)),
 }

@@ -18,6 +18,7 @@ from angio.results.view import View, pictures
 from angio.spec.labels import differences
 from angio.spec.sections import SolverName, WalkName
 from angio.spec.sweep import SweepSpec
+from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 from service.backend import Backend, BackendDep
@@ -178,6 +179,36 @@ async def get_fit_png(request: Request, backend: BackendDep, id: str) -> Respons
     job = await backend.succeeded("fit", id)
     make = _picture(lambda: Fit.model_validate_json(job.outcome).figure())
     return await backend.renders.reply(request, f"{id}-fit.png", None, make)
+
+
+@gives("/calibrations/{id}.png", "calibrations")
+async def get_calibration_png(request: Request, backend: BackendDep, id: str) -> Response:
+    job = await backend.succeeded("calibration", id)
+    make = _picture(lambda: Calibration.model_validate_json(job.outcome).figure())
+    return await backend.renders.reply(request, f"{id}-calibration.png", None, make)
+
+
+@gives("/calibrations/{id}.csv", "calibrations")
+async def get_calibration_csv(request: Request, backend: BackendDep, id: str) -> Response:
+    """Every draw's parameters and measures."""
+    job = await backend.succeeded("calibration", id)
+
+    def make() -> bytes:
+        table = queries.draws_of(backend.database, job).to_npz()
+        return Calibration.model_validate_json(job.outcome).with_table(table).to_csv()
+
+    return await backend.renders.reply(request, f"{id}-calibration.csv", None, make)
+
+
+@gives("/calibrations/{id}.npz", "calibrations")
+async def get_calibration_npz(request: Request, backend: BackendDep, id: str) -> Response:
+    """The draws as arrays, for `Client.calibration`."""
+    job = await backend.succeeded("calibration", id)
+
+    def make() -> bytes:
+        return queries.draws_of(backend.database, job).to_npz()
+
+    return await backend.renders.reply(request, f"{id}-calibration.npz", None, make)
 
 
 async def _sweep(backend: Backend, id: str) -> tuple[Callable[[], Sweep], list[str]]:

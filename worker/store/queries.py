@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 from angio.jobs import UNFINISHED, Kind, Status
 from angio.results.result import Result
 from angio.spec.run import RunSpec
+from angio.studies.calibrations.table import Draws
 from worker.store.arrays import StoredArrays
 from worker.store.database import Database, Record
 from worker.store.tables import jobs, tags
@@ -69,6 +70,11 @@ def sweep_rows(database: Database, sweep: Record) -> list[dict[str, Any]]:
         row["status"], row["error"] = (run.status, run.error) if run else ("deleted", None)
         row["summary"] = json.loads(run.outcome) if run and run.outcome else None
     return rows
+
+
+def draws_of(database: Database, calibration: Record) -> Draws:
+    parts = StoredArrays(database, calibration.number).values()
+    return Draws.joined(Draws.from_npz(part.tobytes()) for part in parts)
 
 
 def result_of(database: Database, run: Record) -> Result:

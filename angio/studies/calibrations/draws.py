@@ -1,9 +1,7 @@
 """Simulating the experiment once for each draw from the priors."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from threading import Event
+from threading import Event, Lock
 
 import numpy as np
 
@@ -26,15 +24,22 @@ REPLICAS_AT_ONCE = 64
 class _Experiment:
     """The observations' specimens, days and measures, gaps included."""
 
-    def __init__(self, plan: CalibrationSpec, shared_for: Callable[[str], Shared]) -> None:
-        self._plan, self._shared_for = plan, shared_for
+    def __init__(self, plan: CalibrationSpec, shared: Shared) -> None:
+        self._plan, self._shared, self._lock = plan, shared, Lock()
         replicas, days, measures, *_ = zip(*plan.readings, strict=True)
         self._replica, self._day = np.array(replicas), np.searchsorted(plan.days, days)
         self._measure = np.array([MEASURES.index(name) for name in measures])
 
+    def _shared_by(self, run: RunSpec) -> Shared:
+        """That of the draw before, if its fields are the same."""
+        key = run.fields_key()
+        with self._lock:
+            kept: Shared | None = self._shared.recall("draws", key)
+            return kept or self._shared.keep("draws", key, Shared(with_history=False))
+
     def _listed(self, run: RunSpec, draw: int, progress: Progress) -> Array:
         """``[specimen][snapshot][measure]``, from replicas that no other draw has."""
-        shared = self._shared_for(run.fields_key()) if run.coupling == "cells" else None
+        shared = self._shared_by(run) if run.coupling == "cells" else None
         walker, parts = Walker(walk_table(run, progress=progress, shared=shared)), []
         replicas = range(draw * run.replicas, (draw + 1) * run.replicas)
         for start in range(0, len(replicas), REPLICAS_AT_ONCE):
@@ -62,11 +67,10 @@ def simulate_draws(
     *,
     threads: int = 1,
     progress: Progress = silent,
-    shared_for: Callable[[str], Shared] | None = None,
+    shared: Shared | None = None,
 ) -> Draws:
-    """A draw's numbers depend only on the seed and its index. `shared_for` takes a `fields_key`."""
-    shared_for = shared_for or lru_cache(threads)(lambda _: Shared(with_history=False))
-    experiment, waiting = _Experiment(plan, shared_for), iter(range(len(draws)))
+    """A draw's numbers depend only on the seed and its index. `shared` keeps the fields."""
+    experiment, waiting = _Experiment(plan, shared or Shared()), iter(range(len(draws)))
     table, errors, stopped = Draws.empty(plan, len(draws)), [""] * len(draws), Event()
 
     def take(row: int, report: Progress) -> None:

@@ -13,6 +13,7 @@ from angio.spec.run import RunSpec
 
 MOST_TRIED = 100
 ENOUGH = 8
+HALVINGS = 10
 FROM_THE_OBSERVATIONS = ("/days", "/snapshot_days", "/replicas")
 
 Values = Mapping[str, float]
@@ -66,6 +67,16 @@ def _with_the_ends(inside: Array) -> Iterator[Array]:
         yield from (np.where(moved, end, inside) for end in (0, 1))
 
 
+def _farthest_that_runs(plan: CalibrationSpec, inside: Array, end: Array) -> Array:
+    if _is_accepted(plan.run_at, plan.values_at(end)):
+        return end
+    for _ in range(HALVINGS):
+        middle = (inside + end) / 2
+        runs = _is_accepted(plan.run_at, plan.values_at(middle))
+        inside, end = (middle, end) if runs else (inside, middle)
+    return inside
+
+
 def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[RunSpec]:
     """The first few draws that can run, or an `InputError` if none seems to.
 
@@ -81,7 +92,8 @@ def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[RunSpec
     if not found:
         _insist(plan, values, lambda some: _run(plan, some))
     if check:
-        for values in map(plan.values_at, _with_the_ends(found[0][0])):
-            if _is_accepted(plan.run_at, values):
-                _insist(plan, values, lambda some: check(plan.run_at(some)))
+        inside = found[0][0]
+        for end in _with_the_ends(inside):
+            values = plan.values_at(_farthest_that_runs(plan, inside, end))
+            _insist(plan, values, lambda some: check(plan.run_at(some)))
     return [run for _, run in found]
