@@ -9,7 +9,7 @@ import typer
 
 from angio.errors import AngioError, InputError
 from angio.version import ENGINE_VERSION
-from service.cli import demo, jobs, processes, stored
+from service.cli import calibrate, demo, jobs, processes, stored
 from service.cli.output import complain
 from service.cli.reports import PartlyFailedError
 
@@ -24,7 +24,7 @@ class Exit(IntEnum):
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, processes.serve):
+for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, calibrate.calibrate, processes.serve):
     app.command()(_command)
 app.command("list", rich_help_panel="Stored jobs")(stored.list_jobs)
 for _action in (stored.show, stored.wait, stored.cancel, stored.delete, stored.export):

@@ -9,7 +9,7 @@ from service.cli.output import Folder, note, print_table
 
 if TYPE_CHECKING:
     from angio.client import Client
-    from angio.jobs import FitJob, Job, RunJob, SweepJob
+    from angio.jobs import CalibrationJob, FitJob, Job, RunJob, SweepJob
 
 MAX_COUNT_ROWS = 12
 SWEEP_COLUMNS = ("peak_tips", "arrival_day", "reached_tumour")
@@ -97,6 +97,26 @@ def _sweep_files(client: "Client", job: "SweepJob") -> Files:
     yield "sweep.png", job.table().png()
 
 
+def _print_calibration(client: "Client", job: "CalibrationJob") -> list[str]:
+    found = job.result
+    assert found is not None
+    rows = (
+        [key, own.median, own.q05, own.q95, f"{own.width:.0%}", f"{found.coverage[key]:.0%}"]
+        for key, own in found.posterior.items()
+    )
+    print(f"Calibration {job.id}, seed {found.seed}, {found.draws:,} draws.")
+    print_table(["key", "median", "5%", "95%", "width over prior's", "held-out coverage"], rows)
+    return found.warnings
+
+
+def _calibration_files(client: "Client", job: "CalibrationJob") -> Files:
+    found = client.calibration(job)
+    yield "spec.json", found.spec.model_dump_json(indent=2).encode() + b"\n"
+    yield "calibration.json", found.model_dump_json().encode()
+    yield "calibration.csv", found.to_csv()
+    yield "calibration.png", found.png()
+
+
 class Report(NamedTuple):
     # Returns the warnings.
     print: Callable[["Client", Any], list[str]]
@@ -109,6 +129,7 @@ REPORTS = {
     "run": Report(_print_run, _run_files, _parts),
     "fit": Report(_print_fit, _fit_files),
     "sweep": Report(_print_sweep, _sweep_files),
+    "calibration": Report(_print_calibration, _calibration_files),
 }
 
 

@@ -1,0 +1,129 @@
+"""Calibrations as jobs, through the client and the command."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import angio
+from tests.servers import ANGIO, environment, eventually
+from tests.specs import SMALL
+
+CHI = "parameters.chemotaxis"
+SHEET = "Mouse;Hours;Tips;Front (µm)\nä;48;5;820\nä;72;9;\nb;48;6;900\nb;72;11;1300\n"
+OBSERVATIONS = [
+    {"specimen": "ä", "day": 2, "tips": 5, "front": 0.41},
+    {"specimen": "ä", "day": 3, "tips": 9},
+    {"specimen": "b", "day": 2, "tips": 6, "front": 0.45},
+    {"specimen": "b", "day": 3, "tips": 11, "front": 0.65},
+]
+# Several shards, with draws that cannot run in each.
+REQUEST = {
+    "base": SMALL | {"coupling": "tips", "tags": ["mice"]},
+    "priors": {CHI: [-0.1, 0.9], "parameters.branching": {"log": [0.2, 1.2]}},
+    "observations": OBSERVATIONS,
+    "noise": 0.05,
+    "draws": 1800,
+}
+
+
+@pytest.fixture(scope="module")
+def in_the_library():
+    return angio.calibrate(**REQUEST, threads=1)
+
+
+def test_a_killed_worker_does_not_change_the_posterior(cluster, in_the_library):
+    api, (worker,) = cluster.api(), cluster.workers()
+    path = api.submit(REQUEST, "calibrations")
+    eventually(lambda: cluster.sql("SELECT 1 FROM shards WHERE leased AND first_replica > 0"))
+    worker.stop()
+    assert api.get(f"{path}.png").status_code == 409
+    (successor,) = cluster.workers(threads=2)
+    assert api.ended(path)["result"] == json.loads(in_the_library.model_dump_json())
+    assert "lost the worker" in successor.log
+    assert api.get(f"{path}.csv").content == in_the_library.to_csv()
+    (listed,) = api.get("/calibrations", params={"tag": "mice"}).json()["items"]
+    assert listed["spec"]["priors"] == REQUEST["priors"]
+
+
+def test_the_client_gives_what_the_library_does_and_a_spec_that_runs(embedded):
+    request = REQUEST | {"base": REQUEST["base"] | {"seed": None}, "draws": 100}
+    with angio.Client(embedded.url) as client:
+        found = client.calibrate(**request)
+    assert found == angio.calibrate(**request | {"base": request["base"] | {"seed": found.seed}})
+    job = embedded.get("/calibrations").json()["items"][0]
+    assert job["spec"]["base"]["seed"] == found.seed
+    assert embedded.get(f"/calibrations/{job['id']}.png").content.startswith(b"\x89PNG")
+    spec = embedded.get(f"/calibrations/{job['id']}").json()["result"]["spec"]
+    run = embedded.get(embedded.completed(spec)).json()
+    assert run["spec"]["parameters"]["chemotaxis"] == found.posterior[CHI].median
+
+
+def test_a_list_leaves_out_many_observations(embedded):
+    rows = [{"specimen": f'{n}],"noise":', "day": 0.1, "tips": 5} for n in range(200)]
+    path = embedded.submit(REQUEST | {"observations": rows, "draws": 50}, "calibrations")
+    listed, whole = embedded.get("/calibrations").json()["items"][0], embedded.get(path).json()
+    embedded.delete(path)
+    assert len(whole["spec"]["observations"]) == 200
+    assert listed["spec"] == whole["spec"] | {"observations": []}
+
+
+@pytest.mark.parametrize(
+    ("changes", "pointer", "words"),
+    [
+        ({"priors": {CHI: [-2, -1]}}, f"/priors/{CHI}", "equal to 0"),
+        ({"base": {}, "priors": {"grid.nodes": [11, 2002]}}, "/priors/grid.nodes", "max_nodes"),
+        # The end itself cannot run.
+        (
+            {"base": {"seed": 7}, "priors": {"grid.nodes": {"log": [11, 20_000]}}},
+            "/priors/grid.nodes",
+            "max_nodes",
+        ),
+        (
+            {"base": {}, "priors": {"parameters.diffusion": [0.001, 30]}},
+            "/priors/parameters.diffusion",
+            "max_steps",
+        ),
+        ({"observations": [{"day": 1e5, "tips": 0}]}, "/observations", "max_steps"),
+        ({"observations": [{"day": 1, "tips": 5}] * 150, "draws": 10**5}, "/draws", "max_replicas"),
+        ({"base": {"grid": {"nodes": 601}}, "draws": 10**5}, "/draws", "max_work_seconds"),
+    ],
+)
+def test_limits_and_costs_are_checked_before_it_is_queued(changes, pointer, words, embedded):
+    reply = embedded.post("/calibrations", json=REQUEST | changes)
+    assert reply.status_code == 422
+    mistake = reply.json()["errors"][0]
+    assert mistake["pointer"] == pointer
+    assert words in mistake["detail"]
+
+
+def test_the_command_calibrates_a_spreadsheet(embedded, tmp_path):
+    (tmp_path / "mice.csv").write_text(SHEET, "utf-8-sig")
+    (tmp_path / "base.json").write_text(json.dumps(REQUEST["base"]))
+
+    def command(*options):
+        fixed = ANGIO, "calibrate", "mice.csv", "--base", "base.json", "--url", embedded.url
+        return subprocess.run(
+            [*fixed, *options], cwd=tmp_path, env=environment(), capture_output=True, text=True
+        )
+
+    priors = "--prior", f"{CHI}=-0.1:0.9", "--prior", "parameters.branching=log:0.2:1.2"
+    done = command(*priors, "--draws", "100", "--noise", "0.05", "--out", "out")
+    expected = angio.calibrate(**REQUEST | {"draws": 100})
+    assert f"{expected.posterior[CHI].median:.4g}" in done.stdout
+    assert "draws could not run" in done.stderr
+    assert (tmp_path / "out/calibration.csv").read_bytes() == expected.to_csv()
+    assert angio.read_spec(tmp_path / "out/spec.json").model_dump() == expected.spec.model_dump()
+    refused = command("--prior", f"{CHI}=0.2-0.6")
+    assert refused.returncode == 2
+    assert "KEY=LOW:HIGH" in refused.stderr
+
+
+def test_the_example_says_how_little_four_counts_pin_down(tmp_path):
+    example = Path(__file__).parents[2] / "examples/calibrate.py"
+    command = sys.executable, example, "--draws", "200"
+    done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
+    assert "is not pinned down" in done.stdout
+    assert (tmp_path / "calibration.png").read_bytes().startswith(b"\x89PNG")
