@@ -1,0 +1,146 @@
+"""Calibrations: how honest and how narrow, what they cost, and against pyABC."""
+
+import itertools
+import logging
+import time
+
+import numpy as np
+import pyabc
+
+import angio
+from angio.results.replicas import measures_of
+from angio.simulation import walk_table
+from angio.solvers.walk.ensemble import Walker
+from angio.spec.base import validated
+from angio.spec.calibration import CalibrationSpec
+from angio.studies.calibrations import checks
+from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.features import features_of
+from angio.studies.calibrations.inference import Reference, quantiles
+from benchmarks.measure import cluster, report, seconds
+
+CHI = "parameters.chemotaxis"
+PRIORS = {CHI: [0.2, 0.6], "parameters.haptotaxis": [0, 0.4]}
+BASE = {"coupling": "tips", "seed": 1}
+RUN = angio.RunSpec(**BASE, solvers=["ensemble"], days=6, snapshot_days=[2, 4, 6], networks=0)
+SPECIMENS, DRAWS, EXPERIMENTS = 6, 5000, 1000
+
+
+def _observed(run, measures):
+    """A synthetic experiment, on a seed that no draw has."""
+    columns = angio.simulate(run.replace(replicas=SPECIMENS, seed=0)).replicas().columns()
+    rows = zip(*(columns[name] for name in ("replica", "day", *measures)), strict=True)
+    return [dict(zip(("specimen", "day", *measures), row, strict=True)) for row in rows]
+
+
+def _request(draws):
+    observations = _observed(RUN, ("tips", "front", "vessel_length"))
+    request = {"base": BASE, "priors": PRIORS, "observations": observations, "draws": draws}
+    return validated(CalibrationSpec, request)
+
+
+def _report_accuracy(plan, table):
+    """Further draws are the synthetic experiments."""
+    fresh = simulate_draws(plan, range(DRAWS, DRAWS + EXPERIMENTS))
+    measured = np.vstack([table.measured, fresh.measured])
+    moments, features = features_of(plan.readings, measured)
+    reference = Reference(features[:DRAWS], table.shares)
+    samples = [reference.posterior(row) for row in features[DRAWS:]]
+    low, high = quantiles(np.stack(samples, axis=1))
+    covered = (low <= fresh.shares) & (fresh.shares <= high)
+    for index, key in enumerate(PRIORS):
+        report(f"{key}: coverage over 200 experiments", covered[:200, index].mean())
+        report(f"{key}: coverage over {EXPERIMENTS:,}", covered[:, index].mean())
+        report(f"{key}: mean width over the prior's", (high - low)[:, index].mean() / 0.9)
+    alarms = []
+    for index in np.flatnonzero((abs(fresh.shares - 0.5) < 0.25).all(axis=1)):
+        rows, ranks = [DRAWS + index, *range(DRAWS)], reference.ranks(features[DRAWS + index])
+        warnings = [*checks.of_the_fit(plan.readings, measured[rows], moments[rows])]
+        for key, shares, rank in zip(PRIORS, samples[index].T, ranks, strict=True):
+            warnings += checks.of_the_marginal(key, shares, 0, 1, rank)
+        alarms.append(bool(warnings))
+    report(f"warned, of {len(alarms)} with the truth in the middle half of each prior", sum(alarms))
+
+
+def accuracy_and_cost(repeats):
+    """Measured once: it is long, and only the cost varies."""
+    plan = _request(DRAWS)
+    half = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // 2)
+    plain, began = seconds(angio.simulate, half, threads=1), time.perf_counter()
+    found = angio.calibrate(**plan.given(), threads=1)
+    calibrating = time.perf_counter() - began
+    plain += seconds(angio.simulate, half, threads=1)
+    report(f"{DRAWS:,} draws on one thread", calibrating, " s")
+    report("over as many replicas of the run at the priors' centre", calibrating / plain, "×")
+    _report_accuracy(plan, found.table())
+
+
+def workers(repeats):
+    request, times = _request(DRAWS).model_dump(mode="json"), []
+    with cluster() as deployment:
+        api = deployment.api()
+
+        def calibrating(draws):
+            return seconds(api.completed, request | {"draws": draws}, "calibrations")
+
+        deployment.workers()
+        calibrating(50)
+        # Each pair takes half a minute.
+        for _ in range(min(repeats, 2)):
+            alone = calibrating(DRAWS)
+            (second,) = deployment.workers()
+            # Long enough for both to take a shard, so that the second is warm too.
+            calibrating(500)
+            times.append(alone / calibrating(DRAWS))
+            second.stop()
+    report(f"1 single-threaded worker over 2, at {DRAWS:,} draws", times, "×")
+
+
+def _with_pyabc(run, prior, mean_front):
+    """Sequential Monte Carlo on the same simulator, with no regression of any kind."""
+    seeds = itertools.count(2)
+
+    def model(drawn):
+        spec = run.replace({CHI: drawn["chi"]}, seed=next(seeds))
+        listed = Walker(walk_table(spec)).grow(range(SPECIMENS)).listed
+        measures = measures_of(spec.grid, listed.view(np.int32).reshape(SPECIMENS, -1))
+        return {"front": measures["front"].mean()}
+
+    np.random.seed(0)  # noqa: NPY002, since pyABC draws from the global generator
+    logging.getLogger("ABC").setLevel(logging.WARNING)
+    uniform = pyabc.Distribution(chi=pyabc.RV("uniform", prior[0], prior[1] - prior[0]))
+    distance, sampler = pyabc.PNormDistance(), pyabc.SingleCoreSampler()
+    search = pyabc.ABCSMC(model, uniform, distance, population_size=400, sampler=sampler)
+    search.new("sqlite://", {"front": mean_front})
+    history = search.run(max_nr_populations=6)
+    samples, weights = history.get_distribution()
+    levels = np.quantile(samples["chi"], (0.05, 0.5, 0.95), weights=weights, method="inverted_cdf")
+    return levels, history.total_nr_simulations
+
+
+def _by_likelihood(run, prior, fronts):
+    """The front takes few values, so the chance of each can be counted on a grid of χ."""
+    edges, likelihoods = np.linspace(*prior, 36), []
+    for seed, chi in enumerate((edges[1:] + edges[:-1]) / 2):
+        drawn = angio.simulate(run.replace({CHI: chi}, replicas=3000, seed=seed)).replicas().front
+        likelihoods.append(np.equal.outer(fronts, drawn).mean(axis=1).prod())
+    return np.interp((0.05, 0.5, 0.95), np.cumsum([0, *likelihoods]) / sum(likelihoods), edges)
+
+
+def against_pyabc(repeats):
+    """χ from the front of six specimens on day 3, on a coarse lattice."""
+    coarse = {"grid.nodes": 41, "grid.dt": 0.01, "parameters.diffusion": 0.003, CHI: 0.5}
+    run, prior = RUN.replace(coarse, days=3, snapshot_days=[3]), [0.2, 0.9]
+    observations = _observed(run, ("front",))
+    fronts = [row["front"] for row in observations]
+    low, median, high = _by_likelihood(run, prior, fronts)
+    print(f"  by the likelihood: χ = {median:.3f} ({low:.3f} to {high:.3f})")
+    began = time.perf_counter()
+    found = angio.calibrate(run, {CHI: prior}, observations, draws=DRAWS, threads=1)
+    between, ours = time.perf_counter(), found.posterior[CHI]
+    theirs, count = _with_pyabc(run, prior, np.mean(fronts))
+    for name, (low, median, high), draws, taken in (
+        ("angio", (ours.q05, ours.median, ours.q95), found.draws, between - began),
+        ("pyABC", theirs, count, time.perf_counter() - between),
+    ):
+        report(f"{name}: χ = {median:.3f} ({low:.3f} to {high:.3f}), {draws:,} draws", taken, " s")
