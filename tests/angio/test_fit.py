@@ -1,3 +1,5 @@
+import gzip
+import json
 import re
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from angio.studies.fits.equation import Equation
 from tests.specs import SMALL
 
 FITTED = Path(__file__).parents[2] / "examples" / "fitted"
+STORED = Path(__file__).parents[1] / "data" / "stored"
 ALL = ["gamma", "mobility", "spread", "growth"]
 SHORT = SMALL | {"days": 6, "replicas": 1000}
 NO_BRANCHING = SHORT | {"phi": {"edges": [1], "values": [0]}}
@@ -166,6 +169,9 @@ def test_a_search_that_was_cut_short_goes_on_from_its_spec(monkeypatch):
     assert second.max_count_difference < first.max_count_difference
 
 
-def test_a_fit_stored_before_there_were_growth_and_profiles_loads_and_draws():
-    stored = angio.fit(angio.simulate(SMALL)).model_dump(exclude={"growth", "profiles"})
-    assert len(angio.Fit(**stored).figure().axes) == 2
+def test_a_fit_that_the_first_release_stored_loads_and_draws():
+    replies = json.loads(gzip.decompress((STORED / "format-1.json.gz").read_bytes()))
+    (stored,) = (job["result"] for route, job in replies.items() if route.startswith("/fits/"))
+    counts, *tables = angio.Fit(**stored).figure().axes
+    assert counts.lines[-1].get_ydata().tolist() == stored["curves"]["after"]
+    assert len(tables) == len(stored["free"])
