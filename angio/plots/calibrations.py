@@ -34,7 +34,9 @@ def _span(axes: Axes, name: str, prior: Range) -> None:
 
 
 def _marginal(axes: Axes, key: str, prior: Range, marginal: Marginal, coverage: float) -> None:
-    edges = prior.at(np.linspace(0, 1, 1 + round(len(marginal.samples) ** 0.5)))
+    # A narrow posterior needs narrow bins to show its shape.
+    bins = round(len(marginal.samples) ** 0.5 / np.clip(3 * marginal.width, 0.05, 1))
+    edges = prior.at(np.linspace(0, 1, 1 + bins))
     if prior.is_whole:
         edges = np.append(np.unique(edges[:-1]), prior.high + 1) - 0.5
     mass = np.diff(np.log(edges) if prior.is_log else edges)
