@@ -65,35 +65,28 @@ def _report_accuracy(plan, table):
 def accuracy_and_cost(repeats):
     """Measured once: it is long, and only the cost varies."""
     plan = _request(DRAWS)
-    half = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // 2)
-    plain, began = seconds(angio.simulate, half, threads=1), time.perf_counter()
+    quarter = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // 4)
+    angio.simulate(quarter.replace(replicas=1))
+    plain, began = seconds(angio.simulate, quarter, threads=1), time.perf_counter()
     found = angio.calibrate(**plan.given(), threads=1)
     calibrating = time.perf_counter() - began
-    plain += seconds(angio.simulate, half, threads=1)
+    plain += seconds(angio.simulate, quarter, threads=1)
     report(f"{DRAWS:,} draws on one thread", calibrating, " s")
-    report("over as many replicas of the run at the priors' centre", calibrating / plain, "×")
+    report("over as many replicas of the run at the priors' centre", calibrating / (2 * plain), "×")
     _report_accuracy(plan, found.table())
 
 
 def workers(repeats):
-    request, times = _request(DRAWS).model_dump(mode="json"), []
+    """Measured once: it takes most of a minute."""
+    request = _request(DRAWS).model_dump(mode="json")
     with cluster() as deployment:
-        api = deployment.api()
-
-        def calibrating(draws):
-            return seconds(api.completed, request | {"draws": draws}, "calibrations")
-
-        deployment.workers()
-        calibrating(50)
-        # Each pair takes half a minute.
-        for _ in range(min(repeats, 2)):
-            alone = calibrating(DRAWS)
-            (second,) = deployment.workers()
-            # Long enough for both to take a shard, so that the second is warm too.
-            calibrating(500)
-            times.append(alone / calibrating(DRAWS))
-            second.stop()
-    report(f"1 single-threaded worker over 2, at {DRAWS:,} draws", times, "×")
+        api, times = deployment.api(), []
+        for _ in range(2):
+            deployment.workers()
+            # Long enough for each worker to take a shard, so that all are warm.
+            api.completed(request | {"draws": 250}, "calibrations")
+            times.append(seconds(api.completed, request, "calibrations"))
+    report(f"1 single-threaded worker over 2, at {DRAWS:,} draws", times[0] / times[1], "×")
 
 
 def _with_pyabc(run, prior, mean_front):
