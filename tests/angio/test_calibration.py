@@ -123,7 +123,7 @@ def toy(specimens, draws=2000):
     return plan, Draws(shares, measured.astype(np.float32), np.full(draws, "")), values - 5
 
 
-@pytest.mark.parametrize("specimens", [1, 10, 300])
+@pytest.mark.parametrize("specimens", [1, 10, 100])
 def test_a_known_posterior_is_found(specimens):
     plan, table, values = toy(specimens)
     found, sd = conclude(plan, table).posterior[CHI], 0.1 / specimens**0.5

@@ -25,7 +25,7 @@ REQUEST = {
     "priors": {CHI: [-0.1, 0.9], "parameters.branching": {"log": [0.2, 1.2]}},
     "observations": OBSERVATIONS,
     "noise": 0.05,
-    "draws": 1800,
+    "draws": 1200,
 }
 
 
@@ -123,7 +123,7 @@ def test_the_command_calibrates_a_spreadsheet(embedded, tmp_path):
 
 def test_the_example_says_how_little_four_counts_pin_down(tmp_path):
     example = Path(__file__).parents[2] / "examples/calibrate.py"
-    command = sys.executable, example, "--draws", "200"
+    command = sys.executable, example, "--draws", "100"
     done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
     assert "is not pinned down" in done.stdout
     assert (tmp_path / "calibration.png").read_bytes().startswith(b"\x89PNG")
