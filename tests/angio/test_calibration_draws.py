@@ -2,8 +2,6 @@
 
 import io
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -183,13 +181,8 @@ def test_the_picture_has_each_key_pair_and_measure():
     assert panels[7].collections[-1].get_offsets().tolist() == [[2, 0.3], [2, 0.3], [3, 0.4]]
 
 
-def test_a_report_is_read_from_json_without_numba():
-    script = (
-        "import sys, angio; found = angio.Calibration.model_validate_json(sys.stdin.read());"
-        "assert found.png()[1:4] == b'PNG' and 'numba' not in sys.modules"
-    )
+def test_json_does_not_hold_the_draws():
     text = calibrated().model_dump_json()
-    subprocess.run([sys.executable, "-c", script], input=text.encode(), check=True)
     with pytest.raises(angio.NotInResultError, match="does not hold the draws"):
         angio.Calibration.model_validate_json(text).to_csv()
 

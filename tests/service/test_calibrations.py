@@ -1,10 +1,11 @@
 """Calibrations as jobs, through the client and the command."""
 
 import json
+import runpy
 import subprocess
-import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 import angio
@@ -44,6 +45,10 @@ def test_a_killed_worker_does_not_change_the_posterior(cluster, in_the_library):
     assert api.ended(path)["result"] == json.loads(in_the_library.model_dump_json())
     assert "lost the worker" in successor.log
     assert api.get(f"{path}.csv").content == in_the_library.to_csv()
+    assert api.get(f"{path}.png").content.startswith(b"\x89PNG")
+    loaded = " ".join(part.path for part in psutil.Process(api.process.popen.pid).memory_maps())
+    assert "matplotlib" in loaded
+    assert "llvmlite" not in loaded
     (listed,) = api.get("/calibrations", params={"tag": "mice"}).json()["items"]
     assert listed["spec"]["priors"] == REQUEST["priors"]
 
@@ -55,7 +60,6 @@ def test_the_client_gives_what_the_library_does_and_a_spec_that_runs(embedded):
     assert found == angio.calibrate(**request | {"base": request["base"] | {"seed": found.seed}})
     job = embedded.get("/calibrations").json()["items"][0]
     assert job["spec"]["base"]["seed"] == found.seed
-    assert embedded.get(f"/calibrations/{job['id']}.png").content.startswith(b"\x89PNG")
     spec = embedded.get(f"/calibrations/{job['id']}").json()["result"]["spec"]
     run = embedded.get(embedded.completed(spec)).json()
     assert run["spec"]["parameters"]["chemotaxis"] == found.posterior[CHI].median
@@ -121,9 +125,9 @@ def test_the_command_calibrates_a_spreadsheet(embedded, tmp_path):
     assert "KEY=LOW:HIGH" in refused.stderr
 
 
-def test_the_example_says_how_little_four_counts_pin_down(tmp_path):
-    example = Path(__file__).parents[2] / "examples/calibrate.py"
-    command = sys.executable, example, "--draws", "100"
-    done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
-    assert "is not pinned down" in done.stdout
+def test_the_example_says_how_little_four_counts_pin_down(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["calibrate.py", "--draws", "100"])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples/calibrate.py"))
+    assert "is not pinned down" in capsys.readouterr().out
     assert (tmp_path / "calibration.png").read_bytes().startswith(b"\x89PNG")
