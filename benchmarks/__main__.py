@@ -5,7 +5,7 @@ import platform
 # As the angio command does, and before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import load, scaling, solvers
+from benchmarks import fits, load, reruns, scaling, solvers
 
 BENCHMARKS = {
     "paper": scaling.paper_run,
@@ -13,11 +13,16 @@ BENCHMARKS = {
     "workers": scaling.workers,
     "memory": scaling.memory,
     "shard": scaling.shard_cost,
-    "fits": solvers.fits,
+    "fits": fits.fits,
     "load": load.many_clients,
     "reads": load.reads,
     "listing": load.listing,
     "stencils": solvers.stencils,
+    "coupled": solvers.coupled_replicas,
+    "map": solvers.parameter_map,
+    "sweeps": reruns.sweeps,
+    "command": reruns.command,
+    "tenfold": reruns.tenfold,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -93,6 +93,11 @@ def workers(repeats):
     report("1 single-threaded worker over 2, at 50,000 replicas", times, "×")
 
 
+def _peak_megabytes(process):
+    status = Path(f"/proc/{process.popen.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * 1024 / 1e6
+
+
 def memory(repeats):
     """A high-water mark, so each is measured once."""
     with cluster() as deployment:
@@ -100,8 +105,7 @@ def memory(repeats):
         (worker,) = deployment.workers(threads=2)
         for replicas in (800, 200_000):
             path = api.completed({"replicas": replicas})
-            status = Path(f"/proc/{worker.popen.pid}/status").read_text()
-            peak = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) * 1024 / 1e6
+            peak = _peak_megabytes(worker)
             report(f"worker's peak memory, {replicas:,} replicas", peak, " MB")
             with (
                 closing(Database(deployment.settings["database_url"])) as database,
@@ -110,6 +114,11 @@ def memory(repeats):
                 stored = connection.scalar(select(func.sum(func.length(tables.arrays.c.data))))
             report(f"stored arrays, {replicas:,} replicas", stored / 1e6, " MB")
             api.delete(path)
+        base = NOT_SYMMETRIC | {"replicas": 200}
+        api.completed(
+            {"base": base, "vary": {"parameters.branching": [0.25, 0.5, 0.75, 1]}}, "sweeps"
+        )
+        report("worker's peak memory, sharing a sweep's fields", _peak_megabytes(worker), " MB")
 
 
 def shard_cost(repeats):

@@ -1,33 +1,17 @@
-"""The stencils against py-pde and the machine's limits, and the cost of fits."""
+"""The stencils against py-pde, tips in their own fields, and the whole range of parameters."""
+
+from itertools import product
 
 import numpy as np
-from numba import njit
 
 import angio
-from angio.solvers.fields import FieldSolver
-from angio.solvers.jit import vectorise_freely
-from angio.solvers.master import MasterEquation
-from angio.solvers.moves import moves_in
+from angio.simulation import solve, walk_table
+from angio.solvers.history import stages
+from angio.solvers.walk.ensemble import run_replicas
 from benchmarks.measure import NOT_SYMMETRIC, interleaved, report, seconds
+from tests import plain_model
 
 NODES = 201**2
-# Per node-step, counted in the source: vector operations, with a multiply-add as one; and the
-# bytes of the arrays that are read or written.
-OPERATIONS = {"fields": 48, "master equation": 8}
-BYTES = {"fields": 40, "master equation": 40}
-
-
-@njit(fastmath=True)
-def _multiply_adds(values, rounds):
-    vectorise_freely()
-    for _ in range(rounds):
-        for index in range(len(values)):
-            # Separate chains, so that no multiply-add waits for the one before.
-            x = values[index]
-            a, b, c, d = x, np.float32(0.3), np.float32(0.7), np.float32(0.9)
-            for _ in range(8):
-                a, b, c, d = a * x + x, b * x + x, c * x + x, d * x + x
-            values[index] = (a * b + c) * d + np.float32(0.1)
 
 
 def _py_pde_stepper(spec):
@@ -51,49 +35,79 @@ def _py_pde_stepper(spec):
 
 
 def stencils(repeats):
-    spec = angio.RunSpec()
-    lopsided = angio.RunSpec(**NOT_SYMMETRIC)
-    py_pde, moves = _py_pde_stepper(spec), moves_in(lopsided, FieldSolver(lopsided).current())
-    cached, large = np.full(2048, 0.25, np.float32), np.ones((2, 2**25), np.float32)
+    """All of the field solve is timed: its checks, its snapshots and its copies too."""
+    spec, lopsided = angio.RunSpec(), angio.RunSpec(**NOT_SYMMETRIC)
+    positive, py_pde = lopsided.replace({"grid.scheme": "positive"}), _py_pde_stepper(spec)
+
+    def fields(spec):
+        return lambda: seconds(lambda: sum(1 for _ in stages(spec))) / spec.steps / NODES
 
     def master():
-        equation = MasterEquation(lopsided)
-        for end in range(63, spec.steps, 63):
-            equation.advance_to(end, moves)
+        only = lopsided.replace(solvers=["master"], coupling="tips")
+        return seconds(solve, only) / spec.steps / NODES
 
     measurements = (
         lambda: seconds(py_pde, 300) / 300 / NODES,
-        lambda: seconds(FieldSolver(spec).advance_to, spec.steps) / spec.steps / NODES,
-        lambda: seconds(FieldSolver(lopsided).advance_to, spec.steps) / spec.steps / NODES,
-        lambda: seconds(master) / (spec.steps // 63 * 63) / NODES,
-        lambda: seconds(_multiply_adds, cached, 50_000) / (34 * 50_000 * len(cached)),
-        lambda: seconds(np.copyto, *large) / large.nbytes,
+        *map(fields, (spec, lopsided, positive)),
+        master,
     )
     interleaved(1, *measurements)
-    theirs, halved, *ours, per_operation, per_byte = interleaved(2 * repeats, *measurements)
+    theirs, *ours, equation = interleaved(2 * repeats, *measurements)
     report("py-pde per node-step", 1e9 * theirs, " ns")
-    report("the paper's fields per node-step", 1e9 * halved, " ns")
-    report("py-pde over the paper's fields", theirs / halved, "×")
-    report("py-pde over fields that are not symmetric", theirs / ours[0], "×")
-    report("single-precision multiply-adds", 1e-9 / per_operation, " G/s")
-    report("copying in main memory", 1e-9 / per_byte, " GB/s")
-    for name, time in zip(OPERATIONS, ours, strict=True):
-        report(f"{name}, not symmetric, per node-step", 1e9 * time, " ns")
-        report(
-            f"{name}, share of the multiply-add rate",
-            100 * OPERATIONS[name] * per_operation / time,
-            "%",
-        )
-        report(f"{name}, traffic over main memory's limit", BYTES[name] * per_byte / time, "×")
+    for name, time in zip(("the paper's", "not symmetric", "positive"), ours, strict=True):
+        report(f"fields, {name}, per node-step", 1e9 * time, " ns")
+        report("  py-pde over that", theirs / time, "×")
+    report("master equation, not symmetric, per node-step", 1e9 * equation, " ns")
 
 
-def fits(repeats):
-    result = angio.simulate({"replicas": 4000, "seed": 1})
-    paper, gamma, full = interleaved(
-        repeats,
-        lambda: np.median([seconds(angio.simulate) for _ in range(3)]),
-        lambda: seconds(angio.fit, result),
-        lambda: seconds(angio.fit, result, ["gamma", "mobility", "spread"]),
+def coupled_replicas(repeats):
+    for walk in ("plank_sleeman", "anderson_chaplain"):
+        spec = angio.RunSpec(walk=walk, coupling="tips", solvers=["ensemble"], replicas=100, seed=0)
+
+        def plain(spec=spec):
+            """Only the replicas' steps are timed."""
+            step, times = plain_model.step_replicas, []
+            plain_model.step_replicas = lambda *arguments: times.append(seconds(step, *arguments))
+            try:
+                plain_model.run(spec, refresh=100)
+            finally:
+                plain_model.step_replicas = step
+            return sum(times) / spec.replicas
+
+        def tuned(table=walk_table(spec)):  # noqa: B008
+            return seconds(run_replicas, table, range(1000)) / 1000
+
+        theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
+        report(f"{walk}: one replica", 1e3 * ours, " ms")
+        report("  the plain one", 1e3 * theirs, " ms")
+        report("  plain over tuned", theirs / ours, "×")
+
+
+def parameter_map(repeats):
+    """Each runs once, for 30 days on the paper's lattice."""
+    shares = (0, 0.25, 0.5, 0.75, 1)
+    plain = [{"chemotaxis": chi, "haptotaxis": rho} for chi, rho in product(shares, shares)]
+    extremes = (
+        {"diffusion": 5e-5},
+        {"growth_factor_uptake": 1, "fibronectin_production": 0.5, "fibronectin_uptake": 1},
+        {"fibronectin_production": 0.5, "fibronectin_uptake": 0},
     )
-    report("fit of Γ", gamma / paper, " paper runs")
-    report("full fit", full / paper, " paper runs")
+    corners = [{}, {"haptotaxis": 0, "chemotaxis": 1}, {"haptotaxis": 1, "chemotaxis": 1}]
+    for name, cases in (
+        ("χ and ρ from 0 to 1", plain),
+        ("extreme rates", [rates | corner for rates in extremes for corner in corners]),
+    ):
+        times, lowest, drifts, results = [], [], [], []
+        for parameters in cases:
+            spec = {"parameters": parameters, "days": 30, "snapshot_days": [0, 3, 10, 20, 30]}
+            times.append(seconds(lambda s=spec, out=results: out.append(angio.simulate(s))))
+            result = results.pop()
+            cells = np.array([result.fields(day).n for day in spec["snapshot_days"]], float)
+            masses = np.trapezoid(np.trapezoid(cells))
+            lowest.append(cells.min())
+            drifts.append(abs(masses / masses[0] - 1).max())
+        report(f"{name}, {len(cases)} runs", times, " s")
+        report("  lowest n", min(lowest))
+        report("  drift of the mass", 100 * np.array(drifts), "%")
+        assert min(lowest) >= 0
+        assert max(drifts) <= 0.01
