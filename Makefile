@@ -6,10 +6,10 @@ RUN := $(UV) run --frozen --python $(PYTHON)
 .PHONY: demo serve test lint bench examples
 
 demo: $(UV)
-	$(RUN) --no-dev angio demo
+	$(RUN) --no-dev --extra xarray angio demo
 
 serve: $(UV)
-	$(RUN) --no-dev angio serve $(ARGS)
+	$(RUN) --no-dev --extra xarray angio serve $(ARGS)
 
 test: $(UV)
 	$(RUN) pytest --numprocesses 2 --dist worksteal $(ARGS)
