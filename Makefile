@@ -24,7 +24,7 @@ bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ARGS)
 
 examples: $(UV)
-	$(RUN) --no-dev python examples/fit.py --replicas 4000 --out examples/fitted
+	$(RUN) --no-dev python examples/fit.py --out examples/fitted
 
 $(UV):
 	$(PYTHON) -m venv .uv

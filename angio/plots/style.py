@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from angio.arrays import Array
 from angio.errors import InputError
-from angio.spec.labels import WALKS as WALKS
+from angio.spec.labels import WALKS
 from angio.spec.run import RunSpec
 
 AxesLike = Axes | Sequence[Axes] | Array

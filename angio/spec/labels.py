@@ -9,7 +9,7 @@ from angio.spec.run import RunSpec
 PAPER = RunSpec().model_dump(mode="json")
 WALKS = {"plank_sleeman": "Plank-Sleeman", "anderson_chaplain": "Anderson-Chaplain"}
 # They choose what is kept of a run, or name it, and leave the model as it is.
-NOT_THE_MODEL = ("name", "tags", "seed", "snapshot_days", "sample_every", "networks")
+NOT_THE_MODEL = ("name", "tags", "seed", "solvers", "snapshot_days", "sample_every", "networks")
 # What tells most about a run comes first.
 FIRST = ("walk", "coupling", "parameters", "tumours", "treatments", "phi", "initial")
 MOST_NUMBERS = 6
@@ -98,6 +98,9 @@ def differences(run: Mapping[str, Any]) -> list[str]:
 def titles(specs: Sequence[RunSpec]) -> list[str]:
     """Each run's name, and how it differs from the others; or from the paper's, if it is alone."""
     found = [differences(spec.model_dump(mode="json")) for spec in specs]
+    if len({spec.walk for spec in specs}) > 1:
+        for spec, phrases in zip(specs, found, strict=True):
+            phrases[:0] = [WALKS[spec.walk]] * (spec.walk == PAPER["walk"])
     common = set.intersection(*map(set, found)) if len(found) > 1 else set()
     told = []
     for spec, phrases in zip(specs, found, strict=True):

@@ -13,7 +13,7 @@ from sqlalchemy import func, select
 
 from angio import RunSpec
 from angio.exports.door import PARTS
-from angio.jobs import FitJob, RunJob, SweepJob
+from angio.jobs import JOBS
 from angio.results.network import TRAIL
 from angio.spec.sweep import SweepSpec
 from tests.servers import ANGIO
@@ -157,17 +157,44 @@ def assert_holds(now, then):
         )
 
 
-@pytest.mark.parametrize("version", ["format-1"])
+def correct_the_clock(replies):
+    """0.1.0 gave a snapshot's step two days, and took speeds over the days that were asked for."""
+    (path,) = (route.removesuffix("/wave") for route in replies if route.endswith("/wave"))
+    spec, counts, wave = (
+        RunSpec(**replies[path]["spec"]),
+        *(replies[f"{path}/{p}"] for p in ("tipcount", "wave")),
+    )
+    counts["day"] = spec.days_of(np.array(counts["step"])).tolist()
+    for vessel in replies[f"{path}/network"]["vessels"]:
+        for end in ("birth", "end"):
+            vessel[f"{end}_day"] = vessel[f"{end}_step"] and spec.day_of(vessel[f"{end}_step"])
+    asked_over_simulated = (
+        np.ptp(spec.snapshot_days) / np.ptp(spec.snapshot_steps) / spec.days_per_step
+    )
+    for lump in (wave, *(snapshot["fit"] for snapshot in wave["snapshots"])):
+        if lump and lump["speed"]:
+            lump["speed"] *= float(asked_over_simulated)
+
+
+@pytest.mark.parametrize("version", [1, 2])
 def test_what_a_release_stored_opens_whole(version, local, tmp_path):
-    (tmp_path / "angio.db").write_bytes(gzip.decompress((STORED / f"{version}.db.gz").read_bytes()))
-    api = local.serve(tmp_path)
-    replies = json.loads(gzip.decompress((STORED / f"{version}.json.gz").read_bytes()))
+    stored = {
+        kind: (STORED / f"format-{version}.{kind}.gz").read_bytes() for kind in ("db", "json")
+    }
+    (tmp_path / "angio.db").write_bytes(gzip.decompress(stored["db"]))
+    api, replies = local.serve(tmp_path), json.loads(gzip.decompress(stored["json"]))
+    if version == 1:
+        correct_the_clock(replies)
     for route, then in replies.items():
         assert_holds(api.get(route).json(), then)
-    for kind, model in (("runs", RunJob), ("fits", FitJob), ("sweeps", SweepJob)):
-        for item in api.get(f"/{kind}").json()["items"]:
-            job = model.model_validate(api.ended(f"/{kind}/{item['id']}"))
-            assert job.status == (job.spec.name if kind == "runs" else "succeeded")
-            routes = [f"/{stem}.png" for stem in PARTS] if kind == "runs" else [".png"]
+    for kind, model in JOBS.items():
+        for item in api.get(f"/{kind}s").json()["items"]:
+            job = model.model_validate(api.ended(f"/{kind}s/{item['id']}"))
+            assert job.status == (job.spec.name if kind == "run" else "succeeded")
+            routes = [f"/{stem}.png" for stem in PARTS] if kind == "run" else [".png"]
             for route in routes if job.status == "succeeded" else []:
-                assert api.get(job.path + route).status_code == 200
+                reply = api.get(job.path + route)
+                if job.format_version == 1 and route in ("/replicas.png", "/vessels.png"):
+                    assert "angio 0.1.0, which did not keep that" in reply.json()["detail"]
+                else:
+                    assert reply.status_code == 200
