@@ -1,6 +1,5 @@
 """A whole run in this process, and the parts of it that workers share out."""
 
-from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
@@ -9,9 +8,8 @@ from angio.cores import available_threads
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
-from angio.solvers.history import Stage, stages
+from angio.solvers.history import ahead, stages, with_moves
 from angio.solvers.master import MasterEquation
-from angio.solvers.moves import Moves, moves_in
 from angio.solvers.sharing import Shared
 from angio.solvers.walk.ensemble import run_replicas, trace_networks
 from angio.solvers.walk.steering import SteeringBuilder
@@ -29,15 +27,6 @@ class Solution(NamedTuple):
     table: WalkTable | None
 
 
-def _with_moves(spec: RunSpec, solved: Iterator[Stage]) -> Iterator[tuple[Stage, Moves]]:
-    before = None
-    for stage in solved:
-        fields, parameters = stage.fields, stage.period.parameters
-        if not (before and before.fields is fields and before.period.parameters is parameters):
-            before, moves = stage, moves_in(spec, fields, parameters)
-        yield stage, moves
-
-
 def solve(
     spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
 ) -> Solution:
@@ -47,13 +36,13 @@ def solve(
     continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
     walk_key = spec.walk, spec.rules.primary_vessel
     moves_key = spec.walk, spec.master.weights, spec.master.half_step, master is None
-    with shared.after_the_first(progress), closing(stages(spec, threads)) as solved:
+    moving = with_moves(spec, shared.history(spec, "fields", None, stages(spec)))
+    history = ahead(shared.history(spec, "moves", moves_key, moving), threads)
+    with shared.after_the_first(progress), closing(history):
         arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
         is_steered = "ensemble" in spec.solvers and spec.coupling == "cells"
         builder = SteeringBuilder(spec) if is_steered and not steering else None
         if master or continuum or builder or not arrays:
-            moving = _with_moves(spec, shared.history(spec, "fields", None, solved))
-            history = shared.history(spec, "moves", moves_key, moving)
             # A kept stage may be of a run with other branching.
             for period, (stage, moves) in zip(periods(spec), history, strict=True):
                 if builder:

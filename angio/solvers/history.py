@@ -3,15 +3,18 @@
 from bisect import bisect
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
 from angio.solvers.fields import Fields, FieldSolver, initial_fields
+from angio.solvers.moves import Moves, moves_in
 from angio.spec.schedule import Period, periods
 from angio.spec.setup import Setup
+
+T = TypeVar("T")
 
 PERIODS_AHEAD = 3
 
@@ -56,17 +59,30 @@ def _solve(spec: Setup) -> Iterator[Stage]:
         yield Stage(period, fields, dict(arrays))
 
 
-def stages(spec: Setup, threads: int = 1) -> Generator[Stage, None, None]:
-    """Solves the fields. Given a second thread, it works ahead of whoever reads the periods."""
-    solution = _solve(spec) if spec.coupling == "cells" else _unchanging(spec)
-    if threads == 1 or spec.coupling == "tips":
-        yield from solution
+def stages(spec: Setup) -> Iterator[Stage]:
+    """Nothing is solved until it is asked for."""
+    yield from _solve(spec) if spec.coupling == "cells" else _unchanging(spec)
+
+
+def with_moves(spec: Setup, solved: Iterator[Stage]) -> Iterator[tuple[Stage, Moves]]:
+    before = None
+    for stage in solved:
+        fields, parameters = stage.fields, stage.period.parameters
+        if not (before and before.fields is fields and before.period.parameters is parameters):
+            before, moves = stage, moves_in(spec, fields, parameters)
+        yield stage, moves
+
+
+def ahead(items: Iterator[T], threads: int) -> Generator[T, None, None]:
+    """Given a second thread, it works ahead of whoever reads the items."""
+    if threads == 1:
+        yield from items
         return
     pool = ThreadPoolExecutor(1, thread_name_prefix="angio-fields")
     try:
-        ahead = [pool.submit(next, solution, None) for _ in range(PERIODS_AHEAD)]
-        while (stage := ahead.pop(0).result()) is not None:
-            ahead.append(pool.submit(next, solution, None))
-            yield stage
+        coming = [pool.submit(next, items, None) for _ in range(PERIODS_AHEAD)]
+        while (item := coming.pop(0).result()) is not None:
+            coming.append(pool.submit(next, items, None))
+            yield item
     finally:
         pool.shutdown(cancel_futures=True)

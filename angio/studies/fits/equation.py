@@ -10,7 +10,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.progress import Progress
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
-from angio.solvers.history import stages
+from angio.solvers.history import ahead, stages
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import Moves, moves_in
 from angio.spec.run import RunSpec
@@ -46,7 +46,7 @@ class Equation(NamedTuple):
     @classmethod
     def of(cls, spec: RunSpec, threads: int, progress: Progress) -> Self:
         history, fields, parameters = [], None, None
-        with closing(stages(spec, threads)) as solved:
+        with closing(ahead(stages(spec), threads)) as solved:
             for stage in solved:
                 if stage.fields is not fields or stage.period.parameters != parameters:
                     fields, parameters = stage.fields, stage.period.parameters
