@@ -5,7 +5,7 @@ import platform
 # As the angio command does, and before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import fits, load, reruns, scaling, solvers
+from benchmarks import calibration, fits, load, reruns, scaling, solvers
 
 BENCHMARKS = {
     "paper": scaling.paper_run,
@@ -14,6 +14,9 @@ BENCHMARKS = {
     "memory": scaling.memory,
     "shard": scaling.shard_cost,
     "fits": fits.fits,
+    "calibration": calibration.accuracy_and_cost,
+    "calibration-workers": calibration.workers,
+    "pyabc": calibration.against_pyabc,
     "load": load.many_clients,
     "reads": load.reads,
     "listing": load.listing,

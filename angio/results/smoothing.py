@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from angio.arrays import Array
-from angio.spec.sections import Grid
+from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import Setup
 
 # Beyond this many σ the kernel is below 1e-15, and soon subnormal and slow.
@@ -30,10 +30,10 @@ def smooth(spec: Setup, tips: Array) -> Array:
     return density
 
 
-def share_inside(spec: Setup) -> Array:
+def share_inside(grid: Grid, smoothing: Smoothing) -> Array:
     """The integral over the square of the kernel round each node."""
 
     def inside(sigma: float) -> list[float]:
-        return [(math.erf(z / sigma) + math.erf((1 - z) / sigma)) / 2 for z in spec.grid.axis]
+        return [(math.erf(z / sigma) + math.erf((1 - z) / sigma)) / 2 for z in grid.axis]
 
-    return np.outer(inside(spec.smoothing.x), inside(spec.smoothing.y))
+    return np.outer(inside(smoothing.x), inside(smoothing.y))

@@ -1,6 +1,7 @@
 """Everything a replica reads and never writes, built once for all replicas."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from angio.solvers.walk.steering import STAY, Steering, round_up
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
 from angio.solvers.walk.uptake import Uptake
 from angio.spec.schedule import periods
+from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import CERTAIN_BRANCHING, Setup
+from angio.spec.tissue import Tumour
 
 RECIPROCAL_BITS = 44
 RUNGS_PER_OCTAVE = 4
@@ -79,11 +82,25 @@ def _directions(nodes: int) -> Array:
     return directions
 
 
-def _barriers(spec: Setup) -> Array:
+# The parts that no parameter changes are remembered, since a calibration builds a table a draw.
+@lru_cache(maxsize=1)
+def _reciprocals(nodes: int) -> Array:
+    turns = 2 * np.maximum(np.arange(nodes * nodes + 1), 1)
+    return np.asarray(-(-(2**RECIPROCAL_BITS) // turns))
+
+
+@lru_cache(maxsize=1)
+def _weights_inside(grid: Grid, smoothing: Smoothing) -> Array:
+    return np.array(np.rint(share_inside(grid, smoothing) * TIP_WEIGHT), np.uint16)
+
+
+@lru_cache(maxsize=1)
+def _barriers(grid: Grid, tumours: tuple[Tumour, ...]) -> Array:
     """The walls and the discs. With no disc, the tumour is the wall at x = 1."""
-    marks = np.full((spec.grid.nodes,) * 2, IS_WALL, np.uint8)
+    marks = np.full((grid.nodes,) * 2, IS_WALL, np.uint8)
     marks[1:-1, 1:-1] = 0
-    marks[spec.in_a_tumour() if spec.tumours else -1] = IS_WALL | IS_TUMOUR
+    for covered in [disc.covers(grid.axis, grid.axis) for disc in tumours] or [np.array(-1)]:
+        marks[covered] = IS_WALL | IS_TUMOUR
     nodes = np.flatnonzero(marks)
     barriers = np.empty(len(nodes), BARRIER)
     barriers["node"], barriers["mark"] = nodes, marks.ravel()[nodes]
@@ -118,10 +135,10 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
     assert spec.seed is not None
     nodes, phi, rules = spec.grid.nodes, spec.on_lattice(spec.phi), spec.rules
     sites = np.empty((nodes, nodes), SITE)
-    sites["inside"] = np.rint(share_inside(spec) * TIP_WEIGHT)
-    sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1)))
+    sites["inside"] = _weights_inside(spec.grid, spec.smoothing)
+    phi = phi[:, :1] if spec.phi.over == "x" else phi
+    sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1))).astype(np.uint16)
     held, bounds = _periods_and_bounds(spec, steering, phi.max())
-    turns = 2 * np.maximum(np.arange(nodes * nodes + 1), 1)
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,
@@ -141,7 +158,7 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
             sample_of_step=spec.sample_steps.searchsorted(np.arange(spec.steps + 1)).astype("i4"),
         ),
         sites=sites.ravel(),
-        barriers=_barriers(spec),
+        barriers=_barriers(spec.grid, tuple(spec.tumours)),
         thresholds=steering.thresholds.ravel() if steering else np.zeros(0, np.int64),
         negative=steering.negative.ravel() if steering else np.zeros(0, np.uint8),
         uptake=Uptake.of(spec),
@@ -149,5 +166,5 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
         # A sprout needs both the branch and a move, so its bound is the product.
         gaps=np.concatenate([gap_tables(move, move * branch) for move, branch in bounds]),
         directions=_directions(nodes),
-        reciprocals=-(-(2**RECIPROCAL_BITS) // turns),
+        reciprocals=_reciprocals(nodes),
     )

@@ -5,21 +5,39 @@ After each step, on every node that holds an active tip, ``C ← C − Δt η C`
 are worked out only when a tip is about to move.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.solvers.cells import Around, Transport, paper_weights
-from angio.solvers.fields import initial_fields
 from angio.solvers.jit import inline, unsigned
 from angio.solvers.walk.tissue import HOLDS_TIP, Tissue, has
 from angio.spec.schedule import MAX_HELD_STEPS
+from angio.spec.sections import Grid
 from angio.spec.setup import Setup
+from angio.spec.tissue import Fibronectin, GrowthFactor
 
 INITIAL = np.dtype([("C", "f8"), ("f", "f8")], align=True)
 # After some steps: the shares of C and f that are left, and the f that has been added.
 EFFECT = np.dtype([("C", "f8"), ("f", "f8"), ("added", "f8")], align=True)
+
+
+@lru_cache(maxsize=1)
+def _initial(grid: Grid, growth_factor: GrowthFactor, fibronectin: Fibronectin) -> Array:
+    initial = np.empty(grid.nodes**2, INITIAL)
+    initial["C"] = growth_factor.at(grid.axis, grid.axis).ravel()
+    initial["f"] = fibronectin.at(grid.axis, grid.axis).ravel()
+    return initial
+
+
+@lru_cache(maxsize=1)
+def _effect(steps: int, uptake: float, production: float, decay: float) -> Array:
+    effect, stood = np.zeros(steps + 1, EFFECT), np.arange(steps + 1)
+    effect["C"], effect["f"] = max(0, 1 - uptake) ** stood, max(0, 1 - decay) ** stood
+    effect["added"][1:] = production * effect["f"][:-1].cumsum()
+    return effect
 
 
 class Uptake(NamedTuple):
@@ -32,15 +50,10 @@ class Uptake(NamedTuple):
     def of(cls, spec: Setup) -> "Uptake":
         if spec.coupling != "tips":
             return cls(np.zeros(0, INITIAL), np.zeros(0, EFFECT))
-        fields, p, dt = initial_fields(spec), spec.parameters, spec.grid.dt
-        initial = np.empty(fields.C.size, INITIAL)
-        initial["C"], initial["f"] = fields.C.ravel(), fields.f.ravel()
-        stood = np.arange(spec.steps + MAX_HELD_STEPS + 1)
-        effect = np.zeros(len(stood), EFFECT)
-        effect["C"] = max(0, 1 - dt * p.growth_factor_uptake) ** stood
-        effect["f"] = max(0, 1 - dt * p.fibronectin_uptake) ** stood
-        effect["added"][1:] = dt * p.fibronectin_production * effect["f"][:-1].cumsum()
-        return cls(initial, effect)
+        p, given = spec.parameters, spec.initial
+        rates = p.growth_factor_uptake, p.fibronectin_production, p.fibronectin_uptake
+        effect = _effect(spec.steps + MAX_HELD_STEPS, *(spec.grid.dt * rate for rate in rates))
+        return cls(_initial(spec.grid, given.growth_factor, given.fibronectin), effect)
 
 
 @inline
