@@ -1,7 +1,7 @@
 """The probability of each move from one node in one step: left, right, down and up."""
 
 from angio.solvers.cells import Around, Transport, paper_weights
-from angio.solvers.elementary import exp, log
+from angio.solvers.elementary import exp, log1p
 from angio.solvers.jit import inline, single
 
 LEFT, RIGHT, DOWN, UP = range(4)
@@ -14,12 +14,26 @@ Four = tuple[float, float, float, float]
 
 
 @inline
-def _log_tau_rise(k: Transport, c: Around, f: Around, side: int) -> float:
-    """log τ on a face less log τ at the node: τ itself overflows. Beyond a wall C stops at 0."""
+def _rises(k: Transport, c: Around, f: Around, side: int) -> tuple[float, float]:
+    """From a node to its face on one side: of 1 + αC, as a share; and of ρf/D.
+
+    Only differences are kept, which single precision holds. Beyond a wall C stops at 0.
+    """
     alpha = max(k.saturation, LEAST_SATURATION)
-    rise = alpha * (max(0.5 * (c[side] + c[0]), 0.0) - c[0]) * (1 / (1 + alpha * c[0]))
-    sensed = single(k.chemotaxis / k.diffusion / alpha) * log(single(1 + rise), single(rise))
-    return sensed + single(0.5 * k.haptotaxis / k.diffusion * (f[side] - f[0]))
+    sensed = alpha * (max(0.5 * (c[side] + c[0]), 0.0) - c[0]) * (1 / (1 + alpha * c[0]))
+    return single(sensed), single(0.5 * k.haptotaxis / k.diffusion * (f[side] - f[0]))
+
+
+@inline
+def faces_of(k: Transport, c: Around, f: Around) -> tuple[tuple[float, float], ...]:
+    return _rises(k, c, f, 1), _rises(k, c, f, 2), _rises(k, c, f, 3), _rises(k, c, f, 4)
+
+
+@inline
+def _log_tau_rise(k: Transport, rise: tuple[float, float]) -> float:
+    """log τ on a face less log τ at the node: τ itself overflows."""
+    gain = single(k.chemotaxis / k.diffusion / max(k.saturation, LEAST_SATURATION))
+    return gain * log1p(rise[0]) + rise[1]
 
 
 @inline
@@ -28,10 +42,10 @@ def _share(log_tau: float, largest: float) -> float:
 
 
 @inline
-def plank_sleeman(k: Transport, c: Around, f: Around) -> Four:
+def plank_sleeman(k: Transport, faces: tuple[tuple[float, float], ...]) -> Four:
     """``4DΔt/h² · τ(face) / Σ τ(faces)``, with ``τ = (1 + αC)^(χ/αD) exp(ρf/D)``."""
-    left, right = _log_tau_rise(k, c, f, 1), _log_tau_rise(k, c, f, 2)
-    down, up = _log_tau_rise(k, c, f, 3), _log_tau_rise(k, c, f, 4)
+    left, right = _log_tau_rise(k, faces[LEFT]), _log_tau_rise(k, faces[RIGHT])
+    down, up = _log_tau_rise(k, faces[DOWN]), _log_tau_rise(k, faces[UP])
     largest = max(max(left, right), max(down, up))
     left, right = _share(left, largest), _share(right, largest)
     down, up = _share(down, largest), _share(up, largest)

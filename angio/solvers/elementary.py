@@ -28,8 +28,8 @@ def exp(x: float) -> float:
 
 
 @inline
-def log(x: float, less_one: float) -> float:
-    """`less_one` is x − 1, which has the digits that x lacks where it is near 1."""
+def log1p(less_one: float) -> float:
+    x = max(single(1) + less_one, single(1e-30))
     twos = narrow((np.float32(x).view(np.int32) - ROOT_HALF_BITS) >> MANTISSA_BITS)
     rest = less_one if twos == 0 else x * _power_of_two(-twos) - single(1)
     z = rest / (single(2) + rest)

@@ -213,7 +213,9 @@ class _Scheme:
 
     def advance(self, state: State, steps: int, period: Period) -> State:
         if steps:
-            transport = Transport._make(map(single, Transport.of(period.parameters, self._grid)))
+            transport = Transport._make(
+                map(np.float32, Transport.of(period.parameters, self._grid))
+            )
             blocks = -(-steps // period.block_steps)
             _advance(transport, self._reaction, state, self._work, steps, blocks)
         return state
@@ -222,13 +224,9 @@ class _Scheme:
         return float(self._widths @ self._lattice.held(self.state.n) @ self._heights)
 
     def fields(self, state: State) -> Fields:
-        held, square = self._lattice.held, self._lattice.square
-        return Fields(
-            square(held(state.n)),
-            square(np.add(held(state.C), held(state.carried_C), dtype=float)),
-            square(np.add(held(state.f), held(state.carried_f), dtype=float)),
-            self._lattice.is_halved,
-        )
+        square = self._lattice.square
+        c, f = square(state.C, state.carried_C), square(state.f, state.carried_f)
+        return Fields(square(state.n), c, f, self._lattice.is_halved)
 
 
 class FieldSolver:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from angio.arrays import Array
-from angio.solvers.jit import inline
+from angio.solvers.jit import inline, kernel, unsigned, vectorise_freely
 
 CACHE_LINE_BYTES = 64
 LANES = 16
@@ -54,18 +54,37 @@ class Lattice(NamedTuple):
         """The view ``[x][y]`` of a flat array."""
         return flat.reshape(-1, self.stride)[1:-1, : self.columns]
 
-    def square(self, held: Array) -> Array:
-        """A new array of every node."""
-        square = np.empty((self.nodes, self.nodes), held.dtype)
-        square[:, : self.columns] = held
-        if self.is_halved:
-            square[:, self.columns - 1 :] = held[:, self.nodes - self.columns :: -1]
+    def square(self, flat: Array, carried: Array | None = None) -> Array:
+        """A new array of every node. With `carried` it is their sum, in double precision."""
+        square = np.empty((self.nodes, self.nodes), flat.dtype if carried is None else np.float64)
+        _unfold(self, flat, flat[:0] if carried is None else carried, square)
         return square
 
 
 @inline
 def row_start(lattice: Lattice, l: int) -> int:
     return (l + 1) * lattice.stride
+
+
+@kernel
+def _unfold(lattice: Lattice, flat: Array, carried: Array, square: Array) -> None:
+    vectorise_freely()
+    last, held = unsigned(lattice.nodes - 1), unsigned(lattice.columns - lattice.is_halved)
+    for l in range(lattice.nodes):
+        first, row = unsigned(row_start(lattice, l)), square[l]
+        for m in range(held):
+            row[m] = flat[first + m]
+        for m in range(held if len(carried) else unsigned(0)):
+            row[m] += carried[first + m]
+        mirror(row, row, last + unsigned(1) - held)
+
+
+@inline
+def mirror(source: Array, image: Array, count: int) -> None:
+    """The first values of one row, reversed, become the last of another."""
+    last = unsigned(len(image) - 1)
+    for m in range(unsigned(count)):
+        image[last - m] = source[m]
 
 
 @inline

@@ -110,7 +110,9 @@ def _set_stencil(
         for m in range(one, unsigned(state.lattice.columns - 1)):
             node = first + m
             leaving = leftward * p[LEFT, l, m] + p[RIGHT, l, m] + p[DOWN, l, m] + p[UP, l, m]
-            added = (single(3) + leftward) * bands.spread[l, m] - branching * bands.growth[l, m]
+            added = (single(3) + leftward) * bands.spread[l, m] - single(branching) * bands.growth[
+                l, m
+            ]
             stencil.loss[node] = bands.mobility[l, m] * leaving + added
             stencil.from_left[node] = _sent(p, bands, RIGHT, (l - one, m), (l - shift, m))
             stencil.from_right[node] = _sent(p, bands, LEFT, (l + one, m), (l + shift, m))
@@ -227,14 +229,14 @@ class MasterEquation:
         lattice.held(state.killing)[1:-1, 1:-1] = self._killing[1:-1, 1 : lattice.columns - 1]
 
     def _square(self, flat: Array) -> Array:
-        return self._state.lattice.square(self._state.lattice.held(flat))
+        return self._state.lattice.square(flat)
 
     def advance(self, period: Period, moves: Moves) -> None:
         spec, end = self._spec, min(period.end, self._spec.steps)
         if self._state.lattice.is_halved and not moves.is_symmetric:
             self._lay_out(self._square(self._now), self._square(self._state.history), halved=False)
         blocked, reach = spec.master.primary_vessel == "blocks", int(not spec.prints_signed_weights)
-        branching = single(period.parameters.branching)
+        branching = period.parameters.branching
         _set_stencil(moves.weights, self._bands, branching, reach, blocked, self._state)
         for stop in [*(step for step in self._snapshot_steps if self._step < step < end), end]:
             steps = stop - self._step

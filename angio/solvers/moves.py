@@ -14,16 +14,17 @@ from angio.solvers.chances import (
     UP,
     Four,
     anderson_chaplain,
+    faces_of,
     has_negative,
     plank_sleeman,
     signed_weights,
 )
 from angio.solvers.fields import Fields
-from angio.solvers.jit import inline, kernel, unsigned, vectorise_freely
+from angio.solvers.jit import inline, kernel, signed, unsigned, vectorise_freely
+from angio.solvers.lattice import mirror
 from angio.spec.sections import Parameters
 from angio.spec.setup import Setup
 
-MIRRORED = [LEFT, RIGHT, UP, DOWN]
 ROUNDING = 1e-7
 
 
@@ -40,12 +41,21 @@ class Moves(NamedTuple):
     is_symmetric: bool
 
 
+@kernel
+def _widen(field: Array, wide: Array) -> None:
+    vectorise_freely()
+    for l in range(len(field)):
+        row = wide[l + 1]
+        for m in range(unsigned(len(field))):
+            row[m + unsigned(1)] = field[l, m]
+        row[0], row[-1] = 2 * row[1] - row[2], 2 * row[-2] - row[-3]
+    for m in range(len(wide)):
+        wide[0, m], wide[-1, m] = 2 * wide[1, m] - wide[2, m], 2 * wide[-2, m] - wide[-3, m]
+
+
 def _beyond_walls(field: Array) -> Array:
     """The field with one more node on each side, extrapolated linearly."""
-    wide = np.empty((len(field) + 2,) * 2)
-    wide[1:-1, 1:-1] = field
-    wide[0, 1:-1], wide[-1, 1:-1] = 2 * field[0] - field[1], 2 * field[-1] - field[-2]
-    wide[:, 0], wide[:, -1] = 2 * wide[:, 1] - wide[:, 2], 2 * wide[:, -2] - wide[:, -3]
+    _widen(field, wide := np.empty((len(field) + 2,) * 2))
     return wide
 
 
@@ -62,12 +72,37 @@ def _put(out: Array, l: int, m: int, four: Four) -> None:
     out[LEFT, l, m], out[RIGHT, l, m], out[DOWN, l, m], out[UP, l, m] = four
 
 
-@kernel
-def _set_plank_sleeman(k: Transport, c: Array, f: Array, columns: int, out: Array) -> None:
+@inline
+def _set_faces(k: Transport, c: Array, f: Array, l: int, faces: Array) -> None:
     vectorise_freely()
-    for l in range(out.shape[1]):
-        for m in range(columns):
-            _put(out, l, m, plank_sleeman(k, _near(c, l, m), _near(f, l, m)))
+    for m in range(unsigned(faces.shape[2])):
+        left, right, down, up = faces_of(k, _near(c, l, signed(m)), _near(f, l, signed(m)))
+        _put(faces, 0, m, (left[0], right[0], down[0], up[0]))
+        _put(faces, 1, m, (left[1], right[1], down[1], up[1]))
+
+
+@inline
+def _face(faces: Array, side: int, m: int) -> tuple[float, float]:
+    return faces[side, 0, m], faces[side, 1, m]
+
+
+@kernel
+def _set_plank_sleeman(k: Transport, c: Array, f: Array, faces: Array, out: Array) -> None:
+    """Two passes over each row, so that the dearer is in single precision and twice as wide."""
+    vectorise_freely()
+    nodes, columns = out.shape[1], faces.shape[2]
+    for l in range(nodes):
+        _set_faces(k, c, f, l, faces)
+        for m in range(unsigned(columns)):
+            left, right = _face(faces, LEFT, m), _face(faces, RIGHT, m)
+            _put(
+                out,
+                l,
+                m,
+                plank_sleeman(k, (left, right, _face(faces, DOWN, m), _face(faces, UP, m))),
+            )
+        for direction, image in enumerate((LEFT, RIGHT, UP, DOWN)):
+            mirror(out[image, l], out[direction, l], nodes - columns)
 
 
 @kernel
@@ -99,9 +134,7 @@ def _plank_sleeman(spec: Setup, k: Transport, c: Array, f: Array, symmetric: boo
     nodes = spec.grid.nodes
     columns = (nodes + 1) // 2 if symmetric else nodes
     shares = np.empty((4, nodes, nodes), np.float32)
-    _set_plank_sleeman(k, c, f, columns, shares)
-    for direction, image in enumerate(MIRRORED if symmetric else []):
-        shares[direction, :, columns:] = shares[image, :, nodes - columns - 1 :: -1]
+    _set_plank_sleeman(k, c, f, np.empty((4, 2, columns), np.float32), shares)
     averages_tau = spec.master.half_step == "tau" and "master" in spec.solvers
     return Moves(shares, _with_mean_tau(k, c, f) if averages_tau else shares, None, symmetric)
 

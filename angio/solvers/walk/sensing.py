@@ -3,7 +3,13 @@
 from typing import Any, NamedTuple
 
 from angio.solvers.cells import Transport
-from angio.solvers.chances import anderson_chaplain, has_negative, plank_sleeman, signed_weights
+from angio.solvers.chances import (
+    anderson_chaplain,
+    faces_of,
+    has_negative,
+    plank_sleeman,
+    signed_weights,
+)
 from angio.solvers.jit import inline, prefetch, unsigned
 from angio.solvers.walk.steering import thresholds_of
 from angio.solvers.walk.table import WalkTable
@@ -60,7 +66,7 @@ def sense(
         weights = signed_weights(k, c, f)
         chances, vessel.is_negative = anderson_chaplain(weights), has_negative(weights)
     else:
-        chances = plank_sleeman(k, c, f)
+        chances = plank_sleeman(k, faces_of(k, c, f))
     # Only the first two columns differ, so this spares a division.
     column = (vessel.node >= nodes) + (vessel.node >= 2 * nodes)
     bound = table.bounds[unsigned(rung)]

@@ -82,13 +82,17 @@ class SteeringBuilder:
 
     def __init__(self, spec: Setup) -> None:
         self._vessel_blocks = spec.rules.primary_vessel == "blocks"
+        # Of the Plank-Sleeman chances.
+        self._fixed_sum = 4 * spec.diffusion_number
         shape = period_count(spec), spec.grid.nodes, spec.grid.nodes
         negative = np.zeros(shape if spec.walk == "anderson_chaplain" else 0, np.uint8)
         self.steering = Steering(np.empty(shape, np.int64), negative, [])
 
     def add(self, moves: Moves) -> None:
         thresholds, negative, bounds = self.steering
-        leaving = float(moves.probabilities.sum(axis=0)[:-1, 1:-1].max())
+        leaving = self._fixed_sum
+        if moves.negative is not None:
+            leaving = float(moves.probabilities.sum(axis=0)[:-1, 1:-1].max())
         if not math.isfinite(leaving):
             raise SolverError(
                 "The Anderson-Chaplain weights sum to 0 at a node, so they give no probabilities. "

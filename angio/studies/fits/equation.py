@@ -10,9 +10,9 @@ import numpy as np
 from angio.arrays import Array
 from angio.progress import Progress
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
-from angio.solvers.history import ahead, stages
+from angio.solvers.history import ahead, stages, with_moves
 from angio.solvers.master import MasterEquation
-from angio.solvers.moves import Moves, moves_in
+from angio.solvers.moves import Moves
 from angio.spec.run import RunSpec
 from angio.spec.schedule import Period
 from angio.spec.sections import Grid
@@ -45,12 +45,9 @@ class Equation(NamedTuple):
 
     @classmethod
     def of(cls, spec: RunSpec, threads: int, progress: Progress) -> Self:
-        history, fields, parameters = [], None, None
-        with closing(ahead(stages(spec), threads)) as solved:
-            for stage in solved:
-                if stage.fields is not fields or stage.period.parameters != parameters:
-                    fields, parameters = stage.fields, stage.period.parameters
-                    moves = moves_in(spec, fields, parameters)
+        history = []
+        with closing(ahead(with_moves(spec, stages(spec)), threads)) as solved:
+            for stage, moves in solved:
                 history.append((stage.period, moves._replace(negative=None)))
                 progress(min(1, stage.period.end / spec.steps))
         return cls(spec.grid, history)
