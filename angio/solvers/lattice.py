@@ -1,5 +1,6 @@
 """The memory layout of the stencil solvers, and the order in which they visit it."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ from numpy.typing import DTypeLike
 from angio.arrays import Array
 from angio.solvers.jit import inline, kernel, unsigned, vectorise_freely
 
-CACHE_LINE_BYTES = 64
+PAGE_BYTES = 4096
 LANES = 16
-NODES_PER_TILE = 2048
+NODES_PER_TILE = 672
+# Arrays that start at the same place in a page compete for the cache, which costs a third.
+_offsets = itertools.count(0, 7 * 64)
 
 
 def is_symmetric(values: Array) -> bool:
@@ -38,13 +41,13 @@ class Lattice(NamedTuple):
     def of(cls, nodes: int, *, halved: bool) -> "Lattice":
         columns = (nodes + 1) // 2 + 1 if halved else nodes
         stride = (columns // LANES + 1) * LANES
-        return cls(nodes, columns, halved, stride, max(1, NODES_PER_TILE // stride))
+        return cls(nodes, columns, halved, stride, max(2, NODES_PER_TILE // stride))
 
     def flat(self, square: Array | None = None, dtype: DTypeLike = np.float32) -> Array:
         """An array whose rows start on cache lines: `square`, or else zeros."""
         size = (self.nodes + 2) * self.stride
-        buffer = np.zeros(size + LANES, dtype)
-        start = -buffer.ctypes.data % CACHE_LINE_BYTES // buffer.itemsize
+        buffer = np.zeros(size + PAGE_BYTES // 4, dtype)
+        start = (next(_offsets) - buffer.ctypes.data) % PAGE_BYTES // buffer.itemsize
         flat = buffer[start : start + size]
         if square is not None:
             self.held(flat)[:] = square[:, : self.columns]
