@@ -12,7 +12,6 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from amqp.exceptions import AccessRefused, NotAllowed
 from celery import Celery
-from redis.exceptions import AuthenticationError
 
 from worker.settings import SetupError
 from worker.store.database import Message, cause_of
@@ -104,6 +103,9 @@ def require_welcome(url: str) -> None:
     try:
         _connect(celery_app(url, timeout=PUBLISH_SECONDS))
     except Exception as error:
+        # Imported here, so that commands with no broker do not load its client.
+        from redis.exceptions import AuthenticationError
+
         is_refused = isinstance(error, AuthenticationError | AccessRefused | NotAllowed)
         if is_refused or "certificate verify failed" in str(error):
             raise SetupError(f"ANGIO_BROKER_URL cannot be used: {cause_of(error)}") from None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from angio.arrays import Array, Numbers
 from angio.results.snapshots import Density
@@ -80,10 +81,7 @@ def fit_lump(x: Array, profile: Array) -> Lump | str:
         missed: Array = sech_squared(x, *guess) - shape
         return missed
 
-    # SciPy is slow to load, and most programs never ask for the lump.
-    from scipy.optimize import least_squares
-
-    best = least_squares(residuals, start, bounds=bounds)
+    best = scipy.optimize.least_squares(residuals, start, bounds=bounds)
     error = float(np.linalg.norm(best.fun) / np.linalg.norm(shape))
     if error > WORST_ERROR:
         return f"sech² misses the profile by {error:.0%}"

@@ -1,11 +1,16 @@
 """The `angio` command. Heavy modules are imported by the commands that need them."""
 
+import gc
 import io
 import os
 import sys
 
+USUAL_COLLECTION = gc.get_threshold()
+
 
 def main() -> None:
+    # Imports make many objects and no garbage. Servers go back to the usual rate.
+    gc.set_threshold(500_000)
     # Our own threads use the cores; idle BLAS threads would spin on them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """The long-running commands, and the migration that they need."""
 
+import gc
 import logging
 import threading
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from service.cli import USUAL_COLLECTION
 from service.cli.options import DataDir
 from service.cli.output import start_logging
 
@@ -50,6 +52,7 @@ def _shared_database(settings: "Settings", lock_seconds: float) -> Iterator["Dat
 
 
 def _until_stopped() -> None:
+    gc.set_threshold(*USUAL_COLLECTION)
     never = threading.Event()
     with suppress(KeyboardInterrupt):
         # The timeout lets Windows deliver Ctrl-C.

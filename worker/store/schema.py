@@ -6,9 +6,6 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.script import ScriptDirectory
 from filelock import FileLock
 from sqlalchemy import Connection, func, inspect, select, text
 from sqlalchemy.exc import SQLAlchemyError
@@ -32,8 +29,9 @@ def _explained() -> Iterator[None]:
 
 
 @cache
-def _scripts() -> ScriptDirectory:
-    return ScriptDirectory(SCRIPTS)
+def _revisions() -> list[str]:
+    """Oldest first. A script's name starts with its revision, so Alembic need not be loaded."""
+    return sorted(file.name.partition("_")[0] for file in SCRIPTS.glob("versions/[0-9]*.py"))
 
 
 def _require_suitable(database: Database) -> None:
@@ -57,16 +55,14 @@ def _require_suitable(database: Database) -> None:
 
 
 def _is_current(connection: Connection) -> bool:
-    scripts = _scripts()
-    # Read directly, since workers ask again and again, and Alembic would log each time.
     is_made = inspect(connection).has_table("alembic_version")
     revision = is_made and connection.scalar(text("SELECT version_num FROM alembic_version"))
-    if revision and revision not in {script.revision for script in scripts.walk_revisions()}:
+    if revision and revision not in _revisions():
         raise SetupError(
             f"The database has schema {revision}, which is newer than this angio. "
             "Upgrade angio; the database has not been touched."
         )
-    return bool(revision == scripts.get_current_head())
+    return bool(revision == _revisions()[-1])
 
 
 def require_unchanged(database: Database) -> None:
@@ -98,6 +94,16 @@ def _alone(database: Database) -> Iterator[Connection]:
             yield connection
 
 
+def _upgrade(connection: Connection) -> None:
+    # Imported here: it is slow to load, and most starts have nothing to migrate.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
+    command.upgrade(config, "head")
+
+
 def migrate(database: Database) -> None:
     """All of the missing migrations, or none of them."""
     with _explained():
@@ -105,7 +111,5 @@ def migrate(database: Database) -> None:
         while True:
             with suppress(HeldUpError), _alone(database) as connection:
                 if not _is_current(connection):
-                    config = Config(attributes={"connection": connection})
-                    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
-                    command.upgrade(config, "head")
+                    _upgrade(connection)
                 return

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from angio.arrays import Array
 from angio.errors import InputError, SolverError
@@ -38,7 +38,7 @@ def _predictive(
 
     The accepted draws would not do: they were picked for resembling the data.
     """
-    near = np.ravel(KDTree(shares).query(samples, DRAWS_PER_SAMPLE)[1])
+    near = np.ravel(scipy.spatial.KDTree(shares).query(samples, DRAWS_PER_SAMPLE)[1])
     before, roots = shares[near], np.sqrt(measured[near], dtype=float)
     steps = samples.repeat(DRAWS_PER_SAMPLE, axis=0) - before
     rows: dict[str, list[list[float]]] = {}

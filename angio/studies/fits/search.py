@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from angio.arrays import Array
 from angio.errors import SolverError
@@ -114,8 +114,10 @@ class Search:
             return value + step @ (gradient + bent), unit * (slope @ of_counts + 2 * bent)
 
         low, high = self._unknowns.lower - here.point, self._unknowns.upper - here.point
-        box = Bounds(low / unit, high / unit)
-        best = minimize(loss, 0 * unit, jac=True, method="SLSQP", bounds=box, tol=1e-5)
+        box = scipy.optimize.Bounds(low / unit, high / unit)
+        best = scipy.optimize.minimize(
+            loss, 0 * unit, jac=True, method="SLSQP", bounds=box, tol=1e-5
+        )
         step: Array = np.clip(unit * np.nan_to_num(best.x), low, high)
         return step
 
