@@ -24,7 +24,7 @@ from angio.jobs import (
     JobT,
     Kind,
     ListedJob,
-    Match,
+    Matches,
     Page,
     RunJob,
     SweepJob,
@@ -263,7 +263,7 @@ class Client:
 
     def find(self, start: str, kind: Kind | None = None) -> Job:
         """The one job whose id starts so."""
-        found = map(Match.model_validate, self._json("GET", "/jobs", params={"id": start}))
+        found = Matches.model_validate(self._json("GET", "/jobs", params={"id": start})).items
         matches = [match for match in found if kind in (None, match.kind)]
         if len(matches) != 1:
             listed = ", ".join(match.id for match in matches)

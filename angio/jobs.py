@@ -86,6 +86,10 @@ class Match(BaseModel):
     kind: Kind
 
 
+class Matches(BaseModel):
+    items: list[Match]
+
+
 JobT = TypeVar("JobT", bound=Job)
 
 

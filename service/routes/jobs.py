@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import orjson
 from fastapi import APIRouter, Query, Response
 
-from angio.jobs import UNFINISHED, Match, RunJob, Status
+from angio.jobs import UNFINISHED, Match, Matches, RunJob, Status
 from angio.spec.labels import differences
 from angio.spec.run import Labels
 from service.backend import Backend, BackendDep
@@ -114,8 +114,7 @@ async def relabel_run(backend: BackendDep, id: str, body: JsonBody) -> Response:
 @router.get("/jobs", tags=["runs"])
 async def find_jobs(
     backend: BackendDep, id: Annotated[str, Query(pattern=r"^[0-9a-f-]{1,36}$")]
-) -> list[Match]:
+) -> Matches:
     """Up to ten jobs of any kind whose id starts so."""
-    return [
-        Match(id=job.id, kind=job.kind) for job in await backend.ask(queries.starting_with, id, 10)
-    ]
+    found = await backend.ask(queries.starting_with, id, 10)
+    return Matches(items=[Match(id=job.id, kind=job.kind) for job in found])

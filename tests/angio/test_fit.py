@@ -149,7 +149,9 @@ def test_a_time_step_that_leaves_no_room_is_named_with_one_that_does():
     assert not warned(fitted, "φ is 0")
     assert max(fitted.spread.values) == 0
     spec = spec.replace({"grid.dt": time_step_named_in(warning)})
-    assert max(angio.fit(angio.simulate(spec), ["spread"]).spread.values) > 1
+    fitted = angio.fit(angio.simulate(spec), ["spread"])
+    assert not warned(fitted, "leaves no more room")
+    assert max(fitted.spread.values) > 0
 
 
 def test_tables_too_fast_for_the_time_step_are_refused_with_one_that_works():

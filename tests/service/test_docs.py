@@ -36,7 +36,8 @@ def test_python_snippets_run(page, embedded, checkout):
 
 
 def test_shell_snippets_run(embedded, checkout):
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    text = "".join(block for page in PAGES for block in blocks(page, "sh"))
+    lines = text.replace("\\\n", "").splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("angio ")]
     assert len(commands) >= 3
     for _, *arguments in commands:

@@ -59,7 +59,14 @@ def test_a_generated_client_drives_the_service(embedded, document):
     assert run.spec.grid.nodes == 41
     assert fit.result.model_dump()["free"] == ["gamma"]
     assert len(sweep.rows) == 2
-    ids = {"runs": run.id, "fits": fit.id, "sweeps": sweep.id}
+    observed = {"observations": [{"day": 3, "tips": 6}], "draws": 50}
+    priors = {"priors": {"parameters.branching": [0.5, 1]}}
+    calibration = completed("calibrations", {"base": SMALL} | priors | observed)
+    assert call("patch", "/runs/{id}", {"tags": ["generated"]}, id=run.id).spec.tags == [
+        "generated"
+    ]
+    queries = {"/compare": {"runs": run.id}, "/jobs": {"id": run.id[:18]}}
+    ids = {"calibrations": calibration.id, "runs": run.id, "fits": fit.id, "sweeps": sweep.id}
 
     read = {}
     for path, method, operation in operations(document):
@@ -67,7 +74,7 @@ def test_a_generated_client_drives_the_service(embedded, document):
         is_json = "application/json" in operation["responses"].get("200", {}).get("content", {})
         if method == "get" and is_json and ("{id}" not in path or kind in ids):
             given = {"id": ids[kind]} if "{id}" in path else {}
-            read[path] = call("get", path, **given, **{"runs": run.id} if kind == "compare" else {})
+            read[path] = call("get", path, **given, **queries.get(path, {}))
     counts = embedded.get(f"/runs/{run.id}/tipcount").json()
     assert read["/runs/{id}/tipcount"].ensemble.model_dump()["mean"] == counts["ensemble"]["mean"]
     assert read["/compare"].runs[0].master.model_dump()["total"] == counts["master"]["total"]

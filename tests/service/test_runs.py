@@ -181,7 +181,9 @@ def test_a_run_is_renamed_everywhere_and_says_how_it_differs(api):
     ]
     assert api.patch(path, json={"name": None}).json()["spec"]["tags"] == [new]
     assert api.patch(path, json={"days": 3}).json()["errors"][0]["pointer"] == "/days"
-    assert api.get("/jobs", params={"id": path[6:20]}).json() == [{"id": path[6:], "kind": "run"}]
+    assert api.get("/jobs", params={"id": path[6:20]}).json()["items"] == [
+        {"id": path[6:], "kind": "run"}
+    ]
 
 
 def test_measured_fields_are_stored_whole_and_left_out_of_lists(api):

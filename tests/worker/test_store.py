@@ -2,7 +2,6 @@ import gzip
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -129,7 +128,8 @@ def test_a_sweep_goes_on_when_the_run_that_had_its_message_is_ended(database, en
 
 
 def test_a_listing_shows_the_brief(database):
-    plan = replace(plan_run(RunSpec(**SMALL)), brief='{"brief": true}')
+    plan = plan_run(RunSpec(**SMALL, initial={"fibronectin": {"values": np.ones((99, 99))}}))
+    assert json.loads(plan.brief)["initial"]["fibronectin"]["values"] == []
     whole = queue(database, SMALL)
     assert submit(database, plan, None, 100).spec == plan.spec
     listed = queries.page(database, "run", status=None, tag=None, before=None, limit=5)
@@ -191,10 +191,14 @@ def test_what_a_release_stored_opens_whole(version, local, tmp_path):
         for item in api.get(f"/{kind}s").json()["items"]:
             job = model.model_validate(api.ended(f"/{kind}s/{item['id']}"))
             assert job.status == (job.spec.name if kind == "run" else "succeeded")
-            routes = [f"/{stem}.png" for stem in PARTS] if kind == "run" else [".png"]
+            # One day is much quicker to draw than all, and reads the same arrays' layout.
+            days = {stem: "?day=6" * bool(part.most_days) for stem, part in PARTS.items()}
+            routes = (
+                [f"/{stem}.png{day}" for stem, day in days.items()] if kind == "run" else [".png"]
+            )
             for route in routes if job.status == "succeeded" else []:
                 reply = api.get(job.path + route)
-                if job.format_version == 1 and route in ("/replicas.png", "/vessels.png"):
+                if job.format_version == 1 and route.startswith(("/replicas", "/vessels")):
                     assert "angio 0.1.0, which did not keep that" in reply.json()["detail"]
                 else:
                     assert reply.status_code == 200
