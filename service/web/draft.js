@@ -13,6 +13,10 @@ const stored = JSON.parse(sessionStorage.getItem("draft"));
 
 export const draft = {
   vary: [{ key: "parameters.haptotaxis", values: "0 to 0.4 by 0.1" }],
+  priors: [{ key: "parameters.chemotaxis", low: 0.2, high: 0.6, scale: "linear" }],
+  observations: [],
+  noise: 0,
+  draws: 5000,
   ...stored,
   spec: merged(usual, stored?.spec ?? {}),
 };

@@ -1,5 +1,6 @@
 // Picks the view from the address, so that every view can be bookmarked.
 
+import { calibrationView } from "./calibration.js";
 import { compareView } from "./compare.js";
 import { byId, el, fill, warnings } from "./dom.js";
 import { fitView } from "./fit.js";
@@ -8,8 +9,8 @@ import { refreshLibrary } from "./library.js";
 import { runView } from "./run.js";
 import { sweepView } from "./sweep.js";
 
-const VIEWS = { runs: runView, fits: fitView, sweeps: sweepView, compare: compareView, copy: copyView };
-const FORMS = { "#/new/sweep": "sweeps" };
+const VIEWS = { runs: runView, fits: fitView, sweeps: sweepView, calibrations: calibrationView, compare: compareView, copy: copyView };
+const FORMS = { "#/new/sweep": "sweeps", "#/new/calibration": "calibrations" };
 let current = new AbortController();
 
 async function route(event) {

@@ -1,13 +1,19 @@
 // What the form can start: one run, a sweep or a calibration, all from the same settings.
 
 import { Problem } from "./api.js";
-import { el, fill, options } from "./dom.js";
+import { actions, el, fill, hint, options, table } from "./dom.js";
 import { baseSpec, draft, runSpec } from "./draft.js";
-import { inputFor, READERS } from "./inputs.js";
+import { filePicker, group, inputFor, READERS, SPREADSHEETS } from "./inputs.js";
 import { labelOf, singleSettings } from "./settings.js";
-import { counted } from "./words.js";
+import { counted, rounded } from "./words.js";
 
 const MOST_IN_A_RANGE = 10_000;
+const SHOWN_OBSERVATIONS = 5;
+const MEASURES = { day: "day", tips: "tips", front: "front / 2 mm", vessel_length: "length / 2 mm",
+  branch_points: "branch points", area_covered: "area covered" };
+export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every"];
+// A calibration grows replicas only, so the equations' settings have no effect on it.
+const NOT_CALIBRATED = [...SET_BY_OBSERVATIONS, "seed", "gamma", "master", "smoothing"];
 
 // "0.1, 0.2" or "0 to 0.4 by 0.1". For a choice, its keys; or nothing, for all of them.
 function valuesOf({ key, values: text }) {
@@ -61,6 +67,43 @@ function sweepInputs() {
   return { nodes: [rows.node, plan], refresh };
 }
 
+export function observationTable(rows) {
+  const names = Object.keys(MEASURES).filter((name) => rows.some((row) => row[name] != null));
+  return rows.length > 0 && [
+    table(["specimen", ...names.map((name) => MEASURES[name])], rows.slice(0, SHOWN_OBSERVATIONS).map((row) =>
+      [row.specimen, ...names.map((name) => row[name] != null && rounded(row[name]))])),
+    rows.length > SHOWN_OBSERVATIONS && hint(`The first ${SHOWN_OBSERVATIONS} of ${counted(rows.length, "row")}.`),
+  ];
+}
+
+function calibrationInputs() {
+  const loaded = el("div", {}, observationTable(draft.observations));
+  const file = filePicker({
+    label: "Load a file of observations", name: "observations", accept: SPREADSHEETS, route: () => "observations/parse?",
+    use({ observations }) {
+      fill(loaded, observationTable((draft.observations = observations)));
+      return counted(observations.length, "row");
+    },
+  });
+  const priors = keyedRows({
+    key: "priors", label: "What to estimate", noun: "Prior", hint: "Each prior is uniform between its ends, on its scale.",
+    fresh: { key: "parameters.branching", low: 0.5, high: 1.2, scale: "linear" },
+    columns: [{ key: "low", label: "from", kind: "number" }, { key: "high", label: "to", kind: "number" },
+      { key: "scale", label: "scale", choices: { linear: "linear", log: "log" } }],
+  }, ({ key, kind }) => kind === "number" && !NOT_CALIBRATED.includes(key.split(".")[0]));
+  const help = "CSV or .xlsx, with a row for each specimen and day. Head the columns specimen, day, and any of: "
+    + "tips, front (mm), vessel length (mm), branch points, area covered.";
+  return {
+    refresh: priors.refresh,
+    nodes: [
+      group({ label: "Observations", hint: help }, actions(file), loaded),
+      priors.node,
+      inputFor(draft, { key: "noise", kind: "number", label: "Measurement error", hint: "Relative: 0.1 is 10%." }),
+      inputFor(draft, { key: "draws", kind: "number", label: "Draws", hint: "How many experiments are simulated." }),
+    ],
+  };
+}
+
 export const STUDIES = {
   runs: {
     title: "New run",
@@ -75,5 +118,19 @@ export const STUDIES = {
     inputs: sweepInputs,
     body: () => ({ base: baseSpec(), vary: byKey("vary", valuesOf) }),
     inputName: inputName("vary", "values"),
+  },
+  calibrations: {
+    title: "New calibration",
+    about: "Which values could have given your measurements? They set the days and replicas; the rest is as below.",
+    verb: "Calibrate",
+    inputs: calibrationInputs,
+    body: () => ({
+      base: baseSpec(),
+      priors: byKey("priors", ({ low, high, scale }) => (scale === "log" ? { log: [low, high] } : [low, high])),
+      observations: draft.observations,
+      noise: draft.noise,
+      draws: draft.draws,
+    }),
+    inputName: inputName("priors", "low"),
   },
 };

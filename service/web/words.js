@@ -14,6 +14,7 @@ const DESCRIPTIONS = {
   run: (run) => run.differences.join("; ") || "The paper's run",
   sweep: ({ spec }) => `Sweep: ${labelsOf(spec.vary)}`,
   fit: ({ spec }) => `Fit of ${spec.free.map((name) => FITTED[name]).join(", ")}`,
+  calibration: ({ spec }) => `Calibration: ${labelsOf(spec.priors)}`,
 };
 
 // A job that has a name keeps its description as the subtitle.

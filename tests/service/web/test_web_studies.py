@@ -1,14 +1,18 @@
 """Fits, sweeps and calibrations, in real Chromium."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
 from tests.service.web.steps import (
+    PHONE,
     copy,
     downloaded,
     enter,
     field,
     listed,
+    load,
     look,
     picture,
     press,
@@ -65,6 +69,7 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
     look(page, "sweep-form")
     press(page, "Run the sweep")
     sweep = shown_job(page, embedded, "sweeps")
+    assert sweep["warnings"]
     assert sweep["spec"]["vary"] == {
         "parameters.haptotaxis": [0.1, 0.2, 0.3],
         "walk": ["plank_sleeman", "anderson_chaplain"],
@@ -86,3 +91,38 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
     look(page, "sweep")
     press(page, "Compare the curves", "link")
     expect(page.locator(".legend a").last).to_have_text("Anderson-Chaplain; ρ = 0.3")
+
+
+def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
+    page.set_viewport_size(PHONE)
+    copy(page, embedded, embedded.completed(SMALL))
+    press(page, "Calibrate", "link")
+    press(page, "Calibrate")
+    file = "Load a file of observations"
+    expect(field(page, file)).to_be_focused()
+    load(page, file, "mice.csv", b"day,front\n3,700")
+    expect(field(page, file)).to_have_accessible_description(re.compile("mice.csv: .*unit"))
+    load(page, file, "mice.csv", "mouse,day,tips,front (µm)\na,3,5,700\nb,4,6,900".encode())
+    expect(page.get_by_role("row", name="b 4 6 0.45")).to_be_visible()
+    enter(page, {"Draws": 100, "Prior 1: from": 0.7})
+    press(page, "Calibrate")
+    expect(field(page, "Prior 1: from")).to_be_focused()
+    enter(page, {"Prior 1: from": 0.55})
+    field(page, "Prior 1: scale").select_option("log")
+    look(page, "phone-calibration-form")
+    press(page, "Calibrate")
+    job = shown_job(page, embedded, "calibrations")
+    assert job["spec"]["priors"] == {"parameters.chemotaxis": {"log": [0.55, 0.6]}}
+
+    reopen(page, "Calibrations")
+    chemotaxis = job["result"]["posterior"]["parameters.chemotaxis"]
+    median, low, high = (rounded(chemotaxis[name]) for name in ("median", "q05", "q95"))
+    expect(page.get_by_role("row", name=f"Chemotaxis χ {median} {low} to {high}")).to_be_visible()
+    assert job["result"]["warnings"]
+    expect(page.locator(".warning")).to_have_text(job["result"]["warnings"])
+    expect(picture(page, "The posterior")).to_be_visible()
+    look(page, "phone-calibration")
+    draws = embedded.get(f"/calibrations/{job['id']}.csv").content
+    assert downloaded(page, "The calibration as CSV") == draws
+    press(page, "Start a run from the medians")
+    expect(field(page, "Chemotaxis χ")).to_have_value(str(chemotaxis["median"]))
