@@ -1,11 +1,12 @@
 // Curves whose legend gives their values under the pointer or the arrow keys.
 // Positions are percentages, so a chart fits any width while its text keeps its size.
 
-import { el, fill, svg } from "./dom.js";
+import { el, fill, hint, svg } from "./dom.js";
 import { rounded } from "./words.js";
 
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+const TREATED = "#6a51a3";
 const DASHES = [null, "6 4", "2 3"];
 const KEY_STEPS = 50;
 
@@ -74,9 +75,9 @@ export function chart({ title, xLabel, lines, spans = [], short = false }) {
   const plot = el("div", { class: "plot", role: "img", "aria-label": title, tabindex: 0, onpointermove: point,
     onpointerdown: point, onkeydown: step, onpointerleave: ({ pointerType }) => pointerType === "mouse" && read(resting) },
   svg("svg", {},
-    spans.map(({ from, to, colour }) => [
-      svg("rect", { class: "span", x: `${across(from)}%`, width: `${across(to - from)}%`, height: "100%", fill: colour ?? "#6a51a3" }),
-      svg("text", { x: `${across((from + to) / 2)}%`, y: 9 }, "treated"),
+    spans.map(({ from, to, colour = TREATED }) => [
+      svg("rect", { class: "span", x: `${across(from)}%`, width: `${across(to - from)}%`, height: "100%", fill: colour }),
+      svg("text", { class: "treated", color: colour, x: `${across((from + to) / 2)}%`, y: 9 }, "treated"),
     ]),
     ticksOf(bottom, top, short ? 3 : 6).map((y) => [
       svg("line", { class: "rule", x2: "100%", y1: `${down(y)}%`, y2: `${down(y)}%` }),
@@ -92,11 +93,12 @@ export function chart({ title, xLabel, lines, spans = [], short = false }) {
 
   const legend = el("ul", { class: "legend" }, lines.map((line, index) => el("li", {},
     svg("svg", {}, svg("line", { ...stroke(line), x2: "100%", y1: "50%", y2: "50%" })),
-    el("span", {}, line.label, line.band && el("small", {}, " mean, and 5% to 95% of replicas")),
+    el("span", {}, line.label),
     readings[index])));
   read(null);
   return {
-    node: el("figure", { class: short ? "chart short" : "chart" }, el("figcaption", {}, title, place), plot, legend),
+    node: el("figure", { class: short ? "chart short" : "chart" }, el("figcaption", {}, title, place), plot, legend,
+      lines.some(({ band }) => band) && hint("The band round a mean holds 5% to 95% of replicas.")),
     // Where the cursor is while nothing points at the chart.
     rest: (x) => read((resting = x)),
   };

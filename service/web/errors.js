@@ -1,6 +1,6 @@
 // Putting what the server refused beside the input that it is about.
 
-const isWithin = (inner, outer) => `${inner}.`.startsWith(`${outer}.`);
+import { isWithin } from "./keys.js";
 
 // The input of that key, or else its first part, or else the nearest that holds it.
 function inputOf(form, key) {

@@ -32,6 +32,8 @@ export async function fitView(view, id, signal) {
     run.status === 404 ? "a run that has been deleted" : el("a", { href: `#/runs/${job.spec.run}` }, run.spec ? titlesOf(run).title : "its run"), "."));
   const { result } = await ended(view, job, signal);
   if (!result) return;
+  // With no name it would be known by four tables of numbers.
+  const rerun = () => start("runs", { ...result.spec, name: result.spec.name ?? "With fitted tables" });
   const { day, ensemble, before, after } = result.curves;
   const lines = [
     { label: "Ensemble mean", x: day, y: ensemble },
@@ -43,7 +45,7 @@ export async function fitView(view, id, signal) {
     el("div", { class: "pair" },
       chart({ title: "Active tips before and after the fit", xLabel: "day", lines }).node,
       el("div", {}, agreement(result), hint("Ranges are over the snapshots."),
-        actions(button("Run with the fitted tables", () => start("runs", result.spec), { class: "primary" })),
+        actions(button("Run with the fitted tables", rerun, { class: "primary" })),
         downloads("The fit", `fits/${id}`, ["png", "json"]))),
     section("Fitted tables", hint("They hold for this run's chemotaxis, haptotaxis and φ only."),
       el("div", { class: "tables" }, result.free.map((name) => fittedTable(name, result[name])))));

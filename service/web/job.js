@@ -39,7 +39,7 @@ export async function ended(place, job, signal) {
     waiting.remove();
     refreshLibrary();
   }
-  if (job.status !== "succeeded") append(place, warnings([job.error ?? `This ${job.kind} was cancelled.`]));
+  if (job.status !== "succeeded") append(place, warnings([job.error ? `This ${job.kind} failed. ${job.error}` : `This ${job.kind} was cancelled.`]));
   return job;
 }
 

@@ -1,5 +1,6 @@
 // Dotted keys into plain documents, such as "phi.values.2".
 
+export const isWithin = (inner, outer) => `${inner}.`.startsWith(`${outer}.`);
 export const at = (data, key) => key.split(".").reduce((part, word) => part?.[word], data);
 
 export function put(data, key, value) {

@@ -4,7 +4,7 @@ import { paper } from "./api.js";
 import { el, hint, section, table } from "./dom.js";
 import { OVER, sizeOf } from "./inputs.js";
 import { at, merged, put } from "./keys.js";
-import { NAMING, SECTIONS } from "./settings.js";
+import { NAMING, SECTIONS, settingOf } from "./settings.js";
 
 // They name a run or choose what is kept of it, and leave the model as it is.
 const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks"];
@@ -15,7 +15,7 @@ const TEXTS = {
   choice: (value, { choices }) => choices[value] ?? value,
   checks: (values, { choices }) => listed([values].flat().map((value) => choices[value] ?? value).sort()),
   field: (values) => (Array.isArray(values[0]) ? sizeOf(values) : listed(values) || "lost"),
-  bands: ({ values, edges, over = "x" }) => `${listed(values)}\nfor ${OVER[over]} up to ${listed(edges)}`,
+  bands: ({ values, edges = paper.phi.edges, over = "x" }, { blank }) => `${listed(values ?? blank)}\nfor ${OVER[over]} up to ${listed(edges)}`,
   list: (rows, { columns }) => rows.map((row) => listed(columns.filter(({ key }) => at(row, key) != null)
     .map(({ key, label }) => `${label} ${at(row, key)}`.replaceAll(" ", "\u00a0")))).join("\n"),
 };
@@ -46,6 +46,11 @@ export function parameters(spec) {
 // Those of a study's base, which may be partial, with its `keys` shown as varied.
 export function baseParameters(base, keys) {
   const spec = merged({ ...paper, snapshot_days: null, grid: { ...paper.grid, dt: null } }, base);
-  for (const key of keys) put(spec, key, "varied");
+  for (const key of keys) {
+    const holder = key.includes(".") ? at(spec, key.slice(0, key.lastIndexOf("."))) : spec;
+    // A table that the base leaves out has no band to mark.
+    const marked = holder instanceof Object ? key : settingOf(key)?.key;
+    if (marked && at(spec, marked.split(".")[0]) !== "varied") put(spec, marked, "varied");
+  }
   return parameters(spec);
 }

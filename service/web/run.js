@@ -97,7 +97,7 @@ async function results(id, spec, signal) {
     el("div", { class: "pair" },
       section("Summary", counts.ensemble && hint("Means ± standard error. Vessels are measured on the last day."),
         table(null, Object.values(measuresOf(summary)))),
-      section("Downloads", hint("The network is the one shown. NPZ and VTI hold the snapshot shown."),
+      section("Downloads", hint("Networks, and NPZ and VTI snapshots, follow the slider."),
         files(id, spec, { day: controls.day, replica: vessels?.replica }))),
   ];
 }

@@ -3,7 +3,7 @@
 // A setting is a number unless it has `choices` or another `kind` (see inputs.js). One with `blank` may
 // be left empty, and `blank` says what that means. `unless` names the key that takes its place.
 
-import { at } from "./keys.js";
+import { at, isWithin } from "./keys.js";
 
 export const SOLVERS = { ensemble: "Ensemble", master: "Master equation", continuum: "Continuum limit" };
 const WALLS = { blocks: "blocks tips", absorbs: "absorbs tips" };
@@ -52,7 +52,7 @@ export const SECTIONS = {
   "Treatments": [
     setting("treatments", "Treatments", "Each multiplies χ, ρ and φ on its days. Where they overlap, the factors multiply.", {
       kind: "list", noun: "Treatment", fresh: { from_day: 4, until_day: null, chemotaxis: 1, haptotaxis: 1, branching: 0.5 },
-      columns: [setting("from_day", "from day"), setting("until_day", "until day", "", { blank: "the end" }),
+      columns: [setting("from_day", "from day"), setting("until_day", "until day", "", { blank: "end" }),
         setting("chemotaxis", "χ ×"), setting("haptotaxis", "ρ ×"), setting("branching", "φ ×")],
     }),
   ],
@@ -106,7 +106,7 @@ export const SECTIONS = {
   ],
 };
 
-export const SETTINGS = Object.values(SECTIONS).flat();
+const SETTINGS = Object.values(SECTIONS).flat();
 
 // The single numbers and choices of `spec`, those inside its tables and lists included.
 export function singleSettings(spec) {
@@ -121,8 +121,10 @@ export function singleSettings(spec) {
   });
 }
 
+export const settingOf = (key) => SETTINGS.find((each) => isWithin(key, each.key));
+
 export function labelOf(key) {
-  const owner = SETTINGS.find((each) => `${key}.`.startsWith(`${each.key}.`));
+  const owner = settingOf(key);
   if (owner?.key === key) return owner.label;
   const [first, ...rest] = key.slice(owner?.key.length + 1).split(".");
   if (owner?.kind === "bands" && first === "values" && rest.length) return `${owner.symbol} in band ${Number(rest[0]) + 1}`;

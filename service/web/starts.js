@@ -16,6 +16,7 @@ export const STARTS = {
   "No haptotaxis": { parameters: { haptotaxis: 0 } },
   "Tip coupling": { coupling: "tips" },
   "Two tumours": {
+    name: "Two tumours",
     coupling: "tips",
     solvers: ["ensemble"],
     tumours: TUMOURS,

@@ -4,14 +4,14 @@ import { picture } from "./api.js";
 import { actions, append, el, fill, hint, menu, table, warnings } from "./dom.js";
 import { downloads, ended, openJob } from "./job.js";
 import { baseParameters } from "./parameters.js";
-import { labelOf, SETTINGS } from "./settings.js";
+import { labelOf, settingOf } from "./settings.js";
 import { measuresOf } from "./words.js";
 
 const MOST_COMPARED = 20;
 
 function textOf(key, value) {
   if (typeof value !== "string") return JSON.stringify(value);
-  return SETTINGS.find((setting) => setting.key === key)?.choices?.[value] ?? value;
+  return settingOf(key)?.choices?.[value] ?? value;
 }
 
 function results({ id, spec, rows }, signal) {

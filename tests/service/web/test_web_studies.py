@@ -89,6 +89,7 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
         [*length.values()], abs=length["sem"] / 20
     )
     look(page, "sweep")
+    expect(page.get_by_role("row", name="Haptotaxis ρ varied")).to_be_visible()
     press(page, "Compare the curves", "link")
     expect(page.locator(".legend a").last).to_have_text("Anderson-Chaplain; ρ = 0.3")
 
