@@ -81,7 +81,7 @@ export async function picture(path, alt, signal) {
   const url = URL.createObjectURL(await (await request(path, { signal })).blob());
   signal.addEventListener("abort", () => URL.revokeObjectURL(url));
   // The server draws at 150 dots an inch.
-  return el("img", { srcset: `${url} 1.5x`, alt });
+  return el("div", { class: "scrolls" }, el("img", { srcset: `${url} 1.5x`, alt }));
 }
 
 export async function download(path) {
