@@ -9,9 +9,9 @@ function inputOf(form, key) {
   return named.find(({ name }) => name === key) ?? named.find(({ name }) => isWithin(name, key)) ?? holders[0];
 }
 
-function clear(form) {
-  for (const slot of form.querySelectorAll(".error")) slot.textContent = "";
-  for (const input of form.querySelectorAll("[aria-invalid]")) {
+function clear(part) {
+  for (const slot of part.querySelectorAll(".error")) slot.textContent = "";
+  for (const input of part.querySelectorAll("[aria-invalid]")) {
     input.removeAttribute("aria-invalid");
     input.setAttribute("aria-describedby", input.getAttribute("aria-describedby").replace(/error-\d+ ?/g, ""));
   }
@@ -24,6 +24,7 @@ function show(form, key, detail) {
   if (!input) return;
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-describedby", `${slot.id} ${input.getAttribute("aria-describedby") ?? ""}`);
+  slot.parentElement.addEventListener("input", () => clear(slot.parentElement), { once: true });
   input.closest("details")?.setAttribute("open", "");
   input.focus({ preventScroll: true });
   input.scrollIntoView({ block: "center" });

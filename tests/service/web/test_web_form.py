@@ -38,12 +38,12 @@ def test_mistakes_are_shown_in_place_and_edits_survive(page, embedded):
     expect(field(page, "Chemotaxis χ")).to_have_accessible_description(re.compile("number"))
 
     enter(page, {"Chemotaxis χ": 0.4, "φ value, band 2": 9})
+    expect(field(page, "Chemotaxis χ")).not_to_have_attribute("aria-invalid", "true")
     page.locator("summary", has_text="Branching").click()
     press(page, "Run")
     value = page.get_by_label("φ value, band 2")
     expect(value).to_be_focused()
     expect(value).to_have_accessible_description(re.compile("φ = 9 makes the branching"))
-    expect(field(page, "Chemotaxis χ")).not_to_have_attribute("aria-invalid", "true")
     look(page, "form-mistake")
 
     load(page, "Load a file for φ", "phi.csv", b"x;phi\n0,25;0\n1;2,5")
