@@ -60,6 +60,7 @@ export function filePicker({ label, name, accept, route, use }) {
       announceChange(node);
     } catch (problem) {
       [status.textContent, error.textContent] = ["", `${file.name}: ${problem.message}`];
+      input.setAttribute("aria-describedby", error.id);
       sheet.hidden = !/\.xlsx$/i.test(file.name);
     }
   }
