@@ -99,7 +99,8 @@ function calibrationInputs() {
       group({ label: "Observations", hint: help }, actions(file), loaded),
       priors.node,
       inputFor(draft, { key: "noise", kind: "number", label: "Measurement error", hint: "Relative: 0.1 is 10%." }),
-      inputFor(draft, { key: "draws", kind: "number", label: "Draws", hint: "How many experiments are simulated." }),
+      inputFor(draft, { key: "draws", kind: "number", label: "Draws",
+        hint: "How many experiments are simulated. Tip coupling makes most of them far quicker." }),
     ],
   };
 }
