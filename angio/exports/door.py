@@ -95,6 +95,11 @@ PARTS = {
     "network": Part(Result.network, 9),
     "wave": Part(Result.wave),
 }
+WHOLE_RUN: dict[str, Callable[..., bytes]] = {
+    "summary": lambda result: result.summary().model_dump_json().encode(),
+    "movie.gif": lambda result, **options: result.movie(**options).gif(),
+    "result.npz": result_npz,
+}
 
 
 def write(subject: object, suffix: str) -> bytes:
@@ -106,13 +111,15 @@ def plain(view: View) -> Any:
 
 
 def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
-    if name == "movie.gif":
-        return result.movie(**options).gif()
+    if name in WHOLE_RUN:
+        return WHOLE_RUN[name](result, **options)
     stem, _, suffix = name.partition(".")
     part = PARTS.get(stem)
     if part is None or (suffix or "json") not in part.writers:
         known = (f"{stem}.{suffix}" for stem, part in PARTS.items() for suffix in part.writers)
-        raise InputError(f"there is no export '{printable(name)}'; {suggestion(name, known)}")
+        raise InputError(
+            f"there is no export '{printable(name)}'; {suggestion(name, [*known, *WHOLE_RUN])}"
+        )
     if suffix == "png" and part.most_days and "day" not in options and result.spec.snapshot_days:
         days = result.snapshot_days()
         days = days[:: -(-len(days) // part.most_days)]

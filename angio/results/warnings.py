@@ -23,6 +23,9 @@ COLLAPSED = 10
 # A thousandth of a tip, if it filled the square.
 NEGATIVE_DENSITY = -1e-3
 FEW_REPLICAS = 30
+# Noise alone can put the peak of a measured field beyond this x.
+NEAR_THE_WALL = 0.95
+UNSCALED = 10
 
 
 def _of_the_lattice(spec: Setup) -> Iterator[str]:
@@ -66,8 +69,14 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
         unlikely.append("diffusion")
     if unlikely:
         yield f"parameters.{unlikely[0]} is far from the paper's value: {DIMENSIONLESS}."
+    for name in ("growth_factor", "fibronectin"):
+        if (highest := np.max(getattr(spec.initial, name).values or 0)) > UNSCALED:
+            yield (
+                f"initial.{name}.values reach {highest:.3g}, but the paper's parameters are for "
+                "values of about 1. Divide them by their largest, or set the parameters to suit."
+            )
     x, y = spec.growth_factor_peak()
-    if x < 1 and not spec.tumours:
+    if x < NEAR_THE_WALL and not spec.tumours:
         yield (
             f"The growth factor peaks inside the square, at ({x:.3g}, {y:.3g}), but only the wall "
             "at x = 1 counts as the tumour, so tips may never arrive. Add a disc to 'tumours'."

@@ -56,6 +56,8 @@ def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:
     if isinstance(part, list | tuple) and word in map(str, range(len(part))):
         index = int(word)
         return [*part[:index], _with(kind, part[index], rest, value), *part[index + 1 :]]
+    if isinstance(part, list | tuple):
+        raise IndexError(f"'{printable(word)}' is not an index of this list of {len(part)}")
     raise IndexError(f"'{printable(word)}' is not a key or an index there")
 
 

@@ -117,6 +117,8 @@ def test_numbers_of_any_kind_are_taken(lopsided):
 def test_a_result_is_found_under_the_name_that_saved_it(lopsided, tmp_path):
     lopsided.save(str(tmp_path / "run_0.5"))
     assert angio.Result.load(tmp_path / "run_0.5").summary() == lopsided.summary()
+    lopsided.export("result.npz", tmp_path / "exported")
+    assert angio.Result.load(tmp_path / "exported").export("summary") == lopsided.export("summary")
     lopsided.export("tipcount.csv", tmp_path / "counts.csv")
     with pytest.raises(angio.InputError, match="not an NPZ file"):
         angio.Result.load(tmp_path / "counts.csv")
@@ -174,6 +176,7 @@ def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(m
         ({"initial.growth_factor.center": [0.6, 0.7]}, r"peaks inside .* \(0.6, 0.7\)"),
         ({"tumours": [{"center": [2, 2], "radius": 0.1}]}, "tumours.0 covers no node"),
         ({"treatments": [{"from_day": 4}]}, "treatments.0 covers no step"),
+        ({"initial.growth_factor.values": [[30, 30], [255, 255]]}, "reach 255"),
         ({"parameters.diffusion": 1e-10}, "dimensionless"),
         ({"parameters.chemotaxis": 1}, r"from day 0.* positive"),
         ({"parameters.fibronectin_production": 0.5, "days": 2}, "collapsed"),
