@@ -36,9 +36,11 @@ def solve(
     continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
     walk_key = spec.walk, spec.rules.primary_vessel
     moves_key = spec.walk, spec.master.weights, spec.master.half_step, master is None
-    moving = with_moves(spec, shared.history(spec, "fields", None, stages(spec)))
+    # The fields, the moves and the equations take unequal times, so each has a thread.
+    solved = ahead(shared.history(spec, "fields", None, stages(spec)), threads)
+    moving = with_moves(spec, solved)
     history = ahead(shared.history(spec, "moves", moves_key, moving), threads)
-    with shared.after_the_first(progress), closing(history):
+    with shared.after_the_first(progress), closing(solved), closing(history):
         arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
         is_steered = "ensemble" in spec.solvers and spec.coupling == "cells"
         builder = SteeringBuilder(spec) if is_steered and not steering else None

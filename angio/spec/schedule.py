@@ -16,7 +16,7 @@ MAX_HELD_STEPS = 511
 # A tip that acts on the fields bounds its Anderson-Chaplain weights for this long ahead.
 BOUNDED_STEPS = 31
 # C and f advance this many times in a period.
-BLOCKS = 8
+BLOCKS = 6
 # Upper bounds on the paper's χη, ρ max(β, γf) and drift.
 PAPER_UPTAKE_EFFECT = 0.0385
 PAPER_FIBRONECTIN_EFFECT = 0.0155
