@@ -84,12 +84,10 @@ class Computer:
         is_shared = lease.role == Role.SHARING
         shared = self._shared_by(spec.fields_key(), with_history=True) if is_shared else None
         result = run(spec, threads, progress, shared)
-        with ThreadPoolExecutor(threads) as pool:
-            summary = pool.submit(result.summary)
-            encoded = dict(
-                zip(result.arrays, pool.map(encode, result.arrays.values()), strict=True)
-            )
-        return Product(encoded, outcome=summary.result().model_dump_json())
+        with ThreadPoolExecutor(1) as pool:
+            encoded = pool.submit(_encoded, result.arrays)
+            summary = result.summary().model_dump_json()
+        return Product(encoded.result(), outcome=summary)
 
     def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = RunSpec.model_validate_json(lease.job.spec)

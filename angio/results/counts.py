@@ -68,14 +68,15 @@ class TipCount(View):
 def _ensemble_count(arrays: Mapping[str, Array], replicas: int) -> EnsembleCount:
     histogram = arrays[names.HISTOGRAM]
     mean, sd = tally.count_moments(histogram)
+    q05, q50, q95 = tally.quantiles(histogram)
     stops = arrays[names.STOPS].cumsum(axis=1) / replicas
     return EnsembleCount(
         mean=mean,
         sd=sd,
         sem=sd / np.sqrt(replicas),
-        q05=tally.quantile(histogram, 0.05),
-        q50=tally.quantile(histogram, 0.5),
-        q95=tally.quantile(histogram, 0.95),
+        q05=q05,
+        q50=q50,
+        q95=q95,
         integrated=arrays[names.INSIDE] / (tally.TIP_WEIGHT * replicas),
         births=arrays[names.BIRTHS].cumsum() / replicas,
         stops={fate.name.lower(): stops[fate] for fate in Fate if fate != Fate.ACTIVE},

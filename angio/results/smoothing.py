@@ -26,6 +26,10 @@ def kernel_matrix(grid: Grid, sigma: float) -> Array:
 def smooth(spec: Setup, tips: Array) -> Array:
     """The density of this many tips on each node."""
     along, across = (kernel_matrix(spec.grid, sigma) for _, sigma in spec.smoothing)
+    # An ensemble's tips are on about half of the rows and columns.
+    rows, columns = (np.flatnonzero(tips.any(axis=axis)) for axis in (1, 0))
+    if len(rows) * len(columns) < tips.size / 2:
+        along, tips, across = along[:, rows], tips[rows][:, columns], across[columns]
     density: Array = along @ tips @ across
     return density
 

@@ -91,7 +91,7 @@ def _arrival(source: Source) -> Arrival | None:
     days = spec.days_of(steps)
     mean = float(np.average(days, weights=by_step))
     sd = math.sqrt((by_step * (days - mean) ** 2).sum() / max(replicas - 1, 1))
-    ranked = [tally.quantile(by_step[np.newaxis], share)[0] for share in (0.05, 0.5, 0.95)]
+    ranked = np.ravel(tally.quantiles(by_step[np.newaxis]))
     q05, q50, q95 = np.interp(ranked, steps, days)
     counts, edges = np.histogram(steps, ARRIVAL_BINS, weights=by_step)
     return Arrival(

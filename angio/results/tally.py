@@ -72,18 +72,23 @@ def merge(first: Mapping[str, Array], second: Mapping[str, Array]) -> dict[str, 
 def count_moments(histogram: Array) -> tuple[Array, Array]:
     """The mean and standard deviation of each row. One replica has a deviation of 0."""
     counts, replicas = np.arange(histogram.shape[1]), histogram[0].sum()
-    mean = (histogram * counts).sum(axis=1) / replicas
+    mean = histogram @ counts / replicas
     squares = (histogram * (counts - mean[:, np.newaxis]) ** 2).sum(axis=1)
     return mean, np.sqrt(squares / max(replicas - 1, 1))
 
 
-def quantile(histogram: Array, share: float) -> Array:
-    """What `numpy.quantile` gives on the values that each row counts."""
+def quantiles(histogram: Array) -> tuple[Array, ...]:
+    """What `numpy.quantile` gives at 5%, 50% and 95% on the values that each row counts."""
     below = histogram.cumsum(axis=1)
-    rank = share * (below[0, -1] - 1)
-    lower, upper = ((below <= near).sum(axis=1) for near in (math.floor(rank), math.ceil(rank)))
-    values: Array = lower + (upper - lower) * (rank - math.floor(rank))
-    return values
+
+    def at(rank: float) -> Array:
+        lower, upper = (
+            np.argmax(below > near, axis=1) for near in (math.floor(rank), math.ceil(rank))
+        )
+        values: Array = lower + (upper - lower) * (rank - math.floor(rank))
+        return values
+
+    return tuple(at(share * (below[0, -1] - 1)) for share in (0.05, 0.5, 0.95))
 
 
 def estimates(moments: Array, replicas: int) -> dict[str, Estimate]:

@@ -54,7 +54,8 @@ def _of_the_tables(spec: Setup) -> Iterator[str]:
         extensions = {name: getattr(spec.master, name) for name in ("growth", "mobility", "spread")}
         tables |= {"gamma": spec.gamma} | {f"master.{k}": v for k, v in extensions.items() if v}
     for name, table in tables.items():
-        held = np.bincount(spec.band_of_node(table)[1:-1, 1:-1].ravel(), minlength=len(table.edges))
+        bands = spec.band_of_node(table)[1:-1, 1 : 2 if table.over == "x" else -1]
+        held = np.bincount(bands.ravel(), minlength=len(table.edges))
         if len(empty := np.flatnonzero(held == 0)):
             others = f", and nor do {len(empty) - 1} more" if len(empty) > 1 else ""
             yield (

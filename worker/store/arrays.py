@@ -29,7 +29,8 @@ def encode(array: Array) -> bytes:
     array = np.asarray(array, order="C")
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
-    planes = array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+    # Unlike `tobytes` alone, `copy` lets other threads run.
+    planes = array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.copy().tobytes()
     return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(
         header.getvalue() + planes
     )
