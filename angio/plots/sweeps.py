@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from angio.plots.style import COLOURS, literal, one_panel, style_curves
-from angio.spec.labels import label_of
+from angio.spec.labels import WALKS, label_of
 from angio.studies.sweeps.table import Sweep, SweepRow, cell_text
 
 MAX_TICKS = 12
@@ -35,7 +35,8 @@ def _error(row: SweepRow, metric: str) -> float:
 
 def _ticks(values: list[Any]) -> tuple[range, list[str]]:
     places = range(0, len(values), -(-len(values) // MAX_TICKS))
-    return places, [literal(cell_text(values[place], 4), 24) for place in places]
+    texts = (cell_text(values[place], 4) for place in places)
+    return places, [literal(WALKS.get(text, text), 24) for text in texts]
 
 
 def _heat_map(axes: Axes, sweep: Sweep, metric: str, limits: Normalize) -> None:

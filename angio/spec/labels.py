@@ -57,6 +57,8 @@ def _treatment(given: Mapping[str, Any]) -> str:
 
 
 def _table(key: str, table: Mapping[str, Any]) -> str:
+    if len(table["edges"]) > MOST_NUMBERS:
+        return f"{WORDS.get(key, label_of(key))} in {len(table['edges'])} bands"
     over = " over C" if table.get("over", "x") != "x" else ""
     edges = "" if table["edges"] == PAPER["phi"]["edges"] else f" up to {_text(table['edges'])}"
     return f"{WORDS.get(key, label_of(key))}{over} = {_text(table['values'])}{edges}"
@@ -78,7 +80,7 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
     elif key.endswith(".values"):
         yield f"measured {label_of(key.split('.')[1])}"
     elif key in ("replicas", "days"):
-        yield f"{value:,.10g} {key}"
+        yield f"{value:,.10g} {key.removesuffix('s' * (value == 1))}"
     elif key in ("walk", "coupling"):
         yield WALKS.get(value, "tip coupling")
     else:

@@ -10,6 +10,7 @@ from angio.errors import NotInResultError
 from angio.results.summary import Summary
 from angio.results.view import Pictured
 from angio.spec.base import printable, suggestion
+from angio.spec.labels import label_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +39,8 @@ class SweepRow(BaseModel):
         return self.summary.warnings if self.summary else []
 
     def describe(self) -> str:
-        return ", ".join(f"{k} = {printable(cell_text(v, 4), 24)}" for k, v in self.values.items())
+        texts = {label_of(key): cell_text(value, 4) for key, value in self.values.items()}
+        return ", ".join(f"{label} = {printable(text, 24)}" for label, text in texts.items())
 
     def headline(self) -> dict[str, float]:
         return self.summary.headline() if self.summary else {}
