@@ -80,7 +80,8 @@ def private_service(folder: Path, *, with_worker: bool = True) -> Iterator[Clien
             # Imported here, so that a command with no worker starts sooner.
             from worker.hosted import working
 
-            stack.enter_context(working(database, settings))
+            # One job needs only its own kernels.
+            stack.enter_context(working(database, settings, warm=False))
         # A proxy in the environment must not see requests to this process.
         http = httpx.Client(timeout=120, trust_env=False)
         yield stack.enter_context(Client(url_of(listener), api_key=key, http=http))

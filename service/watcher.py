@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from sqlalchemy.exc import SQLAlchemyError
 
-SHORTEST_PAUSE = 0.01
+SHORTEST_PAUSE = 0.003
 # With no hint; the most that a lost one costs.
 LONGEST_PAUSE = 0.5
 

@@ -22,12 +22,14 @@ SIGN_OFF_SECONDS = 2.0
 
 
 @contextmanager
-def working(database: Database, settings: Settings, name: str | None = None) -> Iterator[None]:
+def working(
+    database: Database, settings: Settings, name: str | None = None, *, warm: bool = True
+) -> Iterator[None]:
     """One to a process. If the worker ends first, the block is interrupted as by Ctrl-C.
 
     That raises `SetupError`, unless the worker was told to shut down.
     """
-    worker, is_leaving = Worker(settings, database), threading.Event()
+    worker, is_leaving = Worker(settings, database, warm=warm), threading.Event()
     is_shared = settings.url("broker") != IN_PROCESS
     app = worker_app(settings, worker)
     # Celery's thread pool looks tasks up in the default application.

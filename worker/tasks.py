@@ -27,8 +27,10 @@ class Worker:
     It opens the database after any fork, unless it is lent one that the API also uses.
     """
 
-    def __init__(self, settings: Settings, database: Database | None = None) -> None:
-        self._settings, self._database = settings, database
+    def __init__(
+        self, settings: Settings, database: Database | None = None, *, warm: bool = True
+    ) -> None:
+        self._settings, self._database, self._warm = settings, database, warm
         self._id, self._main_process = secrets.token_hex(8), os.getpid()
         self._concurrency = settings.slot_count
         self._node: Node | None = None
@@ -44,7 +46,8 @@ class Worker:
         if self._database is None:
             with closing(Database.of(self._settings)) as database:
                 schema.require_current(database)
-        warm_up()
+        if self._warm:
+            warm_up()
 
     def start(self, *, slots: int) -> None:
         from worker.node import Node

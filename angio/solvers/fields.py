@@ -223,10 +223,10 @@ class _Scheme:
     def mass(self) -> float:
         return float(self._widths @ self._lattice.held(self.state.n) @ self._heights)
 
-    def fields(self, state: State) -> Fields:
+    def fields(self, state: State, *, with_cells: bool = True) -> Fields:
         square = self._lattice.square
         c, f = square(state.C, state.carried_C), square(state.f, state.carried_f)
-        return Fields(square(state.n), c, f, self._lattice.is_halved)
+        return Fields(square(state.n) if with_cells else np.zeros(0), c, f, self._lattice.is_halved)
 
 
 class FieldSolver:
@@ -241,8 +241,7 @@ class FieldSolver:
         self._initial_mass = self._scheme.mass()
 
     def _centred_has_failed(self) -> bool:
-        state = self._scheme.state
-        lowest, highest = state.n.min(), state.n.max()
+        state, (lowest, highest) = self._scheme.state, self.cell_range()
         if self._spec.grid.scheme == "centred":
             bound = DIVERGED * max(4 * self._initial_mass, 1)
             is_finite = np.isfinite(state.C).all() and np.isfinite(state.f).all()
@@ -279,5 +278,8 @@ class FieldSolver:
         return seen
 
     def current(self) -> Fields:
-        """A copy of the fields, indexed ``[x][y]``; C and f are in double precision."""
-        return self._scheme.fields(self._scheme.state)
+        """A copy of C and f, ``[x][y]`` and in double precision. No move depends on n."""
+        return self._scheme.fields(self._scheme.state, with_cells=False)
+
+    def cell_range(self) -> tuple[float, float]:
+        return self._scheme.state.n.min(), self._scheme.state.n.max()

@@ -20,7 +20,7 @@ PERIODS_AHEAD = 3
 
 
 class Stage(NamedTuple):
-    """A period, the fields at its middle, and what the result keeps of the fields so far."""
+    """A period, C and f at its middle, and what the result keeps of the fields so far."""
 
     period: Period
     fields: Fields
@@ -50,8 +50,8 @@ def _solve(spec: Setup) -> Iterator[Stage]:
 
     for period in periods(spec):
         advance_to(period.middle, period)
-        fields = solver.current()
-        cell_range[:] = min(cell_range[0], fields.n.min()), max(cell_range[1], fields.n.max())
+        fields, (lowest, highest) = solver.current(), solver.cell_range()
+        cell_range[:] = min(cell_range[0], lowest), max(cell_range[1], highest)
         if period.middle < spec.steps:
             advance_to(period.end, period)
         if solver.positive_from is not None and solver.positive_from < spec.steps:

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 # A longer history is not kept. The walk's table always is, since one run needs it whole anyway.
 MOST_HISTORY_BYTES = 200 * 2**20
-HISTORY_BYTES_PER_NODE = 40
+HISTORY_BYTES_PER_NODE = 36
 
 
 class Shared:

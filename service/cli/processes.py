@@ -52,6 +52,7 @@ def _shared_database(settings: "Settings", lock_seconds: float) -> Iterator["Dat
 
 
 def _until_stopped() -> None:
+    gc.freeze()
     gc.set_threshold(*USUAL_COLLECTION)
     never = threading.Event()
     with suppress(KeyboardInterrupt):

@@ -57,10 +57,11 @@ def test_the_positive_scheme_keeps_the_mass_through_sub_steps(centre, nodes, hap
         initial={"growth_factor": {"center": [1.1, centre]}},
         days=30,
     )
-    start = mass(FieldSolver(spec).current().n)
-    for stage in stages(spec):
-        assert stage.fields.n.min() >= 0
-        assert mass(stage.fields.n) == pytest.approx(start, rel=1e-12)
+    solver, start = FieldSolver(spec), mass(fields.initial_fields(spec).n)
+    for period in schedule.periods(spec):
+        ((cells, *_),) = solver.advance_to(period.end, period, [period.end])
+        assert cells.min() >= 0
+        assert mass(cells) == pytest.approx(start, rel=1e-12)
 
 
 @pytest.mark.parametrize(("diffusion", "order"), [(0.004, 2), (1e-7, 1)])

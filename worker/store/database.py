@@ -54,7 +54,6 @@ def cause_of(error: BaseException) -> str:
 
 def _prepare_sqlite(connection: Any, record: Any) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA synchronous = FULL")
 
 
 def _parsed(url: str | URL) -> URL:
@@ -123,13 +122,14 @@ class Database:
         return self._reader.connect()
 
     @contextmanager
-    def writing(self, *, slow: bool = False) -> Iterator[Connection]:
+    def writing(self, *, slow: bool = False, durable: bool = True) -> Iterator[Connection]:
         """One transaction, committed if the block does not raise. It may raise `HeldUpError`.
 
-        `slow` says that a statement may rightly take longer than a lease.
+        `slow` says that a statement may rightly take longer than a lease. What only holds a
+        lease need not be `durable`, so SQLite does not wait for the disk.
         """
         transaction: AbstractContextManager[Connection]
-        transaction = self._on_sqlite() if self.is_sqlite else self._on_postgres(slow)
+        transaction = self._on_sqlite(durable) if self.is_sqlite else self._on_postgres(slow)
         messages: list[Message] = []
         with transaction as connection:
             connection.info["outbox"] = messages
@@ -143,8 +143,9 @@ class Database:
         return messages
 
     @contextmanager
-    def _on_sqlite(self) -> Iterator[Connection]:
+    def _on_sqlite(self, durable: bool) -> Iterator[Connection]:
         with self._sqlite_writer, self.engine.begin() as connection:
+            connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
         self.committed.set()

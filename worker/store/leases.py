@@ -67,7 +67,7 @@ def claim(database: Database, message: Message, seconds: float, *, is_alone: boo
     """The shard, unless it has been taken or has gone. Sends its family's next message."""
     is_there = (shards.c.number == message.shard) & turns.WAITING
     its_job = select(jobs).join_from(shards, jobs).where(is_there, jobs.c.id == message.job)
-    with database.writing() as connection:
+    with database.writing(durable=False) as connection:
         if (job := connection.execute(its_job).first()) is None:
             return None
         lock_family(connection, job.family)
@@ -93,14 +93,14 @@ def claim(database: Database, message: Message, seconds: float, *, is_alone: boo
 
 def renew(database: Database, lease: Lease, seconds: float, progress: float) -> bool:
     """False if the shard is no longer ours: its job has ended, or it was given to another."""
-    with database.writing() as connection:
+    with database.writing(durable=False) as connection:
         renewal = update(shards).values(lease_until=database.now() + seconds, progress=progress)
         return connection.execute(renewal.where(lease.is_held)).rowcount > 0
 
 
 def publish_progress(database: Database, job: Record) -> None:
     """It never goes back. A job that is being merged is passed over, so that nothing waits."""
-    with database.writing() as connection:
+    with database.writing(durable=False) as connection:
         own = shards.c.job == job.number
         left = connection.scalar(select(func.sum(1 - shards.c.progress)).where(own))
         share = ALMOST * (1 - (left or 0) / job.shard_count)
