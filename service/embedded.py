@@ -1,6 +1,7 @@
 """The whole service in one process: the same tasks and store, on SQLite and an in-memory queue."""
 
 import secrets
+import ssl
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -74,14 +75,18 @@ def private_service(folder: Path, *, with_worker: bool = True) -> Iterator[Clien
     settings = settings.model_copy(update={"api_keys": SecretStr(key), "root_path": ""})
     with ExitStack() as stack:
         database = stack.enter_context(opened(folder))
-        listener = stack.enter_context(listen("127.0.0.1", 0, settings))
-        stack.enter_context(serving(database, settings, listener))
+        listener = listen("127.0.0.1", 0, settings)
+        # Its one client is done by then. The server closes the listener.
+        stack.enter_context(serving(database, settings, listener, drain=False))
         if with_worker:
             # Imported here, so that a command with no worker starts sooner.
             from worker.hosted import working
 
             # One job needs only its own kernels.
             stack.enter_context(working(database, settings, warm=False))
-        # A proxy in the environment must not see requests to this process.
-        http = httpx.Client(timeout=120, trust_env=False)
+        # A proxy in the environment must not see requests to this process. They use no TLS, so
+        # no certificates are loaded.
+        http = httpx.Client(
+            timeout=120, trust_env=False, verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        )
         yield stack.enter_context(Client(url_of(listener), api_key=key, http=http))

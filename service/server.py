@@ -63,8 +63,10 @@ class _Server(uvicorn.Server):
 
 
 @contextmanager
-def serving(database: Database, settings: Settings, listener: socket.socket) -> Iterator[None]:
-    """Answers requests, from another thread, until the block ends."""
+def serving(
+    database: Database, settings: Settings, listener: socket.socket, *, drain: bool = True
+) -> Iterator[None]:
+    """Answers requests from another thread until the block ends; with `drain`, those begun too."""
     server = _Server(Backend(database, settings))
     thread = threading.Thread(target=server.run, args=([listener],), name="angio-http", daemon=True)
     thread.start()
@@ -72,4 +74,4 @@ def serving(database: Database, settings: Settings, listener: socket.socket) -> 
         yield
     finally:
         server.should_exit = True
-        thread.join(DRAIN_SECONDS + 0.5)
+        thread.join(DRAIN_SECONDS + 0.5 if drain else 0)
