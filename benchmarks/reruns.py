@@ -14,15 +14,16 @@ from tests.servers import ANGIO
 VALUES = np.linspace(1, 4, 20).round(3).tolist()
 # Prints the seconds and the megabytes that a job adds to a process that has loaded the kernels.
 MEASURED = """
-import json, resource, sys, time, angio
+import json, re, sys, time, angio
+def peak(): return int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
 angio.simulate({"grid": {"nodes": 21}, "days": 20, "parameters": {"haptotaxis": 0}}).summary()
 spec, runs = json.loads(sys.argv[1])
-before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+before, began = peak(), time.perf_counter()
 if runs:
     angio.sweep(spec, {"phi.values.2": [1 + 3 * index / runs for index in range(runs)]})
 else:
     angio.simulate(spec).summary()
-after = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+after = peak()
 print(time.perf_counter() - began, (after - before) / 1e3)
 """
 
