@@ -121,7 +121,7 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
 
 def test_a_worker_that_can_no_longer_work_exits_with_the_cause(site, tmp_path):
     command = sys.executable, "-c", BROKEN
-    here = site.start(*command, "run", "--data-dir", str(tmp_path))
+    here = site.start(*command, "serve", "--port", "0", "--data-dir", str(tmp_path))
     refused = site.start(ANGIO, "worker", broker_url=site.redis.url.replace("#", "!"))
     forking = celery_worker(site, slots=2)
     (own,) = site.workers()
