@@ -36,9 +36,10 @@ def _implied(kind: type[Section], section: dict[str, Any], name: str) -> Any:
     """What a key that is left out stands for, so that one part of it can be changed."""
     if _section_in(kind.model_fields[name].annotation) and kind.model_fields[name].default != []:
         return {}
-    with suppress(InputError):
-        return getattr(validated(kind, section), name)
-    return getattr(kind(), name)
+    for document in (section, {}):
+        with suppress(InputError):
+            return getattr(validated(kind, document), name)
+    return None
 
 
 def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:

@@ -137,6 +137,11 @@ def test_a_sweep_returns_its_seed_and_reaches_into_tables_that_were_left_out():
     assert pd.read_csv(io.BytesIO(table.to_csv())).seed[0] == table.seed
 
 
+def test_a_part_of_a_key_that_has_no_default_is_refused_at_that_key():
+    with pytest.raises(angio.InputError, match=r"^/vary/tumours\.0\.center\.0/0"):
+        angio.sweep({"tumours": [{"radius": 0.1}]}, {"tumours.0.center.0": [0.5]})
+
+
 def test_no_key_overrides_another():
     with pytest.raises(angio.InputError, match="'parameters' sets this too"):
         angio.sweep({}, {"parameters.haptotaxis": [0], "parameters": [{"haptotaxis": 1}]})
