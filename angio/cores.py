@@ -32,3 +32,8 @@ def available_threads(root: Path = Path("/")) -> int:
     """The cores that it may run on, within a container's quota. `root` holds /proc and /sys."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min([cores or 1, *_quotas(root)]))
+
+
+def threads_to_use(wanted: int | None) -> int:
+    """All that are available, unless the caller says otherwise."""
+    return max(1, int(wanted or available_threads()))

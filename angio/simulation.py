@@ -4,7 +4,7 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from angio.arrays import Array
-from angio.cores import available_threads
+from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
@@ -98,4 +98,4 @@ def simulate(
     `progress` is called with the share that is done, and may raise to stop the run.
     """
     checked = validated(RunSpec, spec or {}).seeded()
-    return run(checked, max(1, int(threads or available_threads())), progress)
+    return run(checked, threads_to_use(threads), progress)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from angio.cores import available_threads
+from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.spec.base import validated
 from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
@@ -36,7 +36,7 @@ def calibrate(
     table = simulate_draws(
         plan,
         range(plan.draws),
-        threads=max(1, int(threads or available_threads())),
+        threads=threads_to_use(threads),
         progress=portion(progress, 0, 0.97),
     )
     calibration = conclude(plan, table).with_table(table.to_npz())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from angio.arrays import Array
-from angio.cores import available_threads
+from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.results.agreement import difference
 from angio.results.result import Result
@@ -76,7 +76,7 @@ def fit(
     any of them with other bands or starting values.
     """
     options = validated(FitOptions, {"free": free, **tables})
-    spec, threads = options.starting_spec(result.spec), max(1, threads or available_threads())
+    spec, threads = options.starting_spec(result.spec), threads_to_use(threads)
     fresh = _fresh_run(result.spec, threads, portion(progress, 0, 0.2))
     before = result if "master" in result.spec.solvers else fresh
     equation = Equation.of(spec, threads, portion(progress, 0.2, 0.25))

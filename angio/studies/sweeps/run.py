@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-from angio.cores import available_threads
+from angio.cores import threads_to_use
 from angio.errors import SolverError
 from angio.progress import Progress, silent
 from angio.simulation import run
@@ -41,7 +41,7 @@ def sweep(
 ) -> Sweep:
     """Validates every combination, then runs them here. A run that diverges is a failed row."""
     plan = validated(SweepSpec, {"base": base, "vary": vary}).seeded()
-    runs, threads = plan.combinations(), max(1, int(threads or available_threads()))
+    runs, threads = plan.combinations(), threads_to_use(threads)
     largest = max(Cost.of(one.spec).memory_bytes for one in runs)
     at_once = max(1, min(threads, len(runs), MOST_BYTES // largest))
     done, is_over = [0.0] * len(runs), threading.Event()
