@@ -72,7 +72,7 @@ def inline(function: F) -> F:
 
 
 def reduction(function: F) -> F:
-    """Compiles a helper whose sums and maxima may be reordered into vector lanes."""
+    """Compiles a helper whose sums may be reordered into vector lanes."""
     return cast(F, numba.njit(fastmath=True, **_OPTIONS, **_INTERNAL)(function))
 
 
@@ -124,6 +124,18 @@ def _count_bits(typing_context: Any, bits: Any) -> Any:
     return numba.int64(numba.int64), generate
 
 
+def _larger(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = arguments[0].type
+        kind = ir.FunctionType(number, [number, number])
+        name = f"llvm.maxnum.{number.intrinsic_name}"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, arguments, fastmath=["fast"])
+
+    common = typing_context.unify_types(first, second)
+    return common(common, common), generate
+
+
 def _control_register(builder: Any, operation: str, cell: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{operation}")
@@ -154,4 +166,6 @@ vectorise_freely: Callable[[], None] = intrinsic(_vectorise_freely)
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 # ``array[index : index + BLOCK] = array[index + 1 : index + 1 + BLOCK]``, in vector registers.
 shift_block: Callable[[Any, int], None] = intrinsic(_shift_block)
+# The `max` of two numbers. A running maximum by Python's own keeps its loop from vectorising.
+larger: Callable[[float, float], float] = intrinsic(_larger)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
