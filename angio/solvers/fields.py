@@ -19,13 +19,13 @@ from angio.solvers.jit import (
     flush_subnormals,
     inline,
     kernel,
-    reduction,
+    larger,
     single,
     unsigned,
     vectorise_freely,
 )
-from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_bounds, tile_count
-from angio.solvers.stencil import Stencil, inflow
+from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_count, tile_span
+from angio.solvers.stencil import Stencil, move
 from angio.spec.schedule import Period
 from angio.spec.setup import Setup
 from angio.spec.stability import fastest_drift
@@ -110,20 +110,10 @@ def _react(k: Reaction, state: State, cells: Array, lattice: Lattice, steps: flo
 
 
 @inline
-def _advance_span(work: Work, old: Array, new: Array, rows: tuple[int, int], share: float) -> None:
-    vectorise_freely()
-    stencil, stride = work.stencil, unsigned(work.lattice.stride)
-    first, end = row_start(work.lattice, rows[0]), row_start(work.lattice, rows[1])
-    for node in range(unsigned(first), unsigned(end)):
-        change = inflow(stencil, old, node, stride) - stencil.loss[node] * old[node]
-        new[node] = old[node] + share * change
-
-
-@reduction
 def _largest(values: Array) -> float:
     largest = single(0)
     for node in range(unsigned(len(values))):
-        largest = max(largest, values[node])
+        largest = larger(largest, values[node])
     return largest
 
 
@@ -158,8 +148,8 @@ def _move_cells(work: Work, buffers: tuple[Array, Array], steps: int) -> tuple[A
         for tile in range(tile_count(work.lattice, count)):
             for lag in range(count):
                 old, new = buffers[lag & 1], buffers[1 - (lag & 1)]
-                rows = tile_bounds(work.lattice, tile, lag)
-                _advance_span(work, old, new, rows, single(1 / parts))
+                span = tile_span(work.lattice, tile, lag)
+                move(work.stencil, work.lattice, old, new, span, single(1 / parts))
     return (buffers[1], buffers[0]) if steps * parts % 2 else buffers
 
 

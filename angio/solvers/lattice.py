@@ -96,11 +96,12 @@ def tile_count(lattice: Lattice, steps: int) -> int:
 
 
 @inline
-def tile_bounds(lattice: Lattice, tile: int, lag: int) -> tuple[int, int]:
-    """The rows that a tile advances at its `lag`-th step.
+def tile_span(lattice: Lattice, tile: int, lag: int) -> tuple[int, int]:
+    """The nodes of the rows that a tile advances at its `lag`-th step.
 
     Several steps are taken in one pass over memory, each a row behind the one before, so that a
     tile stays in the cache and two buffers still suffice.
     """
     first = tile * lattice.tile_rows - lag
-    return min(max(first, 0), lattice.nodes), min(max(first + lattice.tile_rows, 0), lattice.nodes)
+    end = min(max(first + lattice.tile_rows, 0), lattice.nodes)
+    return row_start(lattice, min(max(first, 0), lattice.nodes)), row_start(lattice, end)

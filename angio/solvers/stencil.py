@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from angio.arrays import Array
-from angio.solvers.jit import inline, unsigned
+from angio.solvers.jit import inline, unsigned, vectorise_freely
 from angio.solvers.lattice import Lattice, row_start
 
 
@@ -18,12 +18,18 @@ class Stencil(NamedTuple):
 
 
 @inline
-def inflow(stencil: Stencil, values: Array, node: int, stride: int) -> float:
-    total: float = stencil.from_left[node] * values[node - stride]
-    total += stencil.from_right[node] * values[node + stride]
-    total += stencil.from_below[node] * values[node - unsigned(1)]
-    total += stencil.from_above[node] * values[node + unsigned(1)]
-    return total
+def move(
+    stencil: Stencil, lattice: Lattice, old: Array, new: Array, span: tuple[int, int], steps: float
+) -> None:
+    """One Euler step on these nodes, as long as that many of the stencil's."""
+    vectorise_freely()
+    stride, one = unsigned(lattice.stride), unsigned(1)
+    for node in range(unsigned(span[0]), unsigned(span[1])):
+        inflow = stencil.from_left[node] * old[node - stride]
+        inflow += stencil.from_right[node] * old[node + stride]
+        inflow += stencil.from_below[node] * old[node - one]
+        inflow += stencil.from_above[node] * old[node + one]
+        new[node] = old[node] + steps * (inflow - stencil.loss[node] * old[node])
 
 
 @inline
