@@ -37,10 +37,10 @@ def solve(
     walk_key = spec.walk, spec.rules.primary_vessel
     moves_key = spec.walk, spec.master.weights, spec.master.half_step, master is None
     # The fields, the moves and the equations take unequal times, so each has a thread.
-    solved = ahead(shared.history(spec, "fields", None, stages(spec)), threads)
-    moving = with_moves(spec, solved)
-    history = ahead(shared.history(spec, "moves", moves_key, moving), threads)
-    with shared.after_the_first(progress), closing(solved), closing(history):
+    solved = ahead(stages(spec), threads)
+    moving = ahead(with_moves(spec, shared.history(spec, "fields", None, solved)), threads)
+    history = shared.history(spec, "moves", moves_key, moving)
+    with shared.after_the_first(progress), closing(solved), closing(moving):
         arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
         is_steered = "ensemble" in spec.solvers and spec.coupling == "cells"
         builder = SteeringBuilder(spec) if is_steered and not steering else None

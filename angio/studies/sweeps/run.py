@@ -26,7 +26,8 @@ class _Abandoned(Exception):
 
 def _row(one: Combination, threads: int, progress: Progress, shared: Shared | None) -> SweepRow:
     try:
-        summary = run(one.spec, threads, progress, shared).summary()
+        # A row holds no network.
+        summary = run(one.spec.model_copy(update={"networks": 0}), threads, progress, shared).summary()
     except SolverError as error:
         return SweepRow(values=one.values, status="failed", error=str(error))
     return SweepRow(values=one.values, status="succeeded", summary=summary)
@@ -46,19 +47,19 @@ def sweep(
     at_once = max(1, min(threads, len(runs), MOST_BYTES // largest))
     done, is_over = [0.0] * len(runs), threading.Event()
 
-    def row(index: int, shared: Shared | None) -> SweepRow:
+    def row(index: int, shared: Shared | None, *, is_awaited: bool) -> SweepRow:
         def report(share: float) -> None:
             done[index] = share
             if is_over.is_set():
                 raise _Abandoned
 
-        return _row(runs[index], threads // at_once, report, shared)
+        return _row(runs[index], threads if is_awaited else threads // at_once, report, shared)
 
     with ThreadPoolExecutor(at_once, thread_name_prefix="angio-sweep") as pool:
         try:
             # A `Shared` is freed with the last of its runs.
             futures = {
-                index: pool.submit(row, index, shared)
+                index: pool.submit(row, index, shared, is_awaited=bool(shared) and index == group[0])
                 for group in same_fields(runs)
                 for shared in [Shared() if len(group) > 1 else None]
                 for index in group
