@@ -20,6 +20,7 @@ from angio.solvers.jit import (
     inline,
     kernel,
     larger,
+    reduction,
     single,
     unsigned,
     vectorise_freely,
@@ -67,6 +68,14 @@ class Reaction(NamedTuple):
     uptake: float
     production: float
     decay: float
+
+
+class Cells(NamedTuple):
+    """Of n. Only the mass is sure to show a value that is not finite."""
+
+    mass: float
+    lowest: float
+    highest: float
 
 
 class Work(NamedTuple):
@@ -172,6 +181,20 @@ def _advance(
     flush_subnormals(False)
 
 
+@reduction
+def _weighed(cells: Array, areas: Array) -> tuple[float, float, float]:
+    mass = highest = deepest = single(0)
+    for node in range(unsigned(len(cells))):
+        mass += areas[node] * cells[node]
+        highest, deepest = larger(highest, cells[node]), larger(deepest, -cells[node])
+    return mass, single(0) - deepest, highest
+
+
+@kernel
+def _weigh(cells: Array, areas: Array) -> tuple[float, float, float]:
+    return _weighed(cells, areas)
+
+
 def initial_fields(spec: Setup) -> Fields:
     axis, initial = spec.grid.axis, spec.initial
     c, f = initial.growth_factor.at(axis, axis), initial.fibronectin.at(axis, axis)
@@ -195,11 +218,11 @@ class _Scheme:
         most = SPARE_SUB_STEPS + int(4 * fastest_drift(spec) * grid.dt / grid.spacing)
         self._work = Work(lattice, positive, most, stencil)
         # Wall nodes are half cells, and a column of a halved lattice stands for its image too.
-        self._widths: Array = np.ones(grid.nodes, dtype)
-        self._widths[[0, -1]] = 0.5
+        widths = np.r_[0.5, np.ones(grid.nodes - 2), 0.5]
         column = np.arange(grid.nodes)
         column = np.minimum(column, column[::-1]) if lattice.is_halved else column
-        self._heights: Array = np.bincount(column, self._widths, lattice.columns).astype(dtype)
+        heights = np.bincount(column, widths, lattice.columns)
+        self._areas = lattice.flat(np.outer(widths, heights), dtype)
 
     def advance(self, state: State, steps: int, period: Period) -> State:
         if steps:
@@ -210,8 +233,8 @@ class _Scheme:
             _advance(transport, self._reaction, state, self._work, steps, blocks)
         return state
 
-    def mass(self) -> float:
-        return float(self._widths @ self._lattice.held(self.state.n) @ self._heights)
+    def cells(self) -> Cells:
+        return Cells._make(_weigh(self.state.n, self._areas))
 
     def fields(self, state: State, *, with_cells: bool = True) -> Fields:
         square = self._lattice.square
@@ -228,17 +251,17 @@ class FieldSolver:
         self.positive_from = 0 if spec.grid.scheme == "positive" else None
         self._spec, self._taken = spec, list[tuple[int, Period]]()
         self._scheme = _Scheme(spec, initial_fields(spec), positive=self.positive_from == 0)
-        self._initial_mass = self._scheme.mass()
+        self.cells = self._scheme.cells()
+        self._initial_mass = self.cells.mass
 
     def _centred_has_failed(self) -> bool:
-        state, (lowest, highest) = self._scheme.state, self.cell_range()
+        state, (mass, lowest, highest) = self._scheme.state, self.cells
         if self._spec.grid.scheme == "centred":
             bound = DIVERGED * max(4 * self._initial_mass, 1)
-            is_finite = np.isfinite(state.C).all() and np.isfinite(state.f).all()
+            is_finite = all(np.isfinite(values).all() for values in (mass, state.C, state.f))
             return not (-bound <= lowest <= highest <= bound and is_finite)
-        if not -MOST_NEGATIVE * highest <= lowest <= highest < np.inf:
-            return True
-        return abs(self._scheme.mass() - self._initial_mass) > MOST_MASS_DRIFT * self._initial_mass
+        is_kept = abs(mass - self._initial_mass) <= MOST_MASS_DRIFT * self._initial_mass
+        return not (is_kept and -MOST_NEGATIVE * highest <= lowest)
 
     def _change_scheme(self) -> None:
         if self._spec.grid.scheme == "centred":
@@ -260,6 +283,7 @@ class FieldSolver:
             copy = State._make(values.copy() for values in scheme.state)
             seen.append(scheme.fields(scheme.advance(copy, look - self.step, period)))
         scheme.advance(scheme.state, step - self.step, period)
+        self.cells = scheme.cells()
         if self.positive_from is None and self._centred_has_failed():
             self._change_scheme()
             return self.advance_to(step, period, looks)
@@ -270,6 +294,3 @@ class FieldSolver:
     def current(self) -> Fields:
         """A copy of C and f, ``[x][y]`` and in double precision. No move depends on n."""
         return self._scheme.fields(self._scheme.state, with_cells=False)
-
-    def cell_range(self) -> tuple[float, float]:
-        return self._scheme.state.n.min(), self._scheme.state.n.max()

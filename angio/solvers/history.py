@@ -50,7 +50,7 @@ def _solve(spec: Setup) -> Iterator[Stage]:
 
     for period in periods(spec):
         advance_to(period.middle, period)
-        fields, (lowest, highest) = solver.current(), solver.cell_range()
+        fields, (_, lowest, highest) = solver.current(), solver.cells
         cell_range[:] = min(cell_range[0], lowest), max(cell_range[1], highest)
         if period.middle < spec.steps:
             advance_to(period.end, period)
