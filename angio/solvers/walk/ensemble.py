@@ -156,17 +156,15 @@ def trace_networks(table: WalkTable, count: int, progress: Progress = silent) ->
     arrays, walker = {}, Walker(table)
     for replica in range(count):
         only = range(replica, replica + 1)
-        # A first pass says how long the trail is.
-        measures = walker.grow(only).measures[0]
-        trail = np.zeros(measures["moves"], TRAIL)
-        walker.tissue = walker.tissue._replace(trail=trail)
-        walker.grow(only)
+        # A replica whose trail does not fit is grown again.
+        while (measures := walker.grow(only).measures[0])["moves"] > len(walker.tissue.trail):
+            walker.tissue = walker.tissue._replace(trail=np.zeros(2 * measures["moves"], TRAIL))
         grown = walker.tissue.vessels[1 : 1 + len(table.initial_tips) + measures["births"]]
         vessels = np.zeros(len(grown), VESSEL_RECORD)
         for name in ("origin", "born", "ended", "fate"):
             vessels[name] = grown[name]
         vessels["parent"] = grown["parent"] - 1
         arrays[names.vessel_records(replica)] = vessels
-        arrays[names.trail(replica)] = trail.copy()
+        arrays[names.trail(replica)] = walker.tissue.trail[: measures["moves"]].copy()
         progress((replica + 1) / count)
     return arrays
