@@ -42,14 +42,21 @@ def _slopes(growth_factor: GrowthFactor, fibronectin: Fibronectin, nodes: int) -
     return growth_factor.at(at, at), c_slopes / spacing, f_slopes / spacing
 
 
+# Asked for by every check and schedule, and again for each run of a sweep.
+@lru_cache(maxsize=4)
+def _drift(
+    p: Parameters, growth_factor: GrowthFactor, fibronectin: Fibronectin, nodes: int
+) -> float:
+    c, c_slopes, f_slopes = _slopes(growth_factor, fibronectin, nodes)
+    along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
+    return math.sqrt((along * along + across * across).max())
+
+
 def fastest_drift(spec: Setup, parameters: Parameters | None = None) -> float:
     """The largest speed ``|χ(C)∇C + ρ∇f|`` at step 0; by default, under any of the treatments."""
     if parameters is None:
         return max(fastest_drift(spec, stretch.parameters) for stretch in spec.stretches())
-    p, initial = parameters, spec.initial
-    c, c_slopes, f_slopes = _slopes(initial.growth_factor, initial.fibronectin, spec.grid.nodes)
-    along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
-    return math.sqrt((along * along + across * across).max())
+    return _drift(parameters, spec.initial.growth_factor, spec.initial.fibronectin, spec.grid.nodes)
 
 
 def densest_cells(spec: Setup) -> float:
