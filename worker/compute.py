@@ -38,8 +38,14 @@ def warm_up() -> None:
         simulate({"walk": walk, "solvers": ["ensemble", "master", "continuum"], **tiny}, threads=1)
 
 
-def _encoded(arrays: Mapping[str, Array]) -> dict[str, bytes]:
-    return {name: encode(array) for name, array in arrays.items()}
+def _encoded(arrays: Mapping[str, Array], shared: Shared | None = None) -> dict[str, bytes]:
+    """The fields are over half of a run's bytes, so runs that share them encode them once."""
+    known: dict[str, bytes] = {}
+    if shared:
+        known = shared.recall("bytes") or shared.keep(
+            "bytes", None, _encoded(shared.recall("arrays"))
+        )
+    return {name: known.get(name) or encode(arrays[name]) for name in arrays}
 
 
 class Computer:
@@ -85,7 +91,7 @@ class Computer:
         shared = self._shared_by(spec.fields_key(), with_history=True) if is_shared else None
         result = run(spec, threads, progress, shared)
         with ThreadPoolExecutor(1) as pool:
-            encoded = pool.submit(_encoded, result.arrays)
+            encoded = pool.submit(_encoded, result.arrays, shared)
             summary = result.summary().model_dump_json()
         return Product(encoded.result(), outcome=summary)
 

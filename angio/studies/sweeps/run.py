@@ -27,7 +27,9 @@ class _Abandoned(Exception):
 def _row(one: Combination, threads: int, progress: Progress, shared: Shared | None) -> SweepRow:
     try:
         # A row holds no network.
-        summary = run(one.spec.model_copy(update={"networks": 0}), threads, progress, shared).summary()
+        summary = run(
+            one.spec.model_copy(update={"networks": 0}), threads, progress, shared
+        ).summary()
     except SolverError as error:
         return SweepRow(values=one.values, status="failed", error=str(error))
     return SweepRow(values=one.values, status="succeeded", summary=summary)
@@ -59,7 +61,9 @@ def sweep(
         try:
             # A `Shared` is freed with the last of its runs.
             futures = {
-                index: pool.submit(row, index, shared, is_awaited=bool(shared) and index == group[0])
+                index: pool.submit(
+                    row, index, shared, is_awaited=bool(shared) and index == group[0]
+                )
                 for group in same_fields(runs)
                 for shared in [Shared() if len(group) > 1 else None]
                 for index in group
