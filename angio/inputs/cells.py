@@ -36,6 +36,10 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
     @property
+    def numbered(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if NUMBER.fullmatch(cell)]
+
+    @property
     def has_numbers(self) -> bool:
         """Two or more, as any line of data has."""
         numbers = filter(NUMBER.fullmatch, self.cells)

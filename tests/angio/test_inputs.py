@@ -62,6 +62,9 @@ SAME = {
     "notes after spaces": b"edge phi notes\n0.25 0 see page 2\n0.5 1.5\n1 4",
     "spaces and decimal commas": b"0,25 0,0\n0,5 1,5\n1,0 4,0",
     "a title with numbers": b"replicas,800,seed,7\nedge,phi\n2 mm,1/day\n0.25,0\n0.5,1.5\n1,4",
+    "a number in a heading": b"edge,phi (dt=0.01)\n0.25,0\n0.5,1.5\n1,4",
+    "a number as a note": b"notes,edge,phi\n2019,0.25,0\n,0.5,1.5\nfit,1,4",
+    "NumPy, with loose words": b"# from to branching rate\n0,0.25,0\n0.25,0.5,1.5\n0.5,1,4",
     "a title in spaces": b"Mobility table\n0.25 0\n0.5 1.5\n1 4",
     "headings of two words": b"upper edge phi\n0.25 0\n0.5 1.5\n1 4",
     "headings in Cyrillic": "край;фи\n0,25;0\n0,5;1,5\n1;4".encode("cp1251"),
@@ -84,6 +87,15 @@ RISING = {
     "Run 3 of 10\nr\tp": "{edge}\t{value}",
     "Mobility,,\nwhere,how fast": "{edge},{value}",
     "% spread, x": "{value},{edge}",
+    "mobility upper edge": "{value} {edge}",
+    "y,normalised x": "{value},{edge}",
+    "speed,position from vessel": "{value},{edge}",
+    "r,speed at edge": "{edge},{value}",
+    "r,max value": "{edge},{value}",
+    "# phi values": "{edge},{value}",
+    "# Tumour edge": "{edge},{value}",
+    "# phi vs x": "{edge} {value}",
+    "Results by position": "{edge} {value}",
 }
 REFUSED = {
     b"": "no line holds",
@@ -115,12 +127,14 @@ REFUSED = {
     b"up to 0.25,zero\n0.5,1.5\n1,4": "line 1, column 1: 'up to 0.25'",
     "0.5,1\n1,10²".encode(): "line 2, column 2: '10²'",
     b"x,phi,sd\n0.5,1 a day,0.1\n1,2 a day,0.1": "line 2, column 2: '1 a day'",
-    b"max mobility position\n0.6 0.3\n1 1": "1: either column",
-    b"p upper edge\n0.6 0.3\n1 1": "either column could",
-    b"y,normalised x\n0.6,0.3\n1,1": "either column",
-    b"Mobility table\n0.3 0.6\n1 1": "line 1: either column",
+    b"edge,phi\nx<0.25,rate unknown\n0.5,1.5\n1,4": "line 2, column 1: 'x<0.25'",
+    b"from,to,phi\n,0.25,0\n0.25,0.5,1.5\n0.5,1,4": "line 2: ',0.25,0' has 2 column",
+    b"max mobility position\n0.6 0.3\n1 1": "line 1: .*'max mobility, position' are unclear",
+    b"p upper edge\n0.6 0.3\n1 1": "line 1: .*'p upper, edge' are unclear",
+    b"Mobility table\n0.3 0.6\n1 1": "line 1: .*'Mobility, table' are unclear",
+    b"".join(b"%g,1\n" % (band / 1001) for band in range(1, 1002)): "line 1001: .*at most 1,?000",
     b"0,0.25,0\n1,0.5,1.5\n2,1,4": "line 2: this band starts at",
-    b"1,2,3,4,5": "5 columns hold numbers",
+    b"1,2,3,4,5": "line 1: .* has 5 column",
 }
 
 
@@ -183,6 +197,7 @@ def test_what_is_wrong_or_ambiguous_is_named(data, message):
         ("C_max,phi", "growth_factor"),
         ("edge (C),phi", "growth_factor"),
         ("edge,φ(C)", "growth_factor"),
+        ("distance from VEGF source,phi", "x"),
         ("x,growth rate", "x"),
         ("x,C", "x"),
         ("column C,column D", "x"),
@@ -191,6 +206,11 @@ def test_what_is_wrong_or_ambiguous_is_named(data, message):
 def test_a_heading_says_what_the_edges_are(header, over):
     table = parse_table(f"{header}\n0.5,0\n1,2".encode())
     assert table.model_dump() == {"over": over, "edges": [0.5, 1], "values": [0, 2]}
+
+
+@pytest.mark.parametrize("header", ["growth factor phi", "# C (a.u.) phi", "C max phi"])
+def test_headings_split_by_spaces_name_the_growth_factor(header):
+    assert parse_table(f"{header}\n0.5 0\n1 2".encode()).over == "growth_factor"
 
 
 def test_edges_of_growth_factor_need_not_end_at_1(tmp_path):
