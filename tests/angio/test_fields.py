@@ -37,11 +37,13 @@ def solved(spec):
         }
     ),
     st.integers(30, 35),
+    st.sampled_from([{}, {"walk": "anderson_chaplain", "master": {"weights": "walk"}}]),
 )
-def test_any_reasonable_parameters_run_for_thirty_days(parameters, nodes):
+def test_any_reasonable_parameters_run_for_thirty_days(parameters, nodes, walk):
     days, grid = [0, 3, 10, 30], {"nodes": nodes}
     spec = {"parameters": parameters, "days": 30, "snapshot_days": days, "grid": grid}
-    result = angio.simulate(spec | {"replicas": 2}, threads=1)
+    result = angio.simulate(spec | walk | {"replicas": 2}, threads=1)
+    assert result.summary().master_minimum >= 0
     for snapshot in map(result.fields, days):
         assert min(snapshot.n.min(), snapshot.C.min(), snapshot.f.min()) >= 0
         assert mass(snapshot.n) == pytest.approx(mass(result.fields(0).n), rel=0.01)
