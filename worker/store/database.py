@@ -104,8 +104,8 @@ class Database:
             self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         # SQLite's own wait for its one writer is by sleeping, which is slow and unfair.
         self._sqlite_writer = threading.Lock()
-        # Set after each of this process's SQLite transactions.
-        self.committed = threading.Event()
+        # Set when one of this process's SQLite transactions has ended a job.
+        self.ended = threading.Event()
         # Given each message of a transaction that has committed. Unsent ones only cost time.
         self.publish: Callable[[Message], None] = lambda message: None
 
@@ -130,17 +130,16 @@ class Database:
         """
         transaction: AbstractContextManager[Connection]
         transaction = self._on_sqlite(durable) if self.is_sqlite else self._on_postgres(slow)
-        messages: list[Message] = []
+        actions: list[Callable[[], None]] = []
         with transaction as connection:
-            connection.info["outbox"] = messages
+            connection.info["after_commit"] = actions
             yield connection
-        for message in messages:
-            self.publish(message)
+        for action in actions:
+            action()
 
     @staticmethod
-    def outbox(connection: Connection) -> list[Message]:
-        messages: list[Message] = connection.info["outbox"]
-        return messages
+    def after_commit(connection: Connection, action: Callable[[], None]) -> None:
+        connection.info["after_commit"].append(action)
 
     @contextmanager
     def _on_sqlite(self, durable: bool) -> Iterator[Connection]:
@@ -148,7 +147,6 @@ class Database:
             connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
-        self.committed.set()
 
     @contextmanager
     def _on_postgres(self, slow: bool) -> Iterator[Connection]:

@@ -17,8 +17,10 @@ RECONNECT_SECONDS = 1.0
 
 
 def announce(database: Database, connection: Connection) -> None:
-    """Listeners hear of it when the transaction commits. On SQLite they hear of every commit."""
-    if not database.is_sqlite:
+    """Listeners hear of it when the transaction commits."""
+    if database.is_sqlite:
+        database.after_commit(connection, database.ended.set)
+    else:
         connection.exec_driver_sql(f"NOTIFY {CHANNEL}")
 
 
@@ -46,8 +48,8 @@ def hints(database: Database) -> Iterator[None]:
     """Blocks until each next hint, without end. One listener to a `Database`."""
     while True:
         if database.is_sqlite:
-            database.committed.wait()
-            database.committed.clear()
+            database.ended.wait()
+            database.ended.clear()
             yield
         else:
             yield from _notifications(database)

@@ -25,7 +25,7 @@ def queue(database: Database, connection: Connection, message: Message) -> None:
     """The message is published once the transaction has committed."""
     its_shard = update(shards).where(shards.c.number == message.shard)
     connection.execute(its_shard.values(queued_at=database.now()))
-    database.outbox(connection).append(message)
+    database.after_commit(connection, lambda: database.publish(message))
 
 
 def queue_next(database: Database, connection: Connection, family: str) -> None:
