@@ -31,7 +31,7 @@ def encode(array: Array) -> bytes:
     np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
     # Unlike `tobytes` alone, `copy` lets other threads run.
     planes = array.reshape(-1).view(np.uint8).reshape(-1, array.itemsize).T.copy().tobytes()
-    return zstandard.ZstdCompressor(level=1, write_checksum=True).compress(
+    return zstandard.ZstdCompressor(level=-1, write_checksum=True).compress(
         header.getvalue() + planes
     )
 
