@@ -86,6 +86,7 @@ class Node:
             self._runner.computer.forget_tables()
         if self._is_settled():
             leases.recover(self._database, self._settings.max_attempts)
+        self._database.tidy()
 
     def stop(self) -> None:
         """Gives every shard back, so that a restart counts against no job."""

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 Record = Row[*tuple[Any, ...]]
 
 SQLITE_BUSY_SECONDS = 20
+# A commit moves the log into the file only past this, since a worker's `tidy` does it sooner.
+SQLITE_LOG_PAGES = 10_000
 LOCK_SECONDS = 1.0
 SHORTEST_SILENCE_SECONDS = 3.0
 SLOW_STATEMENT_SECONDS = 3600.0
@@ -54,6 +56,7 @@ def cause_of(error: BaseException) -> str:
 
 def _prepare_sqlite(connection: Any, record: Any) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute(f"PRAGMA wal_autocheckpoint = {SQLITE_LOG_PAGES}")
 
 
 def _parsed(url: str | URL) -> URL:
@@ -166,6 +169,12 @@ class Database:
                 if postgres.evict(connection, self._lease_seconds / 2):
                     log.warning("Ended the transaction of a process that has fallen silent")
             raise HeldUpError("another transaction holds a lock") from None
+
+    def tidy(self) -> None:
+        """Moves SQLite's log into its file, so that no commit has to wait for that."""
+        if self.is_sqlite:
+            with self.reading() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
 
     def now(self) -> ColumnElement[float]:
         """The database's clock, so that workers' clocks need not agree."""
