@@ -57,6 +57,7 @@ class Walker:
         shapes = samples, (len(Fate), samples), schedule.steps + 1
         self._events = Events._make(np.zeros(shape, np.int64) for shape in shapes)
         self._distributions: dict[str, Array] = {}
+        self._untallied: list[Records] = []
 
     def grow(self, replicas: range) -> Records:
         """Each of these replicas' own records."""
@@ -72,15 +73,24 @@ class Walker:
         return batch
 
     def add(self, replicas: range) -> None:
-        batch = self.grow(replicas)
-        sums = tally.of_replicas(batch.counts, batch.measures)
-        self._distributions = tally.merge(self._distributions, sums)
+        self._untallied.append(batch := self.grow(replicas))
+        # A tally costs as much for one replica as for dozens.
+        if sum(len(waiting.counts) for waiting in self._untallied) >= self.largest_slice:
+            self._tally()
         rows = slice(replicas.start, replicas.stop)
         listed = self._listed[rows]
         listed[:] = batch.listed[: len(listed)].view(np.int32).reshape(listed.shape)
         self._arrival_steps[rows] = batch.measures["first_arrival"][: len(listed)]
 
+    def _tally(self) -> None:
+        if self._untallied:
+            counts = np.concatenate([batch.counts for batch in self._untallied])
+            measures = np.concatenate([batch.measures for batch in self._untallied])
+            sums = tally.of_replicas(counts, measures)
+            self._distributions, self._untallied = tally.merge(self._distributions, sums), []
+
     def arrays(self) -> dict[str, Array]:
+        self._tally()
         arrays = self._distributions | {
             names.INSIDE: self._inside_change.cumsum(),
             names.BIRTHS: self._events.births,
