@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from angio.results.counts import TipCount
-from angio.results.snapshots import density_at
+from angio.results.smoothing import smooth
+from angio.results.snapshots import tips_by_node
 
 
 class DensityDifference(BaseModel):
@@ -24,16 +25,18 @@ class Difference(BaseModel):
 def difference(equation: TipCount, solver: str, ensemble: TipCount) -> Difference:
     """Between the runs that these are the counts of, which share their samples and snapshots."""
     gap = np.abs(equation.curves()[solver] - ensemble.curves()["ensemble"])
-    spec, snapshots = equation.source.spec, []
+    spec, their_spec, snapshots = equation.source.spec, ensemble.source.spec, []
     for step in spec.snapshot_steps:
-        ours = density_at(equation.source, solver, step, True).values.astype(float)
-        theirs = density_at(ensemble.source, "ensemble", step, True).values.astype(float)
-        has_tips = theirs.max() > 0
+        ours = smooth(spec, tips_by_node(spec, equation.source.arrays, solver, step))
+        theirs = smooth(
+            their_spec, tips_by_node(their_spec, ensemble.source.arrays, "ensemble", step)
+        )
+        peak, gaps = theirs.max(), np.abs(ours - theirs)
         snapshots.append(
             DensityDifference(
                 day=spec.day_of(step),
-                peak_ratio=ours.max() / theirs.max() if has_tips else None,
-                l1_distance=np.abs(ours - theirs).sum() / theirs.sum() if has_tips else None,
+                peak_ratio=ours.max() / peak if peak else None,
+                l1_distance=gaps.sum() / theirs.sum() if peak else None,
             )
         )
     return Difference(

@@ -1,6 +1,7 @@
 """Arrays on the lattice at one step, indexed ``[x][y]``."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from angio.results import names
 from angio.results.smoothing import smooth
 from angio.results.source import Source
 from angio.results.view import View
+from angio.spec.run import RunSpec
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,32 +61,35 @@ class VesselDensity(Snapshot):
         return {"values": self.values}
 
 
-def _where(source: Source, step: int) -> tuple[int, float, Array, Array]:
-    spec = source.spec
+def _where(spec: RunSpec, step: int) -> tuple[int, float, Array, Array]:
     return step, spec.day_of(step), spec.grid.axis, spec.grid.axis
 
 
-def density_at(source: Source, solver: str, step: int, smoothed: bool) -> Density:
-    spec = source.spec
+def tips_by_node(spec: RunSpec, arrays: Mapping[str, Array], solver: str, step: int) -> Array:
     if solver == "ensemble":
-        tips = source.arrays[names.tips(step)] / spec.replicas
-        values, smoothed = smooth(spec, tips), True
-    else:
-        values = source.arrays[names.density(solver, step)]
-        tips = values.astype(float) * spec.grid.spacing**2
-        # The wall nodes are half cells, and hold tips at step 0 only.
-        for wall in (tips[0], tips[-1], tips[:, 0], tips[:, -1]):
-            wall /= 2
-        values = smooth(spec, tips) if smoothed else values
+        return arrays[names.tips(step)] / spec.replicas
+    tips: Array = np.multiply(
+        arrays[names.density(solver, step)], spec.grid.spacing**2, dtype=float
+    )
+    # The wall nodes are half cells, and hold tips at step 0 only.
+    for wall in (tips[0], tips[-1], tips[:, 0], tips[:, -1]):
+        wall /= 2
+    return tips
+
+
+def density_at(source: Source, solver: str, step: int, smoothed: bool) -> Density:
+    spec, smoothed = source.spec, smoothed or solver == "ensemble"
+    tips = tips_by_node(spec, source.arrays, solver, step)
+    values = smooth(spec, tips) if smoothed else source.arrays[names.density(solver, step)]
     count, values = float(tips.sum()), values.astype(np.float32)
-    return Density(*_where(source, step), solver, smoothed, count, values, _source=source)
+    return Density(*_where(spec, step), solver, smoothed, count, values, _source=source)
 
 
 def fields_at(source: Source, step: int) -> FieldSnapshot:
     n, c, f = source.arrays[names.fields(step)]
-    return FieldSnapshot(*_where(source, step), n, c, f, _source=source)
+    return FieldSnapshot(*_where(source.spec, step), n, c, f, _source=source)
 
 
 def vessels_at(source: Source, step: int) -> VesselDensity:
-    covered = source.of_the_ensemble(names.vessels(step), "vessel density")
-    return VesselDensity(*_where(source, step), covered / source.spec.replicas, _source=source)
+    spec, covered = source.spec, source.of_the_ensemble(names.vessels(step), "vessel density")
+    return VesselDensity(*_where(spec, step), covered / spec.replicas, _source=source)
