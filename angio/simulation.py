@@ -18,6 +18,7 @@ from angio.spec.base import validated
 from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
 from angio.spec.schedule import periods
+from angio.spec.sweep import moves_key
 
 
 class Solution(NamedTuple):
@@ -31,15 +32,14 @@ def solve(
     spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
 ) -> Solution:
     """At most one pass over the fields, which feeds every solver."""
-    shared = shared or Shared(with_history=False)
+    shared = shared or Shared()
     master = MasterEquation(spec) if "master" in spec.solvers else None
     continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
     walk_key = spec.walk, spec.rules.primary_vessel
-    moves_key = spec.walk, spec.master.weights, spec.master.half_step, master is None
     # The fields, the moves and the equations take unequal times, so each has a thread.
     solved = ahead(stages(spec), threads)
     moving = ahead(with_moves(spec, shared.history(spec, "fields", None, solved)), threads)
-    history = shared.history(spec, "moves", moves_key, moving)
+    history = shared.history(spec, "moves", moves_key(spec), moving)
     with shared.after_the_first(progress), closing(solved), closing(moving):
         arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
         is_steered = "ensemble" in spec.solvers and spec.coupling == "cells"

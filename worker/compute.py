@@ -29,6 +29,7 @@ from worker.store.leases import Lease, Product
 
 # Long runs take turns, so one table would be solved again and again.
 KEPT_TABLES = 3
+HISTORIES = {Role.SHARING: ("moves",), Role.SHARING_FIELDS: ("fields", "moves")}
 
 
 def warm_up() -> None:
@@ -54,7 +55,7 @@ class Computer:
     def __init__(self, database: Database) -> None:
         self._database, self._lock = database, threading.Lock()
         # A sweep's runs share the fields' whole history, which is large; shards only a table.
-        self._shared: dict[bool, LRUCache[str, Shared]] = {
+        self._shared: dict[bool, LRUCache[tuple[str, ...], Shared]] = {
             True: LRUCache(1),
             False: LRUCache(KEPT_TABLES),
         }
@@ -64,14 +65,15 @@ class Computer:
             for kept in self._shared.values():
                 kept.clear()
 
-    def _shared_by(self, key: str, *, with_history: bool) -> Shared:
+    def _shared_by(self, key: str, *histories: str) -> Shared:
         with self._lock:
-            return self._shared[with_history].setdefault(key, Shared(with_history=with_history))
+            return self._shared[bool(histories)].setdefault((key, *histories), Shared(*histories))
 
     def compute(self, lease: Lease, threads: int, progress: Progress) -> Product:
         steps = {
             Role.WHOLE: self._whole,
             Role.SHARING: self._whole,
+            Role.SHARING_FIELDS: self._whole,
             Role.LEAD: self._part,
             Role.REPLICAS: self._part,
             Role.SUMMARY: self._summary,
@@ -87,8 +89,8 @@ class Computer:
 
     def _whole(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = RunSpec.model_validate_json(lease.job.spec)
-        is_shared = lease.role == Role.SHARING
-        shared = self._shared_by(spec.fields_key(), with_history=True) if is_shared else None
+        histories = HISTORIES.get(lease.role)
+        shared = self._shared_by(spec.fields_key(), *histories) if histories else None
         result = run(spec, threads, progress, shared)
         with ThreadPoolExecutor(1) as pool:
             encoded = pool.submit(_encoded, result.arrays, shared)
@@ -98,7 +100,7 @@ class Computer:
     def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = RunSpec.model_validate_json(lease.job.spec)
         solving = portion(progress, 0, 0.3)
-        shared = self._shared_by(lease.job.id, with_history=False)
+        shared = self._shared_by(lease.job.id)
         if lease.role == Role.LEAD:
             arrays, table = solve(spec, threads=threads, progress=solving, shared=shared)
             assert table is not None
@@ -111,7 +113,7 @@ class Computer:
 
     def _draws(self, lease: Lease, threads: int, progress: Progress) -> Product:
         plan, draws = CalibrationSpec.model_validate_json(lease.job.spec), lease.replicas
-        shared = self._shared_by(lease.job.id, with_history=False)
+        shared = self._shared_by(lease.job.id)
         table = simulate_draws(plan, draws, threads=threads, progress=progress, shared=shared)
         # The names sort as the draws do.
         part = {f"draws/{draws.start:09}": np.frombuffer(table.to_npz(), np.uint8)}

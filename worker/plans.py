@@ -14,7 +14,7 @@ from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
-from angio.spec.sweep import Combination, SweepSpec, same_fields
+from angio.spec.sweep import Combination, SweepSpec, have_the_same_moves, same_fields
 from angio.studies.calibrations.cost import cost_of
 from angio.studies.calibrations.probes import probes_of
 
@@ -33,8 +33,9 @@ OBSERVATIONS = re.compile(r'(?<="observations":)\[.*\](?=,"noise":)')
 class Role(StrEnum):
     # A run in one piece.
     WHOLE = "whole"
-    # The same, in a sweep where other runs have the same fields.
+    # The same, in a sweep where other runs have the same fields and moves, or the fields alone.
     SHARING = "sharing"
+    SHARING_FIELDS = "sharing_fields"
     # The deterministic solvers, the kept networks and the first replicas.
     LEAD = "lead"
     REPLICAS = "replicas"
@@ -91,11 +92,11 @@ def plan_fit(spec: FitSpec) -> Plan:
 
 def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
     """Runs with the same fields are queued together, so that a worker solves those once."""
-    runs = {
-        index: plan_run(combinations[index].spec, Role.SHARING if group[1:] else Role.WHOLE)
-        for group in same_fields(combinations)
-        for index in group
-    }
+    runs = {}
+    for group in same_fields(combinations):
+        role = Role.SHARING if have_the_same_moves(combinations, group) else Role.SHARING_FIELDS
+        for index in group:
+            runs[index] = plan_run(combinations[index].spec, role if group[1:] else Role.WHOLE)
     rows = [{"id": runs[index].id, "values": one.values} for index, one in enumerate(combinations)]
     return Plan(
         "sweep", spec.model_dump_json(), [], outcome=json.dumps(rows), runs=[*runs.values()]

@@ -17,6 +17,7 @@ from angio.spec.setup import Setup
 T = TypeVar("T")
 
 PERIODS_AHEAD = 3
+NO_FIELDS = Fields(*np.zeros((3, 0, 0)))
 
 
 class Stage(NamedTuple):
@@ -65,12 +66,13 @@ def stages(spec: Setup) -> Iterator[Stage]:
 
 
 def with_moves(spec: Setup, solved: Iterator[Stage]) -> Iterator[tuple[Stage, Moves]]:
+    """Past this point only the continuum equation needs C and f, so other runs let go of them."""
     before = None
     for stage in solved:
         fields, parameters = stage.fields, stage.period.parameters
         if not (before and before.fields is fields and before.period.parameters is parameters):
             before, moves = stage, moves_in(spec, fields, parameters)
-        yield stage, moves
+        yield stage if "continuum" in spec.solvers else stage._replace(fields=NO_FIELDS), moves
 
 
 def ahead(items: Iterator[T], threads: int) -> Generator[T, None, None]:

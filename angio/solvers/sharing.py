@@ -13,14 +13,18 @@ T = TypeVar("T")
 
 # A longer history is not kept. The walk's table always is, since one run needs it whole anyway.
 MOST_HISTORY_BYTES = 200 * 2**20
-HISTORY_BYTES_PER_NODE = 36
+# Of C and f together, and of one set of four probabilities.
+BYTES_PER_NODE = 16
 
 
 class Shared:
-    """For runs with one `Setup.fields_key`. It holds the latest value of each kind."""
+    """For runs with one `Setup.fields_key`. It holds the latest value of each kind.
 
-    def __init__(self, *, with_history: bool = True) -> None:
-        self._with_history = with_history
+    `histories` are kept period by period: the "moves", and for runs with other moves the "fields".
+    """
+
+    def __init__(self, *histories: str) -> None:
+        self._histories = histories
         self._latest: dict[str, tuple[Hashable, Any]] = {}
         self._first = threading.Lock()
 
@@ -47,8 +51,13 @@ class Shared:
 
     def history(self, spec: Setup, kind: str, key: Hashable, items: Iterator[T]) -> Iterator[T]:
         """One item for each period. `items` is not touched if they are kept."""
-        size = period_count(spec) * spec.grid.nodes**2 * HISTORY_BYTES_PER_NODE
-        if not self._with_history or size > MOST_HISTORY_BYTES:
+        has_two_sets = spec.walk == "anderson_chaplain" or spec.master.half_step == "tau"
+        has_fields = "fields" in self._histories or "continuum" in spec.solvers
+        size = period_count(spec) * spec.grid.nodes**2 * BYTES_PER_NODE
+        if (
+            kind not in self._histories
+            or size * (1 + has_two_sets + has_fields) > MOST_HISTORY_BYTES
+        ):
             yield from items
         elif kept := self.recall(kind, key):
             yield from kept

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import angio
 from angio.exports.door import PARTS
-from angio.solvers import history
+from angio.solvers import history, sharing
+from angio.spec.schedule import period_count
 from tests.specs import DIVERGING, SMALL
 
 BRIEF = {"days": 0.5, "replicas": 30, "seed": 0}
@@ -151,7 +152,27 @@ def test_no_key_overrides_another():
         angio.RunSpec().replace(haptotaxis=0)
 
 
-def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(monkeypatch):
+@pytest.fixture
+def solves(monkeypatch):
+    solver, solved = history.FieldSolver, []
+    monkeypatch.setattr(history, "FieldSolver", lambda spec: solved.append(1) or solver(spec))
+    return solved
+
+
+@pytest.mark.parametrize(
+    ("vary", "count"),
+    [({"phi.values.2": [1, 2, 3]}, 1), ({"master.half_step": ["fields", "tau"]}, 2)],
+)
+def test_a_history_is_kept_only_if_it_fits(vary, count, solves, monkeypatch):
+    base = angio.RunSpec(**SMALL)
+    room_for_moves_alone = 20 * base.grid.nodes**2 * period_count(base)
+    monkeypatch.setattr(sharing, "MOST_HISTORY_BYTES", room_for_moves_alone)
+    rows = angio.sweep(base, vary, threads=2).rows
+    assert len(solves) == count
+    assert rows[-1].summary == angio.simulate(base.replace(rows[-1].values)).summary()
+
+
+def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(solves):
     base = angio.RunSpec(**SMALL, solvers=["ensemble", "master", "continuum"], treatments=[{}])
     vary = {
         "treatments.0.branching": [1, 0.5],
@@ -160,8 +181,6 @@ def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(m
         "rules.primary_vessel": ["blocks", "absorbs"],
         "parameters.haptotaxis": [0.2, 0.1],
     }
-    solver, solves = history.FieldSolver, []
-    monkeypatch.setattr(history, "FieldSolver", lambda spec: solves.append(1) or solver(spec))
     rows = angio.sweep(base.replace(days=4), vary, threads=3).rows
     assert len(solves) == 2
     for row in rows:

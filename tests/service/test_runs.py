@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import angio
 from angio.exports.door import MEDIA_TYPES, PARTS
+from angio.spec.labels import WALKS
 from tests.specs import DIVERGING, ENDLESS, SMALL
 
 
@@ -201,8 +202,9 @@ def test_measured_fields_are_stored_whole_and_left_out_of_lists(api):
     assert (run.spec.name, run.spec.initial.fibronectin.values) == ("measured", values.tolist())
 
 
-def test_a_sweep_whose_runs_share_fields_gives_the_librarys_rows_and_its_seed(api):
-    vary = {"phi.values.2": [1, 2, 3], "parameters.haptotaxis": [0.1, 0.2]}
+@pytest.mark.parametrize("first", [{"phi.values.2": [1, 2, 3]}, {"walk": list(WALKS)}])
+def test_a_sweep_whose_runs_share_fields_gives_the_librarys_rows_and_its_seed(api, first):
+    vary = first | {"parameters.haptotaxis": [0.1, 0.2]}
     job = api.get(api.completed({"base": SMALL | {"seed": None}, "vary": vary}, "sweeps")).json()
     here = angio.sweep(job["spec"]["base"], vary)
     assert [row["summary"] for row in job["rows"]] == [r.summary.model_dump() for r in here.rows]

@@ -35,7 +35,7 @@ class _Experiment:
         key = run.fields_key()
         with self._lock:
             kept: Shared | None = self._shared.recall("draws", key)
-            return kept or self._shared.keep("draws", key, Shared(with_history=False))
+            return kept or self._shared.keep("draws", key, Shared())
 
     def _listed(self, run: RunSpec, draw: int, progress: Progress) -> Array:
         """``[specimen][snapshot][measure]``, from replicas that no other draw has."""

@@ -12,7 +12,7 @@ from angio.solvers.sharing import Shared
 from angio.spec.base import validated
 from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
-from angio.spec.sweep import Combination, SweepSpec, same_fields
+from angio.spec.sweep import Combination, SweepSpec, have_the_same_moves, same_fields
 from angio.studies.sweeps.table import Sweep, SweepRow
 
 # Runs go side by side only while they need less than this together.
@@ -33,6 +33,12 @@ def _row(one: Combination, threads: int, progress: Progress, shared: Shared | No
     except SolverError as error:
         return SweepRow(values=one.values, status="failed", error=str(error))
     return SweepRow(values=one.values, status="succeeded", summary=summary)
+
+
+def _shared_by(runs: list[Combination], group: list[int]) -> Shared | None:
+    if len(group) == 1:
+        return None
+    return Shared("moves") if have_the_same_moves(runs, group) else Shared("fields", "moves")
 
 
 def sweep(
@@ -65,7 +71,7 @@ def sweep(
                     row, index, shared, is_awaited=bool(shared) and index == group[0]
                 )
                 for group in same_fields(runs)
-                for shared in [Shared() if len(group) > 1 else None]
+                for shared in [_shared_by(runs, group)]
                 for index in group
             }
             # The caller's `progress` is called from the caller's thread.
