@@ -55,22 +55,24 @@ def sweep(
     at_once = max(1, min(threads, len(runs), MOST_BYTES // largest))
     done, is_over = [0.0] * len(runs), threading.Event()
 
-    def row(index: int, shared: Shared | None, *, is_awaited: bool) -> SweepRow:
+    groups = same_fields(runs)
+    # Others wait for the first run of a group, and the threads have nothing to do after the last.
+    urgent = {group[0] for group in groups if group[1:]} | {groups[-1][-1]}
+
+    def row(index: int, shared: Shared | None) -> SweepRow:
         def report(share: float) -> None:
             done[index] = share
             if is_over.is_set():
                 raise _Abandoned
 
-        return _row(runs[index], threads if is_awaited else threads // at_once, report, shared)
+        return _row(runs[index], threads if index in urgent else threads // at_once, report, shared)
 
     with ThreadPoolExecutor(at_once, thread_name_prefix="angio-sweep") as pool:
         try:
             # A `Shared` is freed with the last of its runs.
             futures = {
-                index: pool.submit(
-                    row, index, shared, is_awaited=bool(shared) and index == group[0]
-                )
-                for group in same_fields(runs)
+                index: pool.submit(row, index, shared)
+                for group in groups
                 for shared in [_shared_by(runs, group)]
                 for index in group
             }
