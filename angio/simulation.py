@@ -82,7 +82,8 @@ def run(spec: RunSpec, threads: int, progress: Progress, shared: Shared | None =
     arrays, table = solve(spec, threads=threads, progress=solving, shared=shared)
     if table is not None:
         walking = portion(progress, solved, 1)
-        arrays |= trace_networks(table, spec.kept_networks, portion(walking, 0, 0))
+        if spec.kept_networks:
+            arrays |= trace_networks(table, spec.kept_networks, portion(walking, 0, 0))
         arrays |= run_replicas(table, range(spec.replicas), threads=threads, progress=walking)
     return Result(spec, arrays)
 
