@@ -97,7 +97,9 @@ class Runner:
 
         def compute() -> leases.Product:
             share = self.threads // (len(self.attempts) + self._siblings)
-            threads = min(self.threads, max(2, share))
+            # A second thread takes over when other shards end. A sweep has its next runs for that.
+            is_of_a_sweep = lease.job.family != lease.job.id
+            threads = min(self.threads, max(1 if is_of_a_sweep else 2, share))
             return self.computer.compute(lease, threads, report)
 
         try:
