@@ -1,7 +1,7 @@
 """What a worker computes for each kind of shard."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -39,14 +39,13 @@ def warm_up() -> None:
         simulate({"walk": walk, "solvers": ["ensemble", "master", "continuum"], **tiny}, threads=1)
 
 
-def _encoded(arrays: Mapping[str, Array], shared: Shared | None = None) -> dict[str, bytes]:
-    """The fields are over half of a run's bytes, so runs that share them encode them once."""
-    known: dict[str, bytes] = {}
-    if shared:
-        known = shared.recall("bytes") or shared.keep(
-            "bytes", None, _encoded(shared.recall("arrays"))
-        )
-    return {name: known.get(name) or encode(arrays[name]) for name in arrays}
+def _encoded(arrays: Mapping[str, Array], without: Container[str] = ()) -> dict[str, bytes]:
+    return {name: encode(arrays[name]) for name in arrays if name not in without}
+
+
+def _encoded_fields(shared: Shared) -> dict[str, bytes]:
+    """They are over half of a run's bytes, so runs that share them encode and store them once."""
+    return shared.recall("bytes") or shared.keep("bytes", None, _encoded(shared.recall("arrays")))
 
 
 class Computer:
@@ -92,10 +91,11 @@ class Computer:
         histories = HISTORIES.get(lease.role)
         shared = self._shared_by(spec.fields_key(), *histories) if histories else None
         result = run(spec, threads, progress, shared)
+        common = _encoded_fields(shared) if shared else {}
         with ThreadPoolExecutor(1) as pool:
-            encoded = pool.submit(_encoded, result.arrays, shared)
+            encoded = pool.submit(_encoded, result.arrays, common)
             summary = result.summary().model_dump_json()
-        return Product(encoded.result(), outcome=summary)
+        return Product(encoded.result(), outcome=summary, common=common)
 
     def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = RunSpec.model_validate_json(lease.job.spec)

@@ -10,13 +10,15 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import func, select
 
-from angio import RunSpec
+from angio import RunSpec, simulate
 from angio.exports.door import PARTS
 from angio.jobs import JOBS
+from angio.progress import silent
 from angio.results.network import TRAIL
 from angio.spec.sweep import SweepSpec
 from tests.servers import ANGIO
 from tests.specs import ENDLESS, SHARDED, SMALL
+from worker.compute import Computer
 from worker.plans import plan_run, plan_sweep
 from worker.settings import SetupError
 from worker.store import endings, leases, lifecycle, queries, schema, tables, turns
@@ -125,6 +127,26 @@ def test_a_sweep_goes_on_when_the_run_that_had_its_message_is_ended(database, en
     submit(database, plan, None, 100)
     end(database, queries.find(database, "run", plan.runs[0].id))
     assert [message.job for message in broker] == [run.id for run in plan.runs]
+
+
+def test_fields_that_a_sweep_stores_once_outlive_its_cancelling_and_its_other_runs(database):
+    sweep = SweepSpec(base=SMALL, vary={"phi.values.2": [1, 2, 3]})
+    job = submit(database, plan := plan_sweep(sweep, sweep.combinations()), None, 100)
+    computer = Computer(database)
+    for _ in range(2):
+        lease = claim(database)
+        leases.complete(database, lease, product := computer.compute(lease, 1, silent))
+    with database.reading() as connection:
+        stored = connection.scalars(select(tables.arrays.c.data)).all()
+    assert stored.count(max(product.common.values(), key=len)) == 1
+
+    lifecycle.cancel(database, job)
+    first, second, _ = (queries.find(database, "run", run.id) for run in plan.runs)
+    lifecycle.remove(database, first)
+    kept = queries.result_of(database, second)
+    np.testing.assert_equal(dict(kept.arrays), dict(simulate(kept.spec).arrays))
+    lifecycle.remove(database, job)
+    assert rows(database, tables.arrays) == 0
 
 
 def test_a_listing_shows_the_brief(database):

@@ -1,5 +1,6 @@
 """A result's arrays: one compressed row each, never pickled."""
 
+import hashlib
 import io
 from collections.abc import Iterator, Mapping
 
@@ -10,10 +11,12 @@ from sqlalchemy import Connection, delete, insert, select
 from angio.arrays import Array
 from angio.errors import AngioError
 from angio.results import tally
-from worker.store.database import Database
-from worker.store.tables import arrays
+from worker.store.database import Database, Record
+from worker.store.tables import arrays, jobs
 
 MERGED_AT_ONCE_BYTES = 32 * 2**20
+# Starts a row that holds, in place of a frame, the job and name of another: "@12/name".
+REFERENCE = b"@"
 
 
 class ResultGoneError(AngioError):
@@ -50,6 +53,17 @@ def put(connection: Connection, job: int, encoded: Mapping[str, bytes]) -> None:
         connection.execute(insert(arrays), rows)
 
 
+def put_in_sweep(connection: Connection, run: Record, encoded: Mapping[str, bytes]) -> None:
+    """The sweep holds these once, under their digests. The caller holds its lock."""
+    sweep = connection.execute(select(jobs.c.number).where(jobs.c.id == run.family)).scalar_one()
+    digests = {name: hashlib.sha256(data).hexdigest() for name, data in encoded.items()}
+    same = arrays.c.job == sweep, arrays.c.name.in_(digests.values())
+    held = {*connection.scalars(select(arrays.c.name).where(*same))}
+    put(connection, sweep, {digests[n]: encoded[n] for n in encoded if digests[n] not in held})
+    references = {name: REFERENCE + f"{sweep}/{digests[name]}".encode() for name in encoded}
+    put(connection, run.number, references)
+
+
 def add_tally(connection: Connection, job: int, part: Mapping[str, Array]) -> None:
     """Adds to the stored sums. The caller holds the job's lock."""
     if len(part) > 1 and sum(array.nbytes for array in part.values()) > MERGED_AT_ONCE_BYTES:
@@ -72,13 +86,19 @@ class StoredArrays(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._read:
-            query = select(arrays.c.data).where(arrays.c.job == self._job, arrays.c.name == name)
-            with self._database.reading() as connection:
-                data = connection.scalar(query)
-            if data is None:
-                raise ResultGoneError
+            if (data := self._row(self._job, name)).startswith(REFERENCE):
+                sweep, digest = data.removeprefix(REFERENCE).decode().split("/")
+                data = self._row(int(sweep), digest)
             self._read[name] = decode(data)
         return self._read[name]
+
+    def _row(self, job: int, name: str) -> bytes:
+        query = select(arrays.c.data).where(arrays.c.job == job, arrays.c.name == name)
+        with self._database.reading() as connection:
+            data: bytes | None = connection.scalar(query)
+        if data is None:
+            raise ResultGoneError
+        return data
 
     def _names(self) -> list[str]:
         with self._database.reading() as connection:

@@ -56,6 +56,8 @@ class Product:
     outcome: str | None = None
     # The step that ends the job, which is added when its last shard has been stored.
     then: Role | None = None
+    # Arrays that other runs of its sweep have too.
+    common: Mapping[str, bytes] = field(default_factory=dict)
 
 
 def _lease(shard: Record, job: Record) -> Lease:
@@ -130,6 +132,8 @@ def complete(database: Database, lease: Lease, product: Product) -> None:
         if not _surrender(connection, lease):
             return
         arrays.put(connection, job.number, product.encoded)
+        if product.common:
+            arrays.put_in_sweep(connection, job, product.common)
         if product.outcome is not None:
             finish(database, connection, job, "succeeded", outcome=product.outcome)
             return

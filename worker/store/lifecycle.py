@@ -40,7 +40,9 @@ def finish(
     ended = connection.scalars(unfinished.values(ending).returning(jobs.c.number)).all()
     connection.execute(delete(shards).where(shards.c.job.in_(ended)))
     if status != "succeeded":
-        connection.execute(delete(arrays).where(arrays.c.job.in_(ended)))
+        # A sweep's own arrays are those of its runs that have succeeded.
+        runs = select(jobs.c.number).where(jobs.c.number.in_(ended), jobs.c.kind != "sweep")
+        connection.execute(delete(arrays).where(arrays.c.job.in_(runs)))
     if ended:
         endings.announce(database, connection)
         log.info("%s %s %s%s", job.kind, job.id, status, f": {error}" if error else "")
