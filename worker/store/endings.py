@@ -45,12 +45,12 @@ def _notifications(database: Database) -> Iterator[None]:
 
 
 def hints(database: Database) -> Iterator[None]:
-    """Blocks until each next hint, without end. One listener to a `Database`."""
+    """Gives one at once, then blocks until each next. One listener to a `Database`."""
     while True:
         if database.is_sqlite:
+            yield
             database.ended.wait()
             database.ended.clear()
-            yield
         else:
             yield from _notifications(database)
             time.sleep(RECONNECT_SECONDS)
