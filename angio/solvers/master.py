@@ -14,7 +14,7 @@ from angio.errors import SolverError
 from angio.results import names
 from angio.solvers.lattice import Lattice, is_symmetric
 from angio.solvers.leaps import STRIDES
-from angio.solvers.master_kernels import SAMPLE, Rules, State, advance
+from angio.solvers.master_kernels import PERIOD, SAMPLE, Rules, State, advance
 from angio.solvers.moves import Moves
 from angio.solvers.stencil import Stencil
 from angio.spec.bands import ON_EDGE
@@ -27,6 +27,9 @@ BRANCHING_STARTS = 0.25
 REACH = 12
 # Growth by less than e to this power cannot overflow single precision.
 OVERFLOWING_GROWTH = 60
+# A call to the kernel costs a twentieth of a period, and must wait for other threads' Python.
+PERIODS_AT_ONCE = 8
+BYTES_AT_ONCE = 8 * 2**20
 
 
 def _kernel(axis: Array, centres: Array, sigma: float) -> Array:
@@ -61,6 +64,7 @@ class MasterEquation:
 
     def __init__(self, spec: Setup) -> None:
         self._spec, self._step = spec, 0
+        self._waiting: list[tuple[tuple[int, int, float], Array]] = []
         self._sample_steps, self._snapshot_steps = spec.sample_steps, spec.snapshot_steps
         self._tables = {
             name: spec.on_lattice(bands) for name, bands in spec.equation_tables().items()
@@ -101,17 +105,30 @@ class MasterEquation:
         lattice.held(state.killing)[inside] = dt**2 * tables["gamma"][inside]
 
     def advance(self, period: Period, moves: Moves) -> None:
+        """The work may be put off, but not past the run's last period."""
         if (state := self._state).lattice.is_halved and not moves.is_symmetric:
+            self._catch_up()
             square = state.lattice.square
             self._lay_out(square(state.strides[0]), square(state.history), halved=False)
-        state, steps = self._state, (self._step, period.end)
-        due = [step for step in self._snapshot_steps if self._step < step <= period.end]
+        self._waiting.append(((self._step, period.end, period.parameters.branching), moves.weights))
+        self._step = period.end
+        room = min(PERIODS_AT_ONCE, BYTES_AT_ONCE // moves.weights.nbytes)
+        if len(self._waiting) >= room or period.end >= self._sample_steps[-1]:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if not self._waiting:
+            return
+        state, (rows, weights) = self._state, zip(*self._waiting, strict=True)
+        periods, self._waiting = np.array(list(rows), PERIOD), []
+        due = [step for step in self._snapshot_steps if periods[0]["start"] < step <= self._step]
         snapshots = np.empty((len(due), len(state.lost)), np.float32)
         for row, step in enumerate(due):
             self._samples["snapshot"][self._sample_steps.searchsorted(step)] = row
-        advance(moves.weights, self._rules, period.parameters.branching, state, steps, snapshots)
+        # A tuple's length is part of the kernel's type.
+        padded = (weights * PERIODS_AT_ONCE)[:PERIODS_AT_ONCE]
+        advance(padded, periods, self._rules, state, snapshots)
         self.densities |= zip(due, map(state.lattice.square, snapshots), strict=True)
-        self._step = period.end
 
     def totals(self) -> Array:
         """``h² Σ P`` at each sample."""

@@ -32,6 +32,8 @@ SAMPLE = np.dtype(
     + [(name, "f8") for name in ("sum", "peak_behind", "peak_ahead", "lowest")]
 )
 
+PERIOD = np.dtype([("start", "i8"), ("end", "i8"), ("branching", "f8")])
+
 
 class Rules(NamedTuple):
     """The tables per step, as flat arrays, and how a move's probability is read."""
@@ -205,13 +207,14 @@ def _sweep(state: State, start: int, steps: int, count: int, snapshots: Array) -
 
 @kernel
 def advance(
-    p: Array, rules: Rules, branching: float, state: State, steps: tuple[int, int], snapshots: Array
+    weights: tuple[Array, ...], periods: Array, rules: Rules, state: State, snapshots: Array
 ) -> None:
-    """From one step to another. No leap depends on the samples, or on where the run ends."""
+    """Through some periods. No leap depends on the samples, or on where the run ends."""
     flush_subnormals(True)
-    rates = _set_stencil(p, rules, branching, state)
-    for start in range(steps[0], min(steps[1], state.samples[-1].step), STEPS_PER_SWEEP):
-        length = min(steps[1] - start, STEPS_PER_SWEEP)
-        leap = _longest_leap(state, rates, start, length)
-        _sweep(state, start, length, -(-length // leap), snapshots)
+    for index, period in enumerate(periods):
+        rates = _set_stencil(weights[index], rules, period.branching, state)
+        for start in range(period.start, min(period.end, state.samples[-1].step), STEPS_PER_SWEEP):
+            length = min(period.end - start, STEPS_PER_SWEEP)
+            leap = _longest_leap(state, rates, start, length)
+            _sweep(state, start, length, -(-length // leap), snapshots)
     flush_subnormals(False)
