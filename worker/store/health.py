@@ -1,9 +1,9 @@
 """Which workers are alive, and the figures behind /metrics."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, case, delete, exists, func, select
-from sqlalchemy.dialects import postgresql, sqlite
 
 from angio.version import ENGINE_VERSION
 from worker.store.database import Database
@@ -30,7 +30,8 @@ class Statistics(NamedTuple):
 
 def announce(database: Database, worker_id: str) -> None:
     """The processes of one worker share its row."""
-    row = (sqlite if database.is_sqlite else postgresql).insert(workers)
+    # Only the dialect in use is loaded, since the other would slow every command's start.
+    row = import_module(f"sqlalchemy.dialects.{database.engine.name}").insert(workers)
     row = row.values(id=worker_id, seen_at=database.now(), engine_version=ENGINE_VERSION)
     long_gone = workers.c.seen_at < database.now() - 100 * ALIVE_SECONDS
     with database.writing() as connection:
