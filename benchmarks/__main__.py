@@ -2,9 +2,6 @@ import argparse
 import os
 import platform
 
-# As the angio command does, and before NumPy loads.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 from benchmarks import calibration, fits, load, reruns, scaling, solvers
 
 BENCHMARKS = {

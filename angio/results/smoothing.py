@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from angio.arrays import Array
+from angio.blas import one_blas_thread
 from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import Setup
 
@@ -23,6 +24,7 @@ def kernel_matrix(grid: Grid, sigma: float) -> Array:
     return kernel
 
 
+@one_blas_thread()
 def smooth(spec: Setup, tips: Array) -> Array:
     """The density of this many tips on each node."""
     along, across = (kernel_matrix(spec.grid, sigma) for _, sigma in spec.smoothing)

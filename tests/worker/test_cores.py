@@ -1,7 +1,10 @@
 import os
+from contextlib import ExitStack
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
+from angio.blas import one_blas_thread
 from angio.cores import available_threads
 
 
@@ -28,3 +31,17 @@ def test_threads_keep_within_a_containers_quota(groups, files, threads, tmp_path
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert available_threads(tmp_path) == threads
+
+
+def test_the_callers_blas_threads_come_back_when_the_last_user_leaves():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]}
+
+    with threadpool_limits(2, "blas"):
+        first, second = ExitStack(), ExitStack()
+        first.enter_context(one_blas_thread())
+        second.enter_context(one_blas_thread())
+        first.close()
+        assert threads() == {1}
+        second.close()
+        assert threads() == {2}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from angio.arrays import Array
+from angio.blas import one_blas_thread
 from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.results.agreement import difference
@@ -87,7 +88,8 @@ def fit(
         pool = ThreadPoolExecutor(threads, thread_name_prefix="angio-fit")
         try:
             search = Search(misfit, unknowns, equation, pool, portion(progress, 0.25, 0.99))
-            found = search.run()
+            with one_blas_thread():
+                found = search.run()
         finally:
             pool.shutdown(cancel_futures=True)
         spec, solves = unknowns.spec_at(found.point, rounded=True), search.solves
