@@ -74,7 +74,7 @@ def _transport_options(url: str, seconds: float) -> dict[str, Any]:
         return {"read_timeout": seconds, "write_timeout": seconds}
     if url.startswith("redis"):
         return {"socket_timeout": seconds, "socket_connect_timeout": seconds}
-    return {"polling_interval": 0.005}
+    return {}
 
 
 def celery_app(url: str, *, timeout: float = CONSUME_SECONDS) -> Celery:
@@ -90,6 +90,8 @@ def celery_app(url: str, *, timeout: float = CONSUME_SECONDS) -> Celery:
         broker_connection_timeout=timeout,
         broker_transport_options=_transport_options(url, timeout),
     )
+    if url.startswith("memory"):
+        app.conf.update(broker_url=None, broker_transport="worker.local_broker:Transport")
     return app
 
 

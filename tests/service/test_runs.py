@@ -11,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 import angio
 from angio.exports.door import MEDIA_TYPES, PARTS
 from angio.spec.labels import WALKS
+from tests.servers import FETCHED
 from tests.specs import DIVERGING, ENDLESS, SMALL
 
 
@@ -209,6 +210,12 @@ def test_a_sweep_whose_runs_share_fields_gives_the_librarys_rows_and_its_seed(ap
     here = angio.sweep(job["spec"]["base"], vary)
     assert [row["summary"] for row in job["rows"]] == [r.summary.model_dump() for r in here.rows]
     assert job["warnings"] == here.warnings != []
+
+
+def test_the_queue_inside_serve_brings_each_run_when_a_slot_is_free(embedded):
+    fetched = embedded.process.log.count(FETCHED)
+    embedded.completed({"base": SMALL | {"replicas": 2}, "vary": {"seed": [*range(12)]}}, "sweeps")
+    assert embedded.process.log.count(FETCHED) == fetched
 
 
 def test_the_movie_shows_the_run_growing(embedded):
