@@ -49,7 +49,7 @@ def paper_run(repeats):
     with embedded() as api:
         for _ in range(repeats):
             runs = interleaved(
-                5,
+                11,
                 lambda: seconds(api.completed, {}),
                 lambda: seconds(api.completed, NOT_SYMMETRIC),
                 lambda: seconds(angio.simulate),
