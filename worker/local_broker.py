@@ -24,9 +24,9 @@ class Transport(memory.Transport):
 
     Channel = _Channel
 
-    def drain_events(self, connection: Any, **options: Any) -> None:
+    def drain_events(self, connection: Any, timeout: float | None = None, **_: Any) -> None:
         _stirred.clear()
         with suppress(TimeoutError):
             return super().drain_events(connection, timeout=0)
-        _stirred.wait(options.get("timeout"))
+        _stirred.wait(timeout)
         raise TimeoutError
