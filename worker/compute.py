@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Container, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from cachetools import LRUCache
@@ -92,10 +93,11 @@ class Computer:
         shared = self._shared_by(spec.fields_key(), *histories) if histories else None
         result = run(spec, threads, progress, shared)
         common = _encoded_fields(shared) if shared else {}
+        encoding = partial(_encoded, result.arrays, common)
         with ThreadPoolExecutor(1) as pool:
-            encoded = pool.submit(_encoded, result.arrays, common)
+            encoded = pool.submit(encoding).result if threads > 1 else encoding
             summary = result.summary().model_dump_json()
-        return Product(encoded.result(), outcome=summary, common=common)
+        return Product(encoded(), outcome=summary, common=common)
 
     def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = RunSpec.model_validate_json(lease.job.spec)
