@@ -91,7 +91,8 @@ def celery_app(url: str, *, timeout: float = CONSUME_SECONDS) -> Celery:
         broker_transport_options=_transport_options(url, timeout),
     )
     if url.startswith("memory"):
-        app.conf.update(broker_url=None, broker_transport="worker.local_broker:Transport")
+        # A URL's scheme would choose the transport, and kombu warns if there is no host.
+        app.conf.update(broker_url="localhost", broker_transport="worker.local_broker:Transport")
     return app
 
 

@@ -29,7 +29,7 @@ def angio(tmp_path):
             [ANGIO, *arguments], cwd=tmp_path, env=settings, capture_output=True, text=True
         )
         assert done.returncode == code, done.stderr
-        assert "Traceback" not in done.stderr
+        assert not re.search("Traceback|No hostname", done.stderr)
         return done.stderr if code else done.stdout
 
     return run
