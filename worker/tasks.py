@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from celery import Celery, bootsteps, signals
 from celery.concurrency.prefork import TaskPool as Prefork
-from celery.events.dispatcher import EventDispatcher
 
 from worker.broker import IN_PROCESS, TASK, celery_app, require_welcome
 from worker.settings import Settings, SetupError
@@ -74,13 +73,6 @@ class Worker:
         os.kill(self._main_process, signal.SIGINT)
 
 
-class Events(EventDispatcher):
-    """While the broker is away, a retried heartbeat would block Celery's loop and its shutdown."""
-
-    def send(self, *arguments: Any, **fields: Any) -> Any:
-        return super().send(*arguments, **fields | {"retry": False})
-
-
 def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
     def start_child(**signal_arguments: Any) -> None:
         worker.start(slots=1)
@@ -124,7 +116,6 @@ def worker_app(settings: Settings, worker: Worker | None = None) -> Celery:
         worker_send_task_events=url != IN_PROCESS,
         worker_enable_remote_control=url != IN_PROCESS,
     )
-    app.events.dispatcher_cls = f"{__name__}:Events"
     if url.startswith("redis"):
         from kombu.transport.redis import QoS
 
