@@ -116,11 +116,6 @@ def worker_app(settings: Settings, worker: Worker | None = None) -> Celery:
         worker_send_task_events=url != IN_PROCESS,
         worker_enable_remote_control=url != IN_PROCESS,
     )
-    if url.startswith("redis"):
-        from kombu.transport.redis import QoS
-
-        # Putting messages back on a Redis that has gone can crash Celery. The database has them.
-        QoS.restore_at_shutdown = False
     app.steps["worker"].add(_life_cycle(worker))
 
     @app.task(name=TASK, shared=False)
