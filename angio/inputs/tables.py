@@ -26,6 +26,8 @@ Numbers = list[list[float]]
 def _words(heading: str) -> list[str]:
     """Without its unit and what follows a preposition: "speed at edge (mm/day)" is "speed"."""
     text = " ".join(words_in(BRACKETED.sub(" ", heading).partition("/")[0]))
+    # Here the name is what follows: "initial C", "level of the growth factor".
+    text = re.sub(r"\b(initial|(concentration|level) of( the)?) ", "", text)
     return re.sub(r" (at|from|in|of) .+", "", re.sub("growth ?factor", "taf", text)).split()
 
 
