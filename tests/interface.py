@@ -20,7 +20,10 @@ RUN = {
     "seed": 7,
 }
 VARY = {"parameters.haptotaxis": [0.1, 0.2]}
-PARTS = ("tipcount", "density", "fields", "network", "summary", "wave")
+OBSERVED = [{"specimen": name, "day": 3, "tips": 6, "front": 0.5} for name in "ab"]
+PRIORS = {"parameters.branching": [0.5, 1], "parameters.chemotaxis": {"log": [0.2, 0.5]}}
+PARTS = ("tipcount", "density", "fields", "network", "summary", "wave", "replicas", "vessels")
+FILES = {"tables": b"1,2", "arrays": b"1,3\n3,4", "observations": b"day,tips\n1,2"}
 INHERITED = {*dir(pydantic.BaseModel), *dir(tuple), *dir(Exception)}
 # The one default that may change, and only by rising.
 RAISED = "max_body_bytes"
@@ -38,7 +41,7 @@ def _arguments(path, function):
             yield f"{path} requires {name}"
         else:
             default = getattr(argument.default, "__name__", None) or repr(argument.default)
-            yield f"{path} takes {name} = {default}"
+            yield f"{path} takes {name} = {default.replace(repr(angio.__version__), '__version__')}"
 
 
 def _members(path, value):
@@ -72,6 +75,9 @@ def _library(client, jobs):
         file.write(b"1,2")
         table = angio.read_table(file.name)
     values = {
+        "Calibration": jobs["calibration"].result,
+        "Observation": angio.Observation(**OBSERVED[0]),
+        "Result.movie()": result.movie(),
         "Client": client,
         "RunSpec": angio.RunSpec(),
         "Result": result,
@@ -146,7 +152,9 @@ def _replies(api, jobs):
     urls |= {"/compare": f"/compare?runs={run.id}", "/runs/unknown": "/runs/unknown"}
     urls |= {route: route for route in ("/runs", "/health", "/ready", "/limits", "/defaults")}
     replies = {f"GET {route}": api.get(url) for route, url in urls.items()}
-    replies["POST /tables/parse"] = api.post("/tables/parse", content=b"1,2")
+    replies["GET /jobs"] = api.get("/jobs", params={"id": run.id})
+    for kind, file in FILES.items():
+        replies[f"POST /{kind}/parse"] = api.post(f"/{kind}/parse", content=file)
     replies["POST /runs, refused,"] = api.post("/runs", json={"days": -1})
     for path, reply in replies.items():
         for pointer, value in _leaves(reply.json()):
@@ -159,6 +167,7 @@ def offered(api):
     with angio.Client(api.url) as client:
         run = client.wait(client.submit(RUN))
         others = {"fit": client.submit_fit(run), "sweep": client.submit_sweep(RUN, VARY)}
+        others["calibration"] = client.submit_calibration(RUN, PRIORS, OBSERVED, draws=50)
         jobs = {"run": run} | {kind: client.wait(job) for kind, job in others.items()}
         return {
             *_library(client, jobs),

@@ -17,3 +17,35 @@ SHARDED = SMALL | {"replicas": 70_000}
 ENDLESS = SMALL | {"replicas": 10_000_000}
 # It is accepted, but cells pile up at the wall faster than the paper's scheme can follow.
 DIVERGING = {"replicas": 2, "parameters": {"chemotaxis": 0.76}, "grid": {"scheme": "centred"}}
+# A field that is large enough to be stored apart, and is not symmetric.
+FIELD = [[round((x + 1) * (y + 40) / 3000, 6) for y in range(33)] for x in range(40)]
+MEASURED = SMALL | {
+    "grid": {"nodes": 21, "dt": 0.01},
+    "days": 6,
+    "snapshot_days": [4, 6],
+    "initial": {"growth_factor": {"values": FIELD}},
+}
+MEASURED_JOBS = {
+    "runs": MEASURED | {"name": "succeeded"},
+    "sweeps": {"base": MEASURED | {"name": "succeeded"}, "vary": {"phi.values.2": [1, 2]}},
+    "calibrations": {
+        "base": MEASURED | {"coupling": "tips"},
+        "priors": {"parameters.chemotaxis": [0.2, 0.6]},
+        "observations": [{"specimen": "a", "day": day, "front": day / 9} for day in (2, 4)],
+        "draws": 60,
+    },
+}
+# By release and Idempotency-Key: what its `angio serve` was killed in the middle of.
+LEFT_UNFINISHED = {
+    "0.1.0": {
+        "half-merged": ("/runs", SHARDED),
+        "no-seed": ("/runs", SMALL | {"seed": None}),
+        "sweep": ("/sweeps", {"base": SMALL, "vary": {"days": [1, 2]}}),
+    },
+    "0.2.0": {
+        "half-drawn": ("/calibrations", MEASURED_JOBS["calibrations"] | {"draws": 1500}),
+        "half-merged": ("/runs", SHARDED),
+        "no-seed": ("/runs", MEASURED | {"seed": None}),
+        "sweep": ("/sweeps", {"base": MEASURED | {"seed": None}, "vary": {"days": [6, 7]}}),
+    },
+}

@@ -5,9 +5,11 @@ from pathlib import Path
 import pytest
 
 import angio
+from angio.exports.door import PARTS
 from tests.interface import RAISED, offered
 
 RELEASED = Path(__file__).parents[1] / "data" / "released"
+RELEASES = ("0.1.0", "0.2.0")
 
 
 def pinned(release):
@@ -15,11 +17,12 @@ def pinned(release):
 
 
 def test_all_that_was_offered_still_is(embedded):
-    before, now = pinned("0.1.0"), offered(embedded)
-    assert sorted(fact for fact in before - now if " requires " not in fact) == []
-    demands = [fact for fact in now - before if " requires " in fact]
-    assert sorted(fact for fact in demands if fact.partition(" requires ")[0] in before) == []
-    assert embedded.get("/limits").json()[RAISED] >= 1_000_000
+    now = offered(embedded)
+    for before in map(pinned, RELEASES):
+        assert sorted(fact for fact in before - now if " requires " not in fact) == []
+        demands = [fact for fact in now - before if " requires " in fact]
+        assert sorted(fact for fact in demands if fact.partition(" requires ")[0] in before) == []
+    assert embedded.get("/limits").json()[RAISED] >= 8_000_000
 
 
 def assert_holds(now, before, half_step, path):
@@ -38,12 +41,14 @@ def assert_holds(now, before, half_step, path):
         assert now == pytest.approx(before, rel=1e-6), path
 
 
-def test_a_saved_result_opens_whole():
-    result = angio.Result.load(RELEASED / "0.1.0.npz")
-    parts = {name: getattr(result, name)().to_dict() for name in ("tipcount", "fields", "network")}
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_saved_result_opens_whole(release):
+    result = angio.Result.load(RELEASED / f"{release}.npz")
+    before = json.loads(gzip.decompress((RELEASED / f"{release}.json.gz").read_bytes()))
+    parts = {name: getattr(result, name)().to_dict() for name in before.keys() & PARTS}
     parts |= {f"density {name}": result.density(name).to_dict() for name in result.spec.solvers}
     parts["summary"] = result.summary().model_dump(mode="json")
-    before = json.loads(gzip.decompress((RELEASED / "0.1.0.json.gz").read_bytes()))
+    parts["spec"] = result.spec.model_dump(mode="json")
     assert_holds(parts, before, result.spec.days_per_step / 2, "")
     assert result.snapshot_days() == [4, 6]
     assert result.to_xarray().sizes["snapshot"] == 2

@@ -198,19 +198,21 @@ def correct_the_clock(replies):
             lump["speed"] *= float(asked_over_simulated)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", ["1", "2", "2-measured"])
 def test_what_a_release_stored_opens_whole(version, local, tmp_path):
     stored = {
         kind: (STORED / f"format-{version}.{kind}.gz").read_bytes() for kind in ("db", "json")
     }
     (tmp_path / "angio.db").write_bytes(gzip.decompress(stored["db"]))
     api, replies = local.serve(tmp_path), json.loads(gzip.decompress(stored["json"]))
-    if version == 1:
+    if version == "1":
         correct_the_clock(replies)
     for route, then in replies.items():
-        assert_holds(api.get(route).json(), then)
+        reply = api.get(route)
+        assert_holds(reply.text if route.endswith(".csv") else reply.json(), then)
+    drawn = set()
     for kind, model in JOBS.items():
-        for item in api.get(f"/{kind}s").json()["items"]:
+        for item in reversed(api.get(f"/{kind}s").json()["items"]):
             job = model.model_validate(api.ended(f"/{kind}s/{item['id']}"))
             assert job.status == (job.spec.name if kind == "run" else "succeeded")
             # One day is much quicker to draw than all, and reads the same arrays' layout.
@@ -218,7 +220,10 @@ def test_what_a_release_stored_opens_whole(version, local, tmp_path):
             routes = (
                 [f"/{stem}.png{day}" for stem, day in days.items()] if kind == "run" else [".png"]
             )
-            for route in routes if job.status == "succeeded" else []:
+            # One job of each kind stands for the others in its database.
+            is_drawn = job.status == "succeeded" and kind not in drawn
+            drawn |= {kind} if is_drawn else set()
+            for route in routes if is_drawn else []:
                 reply = api.get(job.path + route)
                 if job.format_version == 1 and route.startswith(("/replicas", "/vessels")):
                     assert "angio 0.1.0, which did not keep that" in reply.json()["detail"]

@@ -12,23 +12,17 @@ from sqlalchemy import MetaData, delete, insert, select, update
 
 from angio import RunSpec
 from angio.version import ENGINE_VERSION, FORMAT_VERSION
-from tests.specs import SHARDED, SMALL
+from tests.specs import LEFT_UNFINISHED, SHARDED, SMALL
 from worker.plans import Role, plan_run
 from worker.store import leases, queries, schema, tables, turns
 from worker.store.database import Database
 from worker.store.submit import submit
 
-# `angio serve` 0.1.0 was killed with one shard of the first request merged, and one in hand.
-UNFINISHED = Path(__file__).with_name("data") / "unfinished-0.1.0.db.gz"
-REQUESTS = {
-    "half-merged": ("/runs", SHARDED),
-    "no-seed": ("/runs", SMALL | {"seed": None}),
-    "sweep": ("/sweeps", {"base": SMALL, "vary": {"days": [1, 2]}}),
-}
+DATA = Path(__file__).with_name("data")
 
 
 def copy_as_it_is(file, url):
-    """Makes 0.1.0's schema at `url`, and fills it with the file's rows."""
+    """Makes the file's schema at `url`, and fills it with the file's rows."""
     with (
         closing(Database(f"sqlite:///{file}")) as source,
         closing(Database(url)) as target,
@@ -37,7 +31,7 @@ def copy_as_it_is(file, url):
     ):
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(schema.SCRIPTS))
-        command.upgrade(config, "0001")
+        command.upgrade(config, rows.exec_driver_sql("SELECT * FROM alembic_version").scalar())
         (old := MetaData()).reflect(rows)
         for table in map(old.tables.get, ("jobs", "shards", "arrays", "workers")):
             connection.execute(insert(table), rows.execute(select(table)).mappings().all())
@@ -46,8 +40,12 @@ def copy_as_it_is(file, url):
 
 
 @pytest.mark.parametrize("store", ["sqlite", "postgres"])
-def test_what_an_earlier_release_left_unfinished_is_finished(store, request, tmp_path, undisturbed):
-    (file := tmp_path / "angio.db").write_bytes(gzip.decompress(UNFINISHED.read_bytes()))
+@pytest.mark.parametrize("release", LEFT_UNFINISHED)
+def test_what_an_earlier_release_left_unfinished_is_finished(
+    release, store, request, tmp_path, undisturbed
+):
+    packed, requests = DATA / f"unfinished-{release}.db.gz", LEFT_UNFINISHED[release]
+    (file := tmp_path / "angio.db").write_bytes(gzip.decompress(packed.read_bytes()))
     if store == "sqlite":
         api = request.getfixturevalue("local").serve(tmp_path)
         worker = api.process
@@ -59,7 +57,7 @@ def test_what_an_earlier_release_left_unfinished_is_finished(store, request, tmp
     def post(key, route, body):
         return api.post(route, json=body, headers={"Idempotency-Key": key})
 
-    paths = {key: post(key, *sent).headers["Location"] for key, sent in REQUESTS.items()}
+    paths = {key: post(key, *sent).headers["Location"] for key, sent in requests.items()}
     for path in paths.values():
         assert api.ended(path)["status"] == "succeeded"
     runs = api.get("/runs").json()["items"]
@@ -67,9 +65,10 @@ def test_what_an_earlier_release_left_unfinished_is_finished(store, request, tmp
     for job in [*runs, *api.get("/sweeps").json()["items"]]:
         assert (job["engine_version"], job["format_version"]) == (ENGINE_VERSION, FORMAT_VERSION)
     assert api.numbers(paths["half-merged"]) == undisturbed
-    assert worker.log.count("was begun by angio 0.1.0, and starts afresh") == 1
+    begun = sum(key.startswith("half") for key in requests)
+    assert worker.log.count(f"was begun by angio {release}, and starts afresh") == begun
     assert post("half-merged", "/runs", SHARDED | {"seed": None}).status_code == 422
-    assert post("no-seed", "/runs", SMALL | {"seed": None, "days": 9}).status_code == 422
+    assert post("no-seed", "/runs", requests["no-seed"][1] | {"days": 9}).status_code == 422
 
 
 def test_a_run_stays_with_its_version_while_that_has_a_worker(database):
