@@ -1,5 +1,6 @@
 """Throwaway servers on loopback: Postgres, PgBouncer, Redis, RabbitMQ and angio's processes."""
 
+import json
 import os
 import re
 import shutil
@@ -92,10 +93,15 @@ class Process:
         is_running = self.popen.poll() is None
         return psutil.Process(self.popen.pid).children(recursive=True) if is_running else []
 
+    def signal_all(self, how):
+        for process in (self.popen, *self.children()):
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(how)
+
     def stop(self, how=signal.SIGKILL):
         children = self.children()
         self.popen.send_signal(how)
-        code = self.popen.wait(60)
+        code = self.popen.wait()
         for child in children:
             with suppress(psutil.NoSuchProcess):
                 child.kill()
@@ -122,12 +128,18 @@ class Redis:
         self.process = Process("redis-server", *self._options, cwd=tempfile.gettempdir())
         self.process.await_log("Ready to accept")
 
+    def room(self, number):
+        """The URL of queues that no other room shares."""
+        return f"{self.url[:-1]}{number}"
+
     def close(self):
         self.process.stop()
 
 
 class RabbitMQ:
     """A node with its own port mapper. It listens in plain, and with the certificate in `tls`."""
+
+    ROOMS = 6
 
     def __init__(self, folder, tls):
         self.port, tls_port, mapper_port, node_port = (free_port() for _ in range(4))
@@ -138,8 +150,16 @@ class RabbitMQ:
             f"listeners.ssl.1 = 127.0.0.1:{tls_port}\n"
             f"ssl_options.certfile = {tls}\nssl_options.keyfile = {tls}\n"
             "distribution.listener.interface = 127.0.0.1\n"
-            "default_user = angio\ndefault_pass = s3cret\n"
+            f"load_definitions = {folder / 'definitions.json'}\n"
         )
+        hosts = ["/", *map(str, range(self.ROOMS))]
+        rights = {"user": "angio", "configure": ".*", "write": ".*", "read": ".*"}
+        definitions = {
+            "users": [{"name": "angio", "password": "s3cret", "tags": ""}],
+            "vhosts": [{"name": name} for name in hosts],
+            "permissions": [rights | {"vhost": name} for name in hosts],
+        }
+        (folder / "definitions.json").write_text(json.dumps(definitions))
         (folder / "plugins").write_text("[].")
         settings = {
             "HOME": folder,
@@ -161,8 +181,16 @@ class RabbitMQ:
         env = {"PATH": os.environ["PATH"]} | {name: str(v) for name, v in settings.items()}
         self._mapper = Process("epmd", "-d", env=env)
         self._mapper.await_log("epmd running")
-        self.process = Process(system_program("rabbitmq-server"), env=env, cwd=folder)
+        self._options = {"env": env, "cwd": folder}
+        self.start()
+
+    def start(self):
+        self.process = Process(system_program("rabbitmq-server"), **self._options)
         self.process.await_log("Server startup complete")
+
+    def room(self, number):
+        """The URL of queues that no other room shares."""
+        return f"{self.url[:-1]}{number}"
 
     def close(self):
         self.process.stop()

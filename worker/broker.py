@@ -73,7 +73,9 @@ def _transport_options(url: str, seconds: float) -> dict[str, Any]:
     if url.startswith("amqp"):
         return {"read_timeout": seconds, "write_timeout": seconds}
     if url.startswith("redis"):
-        return {"socket_timeout": seconds, "socket_connect_timeout": seconds}
+        # Leases recover lost work. kombu's own bookkeeping crashes Celery when Redis goes.
+        timeouts = {"socket_timeout": seconds, "socket_connect_timeout": seconds}
+        return timeouts | {"ack_emulation": False}
     return {}
 
 

@@ -3,12 +3,18 @@
 import logging
 import os
 import secrets
+import select
 import signal
+import threading
+import time
+from collections.abc import Callable
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
+import billiard
 from celery import Celery, bootsteps, signals
 from celery.concurrency.prefork import TaskPool as Prefork
+from celery.events.dispatcher import EventDispatcher
 
 from worker.broker import IN_PROCESS, TASK, celery_app, require_welcome
 from worker.settings import Settings, SetupError
@@ -19,6 +25,8 @@ if TYPE_CHECKING:
     from worker.node import Node
 
 log = logging.getLogger(__name__)
+
+SHUTDOWN_SECONDS = 5.0
 
 
 class Worker:
@@ -73,13 +81,43 @@ class Worker:
         os.kill(self._main_process, signal.SIGINT)
 
 
-def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
-    def start_child(**signal_arguments: Any) -> None:
-        worker.start(slots=1)
+class Events(EventDispatcher):
+    """While the broker is away, a retried heartbeat would block Celery's loop and its shutdown."""
 
-    def stop_child(**signal_arguments: Any) -> None:
+    def send(self, *arguments: Any, **fields: Any) -> Any:
+        return super().send(*arguments, **fields | {"retry": False})
+
+
+def _exit_soon(code: int) -> None:
+    """Celery's farewells to a frozen broker take minutes on Redis, and never end on RabbitMQ."""
+    time.sleep(SHUTDOWN_SECONDS)
+    log.warning("Stopping without waiting for the broker")
+    for child in billiard.active_children():
+        os.kill(child.pid, signal.SIGKILL)
+    os._exit(code)
+
+
+def _start_in_children(worker: Worker) -> Callable[[], None]:
+    """Returns what makes every child give its shard back, and take no other."""
+    listener, speaker = os.pipe()
+
+    def stop_when_told() -> None:
+        select.select([listener], [], [])
         worker.stop()
 
+    def start_child(**signal_arguments: Any) -> None:
+        worker.start(slots=1)
+        threading.Thread(target=stop_when_told, daemon=True).start()
+
+    def stop_children() -> None:
+        os.write(speaker, b"stop")
+
+    signals.worker_process_init.connect(start_child, weak=False)
+    signals.worker_process_shutdown.connect(lambda **_: worker.stop(), weak=False)
+    return stop_children
+
+
+def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
     class LifeCycle(bootsteps.StartStopStep):
         def __init__(self, parent: Any, **options: Any) -> None:
             try:
@@ -87,13 +125,19 @@ def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
             except SetupError as error:
                 raise SystemExit(f"error: {error}") from None
             if issubclass(parent.pool_cls, Prefork):
-                signals.worker_process_init.connect(start_child, weak=False)
-                signals.worker_process_shutdown.connect(stop_child, weak=False)
+                self._stop = _start_in_children(worker)
             else:
                 worker.start(slots=parent.concurrency)
+                self._stop = worker.stop
+            signals.worker_shutting_down.connect(self._on_signal, weak=False)
+
+        def _on_signal(self, exitcode: int, **signal_arguments: Any) -> None:
+            """Celery's own loop may be waiting for the broker, and not get to `close`."""
+            threading.Thread(target=self._stop, daemon=True).start()
+            threading.Thread(target=_exit_soon, args=(exitcode,), daemon=True).start()
 
         def close(self, parent: Any) -> None:
-            worker.stop()
+            self._stop()
 
     return LifeCycle
 
@@ -116,6 +160,7 @@ def worker_app(settings: Settings, worker: Worker | None = None) -> Celery:
         worker_send_task_events=url != IN_PROCESS,
         worker_enable_remote_control=url != IN_PROCESS,
     )
+    app.events.dispatcher_cls = f"{__name__}:Events"
     app.steps["worker"].add(_life_cycle(worker))
 
     @app.task(name=TASK, shared=False)
