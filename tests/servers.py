@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import re
 import shutil
 import signal
@@ -36,8 +37,22 @@ def eventually(check, seconds=90):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """One that stays free while its server starts or restarts.
+
+    It lies below the ports that connections are given, and other test processes see it claimed
+    by its twin in UDP.
+    """
+    for port in random.sample(range(20_000, 32_000), 1000):
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            claim.close()
+        else:
+            claim.detach()
+            return port
+    raise OSError("no port is free")
 
 
 def environment(**settings):
