@@ -4,7 +4,9 @@ numba looks only at the kernel's own file, not at the helpers and constants comp
 """
 
 import hashlib
+import os
 import pickle
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +18,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 PACKAGE = Path(__file__).parents[1]
 # The results' layout is compiled in, as constants and dtypes.
 COMPILED_FOLDERS = ("solvers", "results")
+UNUSED_SECONDS = 30 * 86_400
 
 
 def _fingerprint() -> str:
@@ -52,6 +55,12 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
                 return data if saved_key == key else None
         return None
 
+    def _load_data(self, name: str) -> Any:
+        with suppress(OSError):
+            for file in (self._index_path, self._data_path(name)):
+                os.utime(file)
+        return super()._load_data(name)
+
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """Raises `RuntimeError` where no folder is writable."""
@@ -69,5 +78,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         with suppress(OSError):
             super().save_overload(signature, compiled)
             for file in Path(self.cache_path).glob("*.nb[ic]*"):
-                if not file.name.startswith(FINGERPRINT):
+                # Another version may be sharing the folder. It touches what it uses.
+                is_stale = time.time() - file.stat().st_mtime > UNUSED_SECONDS
+                if is_stale and not file.name.startswith(FINGERPRINT):
                     file.unlink(missing_ok=True)

@@ -48,7 +48,7 @@ def answer(x):
 }
 
 
-def test_a_changed_helper_or_constant_is_compiled_again_and_the_old_kernel_removed(tmp_path):
+def test_a_changed_helper_or_constant_is_compiled_again_and_unused_kernels_go(tmp_path):
     package = tmp_path / "angio"
     shutil.copytree(Path(angio.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
     for name, source in PROBE.items():
@@ -62,9 +62,15 @@ def test_a_changed_helper_or_constant_is_compiled_again_and_the_old_kernel_remov
     assert answer() == 21
     (package / "solvers/walk/probe.py").write_text(PROBE["solvers/walk/probe.py"].replace("2", "3"))
     assert answer() == 31
+    both = list(tmp_path.glob("kernels/*/*"))
+    assert len(both) == 4
+    for file in both:
+        os.utime(file, (0, 0))
+    assert answer() == 31
+    (used,) = {file.name[:16] for file in both if file.stat().st_mtime}
     (package / "results/probe.py").write_text("OFFSET = 5")
     assert answer() == 35
-    assert sorted(file.suffix for file in tmp_path.glob("kernels/*/*")) == [".nbc", ".nbi"]
+    assert [file.name[:16] for file in both if file.exists()] == [used, used]
 
 
 def add(x):
