@@ -1,9 +1,10 @@
 """The grey levels of a PNG or TIFF picture."""
 
 import io
+import logging
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,69 +13,133 @@ from angio.errors import InputError
 from angio.spec.base import printable
 
 if TYPE_CHECKING:
-    from PIL.Image import Image
+    from tifffile import TiffFile
 
 PNG_START = b"\x89PNG"
 PICTURE_STARTS = (PNG_START, b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 PNG_BITS_AT = 24
-# TIFF's tags.
-BITS, COMPRESSION, PHOTOMETRIC, SAMPLE_FORMAT = 258, 259, 262, 339
-WHITE_IS_ZERO, RAW, SIGNED = 0, 1, 2
-AS_GREY = "save one channel as 8- or 16-bit grey, or as a 32-bit float TIFF"
+ORIENTATION_TAG = 0x0112
+# By the tag's value: how to turn the stored rows into what is seen.
+UPRIGHT: dict[int, Callable[[Array], Array]] = {
+    2: np.fliplr,
+    3: np.flip,
+    4: np.flipud,
+    5: np.transpose,
+    6: lambda pixels: np.rot90(pixels, -1),
+    7: lambda pixels: np.flip(pixels).T,
+    8: np.rot90,
+}
+# A tile may be larger than a small picture, but it is unpacked whole.
+MOST_TILE_PIXELS = 2048**2
+AS_GREY = "save one channel as 8- or 16-bit grey, or as a float TIFF"
+INVERTED = "it shows 0 as white; save it without the inverting look-up table"
+STACK = "this is a stack of pictures; save one slice, or a projection"
+ShapeCheck = Callable[[tuple[int, ...]], None]
+
+# What it cannot read is raised, and the rest is about metadata.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def _refuse_pixels(faulty: Array, cause: str) -> None:
     if faulty.any():
-        row, column = np.argwhere(faulty)[0]
+        row, column = np.unravel_index(faulty.argmax(), faulty.shape)
         raise InputError(f"the pixel at ({column}, {row}) from the top left {cause}")
 
 
-def _levels(picture: "Image", data: bytes) -> Array:
-    from PIL import ImageOps
+def _grey(colours: Array, opacity: Array | None, white: float) -> Array:
+    """`colours` is ``[row][column][channel]``."""
+    _refuse_pixels((colours[..., 1:] != colours[..., :1]).any(axis=-1), f"is coloured; {AS_GREY}")
+    if opacity is not None:
+        _refuse_pixels(opacity != white, "is transparent; flatten the picture")
+    levels: Array = np.divide(colours[..., 0], white, dtype=float)
+    return levels
 
-    tags = getattr(picture, "tag_v2", {})
-    bits = data[PNG_BITS_AT] if picture.format == "PNG" else max(tags.get(BITS, [1]))
-    if getattr(picture, "is_animated", False):
-        raise InputError("this is a stack of pictures; save one slice, or a projection")
-    if SIGNED in tags.get(SAMPLE_FORMAT, []):
-        raise InputError(f"its pixels are signed integers; {AS_GREY}")
-    if tags.get(PHOTOMETRIC) == WHITE_IS_ZERO and bits > 1:
-        raise InputError("it shows 0 as white; save it without the inverting look-up table")
-    # Pillow gives these with their bytes swapped.
-    if picture.mode == "F" and data[:2] == b"MM" and tags.get(COMPRESSION, RAW) != RAW:
-        raise InputError("a big-endian float TIFF is read only if it is saved uncompressed")
-    # A camera may store a picture on its side, and note which way is up.
-    ImageOps.exif_transpose(picture, in_place=True)
-    if picture.mode == "F":
-        return np.asarray(picture, float)
+
+def _refuse_inverting(palette: Array) -> None:
+    """`palette` is ``[index][channel]``. An optimised one has few entries, in any order."""
+    steps = np.diff(palette[:, 0].astype(int))
+    if (steps <= 0).all() and (steps < 0).sum() > 127:
+        raise InputError(INVERTED)
+
+
+def _png(data: bytes, check_shape: ShapeCheck) -> tuple[Array, Any]:
+    from PIL.PngImagePlugin import PngImageFile
+
+    picture, bits = PngImageFile(io.BytesIO(data)), data[PNG_BITS_AT]
+    check_shape(picture.size)
+    if picture.is_animated:
+        raise InputError(STACK)
+    orientation = picture.getexif().get(ORIENTATION_TAG)
     if picture.mode.startswith("I;16"):
-        return np.asarray(picture) / float(2**bits - 1)
+        return np.asarray(picture) / float(2**bits - 1), orientation
     # Pillow would keep only the upper 8 bits of each channel.
     if bits > 8:
         raise InputError(f"it has {len(picture.getbands())} channel(s) of {bits} bits; {AS_GREY}")
-    red, green, blue, alpha = np.moveaxis(np.asarray(picture.convert("RGBA")), -1, 0)
-    _refuse_pixels((red != green) | (green != blue), f"is coloured; {AS_GREY}")
-    _refuse_pixels(alpha != 255, "is transparent; flatten the picture")
-    return np.asarray(red / 255)
+    if picture.mode == "P":
+        _refuse_inverting(np.reshape(picture.getpalette() or [], (-1, 3)))
+    pixels = np.asarray(picture.convert("RGBA"))
+    return _grey(pixels[..., :3], pixels[..., 3], 255), orientation
 
 
-def grey_levels(data: bytes, check_shape: Callable[[tuple[int, ...]], None]) -> Array:
+def _is_a_stack(file: "TiffFile") -> bool:
+    """ImageJ and tifffile may write one directory, and count the slices in its description."""
+    first = file.pages.first
+    described = (file.imagej_metadata or {}).get("images", 1) > 1 or first.imagedepth > 1
+    others = (page for index, page in zip(range(8), file.pages, strict=False) if index)
+    is_truncated = first.is_shaped and '"truncated": true' in first.description
+    return described or is_truncated or any(not page.aspage().is_reduced for page in others)
+
+
+def _tiff(data: bytes, check_shape: ShapeCheck) -> tuple[Array, Any]:
+    from tifffile import PHOTOMETRIC, TiffFile
+
+    # Without these, opening it would follow every directory, or look for other files.
+    plainly: dict[str, Any] = {f"is_{kind}": False for kind in ("ome", "lsm", "ndpi", "scanimage")}
+    with TiffFile(io.BytesIO(data), **plainly) as file:
+        page = file.pages.first
+        check_shape((page.imagewidth, page.imagelength))
+        tile = max(1, page.tiledepth) * page.tilelength * page.tilewidth
+        if tile > max(MOST_TILE_PIXELS, page.imagewidth * page.imagelength):
+            raise InputError("its tiles are far larger than the picture; save it without tiles")
+        if _is_a_stack(file):
+            raise InputError(STACK)
+        is_rgb = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+        channels, kind = 3 if is_rgb else 1, page.dtype.kind if page.dtype else ""
+        if page.samplesperpixel > channels + 1 or (page.photometric > 3 and not is_rgb):
+            raise InputError(f"it has {page.samplesperpixel} channels; {AS_GREY}")
+        if kind not in ("b", "u", "f"):
+            raise InputError(f"its pixels are signed integers or complex; {AS_GREY}")
+        pixels = page.asarray(squeeze=False, maxworkers=1)[:, 0]
+        orientation = page.tags.valueof(ORIENTATION_TAG)
+        palette = page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None
+    # Channels may be stored plane by plane.
+    pixels = np.concatenate(list(pixels), axis=-1)
+    white = 1 if kind != "u" else 2 ** np.max(page.bitspersample).item() - 1
+    opacity = pixels[..., channels] if page.samplesperpixel > channels else None
+    if palette is not None:
+        _refuse_inverting(palette.T)
+        # Writers put 8 bits in the upper byte, in both, or in the lower one.
+        colours = palette.T >> (8 if palette.max() > 255 else 0)
+        return _grey(colours[pixels[..., 0]], opacity, 255), orientation
+    levels = _grey(pixels[..., :channels], opacity, white)
+    if page.photometric == PHOTOMETRIC.MINISWHITE and kind != "b":
+        raise InputError(INVERTED)
+    return 1 - levels if page.photometric == PHOTOMETRIC.MINISWHITE else levels, orientation
+
+
+def grey_levels(data: bytes, check_shape: ShapeCheck) -> Array:
     """``[row][column]`` as the picture is seen, from black at 0 to white at 1."""
-    from PIL import PngImagePlugin, TiffImagePlugin
-
-    is_png = data.startswith(PNG_START)
-    kind = PngImagePlugin.PngImageFile if is_png else TiffImagePlugin.TiffImageFile
     try:
         with warnings.catch_warnings():
             # About metadata that it skips.
             warnings.filterwarnings("ignore", module="PIL")
-            picture = kind(io.BytesIO(data))
-            check_shape(picture.size)
-            levels = _levels(picture, data)
+            levels, orientation = (_png if data.startswith(PNG_START) else _tiff)(data, check_shape)
     except InputError:
         raise
     except Exception as error:  # A damaged picture can raise anything.
         raise InputError(f"the picture cannot be read ({printable(error)}); {AS_GREY}") from None
+    # A camera may store a picture on its side, and note which way is up.
+    levels = UPRIGHT[orientation](levels) if orientation in UPRIGHT else levels
     _refuse_pixels(~np.isfinite(levels), "is NaN or infinite")
     _refuse_pixels(levels < 0, "is negative")
     return levels
