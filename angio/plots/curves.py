@@ -1,6 +1,6 @@
 """Line plots of runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from angio.errors import InputError
 from angio.plots.replicas import MEASURES
 from angio.plots.style import (
     COLOURS,
@@ -33,7 +34,7 @@ from angio.results.replicas import replicas_of
 from angio.results.result import Result
 from angio.results.wave import Wave
 from angio.spec.base import Section, validated
-from angio.spec.labels import titles
+from angio.spec.labels import Identity, titles
 from angio.spec.observations import Observation
 
 BAND = "5% to 95% of replicas"
@@ -128,25 +129,32 @@ def tip_counts(
     return figure
 
 
-def compare(results: Sequence[Result], *, ax: Axes | None = None) -> Figure:
+def compare(results: Iterable[Result], *, ax: Axes | None = None) -> Figure:
     """The paper's figure 6: each run's first solver."""
-    runs = [result.tipcount() for result in results]
-    figure, axes = one_panel(ax, (7, 4.4 + 0.22 * len(runs)), f"Active tips; bands hold {BAND}")
+    figure, axes = one_panel(ax, (7, 4.4), f"Active tips; bands hold {BAND}")
     styles = ((line, colour) for line in cycle(("-", "--", ":")) for colour in COLOURS)
-    lines, labels = [], [literal(title) for title in titles([run.source.spec for run in runs])]
-    for counts, (line, colour) in zip(runs, styles, strict=False):
-        spec = counts.source.spec
+    lines, runs, solvers, warnings, last_day = [], [], [], [], 0.0
+    # No result is kept, since each may hold large fields.
+    for result, (line, colour) in zip(results, styles, strict=False):
+        spec, counts = result.spec, result.tipcount()
         solver, curve = next(iter(counts.curves().items()))
         lines += axes.plot(counts.day, curve, line, color=colour, lw=2)
-        labels[len(lines) - 1] += "" if solver == "ensemble" else f" ({SOLVERS[solver]})"
         _band(axes, counts, colour)
         mark_treatments(axes, spec)
-    axes.set(xlim=(0, max(counts.day[-1] for counts in runs)), ylim=(0, None))
+        runs.append(Identity.of(spec))
+        solvers.append("" if solver == "ensemble" else f" ({SOLVERS[solver]})")
+        warnings += counts.warnings
+        last_day = max(last_day, counts.day[-1])
+    if not runs:
+        raise InputError("give at least one result to compare")
+    axes.set(xlim=(0, last_day), ylim=(0, None))
     style_curves(axes)
     # Given apart from the lines, so that a name that starts with an underscore is not dropped.
+    labels = [literal(title) + solver for title, solver in zip(titles(runs), solvers, strict=True)]
     axes.legend(lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.14), frameon=False)
     if ax is None:
-        add_warnings(figure, list(dict.fromkeys(text for run in runs for text in run.warnings)))
+        figure.set_figheight(4.4 + 0.22 * len(runs))
+        add_warnings(figure, list(dict.fromkeys(warnings)))
     return figure
 
 

@@ -9,9 +9,12 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import NotInResultError
 from angio.results.warnings import warnings_of
+from angio.spec.packing import Packed, pack
 from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
 
+# A file names a measured field with more values by its digest.
+MOST_IN_A_HEADER = 512 * 512
 UNITS = {
     "x": "L = 2 mm",
     "y": "L = 2 mm",
@@ -60,14 +63,16 @@ class Source:
         run_id: str | None = None,
         engine_version: str = ENGINE_VERSION,
     ) -> None:
-        # The quickest deep copy, which matters for measured fields. The bytes never leave here.
-        self._spec = pickle.dumps(spec)
+        # The quickest deep copy. The bytes never leave here, and measured fields stay out of them.
+        fields: list[pickle.PickleBuffer] = []
+        self._spec = pickle.dumps(spec, 5, buffer_callback=fields.append)
+        self._fields = [np.asarray(field) for field in fields]
         self.arrays: Mapping[str, Array] = _Copies(arrays)
         self.run_id, self.engine_version = run_id, engine_version
 
     @property
     def spec(self) -> RunSpec:
-        spec: RunSpec = pickle.loads(self._spec)
+        spec: RunSpec = pickle.loads(self._spec, buffers=self._fields)
         return spec
 
     @cached_property
@@ -85,12 +90,15 @@ class Source:
             )
         return self.arrays[name]
 
+    def packed_spec(self) -> Packed:
+        return pack(self.spec, MOST_IN_A_HEADER)
+
     def provenance(self) -> dict[str, str]:
         """What every file says of the run that made it."""
         return {
             "run": self.run_id or "local",
             "engine_version": self.engine_version,
             "units": "; ".join(f"{name}: {unit}" for name, unit in UNITS.items()),
-            "spec": self.spec.model_dump_json(),
+            "spec": self.packed_spec().text,
             "warnings": " ".join(self.warnings),
         }

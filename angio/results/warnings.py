@@ -71,7 +71,8 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
     if unlikely:
         yield f"parameters.{unlikely[0]} is far from the paper's value: {DIMENSIONLESS}."
     for name in ("growth_factor", "fibronectin"):
-        if (highest := np.max(getattr(spec.initial, name).values or 0)) > UNSCALED:
+        field = getattr(spec.initial, name)
+        if field.measured and (highest := field.highest) > UNSCALED:
             yield (
                 f"initial.{name}.values reach {highest:.3g}, but the paper's parameters are for "
                 "values of about 1. Divide them by their largest, or set the parameters to suit."

@@ -6,7 +6,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, NoReturn, TypeVar
+from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -109,7 +109,8 @@ UNIQUE = AfterValidator(_without_repeats)
 WHOLE = BeforeValidator(_whole_number)
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 # The bounds keep every product of parameters finite.
-Rate = Annotated[Number, Field(ge=0, le=1e6)]
+HIGHEST_RATE = 1e6
+Rate = Annotated[Number, Field(ge=0, le=HIGHEST_RATE)]
 Scale = Annotated[Number, Field(ge=1e-9, le=1e12)]
 Coordinate = Annotated[Number, Field(ge=-1e3, le=1e3)]
 Name = Annotated[str, Field(strict=True, max_length=200), AfterValidator(_plain_text)]
@@ -117,16 +118,23 @@ Tag = Annotated[str, Field(strict=True, min_length=1, max_length=64), AfterValid
 Tags = Annotated[list[Tag], Field(max_length=32), UNIQUE]
 
 
-def _plain(value: Any) -> Any:
+class Shareable:
+    """A part of a specification that cannot be changed, so that checks and copies pass it over."""
+
+    def tolist(self) -> list[Any]:
+        raise NotImplementedError
+
+
+def plain(value: Any) -> Any:
     """Python's own numbers and lists for NumPy's and pandas's, and a section as it was given."""
     if isinstance(value, Section):
         return value.given()
-    if hasattr(value, "tolist"):
+    if hasattr(value, "tolist") and not isinstance(value, Shareable):
         array = np.asarray(value)
         # By its digits, so that an edge of 0.45 in single precision stays on its node.
         return (array.astype(str).astype(float) if array.dtype == np.float32 else array).tolist()
     if isinstance(value, list | tuple | range):
-        return [item if type(item) is float else _plain(item) for item in value]
+        return [item if type(item) is float else plain(item) for item in value]
     return value
 
 
@@ -138,6 +146,8 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+    # The keys whose own validators take NumPy's arrays.
+    takes_arrays: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -151,7 +161,7 @@ class Section(BaseModel):
                 ((printable(key),), f"unknown key; {suggestion(key, keys)}")
                 for key in unknown[:MAX_MISTAKES]
             )
-        return {key: _plain(value) for key, value in data.items()}
+        return {key: v if key in cls.takes_arrays else plain(v) for key, v in data.items()}
 
     def given(self) -> dict[str, Any]:
         """The keys that were set or have been edited. The others stay open to be chosen again."""
@@ -180,11 +190,23 @@ def validated(kind: type[SectionT], data: object) -> SectionT:
 
 
 def _json_value(value: Any) -> Any:
-    if (plain := _plain(value)) is value:
+    if (written := value.tolist() if isinstance(value, Shareable) else plain(value)) is value:
         raise InputError(f"a {type(value).__name__} cannot be part of a specification")
-    return plain
+    return written
 
 
 def to_json(document: Any) -> bytes:
     """Takes sections and NumPy values too. NaN stays NaN, for the reader to point at."""
     return json.dumps(document, default=_json_value).encode()
+
+
+def plain_json(value: Any) -> Any:
+    """A copy in JSON's own types, which shares only what is `Shareable`."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [item if type(item) is float else plain_json(item) for item in value]
+    if value is None or isinstance(value, str | int | float | Shareable):
+        return value
+    return _json_value(value)

@@ -1,6 +1,5 @@
 """The calibration specification, and the run that each draw from its priors stands for."""
 
-import json
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
@@ -17,8 +16,9 @@ from pydantic import (
 
 from angio.arrays import Array
 from angio.errors import InputError, Mistake
-from angio.spec.base import WHOLE, Number, Section, printable, refuse, to_json, validated
-from angio.spec.observations import MEASURES, Observation
+from angio.spec.base import WHOLE, Number, Section, plain_json, printable, refuse, validated
+from angio.spec.observations import MEASURES, MOST_OBSERVATIONS, Observation
+from angio.spec.packing import with_arrays
 from angio.spec.run import MAX_STEPS, RunSpec, draw_seed, with_keys
 from angio.spec.setup import Setup
 
@@ -129,7 +129,7 @@ class CalibrationSpec(Section):
         description='Dotted keys, each with [low, high] or {"log": [low, high]}.',
         examples=[{"parameters.chemotaxis": [0.2, 0.6]}],
     )
-    observations: list[Observation] = Field(min_length=1, max_length=100_000)
+    observations: list[Observation] = Field(min_length=1, max_length=MOST_OBSERVATIONS)
     noise: Annotated[Number, Field(ge=0, le=1)] = Field(
         0.0, description="The relative error of a measurement: 0.1 is 10%."
     )
@@ -140,7 +140,7 @@ class CalibrationSpec(Section):
     @field_validator("base", "priors", mode="before")
     @classmethod
     def _as_plain_json(cls, value: Any) -> Any:
-        return json.loads(to_json(value))
+        return plain_json(value)
 
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
@@ -183,13 +183,13 @@ class CalibrationSpec(Section):
         return self.base.get("seed")
 
     def seeded(self) -> Self:
-        """This calibration, with a seed drawn for its base if it has none."""
+        """This calibration, ready to run: with a seed drawn for its base if it has none."""
         try:
             seed = validated(Setup, {"seed": self.seed}).seed
         except InputError as error:
             raise InputError([Mistake("/base/seed", error.mistakes[0].detail)]) from None
         seed = draw_seed() if seed is None else seed
-        return self.model_copy(update={"base": self.base | {"seed": seed}})
+        return self.model_copy(update={"base": with_arrays(self.base) | {"seed": seed}})
 
     def random_of(self, draw: int) -> np.random.Generator:
         """A draw's own stream, whose first numbers are its share of each prior."""

@@ -6,7 +6,7 @@ from itertools import permutations
 from typing import Any, get_args
 
 from angio.errors import InputError, Mistake
-from angio.spec.base import Section, pointer, printable, suggestion, validated
+from angio.spec.base import Section, Shareable, pointer, printable, suggestion, validated
 
 Kind = type[Section] | None
 
@@ -38,7 +38,7 @@ def _implied(kind: type[Section], section: dict[str, Any], name: str) -> Any:
         return {}
     for document in (section, {}):
         with suppress(InputError):
-            return getattr(validated(kind, document), name)
+            return dict(validated(kind, document))[name]
     return None
 
 
@@ -48,6 +48,7 @@ def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:
         return value
     word, *rest = words
     part = part.given() if isinstance(part, Section) else part
+    part = part.tolist() if isinstance(part, Shareable) else part
     if isinstance(part, dict) and kind:
         inner = part.get(word)
         field = kind.model_fields[word]
@@ -65,6 +66,7 @@ def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:
 def value_at(document: Any, key: str) -> Any:
     """Raises `LookupError` if the section, or plain document, does not hold the key."""
     for word in key.split("."):
+        document = document.tolist() if isinstance(document, Shareable) else document
         if isinstance(document, Section | dict):
             document = dict(document)[word]
         elif isinstance(document, list | tuple) and word.isdecimal():

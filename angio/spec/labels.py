@@ -1,9 +1,11 @@
 """Keys and runs as a reader knows them."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from angio.spec.packing import pack
 from angio.spec.run import RunSpec
 
 PAPER = RunSpec().model_dump(mode="json")
@@ -70,6 +72,8 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
     if isinstance(value, dict) and "edges" in value:
         # A table of the first release has no `over`.
         yield from [_table(key, value)] * (usual is None or usual | value != usual)
+    elif key.endswith(".values"):
+        yield f"measured {label_of(key.split('.')[1])}"
     elif isinstance(value, dict):
         for name, inner in value.items():
             yield from _phrases(f"{key}.{name}", inner, usual[name])
@@ -77,8 +81,6 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
         yield from map(_treatment, value)
     elif key == "tumours":
         yield from (f"tumour at ({_text(t['center'])}), r = {t['radius']:.6g}" for t in value)
-    elif key.endswith(".values"):
-        yield f"measured {label_of(key.split('.')[1])}"
     elif key in ("replicas", "days"):
         yield f"{value:,.10g} {key.removesuffix('s' * (value == 1))}"
     elif key in ("walk", "coupling"):
@@ -97,17 +99,34 @@ def differences(run: Mapping[str, Any]) -> list[str]:
     return [phrase for key in keys for phrase in _phrases(key, run[key], PAPER[key])]
 
 
-def titles(specs: Sequence[RunSpec]) -> list[str]:
+def differences_of(spec: RunSpec) -> list[str]:
+    return differences(json.loads(pack(spec).text))
+
+
+class Identity(NamedTuple):
+    """What tells a run from others."""
+
+    name: str | None
+    walk: str
+    seed: int | None
+    differences: list[str]
+
+    @classmethod
+    def of(cls, spec: RunSpec) -> "Identity":
+        return cls(spec.name, spec.walk, spec.seed, differences_of(spec))
+
+
+def titles(runs: Sequence[Identity]) -> list[str]:
     """Each run's name, and how it differs from the others; or from the paper's, if it is alone."""
-    found = [differences(spec.model_dump(mode="json")) for spec in specs]
-    if len({spec.walk for spec in specs}) > 1:
-        for spec, phrases in zip(specs, found, strict=True):
-            phrases[:0] = [WALKS[spec.walk]] * (spec.walk == PAPER["walk"])
+    found = [list(run.differences) for run in runs]
+    if len({run.walk for run in runs}) > 1:
+        for run, phrases in zip(runs, found, strict=True):
+            phrases[:0] = [WALKS[run.walk]] * (run.walk == PAPER["walk"])
     common = set.intersection(*map(set, found)) if len(found) > 1 else set()
     told = []
-    for spec, phrases in zip(specs, found, strict=True):
+    for run, phrases in zip(runs, found, strict=True):
         own = "; ".join(phrase for phrase in phrases if phrase not in common)
         is_alike = all(set(others) == common for others in found) and len(found) > 1
-        usual = f"seed {spec.seed}" if is_alike else "unchanged" if common else "the paper's run"
-        told.append(": ".join(filter(None, (spec.name, own))) or usual)
+        usual = f"seed {run.seed}" if is_alike else "unchanged" if common else "the paper's run"
+        told.append(": ".join(filter(None, (run.name, own))) or usual)
     return told

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from angio.spec.base import Name, Number, Section, refuse
 
 MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered")
+MOST_OBSERVATIONS = 100_000
 
 
 def _number_as_name(value: Any) -> Any:

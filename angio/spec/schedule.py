@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from angio.spec.sections import Parameters
 from angio.spec.setup import Setup, Stretch
 from angio.spec.stability import densest_cells, fastest_drift
@@ -41,9 +39,7 @@ class Period(NamedTuple):
 
 def _relative_coupling(spec: Setup, p: Parameters) -> float:
     """The cells' effect on the drift times the speed at which they pass, over the paper's."""
-    initial = spec.initial
-    c = np.max(initial.growth_factor.values or 1)
-    f = np.max(initial.fibronectin.values or initial.fibronectin.amplitude)
+    c, f = spec.initial.growth_factor.highest, spec.initial.fibronectin.highest
     sensed = max(1, c / (1 + p.saturation * c))
     fibronectin_change = max(p.fibronectin_production, p.fibronectin_uptake * f)
     effect: float = densest_cells(spec) * max(

@@ -125,12 +125,15 @@ class Setup(Section):
 
     def fields_key(self) -> str:
         """Equal for two runs whose fields, and snapshots of them, are the same."""
-        settings = self.model_dump_json(include={"grid", "initial", "coupling"})
+        settings = self.model_dump_json(
+            include={"grid": True, "initial": {"cells"}, "coupling": True}
+        )
+        fields = self.initial.growth_factor.key, self.initial.fibronectin.key
         treated = [
             (start, parameters.model_dump(exclude={"branching"}))
             for start, _, parameters in self.stretches()
         ]
-        described = repr((settings, treated, self.steps, self.snapshot_steps))
+        described = repr((settings, fields, treated, self.steps, self.snapshot_steps))
         return hashlib.sha256(described.encode()).hexdigest()
 
     def band_of_node(self, table: Table) -> Array:

@@ -1,17 +1,23 @@
 """Which time steps are stable."""
 
 import math
-from functools import lru_cache
+import threading
+from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from angio.arrays import Array
 from angio.spec.base import refuse
+from angio.spec.measured import MAX_SIDE
 from angio.spec.sections import PAPER_DT, Parameters
 from angio.spec.setup import Setup
-from angio.spec.tissue import MAX_SIDE, Fibronectin, GrowthFactor
+from angio.spec.tissue import Initial
 
 PROBE_POINTS = 101
+# A large lattice is probed this many columns at a time, to bound the memory.
+STRIP = 256
+KEPT_SLOPE_BYTES = 48 * 2**20
 # The fields steepen as they evolve, so the step that is suggested keeps clear of the bound.
 SAFETY = 0.8
 MOST_CELLS_A_STEP = 50
@@ -26,37 +32,57 @@ DIMENSIONLESS = (
 )
 
 
-@lru_cache(maxsize=4)
-def _slopes(growth_factor: GrowthFactor, fibronectin: Fibronectin, nodes: int) -> tuple[Array, ...]:
-    """C, and the differences of C and f to the next node in x and y, over the spacing."""
+def _probes(initial: Initial, nodes: int) -> Array:
     # Measured values can have an edge between any two nodes.
-    points = (
-        min(nodes - 1, MAX_SIDE) if growth_factor.values or fibronectin.values else PROBE_POINTS
-    )
-    spacing = 1 / (nodes - 1)
-    at = np.linspace(0, 1 - spacing, points)
+    is_measured = initial.growth_factor.measured or initial.fibronectin.measured
+    points = min(nodes - 1, MAX_SIDE) if is_measured else PROBE_POINTS
+    return np.linspace(0, 1 - 1 / (nodes - 1), points)
+
+
+def _tissue_key(initial: Initial, nodes: int) -> tuple[Any, ...]:
+    return initial.growth_factor.key, initial.fibronectin.key, nodes
+
+
+def _bytes_of(arrays: tuple[Array, ...]) -> int:
+    return sum(array.nbytes for array in arrays)
+
+
+@cached(
+    LRUCache(KEPT_SLOPE_BYTES, getsizeof=_bytes_of),
+    key=lambda initial, nodes, first: (*_tissue_key(initial, nodes), first),
+    lock=threading.Lock(),
+)
+def _slopes(initial: Initial, nodes: int, first: int) -> tuple[Array, ...]:
+    """In a strip from the `first` probe in x: C, and the slopes of C and f in x and y."""
+    spacing, y = 1 / (nodes - 1), _probes(initial, nodes)
+    x = y[first : first + STRIP]
     c_slopes, f_slopes = (
-        (np.array([field.at(at + spacing, at), field.at(at, at + spacing)]) - field.at(at, at))
-        for field in (growth_factor, fibronectin)
+        (np.array([field.at(x + spacing, y), field.at(x, y + spacing)]) - field.at(x, y))
+        for field in (initial.growth_factor, initial.fibronectin)
     )
-    return growth_factor.at(at, at), c_slopes / spacing, f_slopes / spacing
+    return initial.growth_factor.at(x, y), c_slopes / spacing, f_slopes / spacing
 
 
 # Asked for by every check and schedule, and again for each run of a sweep.
-@lru_cache(maxsize=4)
-def _drift(
-    p: Parameters, growth_factor: GrowthFactor, fibronectin: Fibronectin, nodes: int
-) -> float:
-    c, c_slopes, f_slopes = _slopes(growth_factor, fibronectin, nodes)
-    along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
-    return math.sqrt((along * along + across * across).max())
+@cached(
+    LRUCache(64),
+    key=lambda p, *tissue: (p.chemotaxis, p.saturation, p.haptotaxis, *_tissue_key(*tissue)),
+    lock=threading.Lock(),
+)
+def _drift(p: Parameters, initial: Initial, nodes: int) -> float:
+    fastest = 0.0
+    for first in range(0, len(_probes(initial, nodes)), STRIP):
+        c, c_slopes, f_slopes = _slopes(initial, nodes, first)
+        along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
+        fastest = max(fastest, (along * along + across * across).max())
+    return math.sqrt(fastest)
 
 
 def fastest_drift(spec: Setup, parameters: Parameters | None = None) -> float:
     """The largest speed ``|χ(C)∇C + ρ∇f|`` at step 0; by default, under any of the treatments."""
     if parameters is None:
         return max(fastest_drift(spec, stretch.parameters) for stretch in spec.stretches())
-    return _drift(parameters, spec.initial.growth_factor, spec.initial.fibronectin, spec.grid.nodes)
+    return _drift(parameters, spec.initial, spec.grid.nodes)
 
 
 def densest_cells(spec: Setup) -> float:

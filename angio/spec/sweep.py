@@ -1,16 +1,17 @@
 """The sweep specification, and its expansion into runs."""
 
 import itertools
-import json
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator
 
 from angio.errors import InputError, Mistake
-from angio.spec.base import MAX_MISTAKES, Section, pointer, printable, to_json, validated
+from angio.spec.base import MAX_MISTAKES, Section, plain_json, pointer, printable, validated
 from angio.spec.keys import value_at
+from angio.spec.measured import AS_ARRAYS
+from angio.spec.packing import with_arrays
 from angio.spec.run import RunSpec, draw_seed, with_keys
 
 
@@ -53,7 +54,7 @@ class SweepSpec(Section):
     @field_validator("base", "vary", mode="before")
     @classmethod
     def _as_plain_json(cls, value: Any) -> Any:
-        return json.loads(to_json(value))
+        return plain_json(value)
 
     @property
     def size(self) -> int:
@@ -83,21 +84,32 @@ class SweepSpec(Section):
     def _combination(self, choice: tuple[int, ...]) -> Combination:
         values = {key: self.vary[key][index] for key, index in zip(self.vary, choice, strict=True)}
         spec = validated(RunSpec, with_keys(self.base, values)).seeded()
-        complete = spec.model_dump(mode="json", include={key.split(".")[0] for key in values})
-        return Combination({key: value_at(complete, key) for key in values}, spec)
+        complete = spec.model_dump(include={key.split(".")[0] for key in values}, context=AS_ARRAYS)
+        return Combination({key: plain_json(value_at(complete, key)) for key in values}, spec)
 
-    def combinations(self, check: Callable[[RunSpec], None] | None = None) -> list[Combination]:
-        """Every run, or an `InputError` if any is refused, by validation or by `check`."""
-        found, sweep = [], self.seeded()
+    def combinations(self) -> list[Combination]:
+        return list(self.each_combination())
+
+    def each_combination(
+        self, check: Callable[[RunSpec], None] | None = None
+    ) -> Iterator[Combination]:
+        """Every run. If any is refused, by validation or by `check`, it ends in an `InputError`."""
+        sweep = self.seeded()
+        vary = {key: [with_arrays(one, key) for one in values] for key, values in self.vary.items()}
+        sweep = sweep.model_copy(update={"base": with_arrays(sweep.base), "vary": vary})
         mistakes: dict[str, Mistake] = {}
+        refused = 0
         for choice in itertools.product(*(range(len(values)) for values in self.vary.values())):
             try:
-                found.append(sweep._combination(choice))
+                found = sweep._combination(choice)
                 if check:
-                    check(found[-1].spec)
+                    check(found.spec)
             except InputError as error:
                 for mistake in (self._blame(mistake, choice) for mistake in error.mistakes):
                     mistakes.setdefault(mistake.pointer, mistake)
+                if (refused := refused + 1) == MAX_MISTAKES:
+                    break
+            else:
+                yield found
         if mistakes:
             raise InputError(list(mistakes.values())[:MAX_MISTAKES])
-        return found

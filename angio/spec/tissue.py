@@ -1,6 +1,6 @@
 """The tissue: its initial fields, its tumours, and the treatments that it is given."""
 
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -8,12 +8,8 @@ from pydantic import Field, model_validator
 from angio.arrays import Array
 from angio.spec.bands import ON_EDGE
 from angio.spec.base import Coordinate, Number, Rate, Scale, Section, refuse
+from angio.spec.measured import Measured
 from angio.spec.sections import Day
-
-MAX_SIDE = 2048
-
-_Side = Field(min_length=2, max_length=MAX_SIDE, fail_fast=True)
-Measured = Annotated[list[Annotated[list[Rate], _Side]], _Side]
 
 
 def _interpolated(values: Array, at: Array) -> Array:
@@ -32,26 +28,39 @@ class _Field(Section):
         None, description="An array [x][y] whose corners are the square's, in place of the formula."
     )
 
-    @model_validator(mode="after")
-    def _check_rows(self) -> Self:
-        rows = self.values or []
-        for index, row in enumerate(rows):
-            if len(row) != len(rows[0]):
-                detail = f"this row has {len(row)} values, but the first has {len(rows[0])}"
-                refuse(("values", index), detail)
-        return self
+    takes_arrays = ("values",)
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name):
+            """A caller gets `values` as lists, which may be edited. angio reads `measured`."""
+            found = super().__getattribute__(name)
+            if name == "values" and isinstance(found, Measured):
+                found = self.__dict__[name] = found.tolist()
+            return found
+
+    @property
+    def measured(self) -> Measured | None:
+        values = self.__dict__["values"]
+        return None if values is None else Measured.of(values)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for equal fields. It does not keep the values alive."""
+        measured = self.measured
+        return (measured.digest,) if measured else tuple(self)
 
     def __hash__(self) -> int:
-        return hash(tuple(map(tuple, self.values or [])))
+        return hash(self.key)
 
     def _formula(self, x: Array, y: Array) -> Array:
         raise NotImplementedError
 
     def at(self, x: Array, y: Array) -> Array:
         """The field ``[x][y]`` on these coordinates."""
-        if self.values is None:
+        if (measured := self.measured) is None:
             return self._formula(x, y)
-        return np.ascontiguousarray(_interpolated(_interpolated(np.array(self.values), x).T, y).T)
+        return np.ascontiguousarray(_interpolated(_interpolated(measured.array, x).T, y).T)
 
 
 class GrowthFactor(_Field):
@@ -59,6 +68,10 @@ class GrowthFactor(_Field):
 
     center: tuple[Coordinate, Coordinate] = (1.1, 0.5)
     scale: tuple[Scale, Scale | None] = (0.45, 0.8)
+
+    @property
+    def highest(self) -> float:
+        return measured.highest if (measured := self.measured) else 1.0
 
     def _formula(self, x: Array, y: Array) -> Array:
         across = (y - self.center[1]) ** 2 / (self.scale[1] or np.inf)
@@ -70,6 +83,10 @@ class Fibronectin(_Field):
 
     amplitude: Rate = 0.75
     scale: Scale = 0.45
+
+    @property
+    def highest(self) -> float:
+        return measured.highest if (measured := self.measured) else self.amplitude
 
     def _formula(self, x: Array, y: Array) -> Array:
         return np.outer(self.amplitude * np.exp(-(x**2) / self.scale), np.ones_like(y))

@@ -2,8 +2,6 @@
 
 from statistics import fmean
 
-import numpy as np
-
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
@@ -11,18 +9,13 @@ from angio.spec.run import RunSpec
 # Each draw is validated, and builds its own table for the walk.
 SECONDS_PER_DRAW = 1e-3
 SECONDS_PER_NODE = 20e-9
-SECONDS_PER_FIELD_VALUE = 0.5e-6
 # The features and the measures, with their copies in the regression.
 BYTES_PER_DRAW = 12_000
 BYTES_PER_MEASURED_VALUE = 32
 
 
 def _setting_up(run: RunSpec) -> float:
-    fields = run.initial.growth_factor, run.initial.fibronectin
-    values = sum(np.size(field.values or []) for field in fields)
-    return (
-        SECONDS_PER_DRAW + run.grid.nodes**2 * SECONDS_PER_NODE + values * SECONDS_PER_FIELD_VALUE
-    )
+    return SECONDS_PER_DRAW + run.grid.nodes**2 * SECONDS_PER_NODE
 
 
 def cost_of(plan: CalibrationSpec, probes: list[RunSpec]) -> Cost:

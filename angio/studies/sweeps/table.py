@@ -2,20 +2,25 @@
 
 import json
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
 from angio.errors import NotInResultError
 from angio.results.summary import Summary
 from angio.results.view import Pictured
 from angio.spec.base import printable, suggestion
 from angio.spec.labels import label_of
+from angio.spec.packing import with_lists
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NUMBER = re.compile(r"[-+]?[0-9][0-9.e+-]*")
+
+
+AS_LISTS = BeforeValidator(with_lists)
+Listed = Annotated[dict[str, Any], AS_LISTS]
 
 
 def cell_text(value: Any, digits: int = 12) -> str:
@@ -29,7 +34,7 @@ class SweepRow(BaseModel):
     """`status` is a run's, or ``deleted``. Only a run that succeeded has a summary."""
 
     id: str | None = None
-    values: dict[str, Any]
+    values: Listed
     status: str
     error: str | None = None
     summary: Summary | None = None
@@ -49,7 +54,7 @@ class SweepRow(BaseModel):
 class Sweep(BaseModel, Pictured):
     """One row for each combination, the last key of `vary` changing fastest."""
 
-    vary: dict[str, list[Any]]
+    vary: Annotated[dict[str, list[Any]], AS_LISTS]
     rows: list[SweepRow]
     seed: int | None = Field(None, description="The one that all runs share, unless it is varied.")
 
