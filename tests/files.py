@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import openpyxl
+import tifffile
 
 
 def written(write, *arguments, **options):
@@ -33,4 +34,15 @@ def edited(data, old, new):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in parts.items():
             archive.writestr(name, content.replace(old, new))
+    return buffer.getvalue()
+
+
+def tiff(pixels, **options):
+    return written(tifffile.imwrite, pixels, **options)
+
+
+def with_tags(data, **tags):
+    with tifffile.TiffFile(buffer := io.BytesIO(data), mode="r+") as file:
+        for name, value in tags.items():
+            file.pages.first.tags[name].overwrite(value)
     return buffer.getvalue()

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from angio.errors import InputError
@@ -85,13 +85,13 @@ class Sheet(NamedTuple):
         return Row(header.line, cells)
 
     def numbers(
-        self, rows: list[Row], columns: Iterable[int], *, are_small: bool = False
-    ) -> list[list[float]]:
+        self, rows: Iterable[Row], columns: Iterable[int], *, are_small: bool = False
+    ) -> Iterator[list[float]]:
         """A cell is a number only if all of it is one, with the same decimal mark throughout.
 
         Numbers that `are_small` cannot reach a thousand, which settles what 1,250 means.
         """
-        columns, marked, is_certain, found = list(columns), "", are_small, []
+        columns, marked, is_certain = list(columns), "", are_small
         for row in rows:
             for column in columns:
                 if not NUMBER.fullmatch(cell := row.at(column)):
@@ -108,11 +108,10 @@ class Sheet(NamedTuple):
                         column,
                     )
                 is_certain = is_certain or not MAYBE_THOUSANDS.fullmatch(cell)
-            found.append([float(row.cells[column].replace(",", ".")) for column in columns])
+            yield [float(row.cells[column].replace(",", ".")) for column in columns]
         if marked and not is_certain and ("," in marked or self.delimiter in ("\t", ";", "|")):
             cause = f"'{marked}' may be a decimal or thousands; add a final 0, or drop the mark"
             raise first[0].error(cause, first[1])
-        return found
 
 
 def words_in(heading: str) -> list[str]:

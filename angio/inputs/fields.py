@@ -2,6 +2,8 @@
 
 import io
 import string
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -9,12 +11,12 @@ from angio.arrays import Array
 from angio.errors import InputError
 from angio.inputs.cells import DECIMAL_COMMAS, Row, Sheet, words_in
 from angio.inputs.pictures import PICTURE_STARTS, grey_levels
-from angio.inputs.sheets import parse_sheet
+from angio.inputs.sheets import Bounds, read_rows
 from angio.spec.base import printable
+from angio.spec.measured import MAX_SIDE
 
-MAX_SIDE = 2048
-# With room for titles and comments.
-MAX_LINES = MAX_SIDE + 200
+MAX_TITLE_LINES = 200
+LARGEST = Bounds(MAX_SIDE + MAX_TITLE_LINES, (MAX_SIDE + 20) ** 2)
 OTHER_PICTURES = (b"\xff\xd8\xff", b"GIF8", b"RIFF", b"BM")
 
 
@@ -59,8 +61,8 @@ def _counts(labels: list[str]) -> bool:
     )
 
 
-def _grid(sheet: Sheet) -> tuple[list[Row], int]:
-    """The rows of values, and their first column: past titles, margins and counting labels."""
+def _layout(sheet: Sheet) -> tuple[Row, int, bool]:
+    """From a file's first rows: the first of values, its first column, and if rows have labels."""
     rows = [row for row in sheet.rows if not row.is_comment]
     first = next((index for index, row in enumerate(rows) if row.has_numbers), None)
     if first is None:
@@ -79,13 +81,11 @@ def _grid(sheet: Sheet) -> tuple[list[Row], int]:
         elif not all(cell.isdecimal() for cell in below[0].filled):
             raise top.error("this may be values or column numbers; remove it, or write 0 as 0.0")
     if header is None:
-        return body, left
+        return body[0], left, False
     header = sheet.headings(header, body)
     if _counts(header.filled) and len(header.filled) > 1:
         has_labels = not header.at(left)
-        if has_labels and not _counts([row.at(left) for row in body]):
-            raise header.error("the columns are numbered, but the rows are not; remove the labels")
-        return body, left + has_labels
+        return body[0], left + has_labels, has_labels
     is_comment = any(row.line == header.line and row.is_comment for row in sheet.rows)
     heads_columns = not is_comment and 1 < len(header.filled) >= len(body[0].filled) - 1
     if heads_columns or words_in(" ".join(header.cells))[:2] == ["x", "y"]:
@@ -93,23 +93,47 @@ def _grid(sheet: Sheet) -> tuple[list[Row], int]:
             "these look like headings, but a field is a bare grid with a line for each x; "
             "if this is a title, start it with #"
         )
-    return body, left
+    return body[0], left, False
 
 
-def _from_sheet(sheet: Sheet) -> Array:
-    body, left = _grid(sheet)
-    ends = [max((i + 1 for i, cell in enumerate(row.cells) if cell), default=left) for row in body]
-    _check_shape((len(body), max(ends) - left))
-    for row, end in zip(body, ends, strict=True):
-        if end != ends[0]:
-            hint = f"; {DECIMAL_COMMAS}" if sheet.delimiter == "," else ""
-            raise row.error(
-                f"it has {end - left} values, but line {body[0].line} has {ends[0] - left}{hint}"
-            )
-    values = np.array(sheet.numbers(body, range(left, ends[0])))
+def _end(row: Row, left: int) -> int:
+    return next((i for i in range(len(row.cells), left, -1) if row.cells[i - 1]), left)
+
+
+def _from_rows(rows: Iterator[Row], delimiter: str) -> Array:
+    """Row by row, since the cells of a whole field would take ten times its memory."""
+    sheet = Sheet(list(islice(rows, MAX_TITLE_LINES)), delimiter)
+    top, left, has_labels = _layout(sheet)
+    end, lines, labels = _end(top, left), [], []
+    if end - left > MAX_SIDE:
+        raise top.error(f"it has {end - left} values; a field has at most {MAX_SIDE} a side")
+
+    def body() -> Iterator[Row]:
+        empty = None
+        for row in chain(sheet.rows, rows):
+            if row.line < top.line or row.is_comment:
+                continue
+            if not any(row.cells):
+                empty = empty or row
+                continue
+            if (found := _end(row := empty or row, left)) != end:
+                hint = f"; {DECIMAL_COMMAS}" if delimiter == "," else ""
+                raise row.error(
+                    f"it has {found - left} values, but line {top.line} has {end - left}{hint}"
+                )
+            if any(row.cells[: left - has_labels]):
+                raise row.error(f"it starts to the left of line {top.line}")
+            lines.append(row.line)
+            labels.append(row.at(left - 1))
+            yield row
+
+    values = np.fromiter(sheet.numbers(body(), range(left, end)), (float, (end - left,)))
+    if has_labels and not _counts(labels):
+        raise top.error("the columns are numbered, but the rows are not; remove the labels")
+    _check_shape(values.shape)
     if fault := _first_fault(values):
         x, y, cause = fault
-        raise body[x].error(cause, left + y)
+        raise Row(lines[x], []).error(cause, left + y)
     return values
 
 
@@ -122,5 +146,5 @@ def parse_array(data: bytes, sheet: str | None = None) -> Array:
     elif data.startswith(OTHER_PICTURES) and b"\0" in data:
         raise InputError("this kind of picture is not read; save it as PNG or TIFF")
     else:
-        values = _from_sheet(parse_sheet(data, sheet, MAX_LINES))
+        values = _from_rows(*read_rows(data, sheet, LARGEST))
     return np.ascontiguousarray(values)

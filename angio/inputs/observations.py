@@ -5,12 +5,14 @@ from itertools import pairwise
 from angio.errors import InputError
 from angio.inputs.cells import DECIMAL_COMMAS, NUMBER, Row, Sheet
 from angio.inputs.headings import ADVICE, MICRONS, UNITS, Heading, heading_of, unit_in
-from angio.inputs.sheets import parse_sheet
+from angio.inputs.sheets import Bounds, parse_sheet
 from angio.inputs.text import UNKNOWN_ENCODING, UNREADABLE
 from angio.spec.base import printable, validated
-from angio.spec.observations import MEASURES, Observation
+from angio.spec.observations import MEASURES, MOST_OBSERVATIONS, Observation
 
-MAX_LINES = 1_500_000
+# A run's own replicas.csv may be this large. A service reads what a calibration can take.
+ANY_SIZE = Bounds(1_500_000, 30_000_000)
+FOR_A_CALIBRATION = Bounds(MOST_OBSERVATIONS + 200, 15 * MOST_OBSERVATIONS)
 MAX_TITLE_LINES = 200
 MAX_COLUMNS = 1000
 GAPS = {"", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "nd", "n.d."}
@@ -100,7 +102,7 @@ def _measure(
         rows.append(Row(row.line, [*row.cells[:column], cell]))
         divisors.append(known[unit])
     may_be_large = key in ("tips", "branch_points") or MICRONS in divisors
-    numbers = sheet.numbers(rows, [column], are_small=not may_be_large)
+    numbers = list(sheet.numbers(rows, [column], are_small=not may_be_large))
     return {row.line: n / by for row, (n,), by in zip(rows, numbers, divisors, strict=True)}
 
 
@@ -147,8 +149,10 @@ def _check_specimens(rows: list[Row], observations: list[Observation]) -> None:
         raise followers[0].error("it has no specimen; if it is the one above, name it in every row")
 
 
-def parse_observations(data: bytes, sheet: str | None = None) -> list[Observation]:
-    cells = parse_sheet(data, sheet, MAX_LINES)
+def parse_observations(
+    data: bytes, sheet: str | None = None, bounds: Bounds = ANY_SIZE
+) -> list[Observation]:
+    cells = parse_sheet(data, sheet, bounds)
     header = _header(cells)
     body = _body(cells, header)
     header = cells.headings(header, body)

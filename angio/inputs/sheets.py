@@ -2,8 +2,10 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
+from typing import NamedTuple
 
 from angio.errors import InputError
 from angio.inputs.cells import NUMBER, PLAIN, Row, Sheet
@@ -15,40 +17,65 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 EMPTY = "".join(DELIMITERS) + '"'
 # The delimiter is chosen on the start of this many lines from each end of a file.
 SAMPLE_LINES, SAMPLE_WIDTH = 50, 2000
-Lines = list[tuple[int, str]]
+# As in a spreadsheet program.
+MAX_COLUMNS = 16_384
+MAX_LINE_LENGTH = 1_000_000
+MAX_BLANK_LINES = 300_000
+# Every digit of a number, and its delimiter.
+BYTES_PER_CELL = 27
+LINE_END = re.compile(r"\r\n?|\n")
+Line = tuple[int, str]
 
 
-def _records(lines: Lines, delimiter: str, *, strict: bool) -> Iterator[Row]:
-    texts = (" ".join(text.split()) if delimiter == " " else text for _, text in lines)
-    ended = (f"{text}\n" for text in texts)
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    start = 0
-    for cells in reader:
-        if reader.line_num > start + 1:
+class Bounds(NamedTuple):
+    """The most that a file may hold. A larger one is refused before its cells are made."""
+
+    lines: int
+    cells: int
+
+
+def _records(lines: Iterable[Line], delimiter: str, *, strict: bool) -> Iterator[Row]:
+    numbers = []
+
+    def texts() -> Iterator[str]:
+        for number, text in lines:
+            numbers.append(number)
+            yield f"{' '.join(text.split()) if delimiter == ' ' else text}\n"
+
+    for cells in csv.reader(texts(), delimiter=delimiter, skipinitialspace=True, strict=strict):
+        if len(numbers) > 1:
             quoted = "\n".join(cell for cell in cells if "\n" in cell).split("\n")
             if any(Row(0, [*map(str.strip, line.split(delimiter))]).has_numbers for line in quoted):
                 raise csv.Error("a stray quote has swallowed a line of data")
-        yield Row(lines[start][0], [cell.strip() for cell in cells])
-        start = reader.line_num
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(f"line {numbers[0]} has more than {MAX_COLUMNS:,} cells")
+        yield Row(numbers[0], [cell.strip() for cell in cells])
+        numbers.clear()
 
 
-def _line_by_line(lines: Lines, delimiter: str) -> list[Row]:
+def _split(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
+    """A quoted cell may span lines, up to where the file's quotes are unsound."""
+    rest, unfinished = iter(lines), []
+
+    def remembered() -> Iterator[Line]:
+        for line in rest:
+            unfinished.append(line)
+            yield line
+
+    with suppress(csv.Error):
+        for row in _records(remembered(), delimiter, strict=True):
+            unfinished.clear()
+            yield row
     try:
-        return [row for line in lines for row in _records([line], delimiter, strict=False)]
+        for line in chain(unfinished, rest):
+            yield from _records([line], delimiter, strict=False)
     except csv.Error as error:
         raise InputError(f"this is not a table: {error}") from None
 
 
-def _split(lines: Lines, delimiter: str) -> list[Row]:
-    """A quoted cell may span lines, unless the file's quotes are unsound."""
-    with suppress(csv.Error):
-        return list(_records(lines, delimiter, strict=True))
-    return _line_by_line(lines, delimiter)
-
-
-def _merit(lines: Lines, delimiter: str) -> tuple[int, int, int]:
+def _merit(lines: list[Line], delimiter: str) -> tuple[int, int, int]:
     """Most rows of numbers, then fewest words among them, then most rows that are split at all."""
-    rows = _split(lines, delimiter)
+    rows = list(_split(lines, delimiter))
     data = [row for row in rows if row.has_numbers and not row.is_comment]
     if delimiter == " ":  # Any sentence has spaces, and some have numbers.
         data = [row for row in data if NUMBER.fullmatch(row.at(0))]
@@ -56,25 +83,57 @@ def _merit(lines: Lines, delimiter: str) -> tuple[int, int, int]:
     return len(data), -words, 0 if data else sum(len(row.cells) > 1 for row in rows)
 
 
-def parse_sheet(data: bytes, sheet: str | None, max_lines: int) -> Sheet:
-    """Blank lines are dropped, but not rows of empty cells."""
+def _spans(text: str, max_lines: int) -> list[tuple[int, int, int]]:
+    """The number, start and end of each line that is not blank."""
+    too_many = max(text.count("\n"), text.count("\r")) > max_lines + MAX_BLANK_LINES
+    spans, number, place = [], 1, 0
+    while place < len(text) and not too_many:
+        ending = LINE_END.search(text, place, place + MAX_LINE_LENGTH)
+        if not ending and len(text) > place + MAX_LINE_LENGTH:
+            raise InputError(f"line {number} has more than {MAX_LINE_LENGTH:,} characters")
+        end, after = ending.span() if ending else (len(text), len(text))
+        if _plain(text[place:end]).strip():
+            spans.append((number, place, end))
+        number, place = number + 1, after
+    while spans and not _plain(text[slice(*spans[-1][1:])]).strip(EMPTY):
+        spans.pop()
+    if too_many or len(spans) > max_lines:
+        raise InputError(f"there are more than {max_lines:,} lines")
+    return spans
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else text.translate(PLAIN)
+
+
+def read_rows(data: bytes, sheet: str | None, bounds: Bounds) -> tuple[Iterator[Row], str]:
+    """The rows one by one, and the delimiter. Blank lines are dropped, but not empty cells."""
     if data.startswith(b"PK\x03\x04"):
-        return Sheet(workbook_rows(data, sheet, max_lines))
+        return iter(workbook_rows(data, sheet, bounds.lines)), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an .xls workbook, or one with a password; save it as .xlsx")
     if sheet is not None:
         raise InputError("a sheet is named, but this is not an .xlsx workbook")
+    if len(data) - data.count(0) > bounds.cells * BYTES_PER_CELL:
+        raise InputError(f"it has more than {bounds.cells * BYTES_PER_CELL:,} bytes")
     # A title or a note in an unknown code page does no harm to the numbers.
-    text = decode(data, allow_unreadable=True).translate(PLAIN)
+    text = decode(data, allow_unreadable=True)
     if "\0" in text:
         raise InputError("this is neither text nor an .xlsx workbook")
-    numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
-    lines = [(number, line) for number, line in numbered if line.strip()]
-    while lines and not lines[-1][1].strip(EMPTY):
-        lines.pop()
-    if len(lines) > max_lines:
-        raise InputError(f"there are {len(lines):,} lines; the most is {max_lines:,}")
-    ends = lines[:SAMPLE_LINES] + lines[SAMPLE_LINES:][-SAMPLE_LINES:]
-    sample = [(number, line[:SAMPLE_WIDTH]) for number, line in ends]
+    spans = _spans(text, bounds.lines)
+    ends = spans[:SAMPLE_LINES] + spans[SAMPLE_LINES:][-SAMPLE_LINES:]
+    sample = [(n, _plain(text[start : min(end, start + SAMPLE_WIDTH)])) for n, start, end in ends]
     delimiter = max(DELIMITERS, key=lambda mark: _merit(sample, mark))
-    return Sheet(_split(lines, delimiter), delimiter)
+    if delimiter != " " and text.count(delimiter) > bounds.cells:
+        raise InputError(f"there are more than {bounds.cells:,} cells")
+    return _split(((n, _plain(text[start:end])) for n, start, end in spans), delimiter), delimiter
+
+
+def parse_sheet(data: bytes, sheet: str | None, bounds: Bounds) -> Sheet:
+    rows, delimiter = read_rows(data, sheet, bounds)
+    found, cells = [], 0
+    for row in rows:
+        if (cells := cells + len(row.cells)) > bounds.cells:
+            raise InputError(f"there are more than {bounds.cells:,} cells")
+        found.append(row)
+    return Sheet(found, delimiter)

@@ -6,7 +6,7 @@ from statistics import mode
 
 from angio.errors import InputError
 from angio.inputs.cells import BRACKETED, DECIMAL_COMMAS, Row, Sheet, words_in
-from angio.inputs.sheets import parse_sheet
+from angio.inputs.sheets import Bounds, parse_sheet
 from angio.spec.bands import MAX_BANDS, Over, Table
 from angio.spec.base import printable, validated
 
@@ -148,11 +148,11 @@ def _table(body: list[Row], numbers: Numbers, value: int, over: Over) -> Table:
 
 
 def parse_table(data: bytes, over: Over | None = None, sheet: str | None = None) -> Table:
-    cells = parse_sheet(data, sheet, 5 * MAX_BANDS)
+    cells = parse_sheet(data, sheet, Bounds(5 * MAX_BANDS, 1000 * MAX_BANDS))
     header, body = _header_and_body(cells)
     columns = _columns(cells, header, body)
     body = _bands(cells, body, columns)
-    numbers = cells.numbers(body, columns)
+    numbers = list(cells.numbers(body, columns))
     headings = [header.at(column) for column in columns]
     value = _value_column(cells, header, headings, numbers)
     return _table(body, numbers, value, over or _over(headings, value))

@@ -13,6 +13,9 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+SAMPLE = 2**16
+# Beyond this a file is not text with a few foreign letters, and salvaging it would take long.
+MOST_SALVAGED = 10**6
 UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 UNKNOWN_ENCODING = "this text is not UTF-8, and its code page cannot be told; save it as UTF-8"
 
@@ -34,13 +37,15 @@ def _encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Mostly ASCII text in UTF-16 has a zero in every other byte.
-    for zeros, encoding in ((data[1::2], "utf-16-le"), (data[0::2], "utf-16-be")):
+    for zeros, encoding in ((data[1:SAMPLE:2], "utf-16-le"), (data[0:SAMPLE:2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
             return encoding
     return None
 
 
 def _salvaged(data: bytes) -> str:
+    if len(data.translate(None, bytes(range(128)))) > MOST_SALVAGED:
+        raise InputError(UNKNOWN_ENCODING)
     if not data.decode(errors="ignore").isascii():  # It is UTF-8, with stray bytes.
         return data.decode(errors="replace")
     western = data.decode("cp1252", errors="replace")

@@ -13,9 +13,28 @@ from angio.spec.base import printable
 
 MAX_UNPACKED_MB = 32
 MAX_CELLS = 2_000_000
+# In tags: what a part may hold besides values, and the most that a value needs.
+MOST_MARKUP, TAGS_PER_VALUE = 200_000, 6
+ONLY_FORMATTED = re.compile(rb'<c r="[A-Z]+\d+"[^<>]*/>')
 # Longer than any name. One huge text can be shared by a million cells.
 MAX_TEXT = 256
 AS_CSV = "save the sheet as CSV"
+
+
+def _without_hollows(name: str, content: bytes) -> bytes:
+    """openpyxl builds every element of a row or a part before it can be counted."""
+    if not content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"<"):
+        return content
+    content = ONLY_FORMATTED.sub(b"", content)
+    values = content.count(b"v>") + content.count(b"t>")
+    is_of_cells = re.search("sheets/|strings", name, re.IGNORECASE)
+    if content.count(b"<") > MOST_MARKUP + (TAGS_PER_VALUE * values if is_of_cells else 0):
+        raise InputError(f"the workbook holds far more cells or styles than values; {AS_CSV}")
+    start = 0
+    for row_end in re.finditer(rb"row>|si>|\Z", content):
+        if content.count(b"<", start, start := row_end.end()) > MOST_MARKUP:
+            raise InputError(f"the workbook has a row with too many cells; {AS_CSV}")
+    return content
 
 
 def _unpacked(data: bytes) -> tuple[bytes, bool]:
@@ -35,7 +54,7 @@ def _unpacked(data: bytes) -> tuple[bytes, bool]:
                 if b"<!ENTITY" in content.replace(b"\0", b""):
                     raise InputError(f"the workbook defines XML entities; {AS_CSV}")
                 is_uncalculated |= b'fullCalcOnLoad="1"' in content
-                archive.writestr(part.filename, content)
+                archive.writestr(part.filename, _without_hollows(part.filename, content))
     return plain.getvalue(), is_uncalculated
 
 

@@ -1,19 +1,20 @@
+import io
 import struct
 import zlib
 
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import angio
 from angio.inputs.fields import parse_array
-from tests.files import workbook, written
+from tests.files import tiff, with_tags, workbook, written
 
 # Three nodes in x and two in y. As a picture, its white corner is at the top right.
 FIELD = np.array([[0, 0.2], [0.4, 0.6], [0.8, 1]])
 SEEN = np.array([[51, 153, 255], [0, 102, 204]], np.uint8)
-GREY = Image.fromarray(SEEN)
+GREY, RAMP = Image.fromarray(SEEN), np.arange(256, dtype=np.uint16)
 
 
 def picture(pixels, kind="PNG", **options):
@@ -39,12 +40,18 @@ def big_endian_tiff(pixels, deflated=False, photometric=1):
     return b"MM\0*" + struct.pack(">IH", 8, len(tags)) + entries + bytes(4) + data
 
 
+def with_palette(greys):
+    (image := GREY.convert("P")).putpalette(greys.repeat(3).tolist())
+    return image
+
+
 def on_its_side(kind):
     (exif := Image.Exif())[0x0112] = 6
     return picture(GREY.transpose(Image.Transpose.ROTATE_90), kind, exif=exif)
 
 
 DEEP, REAL = SEEN.astype(np.uint16) * 257, (SEEN / 255).astype(np.float32)
+SLICES = {"photometric": "minisblack"}
 SAME = {
     "numpy.savetxt": written(np.savetxt, FIELD, header="3 by 2"),
     "numpy.save": written(np.save, FIELD),
@@ -68,6 +75,11 @@ SAME = {
     "float TIFF": picture(REAL, "TIFF", compression="tiff_lzw"),
     "big-endian 16-bit TIFF": big_endian_tiff(DEEP),
     "big-endian float TIFF": big_endian_tiff(REAL),
+    "big-endian float TIFF, deflated": big_endian_tiff(REAL, deflated=True),
+    "double TIFF": tiff(SEEN / 255, compression="lzw", predictor=True),
+    "TIFF in tiles": tiff(DEEP, tile=(16, 16)),
+    "TIFF in planes": tiff(np.stack([DEEP] * 3), photometric="rgb", planarconfig="separate"),
+    "a TIFF's palette": picture(with_palette(RAMP), "TIFF"),
 }
 REFUSED = {
     "line 2: it has 2 values, but line 1 has 3": b"1,2,4\n4,5\n6,7,8",
@@ -80,9 +92,9 @@ REFUSED = {
     "line 1: these look like headings": b"x,y,C\n0,0,1\n0,1,2\n1,0,3\n1,1,4",
     "line 1: these look like headings, but": b"# x y C\n0 0 1\n0 1 2\n1 0 3\n1 1 4",
     "line 1: this may be values or column numbers": b"0,1\n0.5,0.2\n0.1,0.3",
-    "line 1: the columns are numbered, but the rows": b",0,1\n0.0,5,6\n0.5,7,8",
+    "line 2: the columns are numbered, but the rows": b",0,1\n0.0,5,6\n0.5,7,8",
     "its shape is 1 × 3": b"1,2,4",
-    "its shape is 2 × 2049": (b"1," * 2049 + b"\n") * 2,
+    "line 1: it has 2049 values": (b"1," * 2049 + b"\n") * 2,
     "its shape is 2 × 2 × 2": written(np.save, np.ones((2, 2, 2))),
     "its shape is 3 × 99999999": written(np.save, FIELD).replace(b"2), }       ", b"99999999), }"),
     r"\[1\]\[0\]: nan is not": written(np.save, np.array([[1, 2], [np.nan, 3]])),
@@ -98,7 +110,11 @@ REFUSED = {
     r"pixel at \(0, 1\) from the top left is negative": picture(REAL - 0.1, "TIFF"),
     "is NaN or infinite": picture(REAL * np.nan, "TIFF"),
     "a stack": picture(SEEN, "TIFF", save_all=True, append_images=[GREY]),
-    "saved uncompressed": big_endian_tiff(REAL, deflated=True),
+    "a stack of pictures": tiff(np.stack([SEEN, SEEN]), imagej=True, truncate=True, **SLICES),
+    "is a stack": tiff(np.stack([SEEN, SEEN]), truncate=True, **SLICES),
+    "inverting look-up": tiff(SEEN, colormap=np.tile(257 * RAMP[::-1], (3, 1))),
+    "without the inverting": picture(with_palette(RAMP[::-1])),
+    "tiles are far larger": with_tags(tiff(SEEN, tile=(16, 16)), TileWidth=2**15, TileLength=2**15),
     "signed integers": big_endian_tiff(SEEN.astype(np.int8)),
     "shows 0 as white": big_endian_tiff(SEEN, photometric=0),
     "save it as PNG or TIFF": picture(SEEN, "JPEG"),
@@ -128,3 +144,12 @@ def test_all_16_bits_count(write):
 def test_what_is_not_a_field_is_refused_with_the_place(message):
     with pytest.raises(angio.InputError, match=message):
         parse_array(REFUSED[message])
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_picture_is_turned_as_viewers_turn_it(orientation):
+    (exif := Image.Exif())[0x0112] = orientation
+    seen = ImageOps.exif_transpose(Image.open(io.BytesIO(picture(GREY, exif=exif))))
+    for kind in ("PNG", "TIFF"):
+        values = parse_array(picture(GREY, kind, exif=exif))
+        np.testing.assert_array_equal(values, parse_array(picture(np.array(seen))))

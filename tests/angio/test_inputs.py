@@ -99,7 +99,7 @@ RISING = {
 }
 REFUSED = {
     b"": "no line holds",
-    b"1\n" * 6000: "6,000 lines",
+    b"1\n" * 6000: "more than 5,000 lines",
     b"PK\x03\x04": "workbook is damaged",
     b"\xd0\xcf\x11\xe0": "save it as .xlsx",
     b"0.25,O\n0.5,1.5\n1,4": "line 1, column 2: 'O' is not a number",

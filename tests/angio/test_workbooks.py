@@ -28,6 +28,9 @@ REFUSED = {
     "unpacks to over 32 MB": edited(PLAIN, SHEET, SHEET + b" " * 2**25),
     "XML entities": edited(PLAIN, SHEET, b'<!DOCTYPE a [<!ENTITY b "c">]>' + SHEET),
     "spans over 2,000,000 cells": edited(PLAIN, b'<row r="3"', b'<row r="999999999"'),
+    "far more cells or styles than values": edited(PLAIN, b"</row>", b"<c/>" * 10**5 + b"</row>"),
+    "more cells or styles": edited(PLAIN, b"</cellXfs>", b"<xf/>" * 10**6 + b"</cellXfs>"),
+    "a row with too many": edited(PLAIN, b"</row>", b"<c><v>1</v></c>" * 10**5 + b"</row>"),
     "damaged": edited(PLAIN, b"</sheetData>", b""),
 }
 
