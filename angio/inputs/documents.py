@@ -12,10 +12,16 @@ from typing import Any
 import yaml
 
 from angio.errors import InputError, Mistake
+from angio.inputs.matrices import Faulty, take_fields
 from angio.inputs.text import decode
 from angio.spec.base import MAX_MISTAKES, Location, pointer, printable
+from angio.spec.observations import MOST_OBSERVATIONS
+from angio.spec.packing import resolved
 
 MAX_DEPTH = 16
+# Room for the most observations that a calibration takes.
+MAX_JSON_BYTES = 32_000_000
+MAX_JSON_VALUES = 1_500_000
 # Longer integers are read as floats, which any 64-bit reader can carry.
 MAX_DIGITS = 18
 UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -45,6 +51,8 @@ def _integer(digits: str) -> int | float:
 def _mistakes(value: Any, location: Location) -> Iterator[Mistake]:
     if len(location) > MAX_DEPTH:
         yield Mistake(pointer(location), f"nested more than {MAX_DEPTH} levels deep")
+    elif isinstance(value, Faulty):
+        yield Mistake(pointer(location) + value.mistake.pointer, value.mistake.detail)
     elif value is _Repeated:
         yield Mistake(pointer(location), "this key is given twice")
     elif isinstance(value, float) and not math.isfinite(value):
@@ -56,6 +64,8 @@ def _mistakes(value: Any, location: Location) -> Iterator[Mistake]:
     elif isinstance(value, str) and (found := UNSTORABLE.search(value)):
         kind = "a NUL character" if found[0] == "\0" else "a lone surrogate"
         yield Mistake(pointer(location), f"must not hold {kind} (U+{ord(found[0]):04X})")
+    elif isinstance(value, dict | list) and len(value) > MOST_OBSERVATIONS:
+        yield Mistake(pointer(location), f"has more than {MOST_OBSERVATIONS:,} items")
     elif isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             if isinstance(key, str):
@@ -63,9 +73,10 @@ def _mistakes(value: Any, location: Location) -> Iterator[Mistake]:
             yield from _mistakes(item, (*location, key))
 
 
-def _checked(load: Callable[[str], Any], data: bytes) -> Any:
+def _checked(load: Callable[[str], Any], data: bytes, fields: dict[str, Any] | None = None) -> Any:
     try:
         document = load(decode(data))
+        document = resolved(document, fields.get) if fields else document
     except RecursionError:
         raise InputError(f"nested more than {MAX_DEPTH} levels deep") from None
     if mistakes := list(islice(_mistakes(document, ()), MAX_MISTAKES)):
@@ -131,7 +142,13 @@ def _yaml(text: str) -> Any:
 
 
 def parse_json(data: bytes) -> Any:
-    return _checked(_json, data)
+    """A request, whose large fields become arrays. The rest is measured before it is built."""
+    if (taken := take_fields(data, MAX_JSON_BYTES)) is None:
+        raise InputError(f"apart from measured fields, JSON may have {MAX_JSON_BYTES:,} bytes")
+    rest, fields = taken
+    if sum(map(rest.count, b",[{")) > MAX_JSON_VALUES:
+        raise InputError(f"apart from measured fields, JSON may hold {MAX_JSON_VALUES:,} values")
+    return _checked(_json, rest, fields)
 
 
 def parse_document(data: bytes, suffix: str) -> dict[str, Any]:
