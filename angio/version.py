@@ -5,4 +5,4 @@ from importlib.metadata import version
 ENGINE_VERSION = version("angio")
 
 # Names, shapes and meanings of a result's arrays: see docs/results.md.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3

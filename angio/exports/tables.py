@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from angio.results.snapshots import Snapshot
 from angio.results.source import UNITS, Source
 from angio.spec.calibration import Range, readings_of
 from angio.studies.calibrations.report import Calibration
+from angio.studies.calibrations.table import Draws
 from angio.studies.sweeps.table import Sweep, cell_text
 
+ROWS_AT_ONCE = 10_000
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -27,18 +30,29 @@ def _as_text(cell: Any) -> Any:
     )
 
 
+def _csv_pieces(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    writer = csv.writer(SimpleNamespace(write=str.encode))
+    return (writer.writerow(map(_as_text, row)) for row in chain([header], rows))
+
+
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows(map(_as_text, row) for row in chain([header], rows))
-    return buffer.getvalue().encode()
+    whole = io.BytesIO()
+    whole.writelines(_csv_pieces(header, rows))
+    return whole.getvalue()
 
 
 def _columns_csv(columns: dict[str, Array], units: str, source: Source) -> bytes:
     """The units, the run and its warnings are columns, since comment lines trip most readers."""
-    cells = [np.where(np.isnan(values), None, values).tolist() for values in columns.values()]  # type: ignore[call-overload]
-    rows = [[*row, units, source.run_id or "local", None] for row in zip(*cells, strict=True)]
-    rows[0][-1] = " ".join(source.warnings)
-    return _csv([*columns, "units", "run", "warnings"], rows)
+
+    def rows() -> Iterator[list[Any]]:
+        warnings = iter([" ".join(source.warnings)])
+        for start in range(0, max(map(len, columns.values())), ROWS_AT_ONCE):
+            parts = (values[start : start + ROWS_AT_ONCE] for values in columns.values())
+            cells = [np.where(np.isnan(part), None, part).tolist() for part in parts]  # type: ignore[call-overload]
+            for row in zip(*cells, strict=True):
+                yield [*row, units, source.run_id or "local", next(warnings, None)]
+
+    return _csv([*columns, "units", "run", "warnings"], rows())
 
 
 def tipcount_csv(counts: TipCount) -> bytes:
@@ -64,8 +78,12 @@ def sweep_csv(sweep: Sweep) -> bytes:
 
 
 def calibration_csv(found: Calibration) -> bytes:
+    return b"".join(calibration_csv_pieces(found, found.table()))
+
+
+def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
     """A row for each draw, and a column for each number that was observed."""
-    table, units = found.table(), f"lengths in {UNITS['length']}"
+    units = f"lengths in {UNITS['length']}"
     priors = [Range.of(key, prior) for key, prior in found.priors.items()]
     values = [prior.at(own).tolist() for prior, own in zip(priors, table.shares.T, strict=True)]
     measures = (
@@ -78,7 +96,8 @@ def calibration_csv(found: Calibration) -> bytes:
             warnings = None if draw else " ".join(found.warnings)
             yield [draw, *drawn, *cells, str(error), units, found.seed, warnings]
 
-    return _csv(["draw", *found.priors, *measures, "error", "units", "seed", "warnings"], rows())
+    header = ["draw", *found.priors, *measures, "error", "units", "seed", "warnings"]
+    return _csv_pieces(header, rows())
 
 
 def snapshot_npz(snapshot: Snapshot) -> bytes:
