@@ -110,6 +110,10 @@ def plain(view: View) -> Any:
     return orjson.loads(_json(view))
 
 
+def _for_a_panel(view: View, days: int) -> View:
+    return view.for_a_panel(days * len(view.layers())) if isinstance(view, Snapshot) else view
+
+
 def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
     if name in WHOLE_RUN:
         return WHOLE_RUN[name](result, **options)
@@ -123,7 +127,8 @@ def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
     if suffix == "png" and part.most_days and "day" not in options and result.spec.snapshot_days:
         days = result.snapshot_days()
         days = days[:: -(-len(days) // part.most_days)]
-        return Series([part.view(result, **options, day=day) for day in days]).png()
+        views = (part.view(result, **options, day=day) for day in days)
+        return Series([_for_a_panel(view, len(days)) for view in views]).png()
     return write(part.view(result, **options), suffix or "json")
 
 

@@ -24,7 +24,14 @@ from angio.plots.style import (
     new_figure,
 )
 from angio.results.network import Network
-from angio.results.snapshots import Density, FieldSnapshot, Snapshot, VesselDensity
+from angio.results.snapshots import (
+    PICTURE_SIDE,
+    Density,
+    FieldSnapshot,
+    Snapshot,
+    VesselDensity,
+    coarsened,
+)
 from angio.spec.run import RunSpec
 
 VESSEL_COLOUR, TUMOUR_COLOUR = "#b2182b", "#6a51a3"
@@ -40,7 +47,7 @@ FIELDS = {
 def _mark_far_wall(axes: Axes, spec: RunSpec, size: float) -> None:
     """With no disc the wall at x = 1 is the tumour's edge; the source is drawn where it is."""
     source, (x, y) = spec.initial.growth_factor, spec.initial.growth_factor.center
-    is_spot = source.values is None and source.scale[1] is not None
+    is_spot = source.measured is None and source.scale[1] is not None
     if is_spot and 1.07 <= x <= 1.13 and 0 <= y <= 1:
         shape, angle = Circle((x, y), x - 1), 0
     else:
@@ -103,6 +110,7 @@ def _when(view: Snapshot | Network, index: int, count: int) -> str:
 
 
 def _show(axes: Axes, values: Array, scale: Normalize, colours: str) -> AxesImage:
+    values = coarsened(values, PICTURE_SIDE)
     half = 0.5 / (len(values) - 1)
     extent = (-half, 1 + half, -half, 1 + half)
     return axes.imshow(values.T, colours, scale, origin="lower", extent=extent)

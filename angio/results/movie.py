@@ -50,7 +50,8 @@ def movie_of(source: Source, replica: int | None) -> Movie:
     frames, densities = [], []
     for step in steps:
         if step in snapshots:
-            densities = [density_at(source, solver, step, True) for solver in spec.solvers]
+            whole = (density_at(source, solver, step, True) for solver in spec.solvers)
+            densities = [density.for_a_panel(2 * FRAMES) for density in whole]
         network = None if replica is None else network_at(source, replica, step)
         frames.append(Frame(spec.day_of(step), network, densities))
     return Movie(frames, source)

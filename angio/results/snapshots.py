@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +13,20 @@ from angio.results.smoothing import smooth
 from angio.results.source import Source
 from angio.results.view import View
 from angio.spec.run import RunSpec
+
+# No panel of a picture has more pixels a side than this.
+PICTURE_SIDE = 800
+
+
+def coarsened(values: Array, side: int) -> Array:
+    """The means of even blocks along every axis, if there are more than `side` values."""
+    if (count := len(values)) <= side:
+        return values
+    starts = np.arange(side) * count // side
+    sizes = np.diff(starts, append=count).astype(np.float32)
+    for _ in range(values.ndim):
+        values = (np.add.reduceat(values, starts, axis=-1) / sizes).T
+    return values
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,6 +39,13 @@ class Snapshot(View, ABC):
     @abstractmethod
     def layers(self) -> dict[str, Array]:
         """The lattice arrays by name."""
+
+    def for_a_panel(self, panels: int) -> Self:
+        """With no more detail than one of so many panels shows, so that they all fit in memory."""
+        side = round(PICTURE_SIDE * min(1, 3 / panels**0.5))
+        arrays = self.layers() | {"x": self.x, "y": self.y}
+        changes: dict[str, Any] = {name: coarsened(arrays[name], side) for name in arrays}
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
