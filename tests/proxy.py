@@ -1,7 +1,8 @@
-"""A TCP proxy on loopback whose connections can fall silent, while staying open."""
+"""A TCP proxy on loopback whose connections can be slow, or fall silent while staying open."""
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
@@ -9,7 +10,8 @@ class Proxy:
     def __init__(self, port):
         self._target, self._listener = port, socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
-        self.has_struck = threading.Event()
+        self.has_struck, self.bytes_a_second = threading.Event(), float("inf")
+        self.bytes = 0
         self._sockets, self._silent, self._trap = [], set(), None
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -71,6 +73,8 @@ class Proxy:
                         self._trap, data = None, data[: len(data) - (len(sent) - allowed)]
                         self._silent.update((source, sink))
                         self.has_struck.set()
+                time.sleep(len(data) / self.bytes_a_second)
+                self.bytes += len(data)
                 sink.sendall(data)
             if source not in self._silent:
                 sink.shutdown(socket.SHUT_WR)

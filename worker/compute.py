@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 from cachetools import LRUCache
+from pydantic import BaseModel
 
 from angio.arrays import Array
 from angio.errors import AngioError
@@ -18,12 +19,13 @@ from angio.solvers.sharing import Shared
 from angio.solvers.walk.ensemble import run_replicas, trace_networks
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
+from angio.spec.packing import pack
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.conclusion import conclude
 from angio.studies.calibrations.draws import simulate_draws
 from angio.studies.fits.fit import fit
 from worker.plans import Role
-from worker.store import queries
+from worker.store import fields, queries
 from worker.store.arrays import encode
 from worker.store.database import Database
 from worker.store.leases import Lease, Product
@@ -47,6 +49,11 @@ def _encoded(arrays: Mapping[str, Array], without: Container[str] = ()) -> dict[
 def _encoded_fields(shared: Shared) -> dict[str, bytes]:
     """They are over half of a run's bytes, so runs that share them encode and store them once."""
     return shared.recall("bytes") or shared.keep("bytes", None, _encoded(shared.recall("arrays")))
+
+
+def _reported(report: BaseModel) -> Product:
+    text, measured = pack(report)
+    return Product(outcome=text, measured=fields.encoded(measured))
 
 
 class Computer:
@@ -88,7 +95,7 @@ class Computer:
         return Product(outcome=summary.model_dump_json())
 
     def _whole(self, lease: Lease, threads: int, progress: Progress) -> Product:
-        spec = RunSpec.model_validate_json(lease.job.spec)
+        spec = fields.spec_of(self._database, lease.job, RunSpec)
         histories = HISTORIES.get(lease.role)
         shared = self._shared_by(spec.fields_key(), *histories) if histories else None
         result = run(spec, threads, progress, shared)
@@ -100,7 +107,7 @@ class Computer:
         return Product(encoded(), outcome=summary, common=common)
 
     def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
-        spec = RunSpec.model_validate_json(lease.job.spec)
+        spec = fields.spec_of(self._database, lease.job, RunSpec)
         solving = portion(progress, 0, 0.3)
         shared = self._shared_by(lease.job.id)
         if lease.role == Role.LEAD:
@@ -114,7 +121,7 @@ class Computer:
         return Product(_encoded(arrays), tally, then=Role.SUMMARY)
 
     def _draws(self, lease: Lease, threads: int, progress: Progress) -> Product:
-        plan, draws = CalibrationSpec.model_validate_json(lease.job.spec), lease.replicas
+        plan, draws = fields.spec_of(self._database, lease.job, CalibrationSpec), lease.replicas
         shared = self._shared_by(lease.job.id)
         table = simulate_draws(plan, draws, threads=threads, progress=progress, shared=shared)
         # The names sort as the draws do.
@@ -122,12 +129,12 @@ class Computer:
         return Product(_encoded(part), then=Role.POSTERIOR)
 
     def _posterior(self, lease: Lease, threads: int, progress: Progress) -> Product:
-        plan = CalibrationSpec.model_validate_json(lease.job.spec)
+        plan = fields.spec_of(self._database, lease.job, CalibrationSpec)
         found = conclude(plan, queries.draws_of(self._database, lease.job))
-        return Product(outcome=found.model_dump_json())
+        return _reported(found)
 
     def _fit(self, lease: Lease, threads: int, progress: Progress) -> Product:
-        spec = FitSpec.model_validate_json(lease.job.spec)
+        spec = fields.spec_of(self._database, lease.job, FitSpec)
         if (job := queries.find(self._database, "run", spec.run)) is None:
             raise AngioError(f"Run {spec.run} was deleted before the fit could start.")
         stored = queries.result_of(self._database, job)
@@ -136,4 +143,4 @@ class Computer:
         result = Result(stored.spec, {name: stored.arrays[name] for name in needed}, stored.id)
         options = {name: value for name, value in spec if name != "run"}
         fitted = fit(result, threads=threads, progress=progress, **options)
-        return Product(outcome=fitted.model_dump_json())
+        return _reported(fitted)

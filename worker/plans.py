@@ -1,6 +1,5 @@
 """What a request turns into: jobs, and the shards that workers take."""
 
-import json
 import math
 import re
 import uuid
@@ -8,11 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
+from typing import Any
 
 from angio.jobs import Kind
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
+from angio.spec.measured import Measured
+from angio.spec.packing import REFERENCE, Packed, pack
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec, have_the_same_moves, same_fields
 from angio.studies.calibrations.cost import cost_of
@@ -24,8 +26,6 @@ LONGEST_SHARD_SECONDS = 3.0
 SHARDS_BEFORE_THEY_GROW = 200
 MAX_SHARDS = 5000
 LISTED_CHARACTERS = 20_000
-# In compact JSON: rows of numbers, too long to be anything else. A name is far shorter.
-MEASURED_FIELD = re.compile(r"\[\[(?=[-+0-9.e,\[\]]{2000})[-+0-9.e,]*(?:\],\[[-+0-9.e,]*)+\]\]")
 # A quotation mark inside a name is escaped, so neither end can be part of one.
 OBSERVATIONS = re.compile(r'(?<="observations":)\[.*\](?=,"noise":)')
 
@@ -53,7 +53,7 @@ Shards = list[tuple[Role, range]]
 @dataclass(frozen=True)
 class Plan:
     kind: Kind
-    spec: str
+    spec: Packed
     shards: Shards
     tags: list[str] = field(default_factory=list)
     outcome: str | None = None
@@ -63,8 +63,20 @@ class Plan:
     @property
     def brief(self) -> str | None:
         """What listings show in place of a large `spec`."""
-        is_large = len(self.spec) > LISTED_CHARACTERS
-        return OBSERVATIONS.sub("[]", MEASURED_FIELD.sub("[]", self.spec)) if is_large else None
+        brief = REFERENCE.sub("[]", self.spec.text)
+        brief = OBSERVATIONS.sub("[]", brief) if len(brief) > LISTED_CHARACTERS else brief
+        return None if brief == self.spec.text else brief
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it takes to store."""
+        texts = sum(len(member.spec.text) for member in (self, *self.runs))
+        return texts + sum(field.array.nbytes for field in self.fields.values())
+
+    @property
+    def fields(self) -> dict[str, Measured]:
+        """The measured fields of its whole family."""
+        return {k: v for member in (self, *self.runs) for k, v in member.spec.fields.items()}
 
 
 def _shared_out(cost: Cost, replicas: int) -> list[range]:
@@ -83,11 +95,11 @@ def _run_shards(spec: RunSpec, whole: Role) -> Shards:
 
 
 def plan_run(spec: RunSpec, whole: Role = Role.WHOLE) -> Plan:
-    return Plan("run", spec.seeded().model_dump_json(), _run_shards(spec, whole), tags=spec.tags)
+    return Plan("run", pack(spec.seeded()), _run_shards(spec, whole), tags=spec.tags)
 
 
 def plan_fit(spec: FitSpec) -> Plan:
-    return Plan("fit", spec.model_dump_json(), [(Role.FIT, range(0))])
+    return Plan("fit", pack(spec), [(Role.FIT, range(0))])
 
 
 def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
@@ -98,21 +110,19 @@ def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
         for index in group:
             runs[index] = plan_run(combinations[index].spec, role if group[1:] else Role.WHOLE)
     rows = [{"id": runs[index].id, "values": one.values} for index, one in enumerate(combinations)]
-    return Plan(
-        "sweep", spec.model_dump_json(), [], outcome=json.dumps(rows), runs=[*runs.values()]
-    )
+    return Plan("sweep", pack(spec), [], outcome=pack(rows).text, runs=[*runs.values()])
 
 
-def plan_calibration(spec: CalibrationSpec) -> Plan:
+def plan_calibration(spec: CalibrationSpec, probes: list[RunSpec] | None = None) -> Plan:
     """`spec` has been seeded."""
-    probes = probes_of(spec)
+    probes = probes or probes_of(spec)
     shards = [(Role.DRAWS, draws) for draws in _shared_out(cost_of(spec, probes), spec.draws)]
-    return Plan("calibration", spec.model_dump_json(), shards, tags=probes[0].tags)
+    return Plan("calibration", pack(spec), shards, tags=probes[0].tags)
 
 
 # For each kind of job that has shards: its plan, from its stored specification.
-PLANNERS: dict[Kind, Callable[[str], Plan]] = {
-    "run": lambda spec: plan_run(RunSpec.model_validate_json(spec)),
-    "fit": lambda spec: plan_fit(FitSpec.model_validate_json(spec)),
-    "calibration": lambda spec: plan_calibration(CalibrationSpec.model_validate_json(spec)),
+PLANNERS: dict[Kind, Callable[[Any], Plan]] = {
+    "run": lambda spec: plan_run(RunSpec.model_validate(spec)),
+    "fit": lambda spec: plan_fit(FitSpec.model_validate(spec)),
+    "calibration": lambda spec: plan_calibration(CalibrationSpec.model_validate(spec)),
 }

@@ -14,7 +14,8 @@ class SetupError(AngioError):
 class Limits(BaseModel):
     """The largest input that is accepted."""
 
-    max_body_bytes: PositiveInt = 8_000_000
+    # Two fields of the largest size, with every digit.
+    max_body_bytes: PositiveInt = 220_000_000
     max_nodes: PositiveInt = 2001
     max_steps: PositiveInt = 2_000_000
     max_samples: PositiveInt = 100_000

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import billiard
 from celery import Celery, bootsteps, signals
@@ -93,7 +93,7 @@ def _exit_soon(code: int) -> None:
     time.sleep(SHUTDOWN_SECONDS)
     log.warning("Stopping without waiting for the broker")
     for child in billiard.active_children():
-        os.kill(child.pid, signal.SIGKILL)
+        os.kill(cast(int, child.pid), signal.SIGKILL)
     os._exit(code)
 
 

@@ -153,7 +153,7 @@ def test_a_listing_shows_the_brief(database):
     plan = plan_run(RunSpec(**SMALL, initial={"fibronectin": {"values": np.ones((99, 99))}}))
     assert json.loads(plan.brief)["initial"]["fibronectin"]["values"] == []
     whole = queue(database, SMALL)
-    assert submit(database, plan, None, 100).spec == plan.spec
+    assert submit(database, plan, None, 100).spec == plan.spec.text
     listed = queries.page(database, "run", status=None, tag=None, before=None, limit=5)
     assert [job.spec for job in listed] == [plan.brief, whole.spec]
 

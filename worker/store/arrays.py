@@ -6,15 +6,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import zstandard
-from sqlalchemy import Connection, delete, insert, select
+from cachetools import LRUCache
+from sqlalchemy import Connection, Table, delete, select
 
 from angio.arrays import Array
 from angio.errors import AngioError
 from angio.results import tally
 from worker.store.database import Database, Record
 from worker.store.tables import arrays, jobs
+from worker.store.transfer import Transfer
 
 MERGED_AT_ONCE_BYTES = 32 * 2**20
+KEPT_BYTES = 8 * 2**20
 # Starts a row that holds, in place of a frame, the job and name of another: "@12/name".
 REFERENCE = b"@"
 
@@ -40,17 +43,17 @@ def encode(array: Array) -> bytes:
 
 
 def decode(data: bytes) -> Array:
-    stream = io.BytesIO(zstandard.decompress(data))
+    stream = io.BytesIO(whole := zstandard.decompress(data))
     np.lib.format.read_magic(stream)
     shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-    planes = np.frombuffer(stream.read(), np.uint8).reshape(dtype.itemsize, -1)
+    planes = np.frombuffer(whole, np.uint8, offset=stream.tell()).reshape(dtype.itemsize, -1)
     return np.column_stack(list(planes)).view(dtype).reshape(shape)
 
 
-def put(connection: Connection, job: int, encoded: Mapping[str, bytes]) -> None:
-    if encoded:
-        rows = [{"job": job, "name": name, "data": data} for name, data in encoded.items()]
-        connection.execute(insert(arrays), rows)
+def put(
+    connection: Connection, job: int, encoded: Mapping[str, bytes], table: Table = arrays
+) -> None:
+    Transfer.of(connection).insert(table, job, encoded)
 
 
 def put_in_sweep(connection: Connection, run: Record, encoded: Mapping[str, bytes]) -> None:
@@ -71,9 +74,9 @@ def add_tally(connection: Connection, job: int, part: Mapping[str, Array]) -> No
         for name, array in part.items():
             add_tally(connection, job, {name: array})
         return
-    stored = delete(arrays).where(arrays.c.job == job, arrays.c.name.in_(part))
-    rows = connection.execute(stored.returning(arrays.c.name, arrays.c.data))
-    merged = tally.merge({name: decode(data) for name, data in rows}, part)
+    stored = Transfer.of(connection).read(arrays, job, list(part))
+    connection.execute(delete(arrays).where(arrays.c.job == job, arrays.c.name.in_(part)))
+    merged = tally.merge({name: decode(data) for name, data in stored.items()}, part)
     put(connection, job, {name: encode(array) for name, array in merged.items()})
 
 
@@ -82,15 +85,16 @@ class StoredArrays(Mapping[str, Array]):
 
     def __init__(self, database: Database, job: int) -> None:
         self._database, self._job = database, job
-        self._read: dict[str, Array] = {}
+        self._read: LRUCache[str, Array] = LRUCache(KEPT_BYTES, lambda array: array.nbytes)
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._read:
+        if (array := self._read.get(name)) is None:
             if (data := self._row(self._job, name)).startswith(REFERENCE):
                 sweep, digest = data.removeprefix(REFERENCE).decode().split("/")
                 data = self._row(int(sweep), digest)
-            self._read[name] = decode(data)
-        return self._read[name]
+            if (array := decode(data)).nbytes <= KEPT_BYTES:
+                self._read[name] = array
+        return array
 
     def _row(self, job: int, name: str) -> bytes:
         query = select(arrays.c.data).where(arrays.c.job == job, arrays.c.name == name)

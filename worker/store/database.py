@@ -135,14 +135,15 @@ class Database:
         transaction = self._on_sqlite(durable) if self.is_sqlite else self._on_postgres(slow)
         actions: list[Callable[[], None]] = []
         with transaction as connection:
-            connection.info["after_commit"] = actions
+            # `info` outlives the transaction.
+            connection.info["transaction"] = {"after_commit": actions}
             yield connection
         for action in actions:
             action()
 
     @staticmethod
     def after_commit(connection: Connection, action: Callable[[], None]) -> None:
-        connection.info["after_commit"].append(action)
+        connection.info["transaction"]["after_commit"].append(action)
 
     @contextmanager
     def _on_sqlite(self, durable: bool) -> Iterator[Connection]:

@@ -14,11 +14,12 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, 
 
 from angio.arrays import Array
 from worker.plans import Role
-from worker.store import arrays, turns, versions
+from worker.store import arrays, fields, turns, versions
 from worker.store.database import Database, HeldUpError, Message, Record
 from worker.store.lifecycle import finish, lock_family
 from worker.store.submit import shard_row
 from worker.store.tables import jobs, shards
+from worker.store.transfer import Transfer
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +59,8 @@ class Product:
     then: Role | None = None
     # Arrays that other runs of its sweep have too.
     common: Mapping[str, bytes] = field(default_factory=dict)
+    # The measured fields that the outcome refers to.
+    measured: Mapping[str, bytes] = field(default_factory=dict)
 
 
 def _lease(shard: Record, job: Record) -> Lease:
@@ -135,7 +138,9 @@ def complete(database: Database, lease: Lease, product: Product) -> None:
         if product.common:
             arrays.put_in_sweep(connection, job, product.common)
         if product.outcome is not None:
-            finish(database, connection, job, "succeeded", outcome=product.outcome)
+            fields.put(connection, job.family, product.measured)
+            with Transfer.of(connection).sent(product.outcome) as outcome:
+                finish(database, connection, job, "succeeded", outcome=outcome)
             return
         if product.tally:
             arrays.add_tally(connection, job.number, product.tally)

@@ -29,12 +29,12 @@ def finish(
     status: Status,
     *,
     error: str | None = None,
-    outcome: str | None = None,
+    outcome: Any = None,
 ) -> None:
     """Gives an unfinished job its final status; for a sweep, its unfinished runs too."""
     ending: dict[str, Any] = {"status": status, "error": error, "finished_at": database.now()}
     if status == "succeeded":
-        ending |= {"progress": 1} | ({"outcome": outcome} if outcome else {})
+        ending |= {"progress": 1} | ({} if outcome is None else {"outcome": outcome})
         ending["started_at"] = func.coalesce(jobs.c.started_at, jobs.c.created_at)
     unfinished = update(jobs).where(_with_its_runs(job), jobs.c.status.in_(UNFINISHED))
     ended = connection.scalars(unfinished.values(ending).returning(jobs.c.number)).all()

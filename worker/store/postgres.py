@@ -27,10 +27,11 @@ _BEGIN = text(
     " set_config('lock_timeout', :wait, true)"
 )
 # Postgres's own timeouts all miss a client that falls silent in the middle of a statement.
+# A transaction that has no id yet holds no row.
 _EVICT = text(
     "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
     " WHERE datname = current_database() AND application_name = 'angio: writing'"
-    " AND xact_start IS NOT NULL AND wait_event_type = 'Client'"
+    " AND backend_xid IS NOT NULL AND wait_event_type = 'Client'"
     " AND state_change < clock_timestamp() - make_interval(secs => :seconds)"
 )
 

@@ -8,8 +8,12 @@ from sqlalchemy import func, select
 
 from angio.jobs import UNFINISHED, Kind, Status
 from angio.results.result import Result
+from angio.spec.packing import resolved
 from angio.spec.run import RunSpec
+from angio.spec.sweep import SweepSpec
 from angio.studies.calibrations.table import Draws
+from angio.studies.sweeps.table import Sweep
+from worker.store import fields
 from worker.store.arrays import StoredArrays
 from worker.store.database import Database, Record
 from worker.store.tables import jobs, tags
@@ -72,11 +76,17 @@ def sweep_rows(database: Database, sweep: Record) -> list[dict[str, Any]]:
     return rows
 
 
+def sweep_of(database: Database, sweep: Record, rows: list[dict[str, Any]]) -> Sweep:
+    spec, lookup = fields.spec_of(database, sweep, SweepSpec), fields.lookup(database, sweep)
+    whole = [row | {"values": resolved(row["values"], lookup)} for row in rows]
+    return Sweep(vary=spec.vary, rows=whole, seed=spec.seed)
+
+
 def draws_of(database: Database, calibration: Record) -> Draws:
     parts = StoredArrays(database, calibration.number).values()
     return Draws.joined(Draws.from_npz(part.tobytes()) for part in parts)
 
 
 def result_of(database: Database, run: Record) -> Result:
-    spec = RunSpec.model_validate_json(run.spec)
+    spec = fields.spec_of(database, run, RunSpec)
     return Result(spec, StoredArrays(database, run.number), run.id, run.engine_version)

@@ -1,20 +1,21 @@
 """Putting a job in the queue, exactly once."""
 
 import hashlib
-import json
 import threading
-from contextlib import suppress
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from sqlalchemy import Connection, func, insert, select
 from sqlalchemy.exc import IntegrityError
 
 from angio.errors import AngioError
 from angio.jobs import UNFINISHED, Kind
+from angio.spec.base import Section
+from angio.spec.measured import AS_ARRAYS
+from angio.spec.packing import pack
 from angio.version import ENGINE_VERSION, FORMAT_VERSION
 from worker.plans import Plan, Role
-from worker.store import turns
+from worker.store import fields, turns
 from worker.store.database import Database, Record
 from worker.store.tables import jobs, shards, tags
 
@@ -42,21 +43,34 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _without_seed(request: dict[str, Any]) -> dict[str, Any]:
+    if "base" in request:
+        return request | {"base": _without_seed(request["base"])}
+    return {key: value for key, value in request.items() if key != "seed"}
+
+
 class Idempotency(NamedTuple):
     key: str
-    request: BaseModel
+    request: Section
 
-    def made(self, job: Record) -> bool:
-        request = self.request.model_dump_json()
-        if _digest(request) == job.request_hash:
+    @property
+    def digest(self) -> str:
+        return _digest(pack(self.request).text)
+
+    def made(self, database: Database, job: Record) -> bool:
+        if self.digest == job.request_hash:
             return True
-        # An earlier version hashed fewer keys, so its request is rebuilt from what it stored.
-        then = json.loads(job.spec)
-        if "seed" in then and _digest(job.spec) != job.request_hash:
-            then["seed"] = None
-        with suppress(ValidationError):
-            return self.request.model_validate(then).model_dump_json() == request
-        return False
+        # An earlier version hashed other text, so its request is rebuilt from what it stored.
+        try:
+            then = fields.spec_of(database, job, type(self.request))
+        except ValidationError:
+            return False
+        stored, asked = (one.model_dump(context=AS_ARRAYS) for one in (then, self.request))
+        if _digest(job.spec) == job.request_hash:
+            return stored == asked
+        # What was stored differs from what was hashed by the seed that was drawn for it.
+        has_no_seed = asked.get("base", asked).get("seed") is None
+        return has_no_seed and _without_seed(stored) == _without_seed(asked)
 
 
 def earlier_job(database: Database, kind: Kind, idempotency: Idempotency | None) -> Record | None:
@@ -66,7 +80,7 @@ def earlier_job(database: Database, kind: Kind, idempotency: Idempotency | None)
     same_key = jobs.c.idempotency_key == idempotency.key, jobs.c.kind == kind
     with database.reading() as connection:
         found = connection.execute(select(jobs).where(*same_key)).first()
-    if found and not idempotency.made(found):
+    if found and not idempotency.made(database, found):
         raise KeyReusedError("This Idempotency-Key was used for a different request.")
     return found
 
@@ -78,11 +92,12 @@ def shard_row(job: int, family: str, role: Role, replicas: range) -> dict[str, A
 
 
 def _job_row(plan: Plan, idempotency: Idempotency | None) -> dict[str, Any]:
-    row = {name: getattr(plan, name) for name in ("id", "kind", "spec", "brief", "outcome")}
+    row = {name: getattr(plan, name) for name in ("id", "kind", "brief", "outcome")}
     return row | {
+        "spec": plan.spec.text,
         "shard_count": len(plan.shards),
         "idempotency_key": idempotency and idempotency.key,
-        "request_hash": idempotency and _digest(idempotency.request.model_dump_json()),
+        "request_hash": idempotency and idempotency.digest,
     }
 
 
@@ -129,10 +144,12 @@ def submit(
     gate: Gate | None = None,
 ) -> Record:
     """`room` is how many jobs may be unfinished. Nothing is committed without taking `gate`."""
+    measured = fields.encoded(plan.fields)
     try:
         with database.writing() as connection:
             _require_room(connection, 1 + len(plan.runs), room)
             job = _insert(database, connection, plan, idempotency)
+            fields.put(connection, plan.id, measured)
             if gate and not gate.take():
                 raise TimeoutError
     except IntegrityError:

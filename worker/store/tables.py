@@ -100,6 +100,24 @@ arrays = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
+# Measured fields by their digests, with the job that heads the family.
+fields = Table(
+    "fields",
+    metadata,
+    _job(primary_key=True),
+    Column("name", String(64), primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# The parts of a large value on its way in. No row outlives its transaction.
+pieces = Table(
+    "pieces",
+    metadata,
+    Column("upload", String(16), primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
 workers = Table(
     "workers",
     metadata,

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from angio.jobs import UNFINISHED
 from angio.version import ENGINE_VERSION, FORMAT_VERSION
 from worker.plans import PLANNERS
-from worker.store import health, turns
+from worker.store import fields, health, turns
 from worker.store.database import Database, Record
 from worker.store.lifecycle import finish
 from worker.store.submit import shard_row
@@ -36,7 +36,7 @@ def adopt(database: Database, connection: Connection, job: Record) -> bool:
         return False
     connection.execute(update(jobs).where(jobs.c.id.in_((job.id, job.family))).values(OURS))
     try:
-        planned = PLANNERS[job.kind](job.spec).shards
+        planned = PLANNERS[job.kind](fields.document(connection, job, job.spec)).shards
     except (ValidationError, LookupError):
         error = f"angio {ENGINE_VERSION} cannot read this job of {version[0]}. Upgrade the workers."
         finish(database, connection, job, "failed", error=error)
