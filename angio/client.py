@@ -1,8 +1,10 @@
 """Drives an angio service over HTTP."""
 
 import io
+import json
 import math
 import os
+import re
 import sys
 import time
 import uuid
@@ -18,6 +20,7 @@ from rich.progress import Progress as Bar
 from angio.errors import AngioError, InputError, Mistake
 from angio.jobs import (
     JOBS,
+    UNFINISHED,
     CalibrationJob,
     FitJob,
     Job,
@@ -43,6 +46,8 @@ from angio.studies.sweeps.table import Sweep
 
 RETRIED = (429, 502, 503, 504)
 LONGEST_PAUSE = 5.0
+# What a brief specification has in place of a large field, or of many observations.
+LEFT_OUT = re.compile(r'(values|observations)": \[(null, )*(\]|\[\])')
 Spec = RunSpec | dict[str, Any]
 Observations = Sequence[Observation | dict[str, Any]]
 Run = str | RunJob | Result
@@ -206,13 +211,16 @@ class Client:
             while True:
                 now = time.monotonic()
                 hold = 30 if report is silent else min(2, 0.2 + (now - began) / 30)
-                query = {"wait": max(0, min(hold, until - now))}
-                job = job.model_validate(self._json("GET", job.path, until=until, params=query))
-                report(job.progress)
-                if job.is_final:
+                query = {"wait": max(0, min(hold, until - now)), "brief": True}
+                state = self._json("GET", job.path, until=until, params=query)
+                report(state["progress"])
+                if state["status"] not in UNFINISHED:
                     break
                 if time.monotonic() >= until:
-                    raise TimeoutError(f"{job.kind} {job.id} is still {job.status}")
+                    raise TimeoutError(f"{job.kind} {job.id} is still {state['status']}")
+        if LEFT_OUT.search(json.dumps(state["spec"])):
+            state = self._json("GET", job.path)
+        job = job.model_validate(state)
         if job.status != "succeeded":
             raise JobError(job)
         return job

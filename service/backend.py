@@ -36,6 +36,7 @@ class Backend:
             lambda ids: self.ask(queries.still_unfinished, ids), endings.hints(database)
         )
         self.renders = RenderCache()
+        self.large_bodies = anyio.CapacityLimiter(1)
         self._threads = anyio.CapacityLimiter(QUERY_THREADS)
         self._held_up = anyio.Lock()
 
@@ -43,9 +44,11 @@ class Backend:
         self, query: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Raises `TimeoutError` if the database hangs."""
-        call = partial(query, self.database, *args, **kwargs)
+        return await self.within(QUERY_SECONDS, partial(query, self.database, *args, **kwargs))
+
+    async def within(self, seconds: float, call: Callable[[], T]) -> T:
         run = partial(anyio.to_thread.run_sync, call, abandon_on_cancel=True, limiter=self._threads)
-        with anyio.fail_after(QUERY_SECONDS):
+        with anyio.fail_after(seconds):
             with suppress(HeldUpError):
                 return await run()
             # Blocked requests take turns, so that together they use one connection.

@@ -13,28 +13,24 @@ from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
-from angio.studies.sweeps.table import Sweep
 from service import limits
 from service.backend import Backend
 from worker.plans import Plan, plan_calibration, plan_fit, plan_run, plan_sweep
-from worker.store import queries
-from worker.store.database import Record
+from worker.store import fields, queries
+from worker.store.database import Database, Record
 
 
-async def _nothing(backend: Backend, job: Record) -> dict[str, Any]:
+def _nothing(database: Database, job: Record) -> dict[str, Any]:
     return {}
 
 
-async def _result(backend: Backend, job: Record) -> dict[str, Any]:
+def _result(database: Database, job: Record) -> dict[str, Any]:
     return {"result": job.outcome and orjson.Fragment(job.outcome)}
 
 
-async def _rows(backend: Backend, job: Record) -> dict[str, Any]:
-    rows = await backend.ask(queries.sweep_rows, job)
-    return {
-        "rows": rows,
-        "warnings": await to_thread.run_sync(lambda: Sweep(vary={}, rows=rows).warnings),
-    }
+def _rows(database: Database, job: Record) -> dict[str, Any]:
+    rows = queries.sweep_rows(database, job)
+    return {"rows": rows, "warnings": queries.sweep_of(database, job, rows).warnings}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,17 +46,21 @@ class JobKind(Generic[SectionT]):
     # Statuses that `plan` can answer with, beyond those of every POST.
     refusals: tuple[int, ...] = ()
     # What one job's reply holds, and a listing does not.
-    details: Callable[[Backend, Record], Awaitable[dict[str, Any]]] = _nothing
+    details: Callable[[Database, Record], dict[str, Any]] = _nothing
 
 
 async def _plan_run(backend: Backend, spec: RunSpec) -> Plan:
-    limits.check_run(backend.limits, spec)
-    return plan_run(spec)
+    await to_thread.run_sync(limits.check_run, backend.limits, spec)
+    return await to_thread.run_sync(plan_run, spec)
 
 
 async def _plan_fit(backend: Backend, spec: FitSpec) -> Plan:
     run = await backend.succeeded("run", spec.run)
-    limits.check_fit(backend.limits, spec, RunSpec.model_validate_json(run.spec))
+    await to_thread.run_sync(
+        lambda: limits.check_fit(
+            backend.limits, spec, fields.spec_of(backend.database, run, RunSpec)
+        )
+    )
     return plan_fit(spec)
 
 
@@ -72,9 +72,10 @@ async def _plan_sweep(backend: Backend, spec: SweepSpec) -> Plan:
 
 
 async def _plan_calibration(backend: Backend, spec: CalibrationSpec) -> Plan:
-    seeded = spec.seeded()
-    await to_thread.run_sync(limits.check_calibration, backend.limits, seeded)
-    return await to_thread.run_sync(plan_calibration, seeded)
+    seeded = await to_thread.run_sync(spec.seeded)
+    return await to_thread.run_sync(
+        lambda: plan_calibration(seeded, limits.checked_probes(backend.limits, seeded))
+    )
 
 
 KINDS: list[JobKind[Any]] = [

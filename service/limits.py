@@ -6,6 +6,7 @@ from angio.errors import InputError, Mistake
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
+from angio.spec.packing import pack
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec
 from angio.studies.calibrations.cost import cost_of
@@ -13,6 +14,8 @@ from angio.studies.calibrations.probes import probes_of
 from angio.studies.fits.unknowns import Unknowns
 from worker.settings import Limits
 
+# A measured value in JSON, with every digit.
+BYTES_PER_VALUE = 20
 # The key to blame, what is counted, how many there are, and the limit's name.
 Measure = tuple[str, str, float, str]
 
@@ -56,10 +59,11 @@ def check_fit(limits: Limits, fit: FitSpec, run: RunSpec) -> None:
     _check(limits, _costs(Cost.of_fit(start, unknowns), "/free", "/run"))
 
 
-def check_calibration(limits: Limits, plan: CalibrationSpec) -> None:
+def checked_probes(limits: Limits, plan: CalibrationSpec) -> list[RunSpec]:
     _check(limits, [("/draws", "replicas in all", plan.draws * plan.specimens, "max_replicas")])
     probes = probes_of(plan, lambda run: check_run(limits, run))
     _check(limits, _costs(cost_of(plan, probes), "/draws", "/draws"))
+    return probes
 
 
 def checked_combinations(limits: Limits, sweep: SweepSpec) -> list[Combination]:
@@ -67,11 +71,18 @@ def checked_combinations(limits: Limits, sweep: SweepSpec) -> list[Combination]:
     size = min(sweep.size, 10**15)
     _check(limits, [("/vary", "runs", size, "max_sweep_runs")])
     _check(limits, [("/vary", "runs", size, "max_queued_jobs")])
-    base = len(sweep.model_dump_json(include={"base"}))
-    varied = len(sweep.model_dump_json(include={"vary"})) / min(map(len, sweep.vary.values()))
-    stored = size * (base + varied)
-    _check(limits, [("/base", "bytes of specifications in all", stored, "max_sweep_bytes")])
-    combinations = sweep.combinations(lambda spec: check_run(limits, spec))
-    seconds = sum(Cost.of(combination.spec).seconds for combination in combinations)
-    _check(limits, [("/vary", "seconds of work (estimated)", seconds, "max_work_seconds")])
+    combinations, seconds, stored = [], 0.0, 0
+    for one in sweep.each_combination(lambda spec: check_run(limits, spec)):
+        # The base's fields are stored once, but each row of the sweep spells out what is varied.
+        varied = pack(one.values)
+        stored += len(pack(one.spec).text) + len(varied.text)
+        stored += BYTES_PER_VALUE * sum(field.array.size for field in varied.fields.values())
+        seconds += Cost.of(one.spec).seconds
+        combinations.append(one)
+        # The runs so far stand for all, once they have passed a limit.
+        scale = size / len(combinations)
+        if stored > limits.max_sweep_bytes or seconds > limits.max_work_seconds:
+            work = "/vary", "seconds of work (estimated)", scale * seconds, "max_work_seconds"
+            text = "/base", "bytes of specifications in all", scale * stored, "max_sweep_bytes"
+            _check(limits, [work if seconds > limits.max_work_seconds else text])
     return combinations

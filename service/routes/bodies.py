@@ -1,47 +1,73 @@
 """Request bodies. They are read here and not by FastAPI, to bound them and to name each fault."""
 
-from typing import Annotated, Any
+from collections.abc import AsyncIterator, Callable
+from tempfile import SpooledTemporaryFile
+from typing import Annotated, Any, BinaryIO, TypeVar, cast
 
 import anyio
-from fastapi import Depends, Request
+from fastapi import Depends, Request, UploadFile
 
 from angio.inputs.documents import parse_json
 from angio.spec.base import Section, SectionT, validated
 from service.backend import BackendDep
 from service.problems import Problem
 
+T = TypeVar("T")
+
 BODY_SECONDS = 30
+# A body gets a second more for each of these that has arrived.
+BYTES_A_SECOND = 100_000
+# A larger one waits on disk, and is read while no other is.
+SMALL_BYTES = 2**20
 
 
-async def _body(request: Request, backend: BackendDep) -> bytes:
-    limit, body = backend.limits.max_body_bytes, bytearray()
+class Upload:
+    """A request's body, which has arrived whole."""
+
+    def __init__(self, file: UploadFile, large_bodies: anyio.CapacityLimiter) -> None:
+        self._file = file.file
+        self._limiter = large_bodies if (file.size or 0) > SMALL_BYTES else None
+
+    async def read(self, parse: Callable[[bytes], T]) -> T:
+        def parsed() -> T:
+            self._file.seek(0)
+            return parse(self._file.read())
+
+        return await anyio.to_thread.run_sync(parsed, limiter=self._limiter)
+
+    async def parsed(self, kind: type[SectionT]) -> SectionT:
+        return await self.read(lambda data: validated(kind, parse_json(data)))
+
+
+async def _body(request: Request, backend: BackendDep) -> AsyncIterator[Upload]:
+    limit = backend.limits.max_body_bytes
     too_large = Problem(413, f"The body is over the limit, max_body_bytes = {limit:,}.")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
-    with anyio.move_on_after(BODY_SECONDS):
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
-                raise too_large
-        return bytes(body)
-    raise Problem(408, f"The body did not arrive within {BODY_SECONDS} seconds.")
+    with SpooledTemporaryFile(SMALL_BYTES) as spool:
+        file, size = UploadFile(cast(BinaryIO, spool), size=0), 0
+        with anyio.move_on_after(BODY_SECONDS) as patience:
+            async for chunk in request.stream():
+                if (size := size + len(chunk)) > limit:
+                    raise too_large
+                await file.write(chunk)
+                patience.deadline += len(chunk) / BYTES_A_SECOND
+        if patience.cancelled_caught:
+            raise Problem(408, f"The body came too slowly, or not within {BODY_SECONDS} seconds.")
+        yield Upload(file, backend.large_bodies)
 
 
-Body = Annotated[bytes, Depends(_body)]
+Body = Annotated[Upload, Depends(_body)]
 
 
-async def _json_body(request: Request, body: Body) -> bytes:
+async def _json_body(request: Request, body: Body) -> Upload:
     media_type = request.headers.get("content-type", "application/json").partition(";")[0]
     if not media_type.strip().lower().endswith(("/json", "+json")):
         raise Problem(415, "Send JSON, with the header Content-Type: application/json.")
     return body
 
 
-JsonBody = Annotated[bytes, Depends(_json_body)]
-
-
-def parsed(kind: type[SectionT], body: bytes) -> SectionT:
-    return validated(kind, parse_json(body))
+JsonBody = Annotated[Upload, Depends(_json_body)]
 
 
 def takes(kind: type[Section], example: dict[str, Any], *, inline: bool = False) -> dict[str, Any]:

@@ -1,19 +1,23 @@
 """The life cycle that every kind of job shares: list, wait, cancel, delete."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import orjson
+from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from angio.jobs import UNFINISHED, Match, Matches, RunJob, Status
 from angio.spec.labels import differences
+from angio.spec.packing import spelled_out
 from angio.spec.run import Labels
 from service.backend import Backend, BackendDep
 from service.kinds import KINDS, JobKind
 from service.problems import documented
-from service.routes.bodies import JsonBody, parsed, takes
-from worker.store import lifecycle, queries
+from service.renders import JSON, streamed
+from service.routes.bodies import JsonBody, takes
+from worker.store import fields, lifecycle, queries
 from worker.store.database import Record
 from worker.store.labels import relabel
 
@@ -30,11 +34,16 @@ Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="A `n
 TagFilter = Annotated[str | None, Query(max_length=64, pattern=r"^[^\x00]*$")]
 
 
-def _json(document: Any) -> Response:
-    return Response(orjson.dumps(document, option=orjson.OPT_UTC_Z), media_type="application/json")
+Brief = Annotated[
+    bool, Query(description="Leaves large fields and many observations out of `spec`, as lists do.")
+]
 
 
-def _document(job: Record) -> dict[str, Any]:
+def _json(document: Any) -> bytes:
+    return orjson.dumps(document, option=orjson.OPT_UTC_Z)
+
+
+def _document(job: Record, brief: bool = False) -> dict[str, Any]:
     """Stored JSON passes through as it is, so that an old job reads as it was written."""
     plain = ("id", "kind", "status", "progress", "error", "engine_version", "format_version")
     document = {name: getattr(job, name) for name in plain}
@@ -44,11 +53,22 @@ def _document(job: Record) -> dict[str, Any]:
     if job.kind == "run":
         document["sweep"] = None if job.family == job.id else job.family
         document["differences"] = differences(orjson.loads(getattr(job, "brief", None) or job.spec))
-    return document | {"spec": orjson.Fragment(job.spec)}
+    return document | {"spec": orjson.Fragment(job.brief if brief and job.brief else job.spec)}
 
 
-async def job_reply(backend: Backend, kind: JobKind[Any], job: Record) -> Response:
-    return _json(_document(job) | await kind.details(backend, job))
+async def job_reply(
+    backend: Backend, kind: JobKind[Any], job: Record, *, brief: bool = False
+) -> Response:
+    """Measured fields are written out as the reply is sent."""
+
+    def pieces() -> Iterator[bytes]:
+        text = _json(_document(job, brief) | kind.details(backend.database, job)).decode()
+        return spelled_out(text, fields.lookup(backend.database, job))
+
+    if kind.name == "run" and job.brief is None and len(job.spec) < fields.LONG_TEXT:
+        # There is nothing to read or work out, and a thread would cost more than the reply.
+        return Response(_json(_document(job)), media_type=JSON)
+    return await streamed(pieces, JSON)
 
 
 def _add_routes(of_kind: JobKind[Any]) -> None:
@@ -69,17 +89,20 @@ def _add_routes(of_kind: JobKind[Any]) -> None:
             queries.page, kind, status=status, tag=tag, before=before, limit=limit + 1
         )
         next_cursor = str(jobs[limit - 1].number) if len(jobs) > limit else None
-        return _json(
-            {"items": [_document(job) for job in jobs[:limit]], "next_cursor": next_cursor}
+        body = await to_thread.run_sync(
+            lambda: _json({"items": [*map(_document, jobs[:limit])], "next_cursor": next_cursor})
         )
+        return Response(body, media_type=JSON)
 
     @router.get(f"/{kind}s/{{id}}", name=f"get_{kind}", **one)
-    async def get_job(backend: BackendDep, id: str, wait: Wait = 0) -> Response:
+    async def get_job(
+        backend: BackendDep, id: str, wait: Wait = 0, brief: Brief = False
+    ) -> Response:
         job = await backend.job(kind, id)
         if wait and job.status in UNFINISHED:
             await backend.watcher.wait(id, min(wait, LONGEST_WAIT))
             job = await backend.job(kind, id)
-        return await job_reply(backend, of_kind, job)
+        return await job_reply(backend, of_kind, job, brief=brief)
 
     @router.post(f"/{kind}s/{{id}}/cancel", name=f"cancel_{kind}", **one)
     async def cancel_job(backend: BackendDep, id: str) -> Response:
@@ -106,9 +129,9 @@ for _kind in KINDS:
 )
 async def relabel_run(backend: BackendDep, id: str, body: JsonBody) -> Response:
     """Changes `name` and `tags`, and nothing else."""
-    changes = parsed(Labels, body).given()
+    changes = (await body.parsed(Labels)).given()
     await backend.ask(relabel, await backend.job("run", id), changes)
-    return _json(_document(await backend.job("run", id)))
+    return await job_reply(backend, KINDS[0], await backend.job("run", id))
 
 
 @router.get("/jobs", tags=["runs"])

@@ -1,8 +1,8 @@
 """Results, as JSON and in the formats that a suffix picks."""
 
 import inspect
-from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+from collections.abc import Awaitable, Callable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_type_hints
 
 import orjson
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -11,19 +11,23 @@ from pydantic import BaseModel, create_model
 
 import angio
 from angio.errors import InputError, Mistake
+from angio.exports.archive import npz_pieces
 from angio.exports.door import MEDIA_TYPES, PARTS, Part
+from angio.exports.tables import calibration_csv_pieces
 from angio.results.result import Result
 from angio.results.summary import Summary
 from angio.results.view import View, pictures
-from angio.spec.labels import differences
+from angio.spec.labels import differences_of
 from angio.spec.sections import SolverName, WalkName
-from angio.spec.sweep import SweepSpec
 from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 from service.backend import Backend, BackendDep
 from service.problems import documented
-from worker.store import queries
+from service.renders import download
+from worker.store import fields, queries
+from worker.store.arrays import ResultGoneError
+from worker.store.database import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +36,7 @@ router = APIRouter(responses=documented(409) | {304: {"description": "The ETag s
 
 MAX_COMPARED = 20
 Options = dict[str, Any]
+Report = TypeVar("Report", bound=BaseModel)
 # Where a route is stricter than the method.
 QUERY_TYPES = {"solver": SolverName | None, "replica": Annotated[int, Query(ge=0)]}
 
@@ -79,6 +84,12 @@ def gives(
     return router.get(path, response_class=Response, responses={200: {"content": file}}, **about)
 
 
+def _labels(run: Record) -> str:
+    """A run can be renamed, and its name is in what is made of it."""
+    labelled: str = run.brief or run.spec
+    return labelled
+
+
 def _add_part(stem: str, suffix: str) -> None:
     part, path = PARTS[stem], f"/runs/{{id}}/{stem}.{suffix}".removesuffix(".json")
 
@@ -94,7 +105,7 @@ def _add_part(stem: str, suffix: str) -> None:
         def make() -> bytes:
             return queries.result_of(backend.database, run).export(name, **options)
 
-        return await backend.renders.reply(request, f"{id}-{name}", (options, run.spec), make)
+        return await backend.renders.reply(request, f"{id}-{name}", (options, _labels(run)), make)
 
 
 for _stem, _part in PARTS.items():
@@ -113,10 +124,10 @@ async def get_whole_result(request: Request, backend: BackendDep, id: str) -> Re
     """Everything that is stored, for `angio.Result.load`."""
     run = await backend.succeeded("run", id)
 
-    def make() -> bytes:
-        return queries.result_of(backend.database, run).to_npz()
+    def make() -> Iterator[bytes]:
+        return npz_pieces(queries.result_of(backend.database, run))
 
-    return await backend.renders.reply(request, f"{id}-result.npz", run.spec, make)
+    return await download(request, f"{id}-result.npz", _labels(run), make)
 
 
 @gives("/runs/{id}/movie.gif", "results")
@@ -129,62 +140,71 @@ async def get_movie(
     def make() -> bytes:
         return queries.result_of(backend.database, run).movie(replica).gif()
 
-    return await backend.renders.reply(request, f"{id}-movie.gif", (replica, run.spec), make)
+    return await backend.renders.reply(request, f"{id}-movie.gif", (replica, _labels(run)), make)
 
 
 async def _compared(
     backend: BackendDep, runs: Annotated[str, Query(description="Ids, separated by commas.")]
-) -> list[Result]:
+) -> tuple[Callable[[], Iterator[Result]], object]:
+    """The results one by one, since each may hold large fields; and what tells them from others."""
     ids = [run_id.strip() for run_id in runs.split(",") if run_id.strip()]
     if not 1 <= len(ids) <= MAX_COMPARED:
         raise InputError([Mistake("/query/runs", f"give from 1 to {MAX_COMPARED} run ids")])
-    return [queries.result_of(backend.database, await backend.succeeded("run", id)) for id in ids]
+    key = [(id, _labels(await backend.succeeded("run", id))) for id in ids]
+
+    def results() -> Iterator[Result]:
+        for id in ids:
+            if (run := queries.find(backend.database, "run", id)) is None:
+                raise ResultGoneError
+            yield queries.result_of(backend.database, run)
+
+    return results, key
 
 
-def _identities(results: list[Result]) -> object:
-    """A run can be renamed, and its name is in what is made of it."""
-    return [(result.id, result.spec.name) for result in results]
-
-
-Compared = Annotated[list[Result], Depends(_compared)]
+Compared = Annotated[tuple[Callable[[], Iterator[Result]], object], Depends(_compared)]
 
 
 @gives("/compare", "results", Comparison)
-async def compare_json(request: Request, backend: BackendDep, results: Compared) -> Response:
-    def make() -> bytes:
-        runs = [
-            {"id": result.id, "name": spec["name"], "walk": spec["walk"]}
-            | {"differences": differences(spec)}
-            | result.tipcount().to_dict()
-            for result in results
-            for spec in [result.spec.model_dump(mode="json")]
-        ]
-        return orjson.dumps({"runs": runs})
+async def compare_json(request: Request, backend: BackendDep, compared: Compared) -> Response:
+    results, key = compared
 
-    return await backend.renders.reply(request, "compare.json", _identities(results), make)
+    def make() -> Iterator[bytes]:
+        for index, result in enumerate(results()):
+            spec = result.spec
+            about = {"id": result.id, "name": spec.name, "walk": spec.walk}
+            run = about | {"differences": differences_of(spec)} | result.tipcount().to_dict()
+            yield (b"," if index else b'{"runs":[') + orjson.dumps(run)
+        yield b"]}"
+
+    return await download(request, "compare.json", key, make)
 
 
 @gives("/compare.png", "results")
-async def compare_png(request: Request, backend: BackendDep, results: Compared) -> Response:
-    make = _picture(lambda: angio.compare(results))
-    return await backend.renders.reply(request, "compare.png", _identities(results), make)
+async def compare_png(request: Request, backend: BackendDep, compared: Compared) -> Response:
+    results, key = compared
+    make = _picture(lambda: angio.compare(results()))
+    return await backend.renders.reply(request, "compare.png", key, make)
 
 
 def _picture(draw: Callable[[], "Figure"]) -> Callable[[], bytes]:
     return lambda: pictures().render(draw)
 
 
+def _outcome(backend: Backend, job: Record, kind: type[Report]) -> Report:
+    return kind.model_validate(fields.document(backend.database, job, job.outcome))
+
+
 @gives("/fits/{id}.png", "fits")
 async def get_fit_png(request: Request, backend: BackendDep, id: str) -> Response:
     job = await backend.succeeded("fit", id)
-    make = _picture(lambda: Fit.model_validate_json(job.outcome).figure())
+    make = _picture(lambda: _outcome(backend, job, Fit).figure())
     return await backend.renders.reply(request, f"{id}-fit.png", None, make)
 
 
 @gives("/calibrations/{id}.png", "calibrations")
 async def get_calibration_png(request: Request, backend: BackendDep, id: str) -> Response:
     job = await backend.succeeded("calibration", id)
-    make = _picture(lambda: Calibration.model_validate_json(job.outcome).figure())
+    make = _picture(lambda: _outcome(backend, job, Calibration).figure())
     return await backend.renders.reply(request, f"{id}-calibration.png", None, make)
 
 
@@ -193,11 +213,11 @@ async def get_calibration_csv(request: Request, backend: BackendDep, id: str) ->
     """Every draw's parameters and measures."""
     job = await backend.succeeded("calibration", id)
 
-    def make() -> bytes:
-        table = queries.draws_of(backend.database, job).to_npz()
-        return Calibration.model_validate_json(job.outcome).with_table(table).to_csv()
+    def make() -> Iterator[bytes]:
+        table = queries.draws_of(backend.database, job)
+        return calibration_csv_pieces(_outcome(backend, job, Calibration), table)
 
-    return await backend.renders.reply(request, f"{id}-calibration.csv", None, make)
+    return await download(request, f"{id}-calibration.csv", None, make)
 
 
 @gives("/calibrations/{id}.npz", "calibrations")
@@ -215,8 +235,7 @@ async def _sweep(backend: Backend, id: str) -> tuple[Callable[[], Sweep], list[s
     """Its table so far, and the statuses that tell one state of that table from another."""
     job = await backend.job("sweep", id)
     rows = await backend.ask(queries.sweep_rows, job)
-    spec = SweepSpec.model_validate_json(job.spec)
-    return lambda: Sweep(vary=spec.vary, rows=rows, seed=spec.seed), [row["status"] for row in rows]
+    return lambda: queries.sweep_of(backend.database, job, rows), [row["status"] for row in rows]
 
 
 @gives("/sweeps/{id}.csv", "sweeps")

@@ -1,17 +1,17 @@
 """Making jobs. An error reply says that no job was made, or else where to look for it."""
 
 import logging
+from functools import partial
 from typing import Annotated, Any
 
-from anyio import to_thread
 from fastapi import APIRouter, Header, Request, Response
 from sqlalchemy.exc import SQLAlchemyError
 
 from angio.spec.base import Section
-from service.backend import Backend, BackendDep
+from service.backend import QUERY_SECONDS, Backend, BackendDep
 from service.kinds import KINDS, JobKind
 from service.problems import RETRY_SOON, Problem, documented
-from service.routes.bodies import JsonBody, parsed, takes
+from service.routes.bodies import JsonBody, takes
 from service.routes.jobs import job_reply
 from worker.store.database import cause_of
 from worker.store.submit import Gate, Idempotency, earlier_job, submit
@@ -28,6 +28,8 @@ Key = Annotated[
     ),
 ]
 
+# The link to the database that a large job is given time for.
+SLOW_BYTES_A_SECOND = 300_000
 LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
 
 
@@ -39,7 +41,11 @@ async def _accept(
         job = await backend.ask(earlier_job, kind.name, idempotency) if idempotency else None
         if job is None:
             plan = await kind.plan(backend, spec)
-            job = await backend.ask(submit, plan, idempotency, backend.limits.max_queued_jobs, gate)
+            room, seconds = backend.limits.max_queued_jobs, plan.size / SLOW_BYTES_A_SECOND
+            job = await backend.within(
+                QUERY_SECONDS + seconds,
+                partial(submit, backend.database, plan, idempotency, room, gate),
+            )
             log.info("%s %s accepted", kind.name, job.id)
         response = await job_reply(backend, kind, job)
     except (SQLAlchemyError, TimeoutError) as error:
@@ -76,7 +82,7 @@ def _add_route(kind: JobKind[Any]) -> None:
     async def submit_job(
         request: Request, backend: BackendDep, body: JsonBody, key: Key = None
     ) -> Response:
-        spec = await to_thread.run_sync(parsed, kind.spec, body)
+        spec = await body.parsed(kind.spec)
         return await _accept(backend, kind, spec, key, request.scope.get("root_path", "") + path)
 
 

@@ -1,17 +1,19 @@
 """Reading users' files: tables of bands, fields and observations."""
 
+from itertools import chain
 from typing import Annotated, Any
 
-import orjson
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from angio.inputs.fields import parse_array
-from angio.inputs.observations import parse_observations
+from angio.inputs.observations import FOR_A_CALIBRATION, parse_observations
 from angio.inputs.tables import parse_table
 from angio.spec.bands import Over, Table
+from angio.spec.measured import Measured
 from angio.spec.observations import Observation
 from service.problems import documented
+from service.renders import JSON, streamed
 from service.routes.bodies import Body
 
 router = APIRouter(tags=["files"], responses=documented(408, 413))
@@ -38,9 +40,9 @@ def _takes_a_file(example: str) -> dict[str, Any]:
 @router.post(
     "/tables/parse", response_model=Table, openapi_extra=_takes_a_file("edge,phi\n0.25,0\n1,2.5\n")
 )
-def parse(body: Body, over: Over | None = None, sheet: SheetName = None) -> Response:
+async def parse(body: Body, over: Over | None = None, sheet: SheetName = None) -> Response:
     """A CSV or .xlsx file's bytes: two columns (upper edge, value) or three (from, to, value)."""
-    table = parse_table(body, over, sheet)
+    table = await body.read(lambda data: parse_table(data, over, sheet))
     reply = table.model_dump_json(exclude={"over"} if table.over == "x" else None)
     return Response(reply, media_type="application/json")
 
@@ -48,17 +50,23 @@ def parse(body: Body, over: Over | None = None, sheet: SheetName = None) -> Resp
 @router.post(
     "/arrays/parse", response_model=ParsedArray, openapi_extra=_takes_a_file("0,0\n1,0.5\n")
 )
-def read_array(body: Body, sheet: SheetName = None) -> Response:
+async def read_array(body: Body, sheet: SheetName = None) -> Response:
     """A CSV, .xlsx or NPY file's bytes, with a row for each x; or a PNG or TIFF, as it is seen."""
-    reply = orjson.dumps({"values": parse_array(body, sheet)}, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Response(reply, media_type="application/json")
+    field = Measured(await body.read(lambda data: parse_array(data, sheet)))
+    return await streamed(lambda: chain([b'{"values":'], field.json_pieces(), [b"}"]), JSON)
 
 
 @router.post(
     "/observations/parse",
-    response_model_exclude_none=True,
+    response_model=ParsedObservations,
     openapi_extra=_takes_a_file("specimen,day,tips,front (mm)\na,4,12,0.72\n"),
 )
-def read_observations(body: Body, sheet: SheetName = None) -> ParsedObservations:
+async def read_observations(body: Body, sheet: SheetName = None) -> Response:
     """A CSV or .xlsx file's bytes, with a row for each specimen and day. Lengths come in 2 mm."""
-    return ParsedObservations(observations=parse_observations(body, sheet))
+
+    def reply(data: bytes) -> str:
+        rows = parse_observations(data, sheet, FOR_A_CALIBRATION)
+        found = ParsedObservations.model_construct(observations=rows)
+        return found.model_dump_json(exclude_none=True)
+
+    return Response(await body.read(reply), media_type=JSON)

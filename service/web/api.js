@@ -66,8 +66,8 @@ export const isFinal = (job) => job.status !== "queued" && job.status !== "runni
 export async function follow(path, signal, onProgress) {
   for (let wait = 0; ; wait = 0.4) {
     try {
-      const job = await get(`${path}?wait=${wait}`, signal);
-      if (isFinal(job)) return job;
+      const job = await get(`${path}?wait=${wait}&brief=true`, signal);
+      if (isFinal(job)) return await get(path, signal);
       onProgress(job);
     } catch (error) {
       if (signal.aborted || error.status < 500) throw error;

@@ -16,6 +16,8 @@ BODIES = {
     '{"seed": 1, "seed": 2}': ("/seed", "twice"),
     '{"replicas": true}': ("/replicas", "integer"),
     "[" * 100_000: ("", "nested"),
+    '{"tips": [' + "[]," * 800_000 + "[]]}": ("", "may hold 1,500,000 values"),
+    " " * 32_000_001: ("", "may have 32,000,000 bytes"),
     '{"days": ': ("", "line 1, column 10"),
     "[]": ("", "object"),
     '{"replica": 1}': ("/replica", "did you mean 'replicas'"),
@@ -64,8 +66,6 @@ def test_bad_requests_are_problems(api):
     for route, status in REQUESTS.items():
         reply = api.get(route)
         assert (reply.status_code, reply.json()["status"]) == (status, status), route
-    assert post(api, "/runs", " " * 8_000_001).status_code == 413
-    assert post(api, "/runs", iter([b" " * 4_100_000] * 2)).status_code == 413
     assert api.put("/runs").headers["Allow"] == "GET, POST"
     for vary in (
         {"days.x": [1]},
@@ -78,7 +78,9 @@ def test_bad_requests_are_problems(api):
 
 
 def test_limits_are_settings(local, tmp_path):
-    api = local.serve(tmp_path, max_queued_jobs=1, max_snapshots=4)
+    api = local.serve(tmp_path, max_queued_jobs=1, max_snapshots=4, max_body_bytes=2_000_000)
+    assert post(api, "/runs", " " * 2_000_001).status_code == 413
+    assert post(api, "/runs", iter([b" " * 1_100_000] * 2)).status_code == 413
     assert api.get("/limits").json()["max_snapshots"] == 4
     assert "max_snapshots = 4" in api.post("/runs", json={"snapshot_days": [1, 2, 3, 4, 5]}).text
     path = api.submit(ENDLESS)
@@ -96,6 +98,10 @@ def test_schemathesis_finds_no_fault(local, tmp_path):
         "response_schema_conformance,use_after_free"
     )
     options = "--seed=0", "--max-examples=4", "--phases=examples,fuzzing", "--no-shrink"
+    # How long a reply takes is for the benchmarks.
+    options += ("--request-timeout=3600",)
+    # A run's pictures take the queries of its JSON, and drawing each again and again is slow.
+    options += (r"--exclude-path-regex=^/runs/.*/.*\.(png|gif)$",)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json"]
     done = subprocess.run(
         [*command, f"--checks={checks}", *options, "--suppress-health-check=all"],
