@@ -2,7 +2,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import calibration, fits, load, reruns, scaling, solvers
+from benchmarks import calibration, fits, limits, load, reruns, scaling, solvers
 
 BENCHMARKS = {
     "paper": scaling.paper_run,
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "load": load.many_clients,
     "reads": load.reads,
     "listing": load.listing,
+    "limits": limits.largest_input,
     "stencils": solvers.stencils,
     "coupled": solvers.coupled_replicas,
     "map": solvers.parameter_map,
