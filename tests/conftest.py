@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -11,10 +13,19 @@ from tests import servers
 from tests.specs import LOPSIDED
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start angio hundreds of times, and each start would compile its modules again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compiles the kernels once, and not in every process that the tests start with."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        script = "from worker.compute import warm_up; warm_up()"
+        subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def require(found, what):
@@ -82,7 +93,7 @@ def local():
 @pytest.fixture
 def cluster(postgres, redis):
     urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
-    with closing(servers.Deployment(**urls, lease_seconds=3)) as deployment:
+    with closing(servers.Deployment(**urls)) as deployment:
         yield deployment
 
 

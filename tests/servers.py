@@ -27,11 +27,9 @@ CELERY = str(Path(sys.executable).with_name("celery")), "-A", "worker"
 FETCHED = "taking the shard from the database"
 
 
-def eventually(check, seconds=90):
-    """The first true value of `check`. The limit only turns a hang into a failure."""
-    deadline = time.monotonic() + seconds
+def eventually(check):
+    """The first true value of `check`. Only pytest's own limit turns a hang into a failure."""
     while not (value := check()):
-        assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
     return value
 
@@ -102,7 +100,7 @@ class Process:
             assert match or not has_ended, self.log
             return match
 
-        return eventually(found, 180)
+        return eventually(found)
 
     def children(self):
         is_running = self.popen.poll() is None
@@ -267,7 +265,7 @@ class Api(httpx.Client):
 
     def __init__(self, process):
         self.process, self.url = process, process.await_log(r"Serving on (\S+)")[1]
-        super().__init__(base_url=self.url, timeout=120, trust_env=False)
+        super().__init__(base_url=self.url, timeout=None, trust_env=False)
 
     def submit(self, body, kind="runs"):
         reply = self.post(f"/{kind}", json=body)
@@ -279,7 +277,7 @@ class Api(httpx.Client):
             job = self.get(path, params={"wait": 5}).json()
             return job["status"] in ("succeeded", "failed", "cancelled") and job
 
-        return eventually(final, 180)
+        return eventually(final)
 
     def completed(self, body, kind="runs"):
         job = self.ended(path := self.submit(body, kind))
@@ -287,7 +285,7 @@ class Api(httpx.Client):
         return path
 
     def under_way(self, path, share=0.05):
-        eventually(lambda: self.get(path).json()["progress"] > share, 180)
+        eventually(lambda: self.get(path).json()["progress"] > share)
 
     def numbers(self, path):
         parts = ("tipcount", "density", "summary", "network")
@@ -305,7 +303,8 @@ class Deployment:
     """Starts angio's processes with shared settings, and ends them all."""
 
     def __init__(self, **settings):
-        self.settings, self.processes, self._clients = settings, [], []
+        self.settings = {"lease_seconds": 3600} | settings
+        self.processes, self._clients = [], []
 
     def start(self, *command, **settings):
         self.processes.append(Process(*command, env=environment(**self.settings | settings)))
@@ -335,6 +334,17 @@ class Deployment:
 
     def sql(self, statement):
         return sql(self.settings["database_url"], statement)
+
+    def at_the_start_of(self, count, condition="true"):
+        """Waits until so many shards are in hand, and are far from their ends."""
+        fresh = f"SELECT 1 FROM shards WHERE leased AND progress < 0.4 AND {condition}"
+        eventually(lambda: len(self.sql(fresh)) >= count)
+
+    def let_a_lease_lapse(self):
+        """That of the one shard that nobody renews. No other lapses, however slow the machine."""
+        self.sql("UPDATE shards SET lease_until = 1e12 WHERE leased")
+        eventually(lambda: len(self.sql("SELECT 1 FROM shards WHERE lease_until = 1e12")) == 1)
+        self.sql("UPDATE shards SET lease_until = 0 WHERE lease_until = 1e12")
 
     def close(self):
         for client in self._clients:

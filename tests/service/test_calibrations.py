@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import angio
-from tests.servers import ANGIO, environment, eventually
+from tests.servers import ANGIO, environment
 from tests.specs import SMALL
 
 CHI = "parameters.chemotaxis"
@@ -38,8 +38,9 @@ def in_the_library():
 def test_a_killed_worker_does_not_change_the_posterior(cluster, in_the_library):
     api, (worker,) = cluster.api(), cluster.workers()
     path = api.submit(REQUEST, "calibrations")
-    eventually(lambda: cluster.sql("SELECT 1 FROM shards WHERE leased AND first_replica > 0"))
+    cluster.at_the_start_of(1, "first_replica > 0")
     worker.stop()
+    cluster.let_a_lease_lapse()
     assert api.get(f"{path}.png").status_code == 409
     (successor,) = cluster.workers(threads=2)
     assert api.ended(path)["result"] == json.loads(in_the_library.model_dump_json())

@@ -27,9 +27,15 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def script_of(page):
+    """Without a block that another page goes on from."""
+    others = ["".join(blocks(other, "python")) for other in PAGES if other != page]
+    return "".join(b for b in blocks(page, "python") if not any(o.startswith(b) for o in others))
+
+
+@pytest.mark.parametrize("page", [*filter(script_of, PAGES)], ids=lambda page: page.name)
 def test_python_snippets_run(page, embedded, checkout):
-    script = "".join(blocks(page, "python")).replace("http://127.0.0.1:8000", embedded.url)
+    script = script_of(page).replace("http://127.0.0.1:8000", embedded.url)
     assert set(re.findall(r"^(?:from|import) (\w+)", script, re.M)) <= INSTALLED
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

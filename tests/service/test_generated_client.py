@@ -27,7 +27,7 @@ def json_replies(operation):
 
 def session(**options) -> httpx2.Client:
     """The generator reads this annotation, to make a client that is not asynchronous."""
-    return httpx2.Client(**options | {"timeout": 120, "trust_env": False})
+    return httpx2.Client(**options | {"timeout": None, "trust_env": False})
 
 
 def test_every_json_reply_has_a_named_schema(document):
@@ -49,7 +49,8 @@ def test_a_generated_client_drives_the_service(embedded, document):
 
     def completed(kind, spec):
         job = call("post", f"/{kind}", spec)
-        job = call("get", f"/{kind}/{{id}}", id=job.id, wait=120)
+        embedded.ended(f"/{kind}/{job.id}")
+        job = call("get", f"/{kind}/{{id}}", id=job.id, wait=1)
         assert job.model_dump(mode="json")["status"] == "succeeded"
         return job
 

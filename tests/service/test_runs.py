@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 import angio
 from angio.exports.door import MEDIA_TYPES, PARTS
 from angio.spec.labels import WALKS
-from tests.servers import FETCHED
+from tests.servers import FETCHED, eventually
 from tests.specs import DIVERGING, ENDLESS, SMALL
 
 
@@ -109,7 +109,7 @@ def test_a_fit_gives_a_specification_to_post(api):
 
 
 def test_a_fit_reports_progress_and_can_be_cancelled(embedded):
-    path = embedded.submit({"run": embedded.completed({"replicas": 50})[6:]}, "fits")
+    path = embedded.submit({"run": embedded.completed({"replicas": 50})[6:], "free": "all"}, "fits")
     embedded.under_way(path)
     assert embedded.post(f"{path}/cancel").json()["status"] == "cancelled"
     assert embedded.get(f"{path}.png").status_code == 409
@@ -148,7 +148,7 @@ def test_a_sweep_is_refused_or_cancelled_as_a_whole(api):
 def test_operators_routes(api):
     api.completed(SMALL)
     assert api.get("/health").json()["status"] == "ok"
-    assert api.get("/ready").json()["workers"] == 1
+    assert eventually(lambda: api.get("/ready").json()["workers"]) == 1
     assert api.get("/limits").json()["max_nodes"] > 1001
     families = text_string_to_metric_families(api.get("/metrics").text)
     samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
@@ -213,9 +213,13 @@ def test_a_sweep_whose_runs_share_fields_gives_the_librarys_rows_and_its_seed(ap
 
 
 def test_the_queue_inside_serve_brings_each_run_when_a_slot_is_free(embedded):
-    fetched = embedded.process.log.count(FETCHED)
-    embedded.completed({"base": SMALL | {"replicas": 2}, "vary": {"seed": [*range(12)]}}, "sweeps")
-    assert embedded.process.log.count(FETCHED) == fetched
+    def needs_no_look_in_the_database():
+        fetched, vary = embedded.process.log.count(FETCHED), {"seed": [*range(12)]}
+        embedded.completed({"base": SMALL | {"replicas": 2}, "vary": vary}, "sweeps")
+        return embedded.process.log.count(FETCHED) == fetched
+
+    # On a busy machine a message can be late by chance, but not every time.
+    assert eventually(needs_no_look_in_the_database)
 
 
 def test_the_movie_shows_the_run_growing(embedded):

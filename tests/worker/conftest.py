@@ -33,7 +33,7 @@ def _site(postgres, redis_installed):
     # Users paste such a password into a URL as it is.
     with closing(Redis(password="s3cret/s3cret@#s3cret")) as redis:
         urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
-        with closing(Deployment(**urls, lease_seconds=2)) as deployment:
+        with closing(Deployment(**urls)) as deployment:
             yield deployment.settings, deployment.api(), redis
 
 

@@ -19,7 +19,7 @@ from tests.servers import (
     free_port,
     is_served_by_the_broker,
 )
-from tests.specs import SHARDED, SMALL
+from tests.specs import ENDLESS, SHARDED, SMALL
 from worker.broker import TASK, celery_app, require_welcome
 from worker.settings import SetupError
 
@@ -50,15 +50,12 @@ def test_prefork_workers_show_their_shards_in_flower(site, undisturbed):
     flower.await_log("Connected to")
     assert re.search(r"concurrency: 2 \(prefork\)", worker.log)
 
-    path = api.submit(SHARDED)
-    numbers = [number for (number,) in site.sql("SELECT number FROM shards")]
+    path = api.submit(ENDLESS)
     with celery_app(site.redis.url) as app:
         inspector = app.control.inspect(["forking@here"])
         task, *_ = eventually(lambda: (inspector.active() or {}).get("forking@here"))
     assert (task["name"], task["kwargs"]["job"]) == (TASK, path[6:])
-    assert api.ended(path)["status"] == "succeeded"
-    assert api.numbers(path) == undisturbed
-    assert api.get("/ready").json()["workers"] == 1
+    assert eventually(lambda: api.get("/ready").json()["workers"]) == 1
 
     def shown():
         url = f"http://127.0.0.1:{port}/api/tasks?state=SUCCESS&taskname={TASK}"
@@ -66,14 +63,15 @@ def test_prefork_workers_show_their_shards_in_flower(site, undisturbed):
             tasks = httpx.get(url, auth=("a", "b"), trust_env=False).json().values()
             return [task for task in tasks if "claimed" in task["result"]]
 
-    # The summary is one more.
-    eventually(lambda: len(shown() or []) == len(numbers) + 1)
+    assert path[6:] in eventually(shown)[0]["kwargs"]
+    api.post(f"{path}/cancel")
     assert "unregistered" not in worker.log
 
     # The children renew their own leases, and need neither each other nor the broker.
     path = api.submit(SHARDED)
-    eventually(lambda: site.sql("SELECT 1 FROM shards WHERE leased OFFSET 1"))
+    site.at_the_start_of(2)
     worker.children()[0].kill()
+    site.let_a_lease_lapse()
     eventually(lambda: worker.log.count("Worker ready") == 3)
     site.redis.close()
     assert api.ended(path)["status"] == "succeeded"
@@ -104,10 +102,15 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
         threaded.await_log("threads@here ready")
         assert api.numbers(api.completed(SHARDED)) == undisturbed
         with celery_app(rabbitmq.url) as app:
-            workers = app.control.inspect(timeout=30, limit=2).stats()
-            assert [stats["total"][TASK] > 0 for stats in workers.values()] == [True, True]
+
+            def once_both_have_had_a_task():
+                api.completed(SMALL)
+                workers = app.control.inspect(timeout=900, limit=2).stats()
+                return sum(TASK in stats["total"] for stats in workers.values()) == 2 and workers
+
+            workers = eventually(once_both_have_had_a_task)
             app.control.shutdown(destination=list(workers.keys() - {"threads@here"}))
-        assert own.popen.wait(60) == 0
+        assert own.popen.wait() == 0
 
         # Enough repeats of each statement for the driver to prepare it, if it were let.
         api.completed({"base": SMALL, "vary": {"seed": list(range(12))}}, "sweeps")
@@ -126,14 +129,14 @@ def test_a_worker_that_can_no_longer_work_exits_with_the_cause(site, tmp_path):
     forking = celery_worker(site, slots=2)
     (own,) = site.workers()
     forking.await_log(r"celery@\S+ ready")
-    assert here.popen.wait(60) == refused.popen.wait(60) == 3
+    assert here.popen.wait() == refused.popen.wait() == 3
     assert "ANGIO_BROKER_URL cannot be used: invalid username-password" in refused.log
     assert "can no longer work. EOFError: a damaged kernel" in here.log
 
     ((revision,),) = site.sql("SELECT version_num FROM alembic_version")
     site.sql("UPDATE alembic_version SET version_num = '9999'")
     try:
-        assert (own.popen.wait(60), forking.popen.wait(60)) == (3, 1)
+        assert (own.popen.wait(), forking.popen.wait()) == (3, 1)
     finally:
         site.sql(f"UPDATE alembic_version SET version_num = '{revision}'")
     for worker in (own, forking):

@@ -107,7 +107,7 @@ def test_a_submission_that_was_given_up_is_not_committed(database):
 
 
 def test_an_error_reply_to_a_post_says_whether_there_may_be_a_job(site, proxy):
-    api = site.api(database_url=proxy.through(site.settings["database_url"]))
+    api = site.api(database_url=proxy.through(site.settings["database_url"]), lease_seconds=3)
     proxy.fall_silent_at(b"INSERT INTO shards")
     unmade = api.post("/runs", json=SMALL)
     assert unmade.status_code == 503

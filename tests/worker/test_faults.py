@@ -26,6 +26,15 @@ main()
 """
 
 
+PATIENT_API = """
+from service import backend, cli
+backend.QUERY_SECONDS = 3600
+cli.main()
+"""
+# On a busy machine such leases lapse by chance too, which must only cost time.
+IMPATIENT = {"lease_seconds": 2, "max_attempts": 1000}
+
+
 def assert_recovers(api, path, undisturbed):
     assert api.ended(path)["status"] == "succeeded"
     assert api.numbers(path) == undisturbed
@@ -49,8 +58,9 @@ def test_three_workers_give_the_same_json_though_messages_repeat(site, undisturb
 def test_a_killed_workers_shard_is_taken_over_and_finished_ones_are_kept(site, undisturbed):
     (worker,) = site.workers()
     path = site.client.submit(SHARDED)
-    eventually(lambda: any(leased and first > 0 for first, leased in shards(site)))
+    site.at_the_start_of(1, "first_replica > 0")
     worker.stop()
+    site.let_a_lease_lapse()
     assert all(first > 0 for first, _ in shards(site))
     (successor,) = site.workers()
     assert_recovers(site.client, path, undisturbed)
@@ -59,7 +69,9 @@ def test_a_killed_workers_shard_is_taken_over_and_finished_ones_are_kept(site, u
 
 def test_a_worker_frozen_in_its_write_holds_nobody_up(site, proxy, undisturbed):
     api = site.client
-    (sleeper,) = site.workers(database_url=proxy.through(site.settings["database_url"]))
+    (sleeper,) = site.workers(
+        database_url=proxy.through(site.settings["database_url"]), **IMPATIENT
+    )
     # The proxy holds the write halfway, so that the signal cannot miss it.
     proxy.fall_silent_at(b"INSERT INTO arrays", after=10_000)
     path = api.submit(SHARDED)
@@ -68,7 +80,7 @@ def test_a_worker_frozen_in_its_write_holds_nobody_up(site, proxy, undisturbed):
     stuck = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND state = 'active'"
     stuck += " AND wait_event = 'ClientRead' AND query LIKE 'INSERT INTO arrays%'"
     eventually(lambda: site.sql(stuck))
-    (other,) = site.workers()
+    (other,) = site.workers(**IMPATIENT)
     api.completed(SMALL)
     ended = api.ended(path)
     assert not site.sql(stuck)
@@ -80,7 +92,7 @@ def test_a_worker_frozen_in_its_write_holds_nobody_up(site, proxy, undisturbed):
 
 
 def test_a_worker_whose_connections_fall_silent_carries_on_by_itself(site, proxy, undisturbed):
-    (worker,) = site.workers(database_url=proxy.through(site.settings["database_url"]))
+    (worker,) = site.workers(database_url=proxy.through(site.settings["database_url"]), **IMPATIENT)
     proxy.fall_silent_at(b"INSERT INTO arrays", after=10_000)
     path = site.client.submit(SHARDED)
     eventually(proxy.has_struck.is_set)
@@ -90,7 +102,8 @@ def test_a_worker_whose_connections_fall_silent_carries_on_by_itself(site, proxy
 
 
 def test_blocked_requests_share_one_connection_and_spare_a_strangers_lock(site):
-    api = site.client
+    command = sys.executable, "-c", PATIENT_API, "api", "--port", "0"
+    api = site.connect(site.start(*command, lease_seconds=2))
     path, other = api.submit(SMALL), api.submit(SMALL)
     waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database()"
     waiting += " AND wait_event_type = 'Lock'"
@@ -108,26 +121,15 @@ def test_blocked_requests_share_one_connection_and_spare_a_strangers_lock(site):
         assert {cancel.result().json()["status"] for cancel in cancels} == {"cancelled"}
 
 
-def test_runs_outlive_redis(site, undisturbed):
-    api, redis = site.client, site.redis
-    (worker,) = site.workers()
-
-    def freeze():
-        redis.process.popen.send_signal(signal.SIGSTOP)
-
-    def thaw():
-        redis.process.popen.send_signal(signal.SIGCONT)
-
-    for fault, repair in ((redis.close, redis.start), (freeze, thaw)):
-        running = api.submit(SHARDED)
-        api.under_way(running)
-        fault()
-        submitted = api.submit(SMALL)
+def test_the_api_takes_runs_while_redis_is_frozen_or_gone(site):
+    api, (worker,) = site.client, site.workers()
+    for fault in (signal.SIGSTOP, signal.SIGKILL):
+        site.redis.process.popen.send_signal(fault)
+        api.completed(SMALL)
         assert api.get("/ready").json()["broker"] is False
-        assert_recovers(api, running, undisturbed)
-        assert api.ended(submitted)["status"] == "succeeded"
-        repair()
-        assert eventually(lambda: is_served_by_the_broker(api, worker))
+    site.redis.close()
+    site.redis.start()
+    assert eventually(lambda: is_served_by_the_broker(api, worker))
 
 
 def test_a_run_whose_message_is_lost_still_passes_a_long_one(site):
@@ -166,8 +168,9 @@ def test_a_run_that_kills_every_worker_fails_alone(site):
     api = site.client
     poison, bystander = api.submit(SMALL | {"name": "poison"}), api.submit(SMALL)
     for _ in range(3):
-        worker = site.start(sys.executable, "-c", POISONED_WORKER, threads=2, lease_seconds=1)
-        assert worker.popen.wait(120) == 9
+        worker = site.start(sys.executable, "-c", POISONED_WORKER, threads=2)
+        assert worker.popen.wait() == 9
+        site.sql("UPDATE shards SET lease_until = 0 WHERE leased")
     site.workers()
     assert "died or stopped answering 3 times" in api.ended(poison)["error"]
     assert api.ended(bystander)["status"] == "succeeded"

@@ -45,8 +45,7 @@ class Station:
         self.database, self.busy_slots = stack.enter_context(closing(Database(url))), busy_slots
         schema.migrate(self.database)
         self.database.publish = Publisher(broker_url).send
-        # No lease lapses, however slow the machine.
-        settings = {"database_url": url, "broker_url": broker_url, "lease_seconds": 600}
+        settings = {"database_url": url, "broker_url": broker_url}
         script = PATIENT.format(hold=str(hold), module=module)
         deployment = stack.enter_context(closing(Deployment(**settings, slots=2)))
         self.worker = deployment.start(sys.executable, "-c", script, *KINDS[module])

@@ -1,14 +1,16 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=900_000)
 
 
 @pytest.fixture(scope="module")
 def browser(chromium_path):
     with sync_playwright() as playwright:
         flags = ["--disable-quic", "--disable-background-networking"]
-        with playwright.chromium.launch(executable_path=chromium_path, args=flags) as browser:
+        with playwright.chromium.launch(
+            executable_path=chromium_path, args=flags, timeout=0
+        ) as browser:
             yield browser
 
 
@@ -16,6 +18,7 @@ def browser(chromium_path):
 def page(browser):
     """A tab that fails its test on a script's error, a refused style, or a request elsewhere."""
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+        context.set_default_timeout(0)
         page, faults = context.new_page(), []
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
