@@ -87,8 +87,8 @@ class SweepSpec(Section):
         complete = spec.model_dump(include={key.split(".")[0] for key in values}, context=AS_ARRAYS)
         return Combination({key: plain_json(value_at(complete, key)) for key in values}, spec)
 
-    def combinations(self) -> list[Combination]:
-        return list(self.each_combination())
+    def combinations(self, check: Callable[[RunSpec], None] | None = None) -> list[Combination]:
+        return list(self.each_combination(check))
 
     def each_combination(
         self, check: Callable[[RunSpec], None] | None = None
