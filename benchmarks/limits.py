@@ -151,7 +151,7 @@ def _results(probe):
         "comparing 20 runs with 2048² fields", *(f"/compare{s}?runs={ids}" for s in ("", ".png"))
     )
     solvers = {"solvers": ["ensemble", "master"], "coupling": "cells", "replicas": 2}
-    for nodes, snapshots, days in ((2001, 11, 0.005), (701, 128, 0.25)):
+    for nodes, snapshots, days in ((2001, 8, 0.005), (651, 128, 0.3)):
         snapshot_days = np.linspace(0, days, snapshots)
         path = completed(
             solvers | {"grid": {"nodes": nodes}, "days": days, "snapshot_days": snapshot_days}
