@@ -1,5 +1,6 @@
 """Dotted keys, such as ``parameters.haptotaxis`` or ``phi.values.2``."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import permutations
@@ -26,7 +27,17 @@ def all_keys(kind: type[Section]) -> Iterator[str]:
 
 
 def _unknown(kind: type[Section], key: str) -> str:
+    if "[" in key:
+        dotted = re.sub(r"\[\W*(\w+)\W*?\]", r".\1", key)
+        return f"unknown key; did you mean '{printable(dotted)}'?"
     known = list(all_keys(kind))
+    name, *rest = key.split(".")
+    if rest[1:] and name in kind.model_fields and kind.model_fields[name].default == []:
+        # The key is inside an item of a list.
+        inner = _section_in(kind.model_fields[name].annotation)
+        known = (
+            [f"{name}.{printable(rest[0])}.{own}" for own in all_keys(inner)] if inner else known
+        )
     if endings := [full for full in known if full.endswith(f".{key}")]:
         return f"unknown key; did you mean {' or '.join(map(repr, endings))}?"
     return f"unknown key; {suggestion(key, known if '.' in key else kind.model_fields)}"
@@ -59,7 +70,12 @@ def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:
         index = int(word)
         return [*part[:index], _with(kind, part[index], rest, value), *part[index + 1 :]]
     if isinstance(part, list | tuple):
-        raise IndexError(f"'{printable(word)}' is not an index of this list of {len(part)}")
+        hint = (
+            ""
+            if word.isdecimal()
+            else f"; put an item's number before it, as in '0.{printable(word)}'"
+        )
+        raise IndexError(f"'{printable(word)}' is not an index of this list of {len(part)}{hint}")
     raise IndexError(f"'{printable(word)}' is not a key or an index there")
 
 
