@@ -72,10 +72,10 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
         yield f"parameters.{unlikely[0]} is far from the paper's value: {DIMENSIONLESS}."
     for name in ("growth_factor", "fibronectin"):
         field = getattr(spec.initial, name)
-        if field.measured and (highest := field.highest) > UNSCALED:
+        if field.measured and field.highest and not 1 / UNSCALED**2 <= field.highest <= UNSCALED:
             yield (
-                f"initial.{name}.values reach {highest:.3g}, but the paper's parameters are for "
-                "values of about 1. Divide them by their largest, or set the parameters to suit."
+                f"initial.{name}.values reach {field.highest:.3g}, but the paper's parameters are "
+                "for values of about 1. Divide them by their largest, or change the parameters."
             )
     x, y = spec.growth_factor_peak()
     if x < NEAR_THE_WALL and not spec.tumours:

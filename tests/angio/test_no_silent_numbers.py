@@ -201,6 +201,7 @@ def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(s
         ({"tumours": [{"center": [2, 2], "radius": 0.1}]}, "tumours.0 covers no node"),
         ({"treatments": [{"from_day": 4}]}, "treatments.0 covers no step"),
         ({"initial.growth_factor.values": [[30, 30], [255, 255]]}, "reach 255"),
+        ({"initial.growth_factor.values": [[0, 0], [1e-10, 1e-10]]}, "reach 1e-10"),
         ({"parameters.diffusion": 1e-10}, "dimensionless"),
         ({"parameters.chemotaxis": 1}, r"from day 0.* positive"),
         ({"parameters.fibronectin_production": 0.5, "days": 2}, "collapsed"),
