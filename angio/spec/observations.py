@@ -1,13 +1,18 @@
 """What was measured in an experiment."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from angio.spec.base import Name, Number, Section, refuse
+from angio.spec.base import WHOLE, Name, Number, Section, printable, refuse
+from angio.spec.sections import LAST_DAY
+from angio.spec.setup import MILLIMETRES_PER_UNIT
 
 MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered")
+LENGTHS = ("front", "vessel_length")
+COUNTS = ("tips", "branch_points")
 MOST_OBSERVATIONS = 100_000
 
 
@@ -31,8 +36,77 @@ class Observation(Section):
     branch_points: Amount | None = None
     area_covered: Annotated[Number, Field(ge=0, le=1)] | None = Field(None, description="A share.")
 
+    group: Specimen | None = Field(None, description="Such as control, or a drug's name.")
+    n: Annotated[int, Field(strict=True, ge=1, le=10_000), WHOLE] | None = Field(
+        None, description="The measures are the means of this many specimens."
+    )
+
     @model_validator(mode="after")
     def _check_measured(self) -> Self:
+        if self.day > LAST_DAY:
+            detail = f"day {self.day:.12g} is too late; give the days since the start, not a date"
+            refuse(("day",), detail)
         if all(getattr(self, measure) is None for measure in MEASURES):
             refuse((), f"nothing is measured; give at least one of {', '.join(MEASURES)}")
         return self
+
+
+class Reading(NamedTuple):
+    """One measured number. The `n` replicas of a draw from `replica` on stand for its specimens."""
+
+    replica: int
+    day: float
+    measure: str
+    value: float
+    specimen: str
+    group: str | None = None
+    n: int = 1
+
+
+def readings_of(observations: Sequence[Observation]) -> list[Reading]:
+    """In an order that the rows' own does not change. A number that is given twice counts once."""
+    specimens: dict[tuple[str, str | int], dict[tuple[float, str], tuple[float, int]]] = {}
+    for index, row in enumerate(observations):
+        found = specimens.setdefault((row.group or "", row.specimen or index), {})
+        for measure in (name for name in MEASURES if getattr(row, name) is not None):
+            given = getattr(row, measure), row.n or 1
+            if (first := found.setdefault((row.day, measure), given)) != given:
+                both = [f"{value:g}" + f" (n = {n})" * (n > 1) for value, n in (first, given)]
+                refuse(
+                    ("observations", index, measure),
+                    f"specimen '{printable(row.specimen)}' has both {' and '.join(both)} on "
+                    f"day {row.day:g}; give their mean, or name two specimens",
+                )
+    readings, replica = [], 0
+    designs = {
+        who: sorted((*at, n) for at, (_, n) in own.items()) for who, own in specimens.items()
+    }
+    for group, name in sorted(specimens, key=lambda who: (who[0], designs[who])):
+        label, own = name if isinstance(name, str) else f"row {name + 1}", specimens[group, name]
+        for at, (value, n) in sorted(own.items()):
+            readings.append(Reading(replica, *at, value, label, group or None, n))
+        replica += max(n for _, n in own.values())
+    return readings
+
+
+class Unit(NamedTuple):
+    name: str
+    per_model_unit: float
+
+    @classmethod
+    def of(cls, measure: str, observations: Sequence[Observation]) -> "Unit":
+        """As a laboratory would give this measure: lengths in µm, unless most are over 1 mm."""
+        if measure not in LENGTHS:
+            return cls("%", 100) if measure == "area_covered" else cls("", 1)
+        last = max(
+            (row.day for row in observations if getattr(row, measure) is not None), default=0
+        )
+        values = [getattr(row, measure) or 0 for row in observations if row.day == last]
+        is_short = 0 < MILLIMETRES_PER_UNIT * np.median([v for v in values if v] or 0) < 1
+        return (
+            cls("µm", 1000 * MILLIMETRES_PER_UNIT) if is_short else cls("mm", MILLIMETRES_PER_UNIT)
+        )
+
+    def text(self, value: float) -> str:
+        number = f"{float(f'{value * self.per_model_unit:.3g}'):,.12g}"
+        return number + (f" {self.name}" if self.name.isalpha() else self.name)

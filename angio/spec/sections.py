@@ -12,6 +12,7 @@ from angio.spec.base import WHOLE, Number, Rate, Section, spelled_freely
 MIN_NODES = 11
 PAPER_NODES = 201
 PAPER_DT = 0.001
+LAST_DAY = 1e6
 
 WalkName = Literal["plank_sleeman", "anderson_chaplain"]
 SolverName = Literal["ensemble", "master", "continuum"]
@@ -25,7 +26,7 @@ WeightsName = Literal["printed", "walk"]
 Walk = Annotated[WalkName, spelled_freely(get_args(WalkName))]
 Solver = Annotated[SolverName, spelled_freely(get_args(SolverName))]
 Wall = Annotated[WallName, spelled_freely(get_args(WallName))]
-Day = Annotated[Number, Field(ge=0, le=1e6)]
+Day = Annotated[Number, Field(ge=0, le=LAST_DAY)]
 
 
 class Grid(Section):
