@@ -7,7 +7,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from angio.errors import AngioError, InputError, NotInResultError, SolverError
+from angio.errors import AngioError, FileNote, InputError, NotInResultError, SolverError
 from angio.version import ENGINE_VERSION as __version__
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ __all__ = [
     "AngioError",
     "Calibration",
     "Client",
+    "FileNote",
     "Fit",
     "InputError",
     "JobError",

@@ -44,3 +44,7 @@ class NotInResultError(AngioError, LookupError):
     def __init__(self, message: str, **available: Any) -> None:
         super().__init__(message)
         self.available = available
+
+
+class FileNote(UserWarning):
+    """A reader has assumed something about a file, or left a part of it out."""

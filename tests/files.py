@@ -5,6 +5,7 @@ import zipfile
 
 import openpyxl
 import tifffile
+import xlwt
 
 
 def written(write, *arguments, **options):
@@ -23,6 +24,16 @@ def workbook(rows, formats=None, **other_sheets):
         sheet.sheet_state = "hidden" if name == "hidden" else "visible"
         for row in other_rows:
             sheet.append(row)
+    return written(book.save)
+
+
+def old_workbook(rows, formats=None):
+    """`formats` is by row and column."""
+    sheet = (book := xlwt.Workbook()).add_sheet("Results")
+    for line, row in enumerate(rows):
+        for column, value in enumerate(row):
+            shown = (formats or {}).get((line, column), "General")
+            sheet.write(line, column, value, xlwt.easyxf(num_format_str=shown))
     return written(book.save)
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from angio.errors import InputError
 from angio.spec.base import printable
@@ -22,6 +22,18 @@ PLAIN = str.maketrans(
 )
 COMMENT_MARKS = ("#", "%")
 DECIMAL_COMMAS = "with decimal commas, separate the columns by semicolons"
+AS_CSV = "save the sheet as CSV"
+# Longer than any name. One huge text can be shared by a million cells.
+MAX_TEXT = 256
+
+
+def cell_text(value: object, number_format: str) -> str:
+    """A workbook's cell, as the text that it would have in a CSV file."""
+    # A cell that shows 12% holds 0.12, unless its sign is quoted or escaped.
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        return f"{cast(float, value) * 100:.15g}%"
+    return str(value)[:MAX_TEXT].translate(PLAIN).strip().removesuffix(" 00:00:00")
 
 
 class Row(NamedTuple):
@@ -57,6 +69,7 @@ class Row(NamedTuple):
         return not self.is_comment and any(
             re.match(r"[^\w(\[]*[0-9]", cell)
             or (len(cells) > 1 and (NO_VALUE.fullmatch(cell) or re.search(r"[.,][0-9]", cell)))
+            or re.fullmatch(r"\w? ?[<>≤≥]=? ?[0-9.,]+", cell)
             for cell in cells
         )
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from angio.errors import InputError
 from angio.inputs.cells import NUMBER, PLAIN, Row, Sheet
+from angio.inputs.notes import Notes
 from angio.inputs.text import decode
-from angio.inputs.workbooks import workbook_rows
+from angio.inputs.workbooks import WORKBOOK_STARTS, workbook_rows
 
 # In order of preference: a comma may be a decimal mark, and a space may be stray.
 DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -106,20 +107,20 @@ def _plain(text: str) -> str:
     return text if text.isascii() else text.translate(PLAIN)
 
 
-def read_rows(data: bytes, sheet: str | None, bounds: Bounds) -> tuple[Iterator[Row], str]:
+def read_rows(
+    data: bytes, sheet: str | None, bounds: Bounds, notes: Notes
+) -> tuple[Iterator[Row], str]:
     """The rows one by one, and the delimiter. Blank lines are dropped, but not empty cells."""
-    if data.startswith(b"PK\x03\x04"):
-        return iter(workbook_rows(data, sheet, bounds.lines)), ""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an .xls workbook, or one with a password; save it as .xlsx")
+    if data.startswith(WORKBOOK_STARTS):
+        return iter(workbook_rows(data, sheet, bounds.lines, notes)), ""
     if sheet is not None:
-        raise InputError("a sheet is named, but this is not an .xlsx workbook")
+        raise InputError("a sheet is named, but this is not a workbook")
     if len(data) - data.count(0) > bounds.cells * BYTES_PER_CELL:
         raise InputError(f"it has more than {bounds.cells * BYTES_PER_CELL:,} bytes")
     # A title or a note in an unknown code page does no harm to the numbers.
     text = decode(data, allow_unreadable=True)
     if "\0" in text:
-        raise InputError("this is neither text nor an .xlsx workbook")
+        raise InputError("this is neither text nor a workbook")
     spans = _spans(text, bounds.lines)
     ends = spans[:SAMPLE_LINES] + spans[SAMPLE_LINES:][-SAMPLE_LINES:]
     sample = [(n, _plain(text[start : min(end, start + SAMPLE_WIDTH)])) for n, start, end in ends]
@@ -129,8 +130,8 @@ def read_rows(data: bytes, sheet: str | None, bounds: Bounds) -> tuple[Iterator[
     return _split(((n, _plain(text[start:end])) for n, start, end in spans), delimiter), delimiter
 
 
-def parse_sheet(data: bytes, sheet: str | None, bounds: Bounds) -> Sheet:
-    rows, delimiter = read_rows(data, sheet, bounds)
+def parse_sheet(data: bytes, sheet: str | None, bounds: Bounds, notes: Notes) -> Sheet:
+    rows, delimiter = read_rows(data, sheet, bounds, notes)
     found, cells = [], 0
     for row in rows:
         if (cells := cells + len(row.cells)) > bounds.cells:

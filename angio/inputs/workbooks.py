@@ -1,142 +1,60 @@
-"""An .xlsx workbook's cells, as the text that they would have in a CSV file."""
+"""The rows of one sheet of an .xlsx or .xls workbook."""
 
-import io
-import re
 import warnings
-import zipfile
-from collections.abc import Iterator
-from typing import Any
 
 from angio.errors import InputError
-from angio.inputs.cells import PLAIN, Row
+from angio.inputs.cells import AS_CSV, Row
+from angio.inputs.notes import Notes, listed
+from angio.inputs.xls import Xls
+from angio.inputs.xlsx import Xlsx
 from angio.spec.base import printable
 
-MAX_UNPACKED_MB = 32
+XLSX_START = b"PK\x03\x04"
+WORKBOOK_STARTS = (XLSX_START, b"\xd0\xcf\x11\xe0")
 MAX_CELLS = 2_000_000
-# In tags: what a part may hold besides values, and the most that a value needs.
-MOST_MARKUP, TAGS_PER_VALUE = 200_000, 6
-ONLY_FORMATTED = re.compile(rb'<c r="[A-Z]+\d+"[^<>]*/>')
-# Longer than any name. One huge text can be shared by a million cells.
-MAX_TEXT = 256
-AS_CSV = "save the sheet as CSV"
 
 
-def _without_hollows(name: str, content: bytes) -> bytes:
-    """openpyxl builds every element of a row or a part before it can be counted."""
-    if not content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"<"):
-        return content
-    content = ONLY_FORMATTED.sub(b"", content)
-    values = content.count(b"v>") + content.count(b"t>")
-    is_of_cells = re.search("sheets/|strings", name, re.IGNORECASE)
-    if content.count(b"<") > MOST_MARKUP + (TAGS_PER_VALUE * values if is_of_cells else 0):
-        raise InputError(f"the workbook holds far more cells or styles than values; {AS_CSV}")
-    start = 0
-    for row_end in re.finditer(rb"row>|si>|\Z", content):
-        if content.count(b"<", start, start := row_end.end()) > MOST_MARKUP:
-            raise InputError(f"the workbook has a row with too many cells; {AS_CSV}")
-    return content
-
-
-def _unpacked(data: bytes) -> tuple[bytes, bool]:
-    """The archive uncompressed, so that its size is known; and whether it awaits calculation."""
-    is_uncalculated = False
-    with zipfile.ZipFile(io.BytesIO(data)) as packed:
-        parts = packed.infolist()
-        if not any(part.filename.startswith("xl/") for part in parts):
-            raise InputError("this is an archive, but not an .xlsx workbook")
-        if sum(part.file_size for part in parts) > MAX_UNPACKED_MB * 2**20:
-            raise InputError(f"the workbook unpacks to over {MAX_UNPACKED_MB} MB; {AS_CSV}")
-        with zipfile.ZipFile(plain := io.BytesIO(), "w") as archive:
-            for part in parts:
-                if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise InputError(f"the workbook is compressed in an unusual way; {AS_CSV}")
-                content = packed.open(part).read(part.file_size)
-                if b"<!ENTITY" in content.replace(b"\0", b""):
-                    raise InputError(f"the workbook defines XML entities; {AS_CSV}")
-                is_uncalculated |= b'fullCalcOnLoad="1"' in content
-                archive.writestr(part.filename, _without_hollows(part.filename, content))
-    return plain.getvalue(), is_uncalculated
-
-
-def _text(cell: Any) -> str:
-    if cell.value is None:
-        return ""
-    # A cell that shows 12% holds 0.12, unless its sign is quoted or escaped.
-    if cell.data_type == "n" and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
-        return f"{cell.value * 100:.15g}%"
-    return str(cell.value)[:MAX_TEXT].translate(PLAIN).strip().removesuffix(" 00:00:00")
-
-
-class _Workbook:
-    def __init__(self, data: bytes) -> None:
-        from openpyxl import load_workbook
-
-        plain, self._is_uncalculated = _unpacked(data)
-        # openpyxl gives a formula or its saved result, never both.
-        self._formulas, self._results = (
-            load_workbook(io.BytesIO(plain), read_only=True, data_only=only, keep_links=False)
-            for only in (False, True)
-        )
-        self.names = [s.title for s in self._formulas.worksheets if s.sheet_state == "visible"]
-        self._cells_left = MAX_CELLS
-
-    def _cells(self, book: Any, name: str) -> Iterator[Any]:
-        # The size that a sheet declares may be wrong either way.
-        book[name].reset_dimensions()
-        yield from book[name].iter_rows()
-
-    def _result(self, cell: Any, place: str) -> Any:
-        # Libraries that write formulas save no result, or a 0 in its place.
-        is_missing = cell.value is None and cell.data_type == "n"
-        if is_missing or (self._is_uncalculated and cell.value == 0):
-            raise InputError(
-                f"{place}: the formula has no saved result; "
-                "recalculate and save the workbook in a spreadsheet program"
-            )
-        return cell
-
-    def rows(self, name: str) -> list[Row]:
-        rows: list[Row] = []
-        results = enumerate(self._cells(self._results, name), 1)
-        for line, cells in enumerate(self._cells(self._formulas, name), 1):
-            self._cells_left -= len(cells) or 1
-            if self._cells_left < 0:
+def _sheets(book: Xls | Xlsx, names: list[str]) -> dict[str, list[Row]]:
+    sheets: dict[str, list[Row]] = {name: [] for name in names}
+    cells = 0
+    for name, rows in sheets.items():
+        for line, texts in enumerate(book.lines(name), 1):
+            if (cells := cells + (len(texts) or 1)) > MAX_CELLS:
                 raise InputError(f"the workbook spans over {MAX_CELLS:,} cells; {AS_CSV}")
-            if any(cell.data_type == "f" for cell in cells):
-                saved = next(row for number, row in results if number == line)
-                cells = [
-                    self._result(result, f"cell {cell.coordinate} of '{printable(name)}'")
-                    if cell.data_type == "f"
-                    else cell
-                    for cell, result in zip(cells, saved, strict=True)
-                ]
-            texts = [_text(cell) for cell in cells]
             # One row stands for a run of empty ones.
             if any(texts) or (rows and rows[-1].filled):
                 rows.append(Row(line, texts))
-        return rows
+    return sheets
 
-    def chosen_rows(self, name: str | None) -> list[Row]:
-        if name is not None and name not in self.names:
-            known = printable(", ".join(self.names), 200)
+
+def _chosen_rows(book: Xls | Xlsx, name: str | None, notes: Notes) -> list[Row]:
+    if name is not None:
+        if name not in book.names:
+            known = printable(", ".join(book.names), 200)
             raise InputError(f"there is no sheet '{printable(name)}'; the workbook has {known}")
-        sheets = {name: self.rows(name) for name in (self.names if name is None else [name])}
-        used = [name for name, rows in sheets.items() if any(row.has_numbers for row in rows)]
-        if len(used) > 1:
-            raise InputError(
-                f"several sheets hold numbers ({printable(', '.join(used), 200)}); "
-                f"choose one with `sheet`, or {AS_CSV}"
-            )
-        return sheets[used[0]] if used else max(sheets.values(), key=len)
+        return _sheets(book, [name])[name]
+    sheets = _sheets(book, book.names)
+    used = [name for name, rows in sheets.items() if any(row.has_numbers for row in rows)]
+    if len(used) > 1:
+        raise InputError(
+            f"several sheets hold numbers ({printable(', '.join(used), 200)}); "
+            f"choose one with `sheet`, or {AS_CSV}"
+        )
+    name = used[0] if used else max(sheets, key=lambda name: len(sheets[name]))
+    if others := [other for other in sheets if sheets[other] and other != name] + book.hidden:
+        names = listed([f"'{printable(other)}'" for other in others])
+        notes.append(f"The sheet '{printable(name)}' is read, and not {names}.")
+    return sheets[name]
 
 
-def workbook_rows(data: bytes, sheet: str | None, max_rows: int) -> list[Row]:
+def workbook_rows(data: bytes, sheet: str | None, max_rows: int, notes: Notes) -> list[Row]:
     """The rows of the sheet that is named, or else of the only visible one that holds numbers."""
     try:
         with warnings.catch_warnings():
             # About styles and extensions that would be lost on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
-            rows = _Workbook(data).chosen_rows(sheet)
+            book = Xlsx(data) if data.startswith(XLSX_START) else Xls(data)
+            rows = _chosen_rows(book, sheet, notes)
     except InputError:
         raise
     except Exception as error:  # A damaged archive or its XML can raise anything.
