@@ -1,81 +1,93 @@
 """A table of bands from a spreadsheet: (upper edge, value) or (from, to, value)."""
 
 import re
-from itertools import compress, dropwhile
+from contextlib import suppress
+from itertools import combinations, compress, dropwhile, pairwise
 from statistics import mode
 
 from angio.errors import InputError
 from angio.inputs.cells import BRACKETED, DECIMAL_COMMAS, Row, Sheet, words_in
+from angio.inputs.notes import Notes, column_name, filled_columns
 from angio.inputs.sheets import Bounds, parse_sheet
 from angio.spec.bands import MAX_BANDS, Over, Table
 from angio.spec.base import printable, validated
 
 LAYOUTS = "(edge, value) or (from, to, value)"
-QUANTITIES = {"phi", "φ", "gamma", "γ", "rate", "branching", "mobility", "spread"}
-PLACES = {"x", "edge", "edges", "position", "distance", "depth", "taf", "vegf"}
-STARTS = {"from", "lower", "low", "lo", "start", "begin", "min", "xmin", "left"}
-BOUNDS = STARTS | {"to", "upper", "high", "hi", "end", "max", "xmax", "right"}
-FILLERS = {"value", "values", "band", "zone", "bound", "limit", "mm", "concentration", "level"}
+# A heading is one of these names, apart from its case, its unit and the words in `BOUNDS`.
+VALUES = {"value", "values", "phi", "φ", "gamma", "γ", "mobility", "spread", "growth", "rate"}
+VALUES |= {"phi value", "branching", "branching rate", "growth rate"}
+PLACES = {"x", "edge", "edges", "position", "distance", "depth"}
+GROWTH_FACTOR = {"growth factor", "growthfactor", "c", "taf", "vegf"}
+STARTS = {"from", "lower", "low", "lo", "start", "min", "xmin"}
+BOUNDS = STARTS | {"to", "upper", "high", "hi", "end", "max", "xmax"}
+FILLERS = {"initial", "concentration", "level", "of", "the", "band", "bound", "mm", "normalised"}
+FROM_THE_VESSEL = re.compile(r"from (the )?(parent |primary )?vessel", re.IGNORECASE)
 NOTES = re.compile(r"(note|remark|comment)s?", re.IGNORECASE)
 ROW_NUMBERS = {"index", "unnamed", "row", "band", "no", "id"}
 PANDAS_NO_NAMES = (["", "0", "1"], ["", "0", "1", "2"])
+MOST_HEADING_WORDS = 9
 SAME_EDGE = 1e-9
 Numbers = list[list[float]]
 
 
 def _words(heading: str) -> list[str]:
-    """Without its unit and what follows a preposition: "speed at edge (mm/day)" is "speed"."""
-    text = " ".join(words_in(BRACKETED.sub(" ", heading).partition("/")[0]))
-    # Here the name is what follows: "initial C", "level of the growth factor".
-    text = re.sub(r"\b(initial|(concentration|level) of( the)?) ", "", text)
-    return re.sub(r" (at|from|in|of) .+", "", re.sub("growth ?factor", "taf", text)).split()
+    return words_in(FROM_THE_VESSEL.sub("", BRACKETED.sub(" ", heading).partition("/")[0]))
+
+
+def _name(heading: str) -> str:
+    return " ".join(word for word in _words(heading) if word not in BOUNDS | FILLERS)
 
 
 def _role(heading: str) -> str | None:
-    words = set(_words(heading))
-    if words & QUANTITIES or words in ({"value"}, {"values"}):
-        return None if words & PLACES else "value"
-    names = [word for word in _words(heading) if word not in BOUNDS | FILLERS]
-    is_edge = names[-1] in PLACES if names else words & BOUNDS and "value" not in words
-    return "edge" if is_edge and not re.search(r"[.,][0-9]", heading) else None
+    if (name := _name(heading)) in VALUES:
+        return "value"
+    is_a_bound = not name and BOUNDS & {*_words(heading)}
+    return "edge" if is_a_bound or name in PLACES | GROWTH_FACTOR else None
 
 
-def _roles_named(row: Row) -> int:
-    return len({*map(_role, row.cells)} - {None})
+def _spelled_out(sheet: Sheet, row: Row, bands: list[Row]) -> Row:
+    """A comment, or words split by spaces, may be a title, unless every heading is known."""
+    cells = sheet.headings(row, bands).cells
+    if not (row.is_comment or sheet.delimiter == " " or len(row.filled) == 1):
+        return Row(row.line, cells)
+    width, has_notes = len(bands[0].cells), any(map(NOTES.fullmatch, cells))
+    is_known = all(_role(cell) or not cell or NOTES.fullmatch(cell) for cell in cells)
+    if is_known and [*map(_role, cells)].count("value") == 1 and (has_notes or len(cells) == width):
+        return Row(row.line, cells)
+    words = re.split(r"[\s,;]+", " ".join(cells).strip("#% "))
+    for cuts in combinations(range(1, len(words) * (len(words) <= MOST_HEADING_WORDS)), width - 1):
+        cells = [" ".join(words[a:b]) for a, b in pairwise([0, *cuts, len(words)])]
+        if sorted(str(_role(cell)) for cell in cells) == ["edge"] * (width - 1) + ["value"]:
+            return Row(row.line, cells)
+    return Row(row.line, [])
 
 
-def _as_header(sheet: Sheet, row: Row, bands: list[Row]) -> Row:
-    """A lone cell is a title, unless it plainly names both kinds of column, as NumPy's may."""
-    cells, width = sheet.headings(row, bands).cells, len(bands[0].cells)
-    if is_lone := len(row.filled) == 1:
-        cells = re.split(r"[\s,;]+", row.filled[0].lstrip("#% ")) if row.is_comment else []
-    if (is_lone or sheet.delimiter == " ") and not any(map(NOTES.fullmatch, cells)):
-        words = [cell for cell in cells if not BRACKETED.fullmatch(cell)]
-        if len(words) > width:  # One word heads the values: the first, or else the last.
-            cut = 1 if _role(words[0]) == "value" else -1
-            words = [" ".join(words[:cut]), *["edge"] * (width - 2), " ".join(words[cut:])]
-        cells = words if len(words) == width and not {"at", "by", "vs"} & {*cells} else []
-    roles = [_role(re.sub(r"^C\b", "x", cell)) for cell in cells]
-    return Row(row.line, [] if is_lone and (None in roles or roles.count("value") != 1) else cells)
-
-
-def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
+def _header_and_body(sheet: Sheet, notes: Notes) -> tuple[Row, list[Row]]:
     rows = [row for row in sheet.rows if row.filled and not row.is_comment]
     if not (bands := [row for row in rows if row.has_numbers]):
         raise InputError(f"no line holds a row of numbers; a table's columns are {LAYOUTS}")
     # A title may hold numbers too, but not in the same columns.
     bands = [row for row in bands if {*row.numbered} >= {*bands[-1].numbered[:2]}]
+
+    def roles_in(row: Row) -> int:
+        return len({*map(_role, _spelled_out(sheet, row, bands).cells)} - {None})
+
     above = [Row(0, [])] + [
         row
         for row in sheet.rows
         if row.filled and row.line < bands[0].line
-        if not row.may_be_data or _roles_named(row) == 2 or row.cells in PANDAS_NO_NAMES
+        if not row.may_be_data or roles_in(row) == 2 or row.cells in PANDAS_NO_NAMES
     ]
-    above.sort(key=lambda row: (_roles_named(_as_header(sheet, row, bands)), not row.is_comment))
+    chosen = max(reversed(above), key=lambda row: (roles_in(row), not row.is_comment))
     # A mistyped band must not vanish just because a comment follows it.
-    top = max(row.line for row in above if row.line <= above[-1].line and not row.is_comment)
-    body = dropwhile(lambda row: row.line <= top or not row.may_be_data, rows)
-    return _as_header(sheet, above[-1], bands), list(body)
+    top = max(row.line for row in above if row.line <= chosen.line and not row.is_comment)
+    body = list(dropwhile(lambda row: row.line <= top or not row.may_be_data, rows))
+    header = _spelled_out(sheet, chosen, bands)
+    used = {row.line for row in body} | {header.line * bool(header.cells)}
+    notes.lines_left_out(
+        (r for r in sheet.rows if r.line not in used), "as titles, units or comments"
+    )
+    return header, body
 
 
 def _columns(sheet: Sheet, header: Row, body: list[Row]) -> list[int]:
@@ -91,7 +103,7 @@ def _columns(sheet: Sheet, header: Row, body: list[Row]) -> list[int]:
     return rest if is_index and rest[1:] and all(r.at(first).isdecimal() for r in body) else columns
 
 
-def _bands(sheet: Sheet, body: list[Row], columns: list[int]) -> list[Row]:
+def _bands(sheet: Sheet, body: list[Row], columns: list[int], notes: Notes) -> list[Row]:
     """The rows that hold more than notes."""
     widths = [sum(bool(row.at(column)) for column in columns) for row in body]
     usual = mode(filter(None, widths))
@@ -101,31 +113,30 @@ def _bands(sheet: Sheet, body: list[Row], columns: list[int]) -> list[Row]:
             wanted = f"the other rows have {usual}" if usual in (2, 3) else "a table has 2 or 3"
             hint = f"; {DECIMAL_COMMAS}" if sheet.delimiter == "," else ""
             raise row.error(f"'{text}' has {width} column(s), but {wanted}{hint}")
+    notes.lines_left_out(compress(body, (not width for width in widths)), "as notes")
     return list(compress(body, widths))
 
 
-def _value_column(sheet: Sheet, header: Row, headings: list[str], numbers: Numbers) -> int:
-    """The one that is headed so, or else the last that is not headed as an edge."""
-    roles, last = [_role(heading) for heading in headings], len(headings) - 1
-    unnamed = [index for index, role in enumerate(roles) if role is None]
-    value = roles.index("value") if "value" in roles else max(unnamed, default=last)
-    is_unclear = roles.count("value") > 1 or (last == 1 and {*_words(headings[1 - value])} & STARTS)
-    if sheet.delimiter == " " and ({*roles} != {"edge", "value"} or " " in headings[0]):
-        # It may be a title, such as "Mobility table", so the numbers must agree with it.
-        columns = list(zip(*numbers, strict=True))
-        rising_to_1 = {c for c in columns if list(c) == sorted({*c}) and c[-1] == 1}
-        value = value if columns[last] in rising_to_1 else last
-        is_unclear = value != last and len(rising_to_1) > 1
-    if is_unclear:
+def _value_columns(header: Row, headings: list[str]) -> list[int]:
+    """Those that the headings leave open for the values, the usual one first."""
+    roles = [_role(heading) for heading in headings]
+    has_a_start = any(_role(text) == "edge" and STARTS & {*_words(text)} for text in headings)
+    if roles.count("value") > 1 or (has_a_start and len(headings) == 2):
         found = printable(", ".join(headings))
         raise header.error(f"the columns '{found}' are unclear; head them {LAYOUTS}")
-    return value
+    # A last column may be headed C just because it is the third.
+    roles[-1] = None if _name(headings[-1]) == "c" and roles[0] is None else roles[-1]
+    wanted = "value" if "value" in roles else None
+    return [i for i in reversed(range(len(roles))) if roles[i] == wanted] or [len(roles) - 1]
 
 
-def _over(headings: list[str], value: int) -> Over:
-    names = {*_words(" ".join(headings[:value] + headings[value + 1 :]))} - BOUNDS - FILLERS
-    is_argument = re.search(r"\((C|TAF|VEGF|growth.factor)\)", " ".join(headings))
-    return "growth_factor" if names == {"c"} or names & {"taf", "vegf"} or is_argument else "x"
+def _over(headings: list[str], value: int) -> Over | None:
+    """What the headings say that the edges are of, if they do."""
+    edges = headings[:value] + headings[value + 1 :]
+    arguments = {_name(text) for text in BRACKETED.findall(" ".join(headings))}
+    if GROWTH_FACTOR & {*map(_name, edges), *arguments}:
+        return "growth_factor"
+    return "x" if all(_role(text) or not text for text in edges) else None
 
 
 def _table(body: list[Row], numbers: Numbers, value: int, over: Over) -> Table:
@@ -147,12 +158,34 @@ def _table(body: list[Row], numbers: Numbers, value: int, over: Over) -> Table:
         raise body[int(index or MAX_BANDS)].error(f"{key}: {detail}") from None
 
 
-def parse_table(data: bytes, over: Over | None = None, sheet: str | None = None) -> Table:
-    cells = parse_sheet(data, sheet, Bounds(5 * MAX_BANDS, 1000 * MAX_BANDS))
-    header, body = _header_and_body(cells)
+def parse_table(
+    data: bytes, over: Over | None = None, sheet: str | None = None, notes: Notes | None = None
+) -> Table:
+    notes = Notes() if notes is None else notes
+    cells = parse_sheet(data, sheet, Bounds(5 * MAX_BANDS, 1000 * MAX_BANDS), notes)
+    header, body = _header_and_body(cells, notes)
     columns = _columns(cells, header, body)
-    body = _bands(cells, body, columns)
-    numbers = list(cells.numbers(body, columns))
-    headings = [header.at(column) for column in columns]
-    value = _value_column(cells, header, headings, numbers)
-    return _table(body, numbers, value, over or _over(headings, value))
+    body = _bands(cells, body, columns, notes)
+    others = [column for column in filled_columns(body) if column not in columns]
+    notes.columns_left_out(header, others, "as notes or row numbers")
+    numbers, headings = list(cells.numbers(body, columns)), [header.at(c) for c in columns]
+
+    def read(value: int) -> Table:
+        return _table(body, numbers, value, over or _over(headings, value) or "x")
+
+    open_columns, readings = _value_columns(header, headings), {}
+    for value in open_columns:
+        with suppress(InputError):
+            readings[value] = read(value)
+    value, table = next(iter(readings.items()), None) or (0, read(open_columns[0]))
+    is_unusual = value != len(columns) - 1 and not all(map(_role, headings))
+    if is_unusual or any(other != table for other in readings.values()):
+        name = column_name(header, columns[value])
+        notes.append(
+            f"Column {name} is taken as the values. To be sure, head the columns {LAYOUTS}."
+        )
+    if not (over or _over(headings, value)):
+        notes.append(
+            "The edges are taken as x, in units of 2 mm, since their heading is not known."
+        )
+    return table

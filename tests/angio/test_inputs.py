@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import angio
+from angio.inputs.notes import Notes
 from angio.inputs.tables import parse_table
-from tests.files import workbook, written
+from tests.files import old_workbook, workbook, written
 
 CLEAN = "edge,phi\n0.25,0\n0.5,1.5\n1,4\n"
 TABLE = {"edges": [0.25, 0.5, 1], "values": [0, 1.5, 4]}
@@ -38,6 +39,8 @@ SAME = {
     "a row of units": b"edge,phi\n-,-\n0.25,0\n0.5,1.5\n1,4",
     "value first": b"phi,upper edge\n0,0.25\n1.5,0.5\n4,1",
     "pandas": written(FRAME.to_csv),
+    "values first, with no headings": b"0,0.25\n1.5,0.5\n4,1",
+    "an old workbook": old_workbook([["edge", "phi"], *FRAME.values.tolist()]),
     "pandas, filtered": written(FRAME.set_axis([2, 7, 4]).to_csv),
     "pandas, with no names": written(pd.DataFrame(FRAME.values).to_csv),
     "pandas, indexed by edge": written(FRAME.set_index("edge").rename_axis(None).to_csv),
@@ -96,12 +99,18 @@ RISING = {
     "# Tumour edge": "{edge},{value}",
     "# phi vs x": "{edge} {value}",
     "Results by position": "{edge} {value}",
+    "# Values for mobility, fitted to the data": "{edge},{value}",
+    "# Mobility, as fitted": "{edge},{value}",
+    "Mobility table": "{edge} {value}",
+    "max mobility position": "{value} {edge}",
 }
 REFUSED = {
     b"": "no line holds",
     b"1\n" * 6000: "more than 5,000 lines",
     b"PK\x03\x04": "workbook is damaged",
-    b"\xd0\xcf\x11\xe0": "save it as .xlsx",
+    b"\xd0\xcf\x11\xe0": "has a password, or is of another kind",
+    b"edge,phi\nx<=0.25,\n0.5,1.5\n1,4": "line 2, column 1: 'x<=0.25'|line 2: .* 1 column",
+    b"edge,phi\n<0.25\n0.5,1.5\n1,4": "line 2",
     b"0.25,O\n0.5,1.5\n1,4": "line 1, column 2: 'O' is not a number",
     b"x,phi\n0.25,\n0.5,1.5\n1,4": "line 2: .* 1 column",
     b"O.25,0\n0.5,1.5\n1,4": "line 1, column .: 'O.25'",
@@ -129,9 +138,6 @@ REFUSED = {
     b"x,phi,sd\n0.5,1 a day,0.1\n1,2 a day,0.1": "line 2, column 2: '1 a day'",
     b"edge,phi\nx<0.25,rate unknown\n0.5,1.5\n1,4": "line 2, column 1: 'x<0.25'",
     b"from,to,phi\n,0.25,0\n0.25,0.5,1.5\n0.5,1,4": "line 2: ',0.25,0' has 2 column",
-    b"max mobility position\n0.6 0.3\n1 1": "line 1: .*'max mobility, position' are unclear",
-    b"p upper edge\n0.6 0.3\n1 1": "line 1: .*'p upper, edge' are unclear",
-    b"Mobility table\n0.3 0.6\n1 1": "line 1: .*'Mobility, table' are unclear",
     b"".join(b"%g,1\n" % (band / 1001) for band in range(1, 1002)): "line 1001: .*at most 1,?000",
     b"0,0.25,0\n1,0.5,1.5\n2,1,4": "line 2: this band starts at",
     b"1,2,3,4,5": "line 1: .* has 5 column",
@@ -222,3 +228,21 @@ def test_edges_of_growth_factor_need_not_end_at_1(tmp_path):
     assert table.model_dump() == {"over": "growth_factor", "edges": [0.4, 3], "values": [0, 2]}
     with pytest.raises(angio.InputError, match="line 3: the edge 3 is beyond 1"):
         angio.read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (CLEAN, []),
+        ("0.25,0\n0.5,1.5\n1,4", []),
+        ("0.3,0.6\n1,1", ["Column 2 is taken as the values"]),
+        ("r,speed\n0.3,0.6\n1,1", ["Column 'speed' is taken as the", "The edges are taken as x"]),
+        ("0,0.25\n4,1", ["Column 1 is taken as the values"]),
+        ("dose,phi\n0.5,0\n1,4", ["The edges are taken as x"]),
+        (f"# Fitted\n{CLEAN}# 2,3", ["Lines 1 ('# Fitted') and 6 are left out"]),
+        ("edge,phi,source\n0.5,0,paper\n,,ours\n1,4,", ["Line 3 ('ours')", "Column 'source'"]),
+    ],
+)
+def test_what_is_assumed_or_left_out_is_said(text, said):
+    parse_table(text.encode(), notes=(notes := Notes()))
+    assert [note[: len(start)] for note, start in zip(notes, said, strict=True)] == said
