@@ -10,6 +10,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.inputs.cells import DECIMAL_COMMAS, Row, Sheet, words_in
+from angio.inputs.notes import Notes
 from angio.inputs.pictures import PICTURE_STARTS, grey_levels
 from angio.inputs.sheets import Bounds, read_rows
 from angio.spec.base import printable
@@ -100,11 +101,31 @@ def _end(row: Row, left: int) -> int:
     return next((i for i in range(len(row.cells), left, -1) if row.cells[i - 1]), left)
 
 
-def _from_rows(rows: Iterator[Row], delimiter: str) -> Array:
+def _check_for_coordinates(values: Array, notes: Notes) -> None:
+    """A grid is bare values, but a file may hold their coordinates too."""
+    rows, columns = values.shape
+    x, y = (np.unique(values[:, column]) for column in (0, 1))
+    is_every_pair = min(len(x), len(y)) > 1 and len(x) * len(y) == rows
+    if columns == 3 and is_every_pair and len(np.unique(values[:, :2], axis=0)) == rows:
+        raise InputError(
+            f"its lines look like x, y and a value; give a bare {len(x)} × {len(y)} grid, with a "
+            "line for each x. If it is such a grid already, save it as NPY"
+        )
+    steps = [np.diff(edge[1:]) for edge in (values[0], values[:, 0])]
+    have_labels = min(rows, columns) > 3 and all(0 < 0.9 * s.max() < s.min() for s in steps)
+    if columns <= 4 < rows / 2 or (
+        have_labels and not np.allclose(np.diff(values[1, 1:]), steps[0], 0.5)
+    ):
+        notes.append(
+            f"All numbers are taken as values of a {rows} × {columns} grid, none as coordinates."
+        )
+
+
+def _from_rows(rows: Iterator[Row], delimiter: str, notes: Notes) -> Array:
     """Row by row, since the cells of a whole field would take ten times its memory."""
     sheet = Sheet(list(islice(rows, MAX_TITLE_LINES)), delimiter)
     top, left, has_labels = _layout(sheet)
-    end, lines, labels = _end(top, left), [], []
+    end, lines, labels, skipped = _end(top, left), [], [], []
     if end - left > MAX_SIDE:
         raise top.error(f"it has {end - left} values; a field has at most {MAX_SIDE} a side")
 
@@ -112,6 +133,7 @@ def _from_rows(rows: Iterator[Row], delimiter: str) -> Array:
         empty = None
         for row in chain(sheet.rows, rows):
             if row.line < top.line or row.is_comment:
+                skipped.append(Row(row.line, row.filled[:9]))
                 continue
             if not any(row.cells):
                 empty = empty or row
@@ -134,10 +156,14 @@ def _from_rows(rows: Iterator[Row], delimiter: str) -> Array:
     if fault := _first_fault(values):
         x, y, cause = fault
         raise Row(lines[x], []).error(cause, left + y)
+    notes.lines_left_out(skipped, "as titles, labels or comments")
+    notes.columns_left_out(Row(0, []), [left - 1] * has_labels, "as row numbers")
+    _check_for_coordinates(values, notes)
     return values
 
 
-def parse_array(data: bytes, sheet: str | None = None) -> Array:
+def parse_array(data: bytes, sheet: str | None = None, notes: Notes | None = None) -> Array:
+    notes = Notes() if notes is None else notes
     if data.startswith(PICTURE_STARTS):
         # Rows run down a picture, and y runs up.
         values = grey_levels(data, _check_shape)[::-1].T
@@ -146,5 +172,5 @@ def parse_array(data: bytes, sheet: str | None = None) -> Array:
     elif data.startswith(OTHER_PICTURES) and b"\0" in data:
         raise InputError("this kind of picture is not read; save it as PNG or TIFF")
     else:
-        values = _from_rows(*read_rows(data, sheet, LARGEST))
+        values = _from_rows(*read_rows(data, sheet, LARGEST, notes), notes)
     return np.ascontiguousarray(values)

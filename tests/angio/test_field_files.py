@@ -93,6 +93,8 @@ REFUSED = {
     "line 1: these look like headings, but": b"# x y C\n0 0 1\n0 1 2\n1 0 3\n1 1 4",
     "line 1: this may be values or column numbers": b"0,1\n0.5,0.2\n0.1,0.3",
     "line 2: the columns are numbered, but the rows": b",0,1\n0.0,5,6\n0.5,7,8",
+    "give a bare 2 × 2 grid": b"# measured\n0,0,1\n0,1,2\n1,0,3\n1,1,4",
+    "give a bare 2 × 3 grid": b"0 0 1\n5 0 2\n0 5 3\n5 5 4\n0 9 5\n5 9 6",
     "its shape is 1 × 3": b"1,2,4",
     "line 1: it has 2049 values": (b"1," * 2049 + b"\n") * 2,
     "its shape is 2 × 2 × 2": written(np.save, np.ones((2, 2, 2))),
@@ -121,6 +123,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::angio.FileNote")
 @pytest.mark.parametrize("kind", SAME)
 def test_every_format_gives_the_field_the_same_way_up(kind, tmp_path):
     (path := tmp_path / "field").write_bytes(SAME[kind])
@@ -153,3 +156,17 @@ def test_a_picture_is_turned_as_viewers_turn_it(orientation):
     for kind in ("PNG", "TIFF"):
         values = parse_array(picture(GREY, kind, exif=exif))
         np.testing.assert_array_equal(values, parse_array(picture(np.array(seen))))
+
+
+@pytest.mark.parametrize(
+    ("data", "said"),
+    [
+        (b"# VEGF\n1,3\n3,4", r"Line 1 \('# VEGF'\) is left out"),
+        (b"".join(b"%d,%d,1\n" % (n, n * n) for n in range(9)), "9 × 3 grid, none as coordinates"),
+        (b"0,10,20,30\n5,1,1,2\n10,1,2,2\n15,3,1,1", "4 × 4 grid, none as coordinates"),
+    ],
+)
+def test_what_is_assumed_or_left_out_is_a_warning(data, said, tmp_path):
+    (path := tmp_path / "field").write_bytes(data)
+    with pytest.warns(angio.FileNote, match=said):
+        angio.read_array(path)
