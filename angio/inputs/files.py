@@ -1,14 +1,17 @@
 """Reading from disk, with the file's name in every message."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
 from angio.arrays import Array
-from angio.errors import InputError, Mistake
+from angio.errors import FileNote, InputError, Mistake
 from angio.inputs.documents import parse_document
 from angio.inputs.fields import parse_array
+from angio.inputs.layout import Options
+from angio.inputs.notes import Notes
 from angio.inputs.observations import parse_observations
 from angio.inputs.tables import parse_table
 from angio.spec.bands import Over, Table
@@ -20,43 +23,59 @@ T = TypeVar("T")
 FileName = str | PathLike[str]
 
 
-def _read(file: FileName, parse: Callable[[bytes], T]) -> T:
+def _read(file: FileName, parse: Callable[[bytes, Notes], T]) -> T:
     try:
-        return parse(Path(file).read_bytes())
+        found = parse(Path(file).read_bytes(), notes := Notes())
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
     except InputError as error:
         raise InputError(
             [Mistake(at, f"{text} (in {file})") for at, text in error.mistakes]
         ) from None
+    for note in notes:
+        warnings.warn(f"{file}: {note}", FileNote, stacklevel=3)
+    return found
 
 
 def read_document(file: FileName) -> dict[str, Any]:
-    return _read(file, lambda data: parse_document(data, Path(file).suffix))
+    return _read(file, lambda data, _: parse_document(data, Path(file).suffix))
 
 
 def read_spec(file: FileName) -> RunSpec:
     """A run specification from a JSON, .toml or .yaml file."""
-    return _read(file, lambda data: validated(RunSpec, parse_document(data, Path(file).suffix)))
+    return _read(file, lambda data, _: validated(RunSpec, parse_document(data, Path(file).suffix)))
 
 
 def read_table(file: FileName, *, over: Over | None = None, sheet: str | None = None) -> Table:
-    """A table for `phi`, `gamma`, `mobility` or `spread` from a CSV or .xlsx file.
+    """A table for `phi`, `gamma`, `mobility` or `spread` from a CSV file or a workbook.
 
     Left out, `over` is "x" unless the edges' heading says growth factor or C.
     """
-    return _read(file, lambda data: parse_table(data, over, sheet))
+    return _read(file, lambda data, notes: parse_table(data, over, sheet, notes))
 
 
 def read_array(file: FileName, *, sheet: str | None = None) -> Array:
-    """A field's `values`, ``[x][y]``, from a CSV, .xlsx, NPY, PNG or TIFF file.
+    """A field's `values`, ``[x][y]``, from a CSV, NPY, PNG or TIFF file, or a workbook.
 
     A grid of numbers has a line for each x. A picture is read as it is seen, with x to the right
     and y up, from black at 0 to white at 1.
     """
-    return _read(file, lambda data: parse_array(data, sheet))
+    return _read(file, lambda data, notes: parse_array(data, sheet, notes))
 
 
-def read_observations(file: FileName, *, sheet: str | None = None) -> list[Observation]:
-    """An experiment's measurements from a CSV or .xlsx file, in the model's units."""
-    return _read(file, lambda data: parse_observations(data, sheet))
+def read_observations(
+    file: FileName,
+    *,
+    sheet: str | None = None,
+    day: float | None = None,
+    unit: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+) -> list[Observation]:
+    """An experiment's measurements from a CSV file or a workbook, in the model's units.
+
+    `day` is that of all rows, and `unit` that of all lengths, where the file does not say.
+    `columns` says what headings mean, as ``{"Spheroid": "specimen", "Dose": "ignore"}`` does.
+    Whatever is assumed or left out is a `FileNote` warning.
+    """
+    options = validated(Options, {"day": day, "unit": unit, "columns": columns or {}})
+    return _read(file, lambda data, notes: parse_observations(data, sheet, options, notes))

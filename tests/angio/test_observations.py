@@ -1,10 +1,12 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import angio
 from angio.inputs.observations import parse_observations
-from tests.files import workbook, written
+from tests.files import old_workbook, workbook, written
 
 EXPECTED = [
     {"specimen": "1", "day": 2, "tips": 12, "front": 0.25},
@@ -26,6 +28,11 @@ SAME = {
     b'"1" 1 2 12 0.5\n"2" 1 4.5 NA 0.75\n"3" 2 2 0 NA',
     "hours and microns": "FRONT [µm];Time (h);No. of tips;Sample ID\n"
     "500;48;12;1\n750,0;108;-;1\n;48;0;2\n;108;;2".encode("cp1252"),
+    "times with their units": b"mouse,time,tips,front (mm)\n1,Day 2,12,.5\n1,108h,,.75\n2,D2,0,",
+    "an old workbook": old_workbook([[*FRAME], *FRAME.astype(object).fillna("").values.tolist()]),
+    "summaries below": FRAME.to_csv(index=False).encode()
+    + b"Avg,2,6,\nS.D.,2,8.5,\nMean (all),2,6",
+    "a row twice": FRAME.iloc[[0, 1, 2, 1]].to_csv(index=False).encode(),
     "joined words": b"specimen,time_h,TipCount,front_um\n1,48,12,500\n1,108,,750\n2,48,0",
     "a title and a row of units": b"Assay 3, 2024\n\nid,time,tips,front\n,days,-,(mm)\n"
     b"1,2,12,0.5\n# 1,3,99,0.6\n1,4.5,n/a,0.75\n2,2,0,\nEnd of data",
@@ -55,7 +62,13 @@ REFUSED = {
     "line 3: its cells do not pair up": b"day tips junctions\n2 5 1\n4  3",
     "'1,250' may be a decimal or thousands": b'day,length (um)\n2,800\n4,"1,250"',
     "line 3: line 2 already has specimen 'a'": b"specimen,day,tips\na,2,5\na,2,6",
-    "line 3: 'Mean' sums up other rows": b"specimen,day,tips\na,2,5\nMean,2,5",
+    "line 1, column 3: these numbers have no heading": b"day,tips,,\n2,7,6,5",
+    "line 1: there is a column for each day": b"mouse,Day 3,Day 7\na,5,9",
+    "a column for each day": b"mouse,tips d3,tips d7\na,5,9",
+    "line 1: no column is headed 'day'": b"mouse,tips\na,5",
+    "line 3: it has no group": b"group,day,tips\ndrug,2,5\n,2,6",
+    "line 2, column 1: day: day 20260302 is too late": b"day,tips\n20260302,5",
+    "line 2, column 3: n: .*integer": b"day,tips,n\n2,5,2.5",
     "line 2, column 1: specimen: .*control character": b'specimen,day,tips\n"a\nb",2,5',
     "line 3: it has no specimen": b"specimen,day,tips\na,2,5\n,4,6\nb,2,4\n,4,8",
     "line 2, column 1: .*save it as UTF-8": "specimen,day,tips\nмышь,2,5".encode("cp1251"),
@@ -66,6 +79,7 @@ def read(data):
     return [found.model_dump(exclude_none=True) for found in parse_observations(data)]
 
 
+@pytest.mark.filterwarnings("ignore::angio.FileNote")
 @pytest.mark.parametrize("layout", SAME)
 def test_every_layout_gives_the_same_observations(layout, tmp_path):
     (path := tmp_path / "counts").write_bytes(SAME[layout])
@@ -81,8 +95,9 @@ def test_every_layout_gives_the_same_observations(layout, tmp_path):
         workbook([["day", "Area covered (%)"], [2, 12.5]]),
         workbook([["day", "Area covered (%)"], [2, 0.125]], {"B2": "0%"}),
         workbook([["day", "Area covered (%)"], [2, 12.5]], {"B2": '0"%"'}),
+        old_workbook([["day", "area covered"], [2, 0.125]], {(1, 1): "0%"}),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_percentage_is_divided_once(data):
     assert read(data) == [{"day": 2, "area_covered": 0.125}]
@@ -126,3 +141,73 @@ def test_a_whole_number_names_a_specimen(specimen):
 def test_an_observation_is_strict(change, message):
     with pytest.raises(ValueError, match=message):
         angio.Observation(**{"day": 1, "tips": 3} | change)
+
+
+def read_with_notes(data, tmp_path, **options):
+    (path := tmp_path / "counts").write_bytes(data)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        rows = [
+            row.model_dump(exclude_none=True) for row in angio.read_observations(path, **options)
+        ]
+    assert {note.filename for note in said} <= {__file__}
+    return rows, [str(note.message).removeprefix(f"{path}: ") for note in said]
+
+
+def test_every_cell_is_used_or_named(tmp_path):
+    lines = [
+        "Assay 3",
+        "Mouse,Genotype,Treatment,Day,Nb Tips,Vessel area (%),n",
+        "#12L,WT,-,2,7,40,",
+        "# 13,WT,-,2,99,41,",
+        "#12L,WT,drug,2,8.5,42,6",
+        "14,WT,drug,2,,43,",
+        "SEM,WT,drug,2,1.2,1,",
+    ]
+    rows, notes = read_with_notes("\n".join(lines).encode(), tmp_path)
+    assert rows == [
+        {"specimen": "#12L", "group": "WT / -", "day": 2, "tips": 7},
+        {"specimen": "#12L", "group": "WT / drug", "day": 2, "tips": 8.5, "n": 6},
+    ]
+    said = ["Lines 1 ('Assay 3') and 4", "Line 6", "Line 7", "Column 'Vessel area (%)'"]
+    said += ["The columns 'Genotype' and 'Treatment'", "Each row is taken as the mean"]
+    assert [note[: len(start)] for note, start in zip(notes, said, strict=True)] == said
+    assert read_with_notes(b"specimen,day,tips\na,2,5", tmp_path)[1] == []
+
+
+EXPORT = old_workbook(
+    [["Spheroid", "Time", "Length", "Reach (µm)", "Dose"], ["a", "2:12:54 PM", 1.5, 400, 3]]
+)
+
+
+def test_options_supply_what_an_export_lacks(tmp_path):
+    columns = {"spheroid": "specimen", "Reach": "front", "5": "ignore"}
+    rows, (note,) = read_with_notes(
+        EXPORT, tmp_path, day=3, columns=columns | {"Length": "length (mm)"}
+    )
+    assert rows == [{"specimen": "a", "day": 3, "vessel_length": 0.75, "front": 0.2}]
+    assert note.startswith("Column 'Time' is left out")
+    rows, _ = read_with_notes(EXPORT, tmp_path, day=3, unit="mm")
+    assert rows == [{"group": "3", "day": 3, "vessel_length": 0.75}]
+    rows, _ = read_with_notes(b"Age (h),tips\n48,5", tmp_path, columns={"Age": "day"})
+    assert rows == [{"day": 2, "tips": 5}]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (EXPORT, {"unit": "mm"}, "'Time' has no unit.*give `day`"),
+        (EXPORT, {"day": 3}, "'Length' has no unit.*give `unit`"),
+        (EXPORT, {"day": 3, "unit": "px"}, "mm or µm, not 'px'"),
+        (EXPORT, {"day": -1}, "/day"),
+        (EXPORT, {"day": 3, "columns": {"Sferoid": "specimen"}}, "names 'Sferoid', but the"),
+        (EXPORT, {"day": 3, "columns": {"Spheroid": "specimem"}}, "did you mean 'specimen'"),
+        (b"day,front (um)\n2,5", {"unit": "mm"}, "gives the unit 'um', but `unit` says 'mm'"),
+        (b"day,tips\n2,5", {"day": 3}, "this column gives the days"),
+    ],
+    ids=range(8),
+)
+def test_an_option_that_is_missing_or_contradicts_the_file_is_named(
+    data, options, message, tmp_path
+):
+    with pytest.raises(angio.InputError, match=message):
+        read_with_notes(data, tmp_path, **options)
