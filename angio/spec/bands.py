@@ -27,6 +27,8 @@ class Table(Section):
     Over the growth factor, the edges are values of a node's initial C, and the last band is open.
     """
 
+    is_read_from_files = True
+
     edges: Edges = PAPER_EDGES
     values: Values
     over: Annotated[Over, spelled_freely(get_args(Over))] = "x"

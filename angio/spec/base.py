@@ -5,7 +5,7 @@ import difflib
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -148,6 +148,8 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
     # The keys whose own validators take NumPy's arrays.
     takes_arrays: ClassVar[tuple[str, ...]] = ()
+    # A reader's reply can be passed on as it is, with its notes.
+    is_read_from_files: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod
@@ -156,6 +158,8 @@ class Section(BaseModel):
         if not isinstance(data, dict):
             return data
         keys = cls.model_fields
+        if cls.is_read_from_files and "notes" in data:
+            data = {key: value for key, value in data.items() if key != "notes"}
         if unknown := [str(key) for key in data if key not in keys]:
             refuse_all(
                 ((printable(key),), f"unknown key; {suggestion(key, keys)}")
@@ -203,7 +207,7 @@ def to_json(document: Any) -> bytes:
 def plain_json(value: Any) -> Any:
     """A copy in JSON's own types, which shares only what is `Shareable`."""
     value = plain(value)
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {str(key): plain_json(item) for key, item in value.items()}
     if isinstance(value, list):
         return [item if type(item) is float else plain_json(item) for item in value]

@@ -29,6 +29,7 @@ class _Field(Section):
     )
 
     takes_arrays = ("values",)
+    is_read_from_files = True
 
     if not TYPE_CHECKING:
 

@@ -10,7 +10,7 @@ import typer
 from angio.errors import AngioError, InputError
 from angio.version import ENGINE_VERSION
 from service.cli import calibrate, demo, jobs, processes, stored
-from service.cli.output import complain
+from service.cli.output import complain, show_notes
 from service.cli.reports import PartlyFailedError
 
 REPEAT_SECONDS = 1.0
@@ -82,6 +82,7 @@ def interrupt_on_signals() -> None:
 
 def run_command() -> int:
     interrupt_on_signals()
+    show_notes()
     try:
         app(prog_name="angio")
     except SystemExit as leaving:

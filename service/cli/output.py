@@ -3,15 +3,17 @@
 import logging
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from angio.errors import AngioError, InputError
+from angio.errors import AngioError, FileNote, InputError
 
 
 class _CurrentStderr(logging.Handler):
@@ -30,6 +32,20 @@ def start_logging(*, as_server: bool) -> None:
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def show_notes() -> None:
+    """A reader's notes are plain lines, whatever Python is told to do with warnings."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is FileNote:
+            note(f"note: {message}")
+        else:
+            usual(message, category, *place, **more)
+
+    warnings.simplefilter("always", FileNote)
+    warnings.showwarning = show
 
 
 def complain(error: AngioError) -> None:

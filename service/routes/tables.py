@@ -3,13 +3,19 @@
 from itertools import chain
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Response
+import orjson
+from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
+from angio.inputs.documents import parse_json
 from angio.inputs.fields import parse_array
+from angio.inputs.headings import column_meaning
+from angio.inputs.layout import Options
+from angio.inputs.notes import Notes
 from angio.inputs.observations import FOR_A_CALIBRATION, parse_observations
 from angio.inputs.tables import parse_table
-from angio.spec.bands import Over, Table
+from angio.spec.bands import Over
+from angio.spec.base import validated
 from angio.spec.measured import Measured
 from angio.spec.observations import Observation
 from service.problems import documented
@@ -21,12 +27,36 @@ router = APIRouter(tags=["files"], responses=documented(408, 413))
 SheetName = Annotated[str | None, Query(description="Where several of a workbook hold numbers.")]
 
 
-class ParsedArray(BaseModel):
+class Parsed(BaseModel):
+    notes: list[str] = Field(description="What was assumed or left out.")
+
+
+class ParsedTable(Parsed):
+    edges: list[float]
+    values: list[float]
+    over: Over = "x"
+
+
+class ParsedArray(Parsed):
     values: list[list[float]] = Field(description="Indexed [x][y].")
 
 
-class ParsedObservations(BaseModel):
+class ParsedObservations(Parsed):
     observations: list[Observation]
+
+
+async def _options(
+    day: Annotated[float | None, Query(description="Of all rows, if no column has it.")] = None,
+    unit: Annotated[str | None, Query(description="Of the lengths: mm or µm.")] = None,
+    columns: Annotated[
+        list[str] | None, Query(description="HEADING=KEY, which may be repeated; or a JSON object.")
+    ] = None,
+) -> Options:
+    meanings: dict[str, Any] = {}
+    for text in columns or []:
+        is_json = text.lstrip().startswith("{")
+        meanings |= parse_json(text.encode()) if is_json else dict([column_meaning(text)])
+    return validated(Options, {"day": day, "unit": unit, "columns": meanings})
 
 
 def _takes_a_file(example: str) -> dict[str, Any]:
@@ -38,22 +68,27 @@ def _takes_a_file(example: str) -> dict[str, Any]:
 
 
 @router.post(
-    "/tables/parse", response_model=Table, openapi_extra=_takes_a_file("edge,phi\n0.25,0\n1,2.5\n")
+    "/tables/parse",
+    response_model=ParsedTable,
+    openapi_extra=_takes_a_file("edge,phi\n0.25,0\n1,2.5\n"),
 )
 async def parse(body: Body, over: Over | None = None, sheet: SheetName = None) -> Response:
-    """A CSV or .xlsx file's bytes: two columns (upper edge, value) or three (from, to, value)."""
-    table = await body.read(lambda data: parse_table(data, over, sheet))
-    reply = table.model_dump_json(exclude={"over"} if table.over == "x" else None)
-    return Response(reply, media_type="application/json")
+    """A CSV file or a workbook, with the columns (upper edge, value) or (from, to, value)."""
+    notes = Notes()
+    table = await body.read(lambda data: parse_table(data, over, sheet, notes))
+    reply = ParsedTable(**dict(table), notes=notes)
+    return Response(reply.model_dump_json(exclude_defaults=True), media_type=JSON)
 
 
 @router.post(
     "/arrays/parse", response_model=ParsedArray, openapi_extra=_takes_a_file("0,0\n1,0.5\n")
 )
 async def read_array(body: Body, sheet: SheetName = None) -> Response:
-    """A CSV, .xlsx or NPY file's bytes, with a row for each x; or a PNG or TIFF, as it is seen."""
-    field = Measured(await body.read(lambda data: parse_array(data, sheet)))
-    return await streamed(lambda: chain([b'{"values":'], field.json_pieces(), [b"}"]), JSON)
+    """A CSV or NPY file or a workbook, with a row for each x; or a PNG or TIFF, as it is seen."""
+    notes = Notes()
+    field = Measured(await body.read(lambda data: parse_array(data, sheet, notes)))
+    start = b'{"notes":%b,"values":' % orjson.dumps(notes)
+    return await streamed(lambda: chain([start], field.json_pieces(), [b"}"]), JSON)
 
 
 @router.post(
@@ -61,12 +96,14 @@ async def read_array(body: Body, sheet: SheetName = None) -> Response:
     response_model=ParsedObservations,
     openapi_extra=_takes_a_file("specimen,day,tips,front (mm)\na,4,12,0.72\n"),
 )
-async def read_observations(body: Body, sheet: SheetName = None) -> Response:
-    """A CSV or .xlsx file's bytes, with a row for each specimen and day. Lengths come in 2 mm."""
+async def read_observations(
+    body: Body, options: Annotated[Options, Depends(_options)], sheet: SheetName = None
+) -> Response:
+    """A CSV file or a workbook, with a row for each specimen and day. Lengths come in 2 mm."""
 
     def reply(data: bytes) -> str:
-        rows = parse_observations(data, sheet, FOR_A_CALIBRATION)
-        found = ParsedObservations.model_construct(observations=rows)
+        rows = parse_observations(data, sheet, options, notes := Notes(), FOR_A_CALIBRATION)
+        found = ParsedObservations.model_construct(observations=rows, notes=notes)
         return found.model_dump_json(exclude_none=True)
 
     return Response(await body.read(reply), media_type=JSON)

@@ -1,17 +1,29 @@
+from unittest.mock import ANY
+
+import pytest
+
+import angio
 from tests.files import workbook
 
 
 def test_a_table_is_parsed(embedded):
     book = workbook([[1, 2]], gamma=[[0.5, 0], [1, 0.02]])
     reply = embedded.post("/tables/parse", params={"sheet": "gamma"}, content=book)
-    assert reply.json() == {"edges": [0.5, 1], "values": [0, 0.02]}
+    assert reply.json() == {"edges": [0.5, 1], "values": [0, 0.02], "notes": []}
     reply = embedded.post("/tables/parse", params={"over": "growth_factor"}, content=b"0.4,2")
-    assert reply.json() == {"over": "growth_factor", "edges": [0.4], "values": [2]}
+    assert reply.json() == {
+        "over": "growth_factor",
+        "edges": [0.4],
+        "values": [2],
+        "notes": [ANY],
+    }
+    assert angio.RunSpec(phi=reply.json()).phi.values == [2]
 
 
 def test_a_field_is_parsed(embedded):
     reply = embedded.post("/arrays/parse", content=b"1 0.5 2\n3 4 5")
-    assert reply.json() == {"values": [[1, 0.5, 2], [3, 4, 5]]}
+    assert reply.json() == {"values": [[1, 0.5, 2], [3, 4, 5]], "notes": []}
+    assert angio.RunSpec(initial={"fibronectin": reply.json()}).initial.fibronectin.values
     refusal = embedded.post("/arrays/parse", content=b"1 5\n3 nan")
     assert refusal.status_code == 422
     assert "line 2, column 2" in refusal.json()["detail"]
@@ -19,4 +31,15 @@ def test_a_field_is_parsed(embedded):
 
 def test_observations_are_parsed_without_nulls(embedded):
     reply = embedded.post("/observations/parse", content=b"hours,tips,front (mm)\n48,12,\n96,,1")
-    assert reply.json() == {"observations": [{"day": 2, "tips": 12}, {"day": 4, "front": 0.5}]}
+    rows = [{"day": 2, "tips": 12}, {"day": 4, "front": 0.5}]
+    assert reply.json() == {"observations": rows, "notes": []}
+
+
+@pytest.mark.parametrize("columns", ["Spheroid=specimen", '{"Spheroid": "specimen"}'])
+def test_the_readers_options_are_a_query(embedded, columns):
+    query = {"day": 3, "unit": "µm", "columns": columns}
+    reply = embedded.post(
+        "/observations/parse", params=query, content=b"Spheroid,front,by\na,500,me"
+    )
+    assert reply.json()["observations"] == [{"specimen": "a", "day": 3, "front": 0.25}]
+    assert "Column 'by' is left out" in reply.json()["notes"][0]
