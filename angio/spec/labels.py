@@ -24,6 +24,7 @@ SYMBOLS = {
     "parameters.fibronectin_production": "fibronectin production β",
     "parameters.fibronectin_uptake": "fibronectin uptake γ",
     "parameters.branching": "factor on φ",
+    "noise": "measurement error",
     "grid.dt": "time step Δt",
     "grid.nodes": "nodes a side",
 }
@@ -39,6 +40,9 @@ WORDS = {"phi": "φ", "gamma": "Γ", "chemotaxis": "χ", "haptotaxis": "ρ", "br
 
 def label_of(key: str) -> str:
     """``chemotaxis χ`` for ``parameters.chemotaxis``."""
+    group, is_own, key = key.rpartition(":")
+    if is_own:
+        return f"{group}: {label_of(key)}"
     for pattern, phrase in PHRASES.items():
         if match := re.match(pattern, key):
             parts = (int(p) + 1 if p.isdecimal() else WORDS.get(p, p) for p in match.groups())

@@ -1,0 +1,85 @@
+"""The groups of an experiment, and the run that a draw from the priors gives each."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from angio.errors import InputError, Mistake
+from angio.spec.base import pointer, validated
+from angio.spec.observations import Reading
+from angio.spec.run import MAX_STEPS, RunSpec, with_keys
+
+Values = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Group:
+    """An experiment with no groups is one that has no name."""
+
+    name: str | None
+    document: dict[str, Any]
+    # For each key of its run, the prior that gives the value.
+    priors: dict[str, str]
+    # Those of a draw's replicas that stand for its specimens, and the days on which they are seen.
+    replicas: range
+    days: list[float]
+
+    def base_at(self, values: Values, **design: Any) -> RunSpec:
+        own = {key: values[prior] for key, prior in self.priors.items() if prior in values}
+        return validated(RunSpec, with_keys(self.document | design, own))
+
+    def run_at(self, values: Values, days: list[float]) -> RunSpec:
+        """An ensemble that is seen on these days, and nothing else."""
+        return self.base_at(
+            values,
+            # A group may have been measured only before anything has grown.
+            days=days[-1] or self.document.get("days", 1),
+            snapshot_days=days,
+            replicas=max(1, len(self.replicas)),
+            solvers=["ensemble"],
+            networks=0,
+            sample_every=MAX_STEPS,
+        )
+
+
+def _has(document: dict[str, Any], key: str) -> bool:
+    try:
+        with_keys(document, {key: 0})
+    except InputError:
+        return False
+    return True
+
+
+def _changed(base: dict[str, Any], name: str | None, changes: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        document: dict[str, Any] = with_keys(base, changes)
+    except InputError as error:
+        place = pointer(("groups", name or ""))
+        raise InputError([Mistake(place + at, detail) for at, detail in error.mistakes]) from None
+    return document
+
+
+def groups_of(
+    base: dict[str, Any],
+    changes: Mapping[str, Any],
+    priors: Collection[str],
+    readings: list[Reading],
+) -> list[Group]:
+    names: list[str | None] = [*changes] or [readings[0].group]
+    documents = {name: _changed(base, name, changes.get(name or "", {})) for name in names}
+    holders = {
+        # A key that no group has goes to those that come closest, which refuse it.
+        key: [name for name in names if _has(documents[name], key)]
+        or [name for name in names if documents[name].get(key.partition(".")[0])]
+        or names
+        for key in priors
+        if ":" not in key
+    }
+    split, groups = {prior: prior.rpartition(":") for prior in priors}, []
+    for name in names:
+        applied = {key: key for key in holders if name in holders[key]}
+        applied |= {key: prior for prior, (owner, _, key) in split.items() if owner == name}
+        own = [reading for reading in readings if reading.group == name]
+        replicas = range(own[0].replica, max(r.replica + r.n for r in own)) if own else range(0)
+        groups.append(Group(name, documents[name], applied, replicas, sorted({r.day for r in own})))
+    return groups
