@@ -4,7 +4,8 @@ from statistics import fmean
 
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
-from angio.spec.run import RunSpec
+from angio.studies.calibrations.probes import Probe
+from angio.studies.calibrations.table import Repeats
 
 # Each draw is validated, and builds its own table for the walk.
 SECONDS_PER_DRAW = 1e-3
@@ -14,18 +15,23 @@ BYTES_PER_DRAW = 12_000
 BYTES_PER_MEASURED_VALUE = 32
 
 
-def _setting_up(run: RunSpec) -> float:
-    return SECONDS_PER_DRAW + run.grid.nodes**2 * SECONDS_PER_NODE
-
-
-def cost_of(plan: CalibrationSpec, probes: list[RunSpec]) -> Cost:
+def cost_of(plan: CalibrationSpec, probes: list[Probe]) -> Cost:
     """`solve_seconds` is spent once by each worker, and `replica_seconds` is that of one draw."""
-    costs = [Cost.of(run) for run in probes]
-    solve = fmean(cost.solve_seconds for cost in costs) * (probes[0].coupling == "cells")
-    draw = fmean(cost.replica_seconds for cost in costs) * plan.specimens
-    draw += fmean(map(_setting_up, probes))
-    if len({run.fields_key() for run in probes}) > 1 or len(probes) == 1:
-        solve, draw = 0, draw + solve
-    table = plan.draws * (BYTES_PER_DRAW + len(plan.readings) * BYTES_PER_MEASURED_VALUE)
-    memory = table + max(cost.memory_bytes for cost in costs)
-    return Cost(solve, draw, solve + draw * plan.draws, memory)
+    once = draw = repeat = 0.0
+    groups, memory = plan.each_group(), 0
+    for group, runs in zip(groups, zip(*probes, strict=True), strict=True):
+        costs = [Cost.of(run) for run in runs]
+        solve = fmean(cost.solve_seconds for cost in costs) * (runs[0].coupling == "cells")
+        replica = fmean(cost.replica_seconds for cost in costs)
+        own = SECONDS_PER_DRAW + fmean(run.grid.nodes**2 for run in runs) * SECONDS_PER_NODE
+        is_shared = len({run.fields_key() for run in runs}) == 1 < len(runs)
+        once, own = (once + solve, own) if is_shared else (once, own + solve)
+        own += replica * len(group.replicas)
+        draw += own * bool(group.replicas)
+        repeat += own + replica * Repeats.further_specimens(plan)
+        memory += max(cost.memory_bytes for cost in costs)
+    observed = min(3, sum(bool(group.replicas) for group in groups))
+    memory += plan.draws * (
+        observed * BYTES_PER_DRAW + len(plan.readings) * BYTES_PER_MEASURED_VALUE
+    )
+    return Cost(once, draw, once + draw * plan.draws + repeat * Repeats.count_for(plan), memory)

@@ -1,7 +1,8 @@
 """Trying a few draws first, so that a calibration that cannot work is refused at its key."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,55 +10,70 @@ from angio.arrays import Array
 from angio.errors import InputError, Mistake
 from angio.spec.base import pointer, printable
 from angio.spec.calibration import CalibrationSpec
+from angio.spec.groups import Group, Values
 from angio.spec.run import RunSpec
 
 MOST_TRIED = 100
 ENOUGH = 8
 HALVINGS = 10
-FROM_THE_OBSERVATIONS = ("/days", "/snapshot_days", "/replicas")
 
-Values = Mapping[str, float]
+Attempt = Callable[[Group, Values], object]
 Check = Callable[[RunSpec], None]
+# One draw's run for each group, on all the days that are predicted.
+Probe = list[RunSpec]
 
 
-def _run(plan: CalibrationSpec, values: Values) -> RunSpec:
-    # The base itself is what the result gives back, so it must hold too.
-    plan.base_at(values)
-    return plan.run_at(values)
-
-
-def _is_accepted(attempt: Callable[[Values], object], values: Values) -> bool:
+def _is_accepted(attempt: Attempt, group: Group, values: Values) -> bool:
     with suppress(InputError):
-        attempt(values)
+        attempt(group, values)
         return True
     return False
 
 
 def _blame(
-    plan: CalibrationSpec, mistake: Mistake, values: Values, attempt: Callable[[Values], object]
+    plan: CalibrationSpec, group: Group, mistake: Mistake, values: Values, attempt: Attempt
 ) -> Mistake:
     """Points at the prior that a draw's mistake is about, or else at what all draws share."""
-    theirs = mistake.pointer + "/"
-    for key, value in values.items():
+    theirs, values = (
+        mistake.pointer + "/",
+        {prior: values[prior] for prior in group.priors.values()},
+    )
+    for key, prior in group.priors.items():
         ours = pointer(key.split(".")) + "/"
         if mistake.pointer and (ours.startswith(theirs) or theirs.startswith(ours)):
-            return Mistake(pointer(("priors", key)), f"{mistake.detail} (at {value:.4g})")
-    for key, value in values.items():
-        if _is_accepted(attempt, {other: values[other] for other in values if other != key}):
-            return Mistake(pointer(("priors", key)), f"at {value:.4g}, /base{mistake}")
-    if _is_accepted(attempt, {}):
-        drawn = ", ".join(f"{printable(key)} = {value:.4g}" for key, value in values.items())
-        return Mistake("/priors", f"with {drawn}, /base{mistake}")
-    if mistake.pointer.startswith(FROM_THE_OBSERVATIONS) and _is_accepted(plan.base_at, values):
-        return Mistake("/observations", mistake.detail)
-    return Mistake(f"/base{mistake.pointer}", mistake.detail)
+            return Mistake(pointer(("priors", prior)), f"{mistake.detail} (at {values[prior]:.4g})")
+    is_own = _is_accepted(attempt, replace(group, document=plan.base), {})
+    where = pointer(("groups", group.name) if is_own and group.name in plan.groups else ("base",))
+    for prior, value in values.items():
+        if _is_accepted(
+            attempt, group, {other: values[other] for other in values if other != prior}
+        ):
+            return Mistake(pointer(("priors", prior)), f"at {value:.4g}, {where}{mistake}")
+    if _is_accepted(attempt, group, {}):
+        drawn = ", ".join(f"{printable(prior)} = {value:.4g}" for prior, value in values.items())
+        return Mistake("/priors", f"with {drawn}, {where}{mistake}")
+    if _is_accepted(Group.base_at, group, values):
+        if theirs.startswith("/replicas/"):
+            return Mistake("/observations", mistake.detail)
+        if theirs.startswith(("/days/", "/snapshot_days/")):
+            return _of_the_days(plan, mistake.detail)
+    return Mistake(where + mistake.pointer, mistake.detail)
 
 
-def _insist(plan: CalibrationSpec, values: Values, attempt: Callable[[Values], object]) -> None:
-    try:
-        attempt(values)
-    except InputError as error:
-        raise InputError([_blame(plan, m, values, attempt) for m in error.mistakes]) from None
+def _of_the_days(plan: CalibrationSpec, detail: str) -> Mistake:
+    days, last = [row.day for row in plan.observations], plan.days[-1]
+    if last not in days:
+        return Mistake("/predict_days", f"{detail} (the last day is {last:g})")
+    return Mistake("/observations", f"{detail} (row {days.index(last) + 1} is of day {last:g})")
+
+
+def _insist(plan: CalibrationSpec, groups: list[Group], values: Values, attempt: Attempt) -> None:
+    for group in groups:
+        try:
+            attempt(group, values)
+        except InputError as error:
+            blamed = (_blame(plan, group, mistake, values, attempt) for mistake in error.mistakes)
+            raise InputError(list(dict.fromkeys(blamed))) from None
 
 
 def _with_the_ends(inside: Array) -> Iterator[Array]:
@@ -67,33 +83,41 @@ def _with_the_ends(inside: Array) -> Iterator[Array]:
         yield from (np.where(moved, end, inside) for end in (0, 1))
 
 
-def _farthest_that_runs(plan: CalibrationSpec, inside: Array, end: Array) -> Array:
-    if _is_accepted(plan.run_at, plan.values_at(end)):
+def _farthest_that_runs(runs: Callable[[Array], bool], inside: Array, end: Array) -> Array:
+    if runs(end):
         return end
     for _ in range(HALVINGS):
         middle = (inside + end) / 2
-        runs = _is_accepted(plan.run_at, plan.values_at(middle))
-        inside, end = (middle, end) if runs else (inside, middle)
+        inside, end = (middle, end) if runs(middle) else (inside, middle)
     return inside
 
 
-def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[RunSpec]:
+def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[Probe]:
     """The first few draws that can run, or an `InputError` if none seems to.
 
     `check` may refuse the first, and the runs at the priors' ends, where the costliest are.
     """
-    found: list[tuple[Array, RunSpec]] = []
+    groups, days = plan.each_group(), plan.days
+
+    def run(group: Group, values: Values) -> RunSpec:
+        # The base itself is what the result gives back, so it must hold too.
+        group.base_at(values)
+        return group.run_at(values, days)
+
+    def runs(shares: Array) -> bool:
+        return all(_is_accepted(run, group, plan.values_at(shares)) for group in groups)
+
+    found: list[tuple[Array, Probe]] = []
     for draw in range(MOST_TRIED):
         values = plan.values_at(shares := plan.shares_from(plan.random_of(draw)))
         with suppress(InputError):
-            found.append((shares, _run(plan, values)))
+            found.append((shares[: len(values)], [run(group, values) for group in groups]))
         if len(found) == ENOUGH:
             break
     if not found:
-        _insist(plan, values, lambda some: _run(plan, some))
+        _insist(plan, groups, values, run)
     if check:
-        inside = found[0][0]
-        for end in _with_the_ends(inside):
-            values = plan.values_at(_farthest_that_runs(plan, inside, end))
-            _insist(plan, values, lambda some: check(plan.run_at(some)))
-    return [run for _, run in found]
+        for end in _with_the_ends(inside := found[0][0]):
+            values = plan.values_at(_farthest_that_runs(runs, inside, end))
+            _insist(plan, groups, values, lambda group, some: check(group.run_at(some, days)))
+    return [probe for _, probe in found]

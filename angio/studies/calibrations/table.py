@@ -1,8 +1,8 @@
-"""The table of draws. Reading one does not load numba."""
+"""The tables of simulated experiments. Reading one does not load numba."""
 
 import io
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class Draws(NamedTuple):
     """A row for each draw. One that could not run has an error, and NaN for its measures."""
 
     # A column for each prior: the share of it that lies below the draw's value.
+    # Noise that is inferred has the last.
     shares: Array
     # A column for each of `CalibrationSpec.readings`, noise included.
     measured: Array
@@ -24,7 +25,7 @@ class Draws(NamedTuple):
     @classmethod
     def empty(cls, plan: CalibrationSpec, count: int) -> "Draws":
         measured = np.full((count, len(plan.readings)), np.nan, MEASURED)
-        return cls(np.zeros((count, len(plan.priors))), measured, np.full(count, ""))
+        return cls(np.zeros((count, plan.unknowns)), measured, np.full(count, ""))
 
     @classmethod
     def joined(cls, parts: Iterable["Draws"]) -> "Draws":
@@ -43,3 +44,28 @@ class Draws(NamedTuple):
     def ran(self) -> Array:
         ran: Array = self.errors == ""
         return ran
+
+
+class Repeats(NamedTuple):
+    """The experiment simulated anew from the posterior, with a row for each repeat."""
+
+    shares: Array
+    measured: Array
+    # ``[repeat][group][specimen][day][measure]``: more specimens, without noise.
+    further: Array
+    errors: Array
+
+    @staticmethod
+    def count_for(plan: CalibrationSpec) -> int:
+        return min(max(100, plan.draws // 16), 400)
+
+    @staticmethod
+    def further_specimens(plan: CalibrationSpec) -> int:
+        """A ratio of groups' means needs more of them than a band does."""
+        return 16 if len(plan.groups) > 1 else 4
+
+
+def with_noise(exact: Array, noise: Any, random: np.random.Generator) -> Array:
+    """Each number times its own log-normal factor, with mean 1 and the deviation `noise`."""
+    variance = np.log1p(noise**2)
+    return exact * random.lognormal(-variance / 2, variance**0.5, exact.shape)
