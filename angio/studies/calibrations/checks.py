@@ -1,19 +1,21 @@
 """How a calibration checks itself, and what it warns of."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from angio.arrays import Array
-from angio.spec.calibration import Reading
-from angio.studies.calibrations.features import columns_by
+from angio.spec.base import printable
+from angio.spec.measured import AS_ARRAYS
+from angio.spec.run import RunSpec
+from angio.studies.calibrations.features import Features
 from angio.studies.calibrations.inference import INTERVAL, Reference, quantiles
-from angio.studies.calibrations.table import Draws
+from angio.studies.calibrations.table import Draws, Repeats
 
 NOMINAL = INTERVAL[1] - INTERVAL[0]
 MOST_HELD_OUT = 1000
-MOST_COMPARED = 5000
-NEIGHBOURS = 5
 # Of the prior's 90% interval.
 UNPINNED_WIDTH = 0.7
 # The median's distance from an end, in widths of the 90% interval. It is 0.56 for a flat
@@ -21,20 +23,28 @@ UNPINNED_WIDTH = 0.7
 PRESSING = 0.4
 # Data press on an end too if fewer than this share of the draws point farther that way.
 OUTERMOST = 0.025
+# As a share of the noise's prior.
+LARGE_NOISE = 0.87
+UNLABELLED: dict[str, Any] = {"exclude": {"name", "tags"}, "context": AS_ARRAYS}
+ASTRAY = (
+    "These data are unlike any draw, so the usual estimate could not be trusted. The posterior is "
+    "simply the draws whose means come nearest, and the coverage says nothing about it."
+)
 
 
 def held_out_count(draws: int) -> int:
     return min(draws // 5, MOST_HELD_OUT)
 
 
-def coverage_of(features: Array, shares: Array) -> Array:
+def coverage_of(features: Features, shares: Array) -> Array:
     """For each key, the share of held-out draws whose interval holds their true value.
 
     They take no part in the regression, and cannot be accepted.
     """
     count = held_out_count(len(shares))
-    reference = Reference(features[count:], shares[count:])
-    low, high = quantiles(np.stack([reference.posterior(row) for row in features[:count]], axis=1))
+    reference = Reference(features.rows(slice(count, None)), shares[count:])
+    intervals = [quantiles(reference.posterior(features.rows(row))[0]) for row in range(count)]
+    low, high = np.stack(intervals, axis=1)
     covered: Array = ((low <= shares[:count]) & (shares[:count] <= high)).mean(axis=0)
     return covered
 
@@ -55,6 +65,24 @@ def of_the_failures(table: Draws) -> Iterator[str]:
             f"out their part of the priors. The first is draw {failed[0]}: "
             f"{table.errors[failed[0]]}"
         )
+
+
+def of_the_repeats(table: Repeats) -> Iterator[str]:
+    if len(errors := table.errors[table.errors != ""]):
+        yield (
+            f"{len(errors)} of {len(table.errors)} samples of the posterior could not run, so the "
+            f"predictions leave them out. One failed so: {errors[0]}"
+        )
+
+
+def of_the_groups(observed: dict[str | None, RunSpec]) -> Iterator[str]:
+    for (one, run), (other, its_run) in combinations(observed.items(), 2):
+        if run.model_dump(**UNLABELLED) == its_run.model_dump(**UNLABELLED):
+            yield (
+                f"The groups '{printable(one)}' and '{printable(other)}' have the same settings, "
+                "so they are pooled. Give one a treatment, or a prior of its own."
+            )
+            return
 
 
 def width_of(shares: Array, low: float, high: float) -> float:
@@ -78,35 +106,10 @@ def of_the_marginal(key: str, shares: Array, low: float, high: float, rank: floa
             )
 
 
-def _is_isolated(moments: Array) -> bool:
-    """Whether the first row is farther from the others than nearly any of them is from the rest."""
-    drawn = moments[1 : 1 + MOST_COMPARED]
-    variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(drawn.T)))
-    points = moments[: 1 + MOST_COMPARED] @ (directions / np.sqrt(variances + 1e-5))
-    lengths, tried = np.square(points).sum(axis=1), slice(1 + MOST_HELD_OUT)
-    squares = points[tried] @ (-2 * points.T) + lengths
-    # Each is its own nearest, so this is the distance to its last neighbour.
-    squares.partition(NEIGHBOURS, axis=1)
-    observed, *usual = np.sqrt(abs(squares[:, NEIGHBOURS] + lengths[tried]))
-    # The half deviation is for counts, which leave many draws at no distance at all.
-    return bool(observed > 1.2 * np.quantile(usual, 0.99) + 0.5)
-
-
-def of_the_fit(readings: Sequence[Reading], measured: Array, moments: Array) -> Iterator[str]:
-    """The first row of both arrays is the real experiment."""
-    beyond = []
-    for (day, measure), columns in columns_by((r.day, r.measure) for r in readings).items():
-        means = measured[:, columns].mean(axis=1, dtype=float)
-        observed, low, high = means[0], means[1:].min(), means[1:].max()
-        if (excess := max(observed - high, low - observed)) > 0.01 * high:
-            drawn = f"{low:.3g} to {high:.3g}" if high > low else f"only {low:.3g}"
-            text = f"{measure} on day {day:g} averages {observed:.3g}, where the draws give {drawn}"
-            beyond.append((excess / (high - low) if high > low else np.inf, text))
-    together = "no draw has these measures together, with this spread between specimens"
-    excess, cause = max(beyond, default=(0, together))
-    # The moments leave out what no draw varies.
-    if excess == np.inf or _is_isolated(moments):
+def of_the_noise(median: float, shares: Array) -> Iterator[str]:
+    if np.median(shares) > LARGE_NOISE:
         yield (
-            f"The model cannot produce these data with these priors: {cause}. Do not trust the "
-            "posterior; check the units, the base, the priors and the noise."
+            f"The measurement error comes out as {median:.0%}, at the upper edge of its prior. "
+            "Unless you measure that roughly, it stands for something that the model lacks, and "
+            "the predictive bands are wide rather than right."
         )

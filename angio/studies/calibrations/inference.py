@@ -8,19 +8,32 @@ observed ones (Beaumont, Zhang and Balding 2002).
 import numpy as np
 
 from angio.arrays import Array
+from angio.studies.calibrations.features import Features
 
 INTERVAL = (0.05, 0.95)
+LEVELS = (0.05, 0.5, 0.95)
 FOLDS = 10
 PENALTIES = np.logspace(-7, 2, 19)
 # Far above rounding errors, which depend on the machine, and far below anything that matters.
 DIGITS = 7
 # Keeps the local line from following a direction in which the accepted draws hardly differ.
 LOCAL_PENALTY = 1e-3
+# The check of the means: how many random curves it is made of, and how bent they are.
+CURVES, CURVATURE = 100, 3.0
+SHRINKAGE = 0.02
+# How often it rules out a true value.
+RULED_OUT = 0.01
+FEWEST_THAT_PASS, FEWEST_SAMPLES = 0.2, 12
 
 
 def quantiles(samples: Array, levels: tuple[float, ...] = INTERVAL) -> Array:
     """Along the first axis. By this rule a further sample falls below each with that chance."""
     return np.quantile(samples, levels, axis=0, method="weibull")
+
+
+def rounded(values: Array) -> list[float]:
+    """The last digits depend on the machine's linear algebra."""
+    return [float(f"{value:.6g}") for value in values.tolist()]
 
 
 def _best_penalties(gram: Array, moments: Array, y: Array) -> Array:
@@ -35,14 +48,14 @@ def _best_penalties(gram: Array, moments: Array, y: Array) -> Array:
     return best
 
 
-class Summariser:
-    """Ridge regression of the shares on the features."""
+class Ridge:
+    """Ridge regression of each target on the features, with a row for each draw."""
 
-    def __init__(self, features: Array, shares: Array) -> None:
+    def __init__(self, features: Array, targets: Array) -> None:
         varies = np.ptp(features, axis=0) > 10.0**-DIGITS
-        self._centre, self._mean = features.mean(axis=0), shares.mean(axis=0)
+        self._centre, self._mean = features.mean(axis=0), targets.mean(axis=0)
         self._scale = np.where(varies, features.std(axis=0), np.inf)
-        x, y = (features - self._centre) / self._scale, shares - self._mean
+        x, y = (features - self._centre) / self._scale, targets - self._mean
         gram, moments = x.T @ x, x.T @ y
         self._penalties = _best_penalties(gram, moments, y)
         self._slopes = self._solved(gram, moments)
@@ -52,17 +65,21 @@ class Summariser:
             own = np.ascontiguousarray(x[fold])
             unseen[fold] = own @ self._solved(gram - own.T @ own, moments - own.T @ y[fold])
         self.of_the_draws = (unseen + self._mean).round(DIGITS)
+        self._seen = features.min(axis=0), features.max(axis=0)
+        self._reached = self.of_the_draws.min(axis=0), self.of_the_draws.max(axis=0)
 
     def _solved(self, gram: Array, moments: Array) -> Array:
         pairs, identity = zip(self._penalties, moments.T, strict=True), np.eye(len(gram))
         return np.column_stack([np.linalg.solve(gram + p * identity, own) for p, own in pairs])
 
     def __call__(self, features: Array) -> Array:
-        summaries: Array = (features - self._centre) / self._scale @ self._slopes + self._mean
-        return summaries.round(DIGITS)
+        """The regression knows nothing of what lies beyond the draws."""
+        x = (features.clip(*self._seen) - self._centre) / self._scale
+        summaries: Array = (x @ self._slopes + self._mean).round(DIGITS).clip(*self._reached)
+        return summaries
 
 
-def local_slopes(x: Array, y: Array) -> Array:
+def _local_slopes(x: Array, y: Array) -> Array:
     """Of the line through some neighbouring draws."""
     x = x - x.mean(axis=0)
     products = x.T @ x
@@ -70,40 +87,84 @@ def local_slopes(x: Array, y: Array) -> Array:
     return np.linalg.solve(products + penalty, x.T @ y)
 
 
+def _nearest(offsets: Array, count: int) -> Array:
+    distances = np.einsum("ij,ij->i", offsets, offsets)
+    near = np.flatnonzero(distances <= np.partition(distances, count - 1)[count - 1])
+    return np.sort(near[distances[near].argsort(kind="stable")[:count]])
+
+
+class _MeansCheck:
+    """Whether the model would give an experiment's means at some values of the keys."""
+
+    def __init__(self, means: Array, shares: Array) -> None:
+        random, keys = np.random.default_rng(0), shares.shape[1]
+        self._weights = random.normal(size=(keys, CURVES)) * CURVATURE / keys**0.5
+        self._offsets, self._shares = random.normal(size=CURVES), shares
+        self._expected = Ridge(self._curves(shares), means)
+        self._errors = means - self._expected.of_the_draws
+
+    def _curves(self, shares: Array) -> Array:
+        return np.hstack([shares, np.tanh((shares - 0.5) @ self._weights + self._offsets)])
+
+    def passes(self, samples: Array, means: Array, near: Array) -> Array:
+        """For each sample. The draws `near` to the data say how far off a true value can be."""
+        errors, shares = self._errors[near], self._shares[near]
+        products = errors.T @ errors
+        inverse = np.linalg.inv(products + np.diag(SHRINKAGE * products.diagonal() + 1e-6))
+        own, theirs = (
+            np.einsum("ij,ij->i", offsets @ inverse, offsets)
+            for offsets in (errors, means - self._expected(self._curves(samples)))
+        )
+        # As if each draw had not been among those that it is measured against.
+        own = np.log(own / (1 - own) + 1e-9)
+        # The scatter itself depends on the keys, and most of all on the noise.
+        slopes = _local_slopes(shares, own)
+        trend = shares @ slopes
+        limit = np.quantile(own - trend, 1 - RULED_OUT, method="weibull")
+        passes: Array = np.log(theirs + 1e-9) <= limit + (samples @ slopes).clip(
+            trend.min(), trend.max()
+        )
+        return passes
+
+
 class Reference:
     """Draws that have run, ready to give the posterior of any experiment."""
 
-    def __init__(self, features: Array, shares: Array) -> None:
+    def __init__(self, features: Features, shares: Array) -> None:
         count, keys = shares.shape
-        self._shares, self._summarise = shares, Summariser(features, shares)
-        self._summaries = self._summarise.of_the_draws
-        self._seen = features.min(axis=0), features.max(axis=0)
-        self._reached = self._summaries.min(axis=0), self._summaries.max(axis=0)
+        self._means, self._shares = features.means, shares
+        self._summarise = Ridge(features.everything, shares)
+        self._check = _MeansCheck(features.means, shares)
         self._accepted = min(count, max(round(4 * count**0.5), 10 * (keys + 1)))
         # Narrower than the priors where a part of one cannot run.
         self.low, self.high = shares.min(axis=0), shares.max(axis=0)
 
-    def posterior(self, features: Array) -> Array:
-        """Samples, ``[sample][key]``."""
-        offsets = self._summaries - self._summary(features)
-        distances, count = np.einsum("ij,ij->i", offsets, offsets), self._accepted
-        near = np.flatnonzero(distances <= np.partition(distances, count - 1)[count - 1])
-        rows = np.sort(near[distances[near].argsort(kind="stable")[:count]])
+    def posterior(self, real: Features) -> tuple[Array, bool]:
+        """Samples, ``[sample][key]``; and whether the summaries could be trusted to find them.
+
+        On data unlike the draws they can lead to values that would not even give the data's means.
+        Such samples are dropped. If most are, the samples are simply the draws whose means are
+        nearest, which claims less.
+        """
+        offsets = self._summarise.of_the_draws - self._summarise(real.everything)
+        rows = _nearest(offsets, self._accepted)
         shares, offsets = self._shares[rows], offsets[rows]
-        moved = shares - offsets @ local_slopes(offsets, shares)
+        moved = shares - offsets @ _local_slopes(offsets, shares)
         centre = moved.mean(axis=0)
         # The line has taken up some of the scatter.
-        widening = (count / (count - 1 - len(centre))) ** 0.5
-        return self._folded(centre + widening * (moved - centre))
+        widening = (len(rows) / (len(rows) - 1 - len(centre))) ** 0.5
+        samples = self._folded(centre + widening * (moved - centre))
 
-    def ranks(self, features: Array) -> Array:
+        near = _nearest(self._means - real.means, self._accepted)
+        passes = self._check.passes(samples, real.means, near)
+        if passes.sum() < max(FEWEST_SAMPLES, FEWEST_THAT_PASS * len(samples)):
+            return self._shares[near], False
+        return samples[passes], True
+
+    def ranks(self, real: Features) -> Array:
         """For each key, the share of the draws whose data point to a lower value."""
-        ranks: Array = (self._summaries < self._summary(features)).mean(axis=0)
+        ranks: Array = (self._summarise.of_the_draws < self._summarise(real.everything)).mean(0)
         return ranks
-
-    def _summary(self, features: Array) -> Array:
-        """The regression knows nothing of what lies beyond the draws."""
-        return self._summarise(features.clip(*self._seen)).clip(*self._reached)
 
     def _folded(self, shares: Array) -> Array:
         """What has been moved past an end is reflected there."""
