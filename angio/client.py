@@ -50,6 +50,7 @@ LONGEST_PAUSE = 5.0
 LEFT_OUT = re.compile(r'(values|observations)": \[(null, )*(\]|\[\])')
 Spec = RunSpec | dict[str, Any]
 Observations = Sequence[Observation | dict[str, Any]]
+Groups = Mapping[str, Mapping[str, Any]]
 Run = str | RunJob | Result
 
 
@@ -169,12 +170,22 @@ class Client:
         priors: Mapping[str, Any],
         observations: Observations,
         *,
-        noise: float = 0.0,
+        noise: float | Any = None,
         draws: int = DEFAULT_DRAWS,
+        groups: Groups | None = None,
+        predict_days: Sequence[float] = (),
         progress: bool | Progress = True,
     ) -> Calibration:
         """What `angio.calibrate` does, on the server's workers."""
-        job = self.submit_calibration(base, priors, observations, noise=noise, draws=draws)
+        job = self.submit_calibration(
+            base,
+            priors,
+            observations,
+            noise=noise,
+            draws=draws,
+            groups=groups,
+            predict_days=predict_days,
+        )
         return self.calibration(self.wait(job, progress=progress))
 
     def submit(self, spec: Spec | None = None, *, idempotency_key: str | None = None) -> RunJob:
@@ -194,11 +205,14 @@ class Client:
         priors: Mapping[str, Any],
         observations: Observations,
         *,
-        noise: float = 0.0,
+        noise: float | Any = None,
         draws: int = DEFAULT_DRAWS,
+        groups: Groups | None = None,
+        predict_days: Sequence[float] = (),
     ) -> CalibrationJob:
-        given = {"base": base, "priors": priors, "observations": observations}
-        body = validated(CalibrationSpec, given | {"noise": noise, "draws": draws})
+        given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
+        given |= {"noise": noise, "draws": draws, "groups": groups or {}}
+        body = validated(CalibrationSpec, given | {"predict_days": predict_days})
         return CalibrationJob.model_validate(self._post("/calibrations", body))
 
     def wait(

@@ -10,7 +10,7 @@ from angio.spec.packing import pack
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec
 from angio.studies.calibrations.cost import cost_of
-from angio.studies.calibrations.probes import probes_of
+from angio.studies.calibrations.probes import Probe, probes_of
 from angio.studies.fits.unknowns import Unknowns
 from worker.settings import Limits
 
@@ -59,7 +59,7 @@ def check_fit(limits: Limits, fit: FitSpec, run: RunSpec) -> None:
     _check(limits, _costs(Cost.of_fit(start, unknowns), "/free", "/run"))
 
 
-def checked_probes(limits: Limits, plan: CalibrationSpec) -> list[RunSpec]:
+def checked_probes(limits: Limits, plan: CalibrationSpec) -> list[Probe]:
     _check(limits, [("/draws", "replicas in all", plan.draws * plan.specimens, "max_replicas")])
     probes = probes_of(plan, lambda run: check_run(limits, run))
     _check(limits, _costs(cost_of(plan, probes), "/draws", "/draws"))

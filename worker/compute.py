@@ -130,8 +130,8 @@ class Computer:
 
     def _posterior(self, lease: Lease, threads: int, progress: Progress) -> Product:
         plan = fields.spec_of(self._database, lease.job, CalibrationSpec)
-        found = conclude(plan, queries.draws_of(self._database, lease.job))
-        return _reported(found)
+        table = queries.draws_of(self._database, lease.job)
+        return _reported(conclude(plan, table, threads=threads, progress=progress))
 
     def _fit(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = fields.spec_of(self._database, lease.job, FitSpec)

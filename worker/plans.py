@@ -18,7 +18,7 @@ from angio.spec.packing import REFERENCE, Packed, pack
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec, have_the_same_moves, same_fields
 from angio.studies.calibrations.cost import cost_of
-from angio.studies.calibrations.probes import probes_of
+from angio.studies.calibrations.probes import Probe, probes_of
 
 # A shard is long beside its merge, and short beside a user's patience.
 SHORTEST_SHARD_SECONDS = 1.0
@@ -113,11 +113,11 @@ def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
     return Plan("sweep", pack(spec), [], outcome=pack(rows).text, runs=[*runs.values()])
 
 
-def plan_calibration(spec: CalibrationSpec, probes: list[RunSpec] | None = None) -> Plan:
+def plan_calibration(spec: CalibrationSpec, probes: list[Probe] | None = None) -> Plan:
     """`spec` has been seeded."""
     probes = probes or probes_of(spec)
     shards = [(Role.DRAWS, draws) for draws in _shared_out(cost_of(spec, probes), spec.draws)]
-    return Plan("calibration", pack(spec), shards, tags=probes[0].tags)
+    return Plan("calibration", pack(spec), shards, tags=probes[0][0].tags)
 
 
 # For each kind of job that has shards: its plan, from its stored specification.

@@ -14,7 +14,7 @@ from angio.results.counts import TipCount
 from angio.results.replicas import Replicas
 from angio.results.snapshots import Snapshot
 from angio.results.source import UNITS, Source
-from angio.spec.calibration import Range, readings_of
+from angio.spec.observations import readings_of
 from angio.studies.calibrations.report import Calibration
 from angio.studies.calibrations.table import Draws
 from angio.studies.sweeps.table import Sweep, cell_text
@@ -84,10 +84,11 @@ def calibration_csv(found: Calibration) -> bytes:
 def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
     """A row for each draw, and a column for each number that was observed."""
     units = f"lengths in {UNITS['length']}"
-    priors = [Range.of(key, prior) for key, prior in found.priors.items()]
-    values = [prior.at(own).tolist() for prior, own in zip(priors, table.shares.T, strict=True)]
+    priors = found.ranges()
+    values = [p.at(own).tolist() for p, own in zip(priors.values(), table.shares.T, strict=True)]
     measures = (
-        f"{r.measure} day {r.day:.12g} [{r.specimen}]" for r in readings_of(found.observations)
+        f"{r.measure} day {r.day:.12g} [{f'{r.group}: ' if r.group else ''}{r.specimen}]"
+        for r in readings_of(found.observations)
     )
 
     def rows() -> Iterator[list[Any]]:
@@ -96,7 +97,7 @@ def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
             warnings = None if draw else " ".join(found.warnings)
             yield [draw, *drawn, *cells, str(error), units, found.seed, warnings]
 
-    header = ["draw", *found.priors, *measures, "error", "units", "seed", "warnings"]
+    header = ["draw", *priors, *measures, "error", "units", "seed", "warnings"]
     return _csv_pieces(header, rows())
 
 

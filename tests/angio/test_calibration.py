@@ -9,10 +9,11 @@ from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.conclusion import conclude
-from angio.studies.calibrations.draws import simulate_draws
-from angio.studies.calibrations.features import features_of
-from angio.studies.calibrations.inference import Reference, quantiles
+from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
+from angio.studies.calibrations.features import Features, features_of
+from angio.studies.calibrations.inference import LEVELS, Reference, quantiles
 from angio.studies.calibrations.table import Draws
+from angio.studies.calibrations.verdict import verdict_on
 from tests import plain_model
 from tests.specs import SMALL
 
@@ -39,7 +40,7 @@ def experiments(count, changes):
 
 def plan_of(observations, **more):
     given = {"base": BASE, "priors": PRIORS, "observations": observations, "draws": DRAWS}
-    return validated(CalibrationSpec, given | more)
+    return validated(CalibrationSpec, given | {"noise": 0} | more)
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +63,8 @@ def test_data_from_the_plain_model_give_their_parameters_and_no_warning(typical,
         assert sum(marginal.q05 <= truth <= marginal.q95 for marginal in marginals) >= 7
         assert max(marginal.width for marginal in marginals) < 0.6
         assert 0.84 < found[0].coverage[key] < 0.96
-    assert [one.warnings for one in found] == [[]] * len(found)
+    assert [(one.fits_the_data, one.warnings) for one in found] == [(True, [])] * len(found)
+    assert 0.85 < np.mean([one.share_inside for one in found]) < 0.99
 
 
 def test_the_predictive_bands_hold_fresh_specimens(typical, table):
@@ -83,13 +85,14 @@ def test_the_order_of_rows_and_of_specimens_does_not_matter(typical, table):
 @pytest.mark.parametrize(
     ("measure", "change", "cause"),
     [
-        ("vessel_length", lambda row: 2 * row["vessel_length"], "vessel_length on day"),
+        ("vessel_length", lambda row: 2 * row["vessel_length"], "vessel length on day"),
         ("tips", lambda row: row["tips"] + 500 * (row["day"] == 2), "tips on day 2 averages"),
-        ("front", lambda row: {1: 0.3, 2: 0.3, 3: 0.8}[row["day"]], "these measures together"),
+        ("front", lambda row: {1: 0.3, 2: 0.3, 3: 0.8}[row["day"]], "front changes by 0 mm"),
     ],
 )
 def test_data_that_the_model_cannot_produce_are_warned_of(measure, change, cause, typical, table):
     found = conclude(plan_of([row | {measure: change(row)} for row in typical[0]]), table)
+    assert (found.fits_the_data, found.verdict) == (False, found.warnings[0])
     assert "cannot produce" in found.warnings[0]
     assert cause in found.warnings[0]
     for key, (low, high) in PRIORS.items():
@@ -126,34 +129,102 @@ def toy(specimens, draws=2000):
 @pytest.mark.parametrize("specimens", [1, 10, 100])
 def test_a_known_posterior_is_found(specimens):
     plan, table, values = toy(specimens)
-    found, sd = conclude(plan, table).posterior[CHI], 0.1 / specimens**0.5
+    features = features_of(plan.readings, np.vstack([5 + values, table.measured]))
+    samples, _ = Reference(features.rows(slice(1, None)), table.shares).posterior(features.rows(0))
+    found, sd = quantiles(samples[:, 0], LEVELS), 0.1 / specimens**0.5
     exact = norm(values.mean(), sd).ppf([0.05, 0.5, 0.95])
     # Three standard errors of a 5% quantile among 179 samples.
-    np.testing.assert_allclose([found.q05, found.median, found.q95], exact, atol=0.5 * sd)
+    np.testing.assert_allclose(found, exact, atol=0.5 * sd)
 
 
-def test_the_band_is_of_a_fresh_specimen_and_not_of_those_that_resemble_the_data():
-    plan, table, (value,) = toy(1)
-    band = conclude(plan, table).predictive["front"]
-    exact = norm(5 + value, 0.1 * 2**0.5).ppf([0.05, 0.95])
-    np.testing.assert_allclose([*band.q05, *band.q95], exact, atol=0.05)
-
-
-def test_false_alarms_about_the_model_are_rare(typical, table):
+def test_false_alarms_about_the_model_are_rare_even_at_the_true_values(typical):
+    """A posterior has been drawn toward its data, which makes them rarer still."""
+    repeats = simulate_repeats(plan_of(typical[0], draws=6400), np.array([[0.5, 0.5]])).measured
     readings, alarms = plan_of(typical[0]).readings, 0
-    moments = features_of(readings, table.measured).moments
-    for row in range(300, 500):
-        rows = [row, *range(300)]
-        alarms += any(checks.of_the_fit(readings, table.measured[rows], moments[rows]))
-    assert alarms <= 3
+    for real in repeats[:100].tolist():
+        pairs = zip(readings, real, strict=True)
+        rows = [{"specimen": r.specimen, "day": r.day, r.measure: value} for r, value in pairs]
+        alarms += not verdict_on(plan_of(rows), repeats[100:]).fits
+    assert alarms <= 4
+
+
+@pytest.fixture(scope="module")
+def noisy_table(typical):
+    return simulate_draws(plan_of(typical[0], noise=None), range(DRAWS))
+
+
+def measured_with(error, rows, seed=0):
+    random, sigma = np.random.default_rng(seed), np.log1p(error**2) ** 0.5
+    return [
+        row | {name: row[name] * random.lognormal(-(sigma**2) / 2, sigma) for name in MEASURED}
+        for row in rows
+    ]
+
+
+@pytest.mark.parametrize("error", [0, 0.25])
+def test_noise_that_is_left_out_is_inferred(error, typical, noisy_table):
+    found = [
+        conclude(plan_of(measured_with(error, rows, seed), noise=None), noisy_table)
+        for seed, rows in enumerate(typical[:6])
+    ]
+    assert np.mean([one.inferred_noise.median for one in found]) == pytest.approx(error, abs=0.05)
+    # Fewer would happen once in 200 times.
+    assert sum(m.q05 <= 0.6 <= m.q95 for one in found for m in one.posterior.values()) >= 8
+    assert [(one.fits_the_data, [*one.posterior]) for one in found] == [(True, [*PRIORS])] * 6
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"treatments": [{"from_day": 2, "chemotaxis": 0}]},
+        {"tips": [0.3, 0.5, 0.7]},
+        {"parameters.diffusion": 0.009},
+    ],
+)
+def test_inferred_noise_does_not_hide_another_model(changes, noisy_table):
+    (rows,) = experiments(1, {CHI: 0.6, BRANCHING: 0.6} | changes)
+    assert conclude(plan_of(rows, noise=None), noisy_table).fits_the_data is False
+
+
+def test_a_band_that_is_merely_wide_is_no_fit(typical):
+    found = angio.calibrate(BASE, PRIORS, typical[0], noise=0.5, draws=400)
+    assert found.share_inside > 0.9
+    assert "varies between specimens" in found.verdict
+    assert found.fits_the_data is False
+
+
+LONE_SPROUT = {
+    "coupling": "tips",
+    "tips": [0.5],
+    "initial": {"growth_factor": {"values": [[0, 0], [1, 1]]}},
+    "parameters": {"branching": 0, "haptotaxis": 0},
+    "grid": {"nodes": 101, "dt": 0.005},
+    "seed": 1,
+}
+
+
+@pytest.mark.parametrize("noise", [0.05, None])
+def test_data_unlike_any_draw_do_not_lead_the_posterior_astray(noise):
+    """Each sprout keeps its own pace, as real ones do and as the lattice's cannot."""
+    paces = np.linspace(28, 62, 7)
+    rows = [
+        {"specimen": name, "day": day, "front": day * pace / 2000}
+        for name, pace in enumerate(paces)
+        for day in (3, 7, 11, 15, 19)
+    ]
+    priors = {CHI: {"log": [0.005, 1]}, "parameters.diffusion": {"log": [1e-5, 3e-3]}}
+    found = angio.calibrate(LONE_SPROUT, priors, rows, noise=noise, draws=2000)
+    assert 2000 * found.predictive["front"].median[-1] == pytest.approx(19 * 45, rel=0.2)
+    assert "µm" in found.verdict
 
 
 def test_held_out_draws_are_really_held_out():
     """If they took part, features that are pure noise would seem to tell the parameter."""
     random = np.random.default_rng(0)
-    features, shares = random.normal(size=(1000, 300)), random.random((1000, 1))
+    noise, shares = random.normal(size=(1000, 300)), random.random((1000, 1))
+    features = Features(noise[:, :3], noise)
     assert checks.coverage_of(features, shares) > 0.83
-    assert np.ptp(quantiles(Reference(features, shares).posterior(features[0]))) > 0.75
+    assert np.ptp(quantiles(Reference(features, shares).posterior(features.rows(0))[0])) > 0.75
     shares[: checks.held_out_count(1000)] *= 0.01
     (coverage,) = checks.coverage_of(features, shares)
     assert coverage < 0.2
@@ -163,7 +234,7 @@ def test_held_out_draws_are_really_held_out():
 @pytest.mark.parametrize("tips", [5, 7])
 def test_a_measure_that_never_varies_says_nothing_unless_it_is_wrong(tips):
     rows = [{"day": 0, "tips": tips}, {"day": 0.1, "branch_points": 0}]
-    found = angio.calibrate(BASE, {CHI: [0.3, 0.9]}, rows, draws=200, threads=1)
+    found = angio.calibrate(BASE, {CHI: [0.3, 0.9]}, rows, noise=0, draws=200, threads=1)
     assert found.posterior[CHI].width > 0.8
-    assert ("averages 7, where the draws give only 5" in found.warnings[0]) == (tips == 7)
+    assert ("is 7, where the model gives only 5" in found.warnings[0]) == (tips == 7)
     assert "not pinned down" in found.warnings[-1]

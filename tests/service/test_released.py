@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,8 @@ from tests.interface import RAISED, offered
 
 RELEASED = Path(__file__).parents[1] / "data" / "released"
 RELEASES = ("0.1.0", "0.2.0")
+# Noise that is left out was 0, which gave wrong intervals. It is now inferred.
+CORRECTED = re.compile(r"takes (--)?noise = 0")
 
 
 def pinned(release):
@@ -19,6 +22,7 @@ def pinned(release):
 def test_all_that_was_offered_still_is(embedded):
     now = offered(embedded)
     for before in map(pinned, RELEASES):
+        before -= {fact for fact in before if CORRECTED.search(fact)}
         assert sorted(fact for fact in before - now if " requires " not in fact) == []
         demands = [fact for fact in now - before if " requires " in fact]
         assert sorted(fact for fact in demands if fact.partition(" requires ")[0] in before) == []

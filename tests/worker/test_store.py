@@ -214,6 +214,8 @@ def test_what_a_release_stored_opens_whole(version, local, tmp_path):
     for kind, model in JOBS.items():
         for item in reversed(api.get(f"/{kind}s").json()["items"]):
             job = model.model_validate(api.ended(f"/{kind}s/{item['id']}"))
+            if kind == "calibration":
+                assert (job.spec.noise is None, job.result.fits_the_data) == (False, None)
             assert job.status == (job.spec.name if kind == "run" else "succeeded")
             # One day is much quicker to draw than all, and reads the same arrays' layout.
             days = {stem: "?day=6" * bool(part.most_days) for stem, part in PARTS.items()}

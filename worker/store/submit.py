@@ -66,6 +66,9 @@ class Idempotency(NamedTuple):
         except ValidationError:
             return False
         stored, asked = (one.model_dump(context=AS_ARRAYS) for one in (then, self.request))
+        if job.kind == "calibration" and '"predict_days"' not in job.spec:
+            # Up to 0.2.0, noise that was left out was stored as 0.
+            asked["noise"] = asked["noise"] or 0
         if _digest(job.spec) == job.request_hash:
             return stored == asked
         # What was stored differs from what was hashed by the seed that was drawn for it.

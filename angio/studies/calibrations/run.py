@@ -10,6 +10,7 @@ from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.conclusion import conclude
+from angio.studies.calibrations.cost import cost_of
 from angio.studies.calibrations.draws import simulate_draws
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration
@@ -20,25 +21,28 @@ def calibrate(
     priors: Mapping[str, Any],
     observations: Sequence[Observation | dict[str, Any]],
     *,
-    noise: float = 0.0,
+    noise: float | Any = None,
     draws: int = DEFAULT_DRAWS,
+    groups: Mapping[str, Mapping[str, Any]] | None = None,
+    predict_days: Sequence[float] = (),
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Calibration:
     """The posterior of the keys in `priors`, by approximate Bayesian computation.
 
-    A prior is ``[low, high]`` or ``{"log": [low, high]}``, and `noise` is the relative error of a
-    measurement. The base's seed decides the result, whatever the number of threads.
+    A prior is ``[low, high]`` or ``{"log": [low, high]}``. `noise` is the relative error of a
+    measurement, or a prior for it; left out, it is inferred. `groups` gives each group's changes
+    to the base, and a group with no observations is predicted. Read the result's `verdict` first.
+
+    The base's seed decides the result, whatever the number of threads.
     """
-    given = {"base": base, "priors": priors, "observations": observations}
-    plan = validated(CalibrationSpec, given | {"noise": noise, "draws": draws}).seeded()
-    probes_of(plan)
-    table = simulate_draws(
-        plan,
-        range(plan.draws),
-        threads=threads_to_use(threads),
-        progress=portion(progress, 0, 0.97),
-    )
-    calibration = conclude(plan, table).with_table(table.to_npz())
+    given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
+    given |= {"noise": noise, "draws": draws, "groups": groups or {}, "predict_days": predict_days}
+    plan, threads = validated(CalibrationSpec, given).seeded(), threads_to_use(threads)
+    cost = cost_of(plan, probes_of(plan))
+    drawn = plan.draws * cost.replica_seconds / cost.seconds
+    drawing, concluding = portion(progress, 0, drawn), portion(progress, drawn, 1)
+    table = simulate_draws(plan, range(plan.draws), threads=threads, progress=drawing)
+    calibration = conclude(plan, table, threads=threads, progress=concluding)
     progress(1)
-    return calibration
+    return calibration.with_table(table.to_npz())
