@@ -1,20 +1,23 @@
 """A calibration's picture."""
 
-from itertools import combinations
+import textwrap
+from itertools import combinations, cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
-from angio.plots.curves import draw_band, draw_observations
-from angio.plots.replicas import MEASURES
-from angio.plots.style import COLOURS, AxesLike, given_axes, new_figure, style_curves
-from angio.spec.calibration import Range
+from angio.plots.curves import draw_band, draw_observations, measure_label
+from angio.plots.style import COLOURS, AxesLike, given_axes, literal, new_figure, style_curves
 from angio.spec.labels import label_of
+from angio.spec.observations import MEASURES, Unit
+from angio.spec.priors import Range
 from angio.studies.calibrations.report import Calibration, Marginal
 
 MOST_PAIRS = 6
+VERDICT_COLOURS = {True: "#00613f", False: "#b2182b", None: "#8a4b00"}
 MOST_COLUMNS = 4
 # By the number of panels.
 COLUMNS = {2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}
@@ -33,13 +36,15 @@ def _span(axes: Axes, name: str, prior: Range) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=6))
 
 
-def _marginal(axes: Axes, key: str, prior: Range, marginal: Marginal, coverage: float) -> None:
+def _marginal(
+    axes: Axes, key: str, prior: Range, marginal: Marginal, coverage: float | None
+) -> None:
     # A narrow posterior needs narrow bins to show its shape.
     bins = round(len(marginal.samples) ** 0.5 / np.clip(3 * marginal.width, 0.05, 1))
     edges = prior.at(np.linspace(0, 1, 1 + bins))
     if prior.is_whole:
         edges = np.append(np.unique(edges[:-1]), prior.high + 1) - 0.5
-    mass = np.diff(np.log(edges) if prior.is_log else edges)
+    mass = np.diff(np.log(edges) if prior.is_log else edges) if prior.is_whole else np.ones(bins)
     counts, _ = np.histogram(marginal.samples, edges)
     ratio = counts / counts.sum() * mass.sum() / mass
     axes.stairs(ratio, edges, fill=True, color=COLOURS[0], alpha=0.55, label="posterior")
@@ -48,10 +53,11 @@ def _marginal(axes: Axes, key: str, prior: Range, marginal: Marginal, coverage: 
     axes.plot(ends, [1.08 * top] * 2, color="black", lw=1.5, label="median, 90%")
     axes.plot(marginal.median, 1.08 * top, "o", color="black", ms=4)
     interval = f"{marginal.median:.3g} ({marginal.q05:.3g} to {marginal.q95:.3g})"
-    axes.set_title(f"{interval}\nheld-out coverage {coverage:.0%}", size=9)
+    checked = "" if coverage is None else f"\nheld-out coverage {coverage:.0%}"
+    axes.set_title(interval + checked, size=9)
     axes.set_ylim(0, 1.36 * top)
     _span(axes, "x", prior)
-    style_curves(axes, label_of(key), "density over the prior's")
+    style_curves(axes, literal(label_of(key), 45), "density over the prior's")
 
 
 def _pairs(posterior: dict[str, Marginal]) -> list[tuple[str, str]]:
@@ -67,34 +73,86 @@ def _pairs(posterior: dict[str, Marginal]) -> list[tuple[str, str]]:
 
 
 def _new_panels(found: Calibration, count: int) -> list[Axes]:
+    """The verdict is above them."""
     columns = COLUMNS.get(count, MOST_COLUMNS)
-    rows, title = -(-count // columns), f"Calibration on {found.draws:,} draws"
-    figure = new_figure(max(8, 3.4 * columns), 0.6 + 3 * rows, title, found.spec)
+    rows, width = -(-count // columns), max(8, 3.4 * columns)
+    lines = textwrap.wrap(literal(found.verdict, 500), int(12 * width))
+    title = f"Calibration on {found.draws:,} draws"
+    figure = new_figure(width, 0.6 + 3 * rows + 0.2 * len(lines), title, found.spec)
+    heading = figure.texts[0]
+    heading.set_text("\n".join([heading.get_text(), *lines]))
+    heading.set(color=VERDICT_COLOURS[found.fits_the_data], size=10)
     return [figure.add_subplot(rows, columns, 1 + index) for index in range(count)]
 
 
+def _colours(found: Calibration) -> dict[str, str]:
+    return dict(zip(found.groups, cycle(COLOURS), strict=False))
+
+
+def _predictions(axes: Axes, found: Calibration, measure: str) -> None:
+    unit = Unit.of(measure, found.observations)
+    bands = {name: group.predictive for name, group in found.groups.items()} or {
+        "": found.predictive
+    }
+    for name, own in bands.items():
+        band, colour = own[measure], _colours(found).get(name, COLOURS[0])
+        quantiles = unit.per_model_unit * np.array([band.q05, band.median, band.q95])
+        draw_band(axes, band.day, quantiles, "predicted", colour)
+        rows = [row for row in found.observations if row.group == name or not name]
+        draw_observations(axes, rows, measure, unit, colour if len(bands) > 1 else "black")
+    style_curves(axes, y_label=measure_label(measure, unit))
+    axes.set(xlim=(0, 1.05 * band.day[-1] or 1), ylim=(0, None))
+
+
+def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
+    first, *others = found.groups
+    for name in others:
+        ratio = found.groups[name].ratio[measure]
+        quantiles = np.array([ratio.q05, ratio.median, ratio.q95], float)
+        draw_band(axes, ratio.day, quantiles, "ratio", _colours(found)[name])
+    axes.axhline(1, color=COLOURS[0], lw=1.2, ls="--")
+    label = f"mean {measure_label(measure, Unit('', 1))}\nover that of {literal(first, 20)}"
+    style_curves(axes, y_label=label)
+    axes.set(xlim=(0, 1.05 * ratio.day[-1] or 1), ylim=(0, None))
+
+
+def _name_the_groups(axes: Axes, found: Calibration) -> None:
+    observed = {row.group for row in found.observations}
+    labels = [literal(name, 24) + " (predicted)" * (name not in observed) for name in found.groups]
+    keys = [Patch(color=colour) for colour in _colours(found).values()]
+    axes.legend(keys, labels, frameon=False, fontsize=7, ncols=1 + len(keys) // 9)
+    axes.set_title("dots are data; bands hold 90% of specimens", size=8)
+
+
 def calibration(found: Calibration, *, ax: AxesLike | None = None) -> Figure:
-    """A panel for each key, for each pair of keys (at most six), and for each measure."""
-    priors = {key: Range.of(key, prior) for key, prior in found.priors.items()}
+    """A panel for each key, for each pair of keys (at most six), and for each measure.
+
+    A figure of its own also has the noise if it was inferred, and the groups' ratios.
+    """
+    priors, marginals = found.ranges(), found.marginals() if ax is None else found.posterior
     pairs, measures = _pairs(found.posterior), [m for m in MEASURES if m in found.predictive]
-    count = len(priors) + len(pairs) + len(measures)
+    ratios = measures if len(found.groups) > 1 and ax is None else []
+    count = len(marginals) + len(pairs) + len(measures) + len(ratios)
     figure, panels = given_axes(_new_panels(found, count) if ax is None else ax, count)
-    for axes, (key, prior) in zip(panels, priors.items(), strict=False):
-        _marginal(axes, key, prior, found.posterior[key], found.coverage[key])
-    for axes, (x, y) in zip(panels[len(priors) :], pairs, strict=False):
+    unused = iter(panels)
+    for key, marginal in marginals.items():
+        _marginal(next(unused), key, priors[key], marginal, found.coverage.get(key))
+    for (x, y), axes in zip(pairs, unused, strict=False):
         samples = found.posterior[x].samples, found.posterior[y].samples
         axes.scatter(*samples, s=9, color=COLOURS[0], alpha=0.5, lw=0)
         _span(axes, "x", priors[x])
         _span(axes, "y", priors[y])
-        style_curves(axes, label_of(x), label_of(y))
-    for axes, measure in zip(panels[-len(measures) :], measures, strict=True):
-        band = found.predictive[measure]
-        draw_band(axes, band.day, (band.q05, band.median, band.q95), "predicted")
-        draw_observations(axes, found.observations, measure)
-        style_curves(axes, y_label=MEASURES[measure])
-        axes.set(xlim=(0, 1.05 * band.day[-1] or 1), ylim=(0, None))
+        style_curves(axes, literal(label_of(x), 45), literal(label_of(y), 45))
+    for measure in measures:
+        _predictions(next(unused), found, measure)
+    for measure in ratios:
+        _ratios(next(unused), found, measure)
     panels[0].legend(
         frameon=False, fontsize=7, ncols=3, loc="upper center", columnspacing=1, handlelength=1.4
     )
-    panels[-len(measures)].legend(frameon=False, fontsize=7)
+    first_measure = panels[len(marginals) + len(pairs)]
+    if len(found.groups) > 1:
+        _name_the_groups(first_measure, found)
+    else:
+        first_measure.legend(frameon=False, fontsize=7)
     return figure

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from angio.errors import InputError
-from angio.plots.replicas import MEASURES
 from angio.plots.style import (
     COLOURS,
     DENSITY_LABEL,
@@ -35,7 +34,7 @@ from angio.results.result import Result
 from angio.results.wave import Wave
 from angio.spec.base import Section, validated
 from angio.spec.labels import Identity, titles
-from angio.spec.observations import Observation
+from angio.spec.observations import MEASURES, Observation, Unit
 
 BAND = "5% to 95% of replicas"
 MOST_JOINED_SPECIMENS = 30
@@ -47,27 +46,36 @@ class _Observed(Section):
     observations: list[Observation]
 
 
-def draw_observations(axes: Axes, observations: Sequence[Observation], measure: str) -> None:
-    """A line joins the points of one specimen."""
-    specimens: dict[str | int, list[tuple[float, float]]] = {}
+def draw_observations(
+    axes: Axes, observations: Sequence[Observation], measure: str, unit: Unit, colour: str = "black"
+) -> None:
+    """A line joins the points of one specimen. A mean of several is a square."""
+    specimens: dict[object, list[tuple[float, float, int]]] = {}
     for index, row in enumerate(observations):
         if (value := getattr(row, measure)) is not None:
-            specimens.setdefault(row.specimen or index, []).append((row.day, value))
+            point = row.day, value * unit.per_model_unit, row.n or 1
+            specimens.setdefault((row.group, row.specimen or index), []).append(point)
     if is_few := len(specimens) <= MOST_JOINED_SPECIMENS:
         for points in specimens.values():
-            axes.plot(*np.transpose(sorted(points)), color="black", lw=0.6, alpha=0.35)
-    if specimens:
-        days, values = np.concatenate(list(specimens.values())).T
-        look: dict[str, Any] = {"s": 16, "alpha": 0.8 if is_few else 0.2, "lw": 0, "zorder": 3}
-        axes.scatter(days, values, color="black", label="observed", clip_on=False, **look)
+            axes.plot(*np.transpose(sorted(points))[:2], color=colour, lw=0.6, alpha=0.35)
+    days, values, counts = np.concatenate([np.zeros((0, 3)), *specimens.values()]).T
+    look: dict[str, Any] = {"alpha": 0.8 if is_few else 0.2, "lw": 0, "zorder": 3, "clip_on": False}
+    for own, marker, label in ((counts > 1, "s", "observed mean"), (counts == 1, "o", "observed")):
+        if own.any():
+            axes.scatter(days[own], values[own], 18, colour, marker=marker, label=label, **look)
 
 
-def draw_band(axes: Axes, days: Any, quantiles: Any, name: str) -> None:
+def draw_band(axes: Axes, days: Any, quantiles: Any, name: str, colour: str = COLOURS[0]) -> None:
     """`quantiles` holds the 5%, 50% and 95% of each day. Only those days are known."""
     low, median, high = quantiles
-    axes.fill_between(days, low, high, color=COLOURS[0], alpha=0.13, lw=0)
-    axes.vlines(days, low, high, color=COLOURS[0], alpha=0.3, lw=7, label=f"{name}, 5% to 95%")
-    axes.plot(days, median, "_-", color=COLOURS[0], lw=1.5, ms=7, label=f"{name}, median")
+    axes.fill_between(days, low, high, color=colour, alpha=0.13, lw=0)
+    axes.vlines(days, low, high, color=colour, alpha=0.3, lw=7, label=f"{name}, 5% to 95%")
+    axes.plot(days, median, "_-", color=colour, lw=1.5, ms=7, label=f"{name}, median")
+
+
+def measure_label(measure: str, unit: Unit) -> str:
+    words = "active tips" if measure == "tips" else measure.replace("_", " ")
+    return f"{words} ({unit.name})" if unit.name else words
 
 
 def _band(axes: Axes, counts: TipCount, colour: str, label: str | None = None) -> None:
@@ -84,7 +92,7 @@ def _draw_counts(axes: Axes, counts: TipCount, observations: list[Observation]) 
         axes.plot(counts.day, curve, SOLVER_LINES[solver], color=colour, label=labels[solver], lw=2)
     _band(axes, counts, COLOURS[0], BAND)
     mark_treatments(axes, spec)
-    draw_observations(axes, observations, "tips")
+    draw_observations(axes, observations, "tips", Unit.of("tips", observations))
     last = max([counts.day[-1], *(row.day for row in observations)])
     axes.set(xlim=(0, last), ylim=(0, 1.05 * max(1, axes.get_ylim()[1])))
     style_curves(axes)
@@ -94,18 +102,18 @@ def _draw_counts(axes: Axes, counts: TipCount, observations: list[Observation]) 
 def _draw_measure(
     axes: Axes, counts: TipCount, observations: list[Observation], measure: str
 ) -> None:
-    source = counts.source
+    source, unit = counts.source, Unit.of(measure, observations)
     if names.REPLICAS in source.arrays and source.spec.snapshot_days:
         replicas = replicas_of(source)
         days = np.unique(replicas.day)
-        values = getattr(replicas, measure).reshape(-1, len(days))
+        values = unit.per_model_unit * getattr(replicas, measure).reshape(-1, len(days))
         draw_band(axes, days, np.quantile(values, (0.05, 0.5, 0.95), axis=0), "replicas")
     else:
         axes.set_title("not in this run: it needs an ensemble and snapshots", size=8)
     mark_treatments(axes, source.spec)
-    draw_observations(axes, observations, measure)
+    draw_observations(axes, observations, measure, unit)
     axes.set(xlim=(0, None), ylim=(0, None))
-    style_curves(axes, y_label=MEASURES[measure])
+    style_curves(axes, y_label=measure_label(measure, unit))
     axes.legend(frameon=False, fontsize=9)
 
 

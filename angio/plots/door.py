@@ -47,5 +47,7 @@ def draw(subject: Any, **options: Any) -> Figure:
     else:
         figure = PICTURES[kind](subject, **options)
     if options.get("ax") is None:
-        add_warnings(figure, subject.warnings)
+        # A calibration's verdict is above its picture already.
+        verdict = getattr(subject, "verdict", None)
+        add_warnings(figure, [text for text in subject.warnings if text != verdict])
     return figure

@@ -32,7 +32,7 @@ ROWS = [
 
 def plan_of(**changes):
     given = {"base": BASE, "priors": {CHI: [0.3, 0.9]}, "observations": ROWS, "draws": 60}
-    return validated(CalibrationSpec, given | changes).seeded()
+    return validated(CalibrationSpec, given | {"noise": 0} | changes).seeded()
 
 
 def calibrated(**changes):
@@ -69,7 +69,7 @@ def test_threads_and_shards_do_not_change_the_draws():
 
 
 def test_a_drawn_seed_is_returned_and_gives_the_same_again():
-    first = angio.calibrate(BASE | {"seed": None}, {CHI: (0.3, 0.9)}, ROWS, draws=60)
+    first = angio.calibrate(BASE | {"seed": None}, {CHI: (0.3, 0.9)}, ROWS, noise=0, draws=60)
     again = calibrated(base=BASE | {"seed": first.seed})
     assert first == again == pickle.loads(pickle.dumps(again))
     assert first.spec == angio.RunSpec(**BASE).replace(
@@ -148,7 +148,14 @@ def test_medians_that_cannot_run_give_way_to_the_nearest_draw():
         ({"base": {"seed": -1}}, "/base/seed", "equal to 0"),
         ({"observations": [{"day": 0, "tips": 5}]}, "/observations", "day 0"),
         ({"observations": [{"day": 1e-5, "tips": 5}]}, "/observations", "0 steps"),
-        ({"observations": [{"day": 1e7, "tips": 5}]}, "/observations", "1000000"),
+        ({"observations": [{"day": 1e7, "tips": 5}]}, "/observations/0/day", "day 10000000 is"),
+        (
+            {"priors": {"treatments[0].chemotaxis": [0, 1]}},
+            "/priors/treatments[0].chemotaxis",
+            "'treatments.0.chemotaxis'",
+        ),
+        ({"noise": [0, 2]}, "/noise", "from 0 to 1"),
+        ({"priors": {"noise": [0, 1]}}, "/priors/noise", "as `noise`"),
         ({"observations": [*ROWS, ROWS[0] | {"tips": 6}]}, "/observations/6/tips", "both 5 and 6"),
         ({"observations": ROWS[-1:] * 300, "draws": 10**5}, "/draws", "at most 66,666 draws"),
         ({"noise": 10}, "/noise", "equal to 1"),
@@ -178,7 +185,9 @@ def test_the_picture_has_each_key_pair_and_measure():
     assert [axes.get_xscale() for axes in panels[:3]] == ["linear", "log", "linear"]
     samples = [found.posterior[key].samples for key in (CHI, BRANCHING)]
     np.testing.assert_array_equal(panels[3].collections[0].get_offsets().T, samples)
-    assert panels[7].collections[-1].get_offsets().tolist() == [[2, 0.3], [2, 0.3], [3, 0.4]]
+    assert panels[7].collections[-1].get_offsets().tolist() == [[2, 600], [2, 600], [3, 800]]
+    assert panels[7].get_ylabel() == "front (µm)"
+    assert found.verdict[:40] in found.figure().get_suptitle()
 
 
 def test_json_does_not_hold_the_draws():
@@ -196,7 +205,7 @@ def test_observations_are_drawn_over_any_run(solver):
     assert tips.get_xlim()[1] >= 5.001
     if solver == "ensemble":
         medians = np.median(result.replicas().front.reshape(-1, 2), axis=0)
-        np.testing.assert_array_equal(front.lines[0].get_ydata(), medians)
+        np.testing.assert_allclose(front.lines[0].get_ydata(), 2000 * medians)
     else:
         assert "not in this run" in front.get_title()
     axes = Figure().add_subplot()
