@@ -98,15 +98,30 @@ def _sweep_files(client: "Client", job: "SweepJob") -> Files:
 
 
 def _print_calibration(client: "Client", job: "CalibrationJob") -> list[str]:
+    from angio.spec.base import printable
+
     found = job.result
     assert found is not None
+    print(f"Calibration {job.id}, seed {found.seed}, {found.draws:,} draws.\n{found.verdict}")
+    if found.share_inside is not None:
+        print(f"{found.share_inside:.0%} of the measured numbers are in their 90% predictive band.")
+    coverage = {key: f"{share:.0%}" for key, share in found.coverage.items()}
     rows = (
-        [key, own.median, own.q05, own.q95, f"{own.width:.0%}", f"{found.coverage[key]:.0%}"]
-        for key, own in found.posterior.items()
+        [key, own.median, own.q05, own.q95, f"{own.width:.0%}", coverage.get(key)]
+        for key, own in found.marginals().items()
     )
-    print(f"Calibration {job.id}, seed {found.seed}, {found.draws:,} draws.")
     print_table(["key", "median", "5%", "95%", "width over prior's", "held-out coverage"], rows)
-    return found.warnings
+    first, *others = found.groups or [""]
+    ratios = [
+        [printable(name), measure, *row]
+        for name in others
+        for measure, ratio in found.groups[name].ratio.items()
+        for row in zip(ratio.day, ratio.median, ratio.q05, ratio.q95, strict=True)
+    ]
+    if ratios:
+        print(f"Each group's mean over that of {printable(first)}:")
+        print_table(["group", "measure", "day", "ratio", "5%", "95%"], ratios)
+    return [warning for warning in found.warnings if warning != found.verdict]
 
 
 def _calibration_files(client: "Client", job: "CalibrationJob") -> Files:

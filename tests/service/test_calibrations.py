@@ -1,6 +1,7 @@
 """Calibrations as jobs, through the client and the command."""
 
 import json
+import re
 import runpy
 import subprocess
 from pathlib import Path
@@ -118,12 +119,44 @@ def test_the_command_calibrates_a_spreadsheet(embedded, tmp_path):
     done = command(*priors, "--draws", "100", "--noise", "0.05", "--out", "out")
     expected = angio.calibrate(**REQUEST | {"draws": 100})
     assert f"{expected.posterior[CHI].median:.4g}" in done.stdout
+    assert done.stdout.splitlines()[1] == expected.verdict
     assert "draws could not run" in done.stderr
     assert (tmp_path / "out/calibration.csv").read_bytes() == expected.to_csv()
     assert angio.read_spec(tmp_path / "out/spec.json").model_dump() == expected.spec.model_dump()
     refused = command("--prior", f"{CHI}=0.2-0.6")
     assert refused.returncode == 2
     assert "KEY=LOW:HIGH" in refused.stderr
+
+
+def test_the_command_takes_groups_and_the_readers_options(embedded, tmp_path):
+    (tmp_path / "mice.csv").write_text("Arm,Reach,By\nsham,900,me\nsham,950,me\nx:1=2,700,me\n")
+    (tmp_path / "base.json").write_text(json.dumps(REQUEST["base"]))
+    options = "--day 2 --unit um --column Reach=front --predict-day 3 --noise 0.01:0.2 --draws 60"
+    options += f" --group sham --group x:1=2:parameters.haptotaxis=0.4 --prior x:1=2:{CHI}=0.2:0.6"
+    command = ANGIO, "calibrate", "mice.csv", "--base", "base.json", "--url", embedded.url
+    done = subprocess.run(
+        [*command, *options.split()],
+        cwd=tmp_path,
+        env=environment(),
+        capture_output=True,
+        text=True,
+    )
+    assert "note: mice.csv: Column 'By' is left out" in done.stderr
+    found = angio.calibrate(
+        REQUEST["base"],
+        {f"x:1=2:{CHI}": [0.2, 0.6]},
+        [
+            {"group": g, "day": 2, "front": f}
+            for g, f in [("sham", 0.45), ("sham", 0.475), ("x:1=2", 0.35)]
+        ],
+        groups={"sham": {}, "x:1=2": {"parameters.haptotaxis": 0.4}},
+        noise=[0.01, 0.2],
+        predict_days=[3],
+        draws=60,
+    )
+    ratio = found.groups["x:1=2"].ratio["front"].median[-1]
+    assert re.search(rf"x:1=2 +front +3 +{ratio:.4g} ", done.stdout)
+    assert re.search(rf"noise +{found.inferred_noise.median:.4g} ", done.stdout)
 
 
 def test_the_example_says_how_little_four_counts_pin_down(tmp_path, monkeypatch, capsys):
