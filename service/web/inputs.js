@@ -1,7 +1,7 @@
 // An input for each kind of setting. It writes to `data` at once, and an "input" event bubbles up.
 
 import { post } from "./api.js";
-import { actions, button, el, fill, hint, options } from "./dom.js";
+import { actions, button, el, fill, hint, options, warnings } from "./dom.js";
 import { at, put } from "./keys.js";
 import { counted } from "./words.js";
 
@@ -18,7 +18,7 @@ export const READERS = {
   text: (text) => text || null,
 };
 export const OVER = { x: "x", growth_factor: "the growth factor" };
-export const SPREADSHEETS = ".csv,.tsv,.txt,.xlsx";
+export const SPREADSHEETS = ".csv,.tsv,.txt,.xlsx,.xls";
 
 let ids = 0;
 export const announceChange = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
@@ -48,33 +48,40 @@ function checks(data, setting) {
   return group(setting, actions(boxes.map((box) => el("label", { class: "inline" }, box, setting.choices[box.value]))));
 }
 
-// The server reads the file at `route()`. `use` takes what it read, and may say what that was.
-export function filePicker({ label, name, accept, route, use }) {
-  let file;
+// The server reads the file at `route()`. `use` takes what it read, and says what that was.
+export function filePicker({ label, name, accept, route, use, forget }) {
+  let file, latest;
   async function load() {
+    if (!file) return;
     const error = node.closest(".setting").querySelector(":scope > .error");
     const query = sheet.value ? `sheet=${encodeURIComponent(sheet.value)}` : "";
+    const request = (latest = post(`${route()}${query}`, file));
     try {
-      const what = use(await post(`${route()}${query}`, file));
-      [status.textContent, error.textContent] = [`Read ${what} from ${file.name}.`, ""];
-      announceChange(node);
+      const { notes, ...read } = await request;
+      if (request !== latest) return;
+      [status.textContent, error.textContent] = [`Read ${use(read)} from ${file.name}.`, ""];
+      fill(noted, warnings(notes));
     } catch (problem) {
+      if (request !== latest) return;
       [status.textContent, error.textContent] = ["", `${file.name}: ${problem.message}`];
+      fill(noted);
+      forget?.();
       input.setAttribute("aria-describedby", error.id);
-      sheet.hidden = !/\.xlsx$/i.test(file.name);
+      sheet.hidden = !/\.xlsx?$/i.test(file.name);
     }
+    announceChange(node);
   }
   function choose() {
     [file] = input.files;
     [input.value, sheet.value, sheet.hidden] = ["", "", true];
-    if (file) load();
+    load();
   }
   const input = el("input", { type: "file", name, accept, "aria-label": label, onchange: choose });
   const sheet = el("input", { hidden: true, "aria-label": "Sheet", placeholder: "the sheet's name", onchange: load,
     onkeydown: (event) => event.key === "Enter" && (event.preventDefault(), load()) });
-  const status = el("span", { class: "hint", role: "status" });
-  const node = el("span", { class: "picker" }, el("label", { class: "button small" }, "Load a file…", input), sheet, status);
-  return node;
+  const [status, noted] = [el("span", { class: "hint", role: "status" }), el("div", { class: "notes" })];
+  const node = el("span", { class: "picker" }, el("label", { class: "button small" }, "Load a file…", input), sheet, status, noted);
+  return Object.assign(node, { readAgain: load });
 }
 
 // Rows of inputs that can be added and removed. `cells(row)` gives [heading, control] pairs.
@@ -96,7 +103,7 @@ function rowEditor({ noun, count, cells, add, remove }) {
 
 function list(data, setting) {
   const { key, noun, columns, fresh } = setting;
-  const { rows, adder } = rowEditor({
+  const { rows, adder, redraw } = rowEditor({
     noun: noun.toLowerCase(),
     count: () => at(data, key).length,
     cells: (row) => columns.map((column) =>
@@ -105,7 +112,7 @@ function list(data, setting) {
     remove: (row) => at(data, key).splice(row, 1),
   });
   adder.name = key;
-  return group(setting, rows, actions(adder));
+  return Object.assign(group(setting, rows, actions(adder)), { redraw });
 }
 
 function bands(data, setting) {
@@ -157,7 +164,7 @@ function field(data, setting) {
   }
   function forget() {
     show(null);
-    fill(file.querySelector("[role=status]"));
+    for (const part of file.querySelectorAll("[role=status], .notes")) fill(part);
     file.querySelector("input").focus();
     announceChange(inUse);
   }

@@ -124,6 +124,8 @@ export function singleSettings(spec) {
 export const settingOf = (key) => SETTINGS.find((each) => isWithin(key, each.key));
 
 export function labelOf(key) {
+  const [, group, own] = /^(.*):(.*)$/.exec(key) ?? [];
+  if (group) return `${group}: ${labelOf(own)}`;
   const owner = settingOf(key);
   if (owner?.key === key) return owner.label;
   const [first, ...rest] = key.slice(owner?.key.length + 1).split(".");

@@ -104,7 +104,7 @@ def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
     load(page, file, "mice.csv", b"day,front\n3,700")
     expect(field(page, file)).to_have_accessible_description(re.compile("mice.csv: .*unit"))
     load(page, file, "mice.csv", "mouse,day,tips,front (µm)\na,3,5,700\nb,4,6,900".encode())
-    expect(page.get_by_role("row", name="b 4 6 0.45")).to_be_visible()
+    expect(page.get_by_role("row", name="b 4 6 900")).to_be_visible()
     enter(page, {"Draws": 100, "Prior 1: from": 0.7})
     press(page, "Calibrate")
     expect(field(page, "Prior 1: from")).to_be_focused()
@@ -119,11 +119,56 @@ def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
     chemotaxis = job["result"]["posterior"]["parameters.chemotaxis"]
     median, low, high = (rounded(chemotaxis[name]) for name in ("median", "q05", "q95"))
     expect(page.get_by_role("row", name=f"Chemotaxis χ {median} {low} to {high}")).to_be_visible()
-    assert job["result"]["warnings"]
-    expect(page.locator(".warning")).to_have_text(job["result"]["warnings"])
+    verdict, warnings = job["result"]["verdict"], job["result"]["warnings"]
+    expect(page.locator(".verdict")).to_contain_text(verdict)
+    assert warnings
+    expect(page.locator(".warning")).to_have_text([text for text in warnings if text != verdict])
     expect(picture(page, "The posterior")).to_be_visible()
     look(page, "phone-calibration")
     draws = embedded.get(f"/calibrations/{job['id']}.csv").content
     assert downloaded(page, "The calibration as CSV") == draws
     press(page, "Start a run from the medians")
     expect(field(page, "Chemotaxis χ")).to_have_value(str(chemotaxis["median"]))
+
+
+def test_groups_are_read_shown_and_predicted(page, embedded):
+    treated = {"coupling": "tips", "treatments": [{"from_day": 2, "branching": 0.5}]}
+    copy(page, embedded, embedded.completed(SMALL | treated))
+    press(page, "Calibrate", "link")
+    sheet = (
+        "Spheroid,Group,tips,Length,Scored by\na,drug,6,7,me\nb,Control,9,9.5,me\nc,Control,8,9,me"
+    )
+    load(page, file := "Load a file of observations", "mice.csv", sheet.encode())
+    expect(field(page, file)).to_have_accessible_description(re.compile("give `day`"))
+    enter(page, {"Day of all rows": 3})
+    field(page, "Unit of lengths").select_option("mm")
+    expect(page.locator(".study .notes")).to_contain_text(
+        "Columns 'Spheroid' and 'Scored by' are left"
+    )
+    press(page, "Add a column")
+    enter(page, {"Column 1: heading": "Spheroid"})
+    expect(page.get_by_role("row", name="b Control 3 9 9.5")).to_be_visible()
+    expect(page.locator(".study .notes")).to_contain_text("Column 'Scored by' is left out")
+
+    press(page, "Add a group")
+    enter(page, {"Group 3: name": "<early>"})
+    press(page, "Add a change")
+    field(page, "Change 1: setting").select_option(label="Treatment 1: from day")
+    enter(page, {"Change 1: value": 0.5, "More days to predict": 4, "Draws": 100})
+    press(page, "Calibrate")
+    expect(field(page, "Change 1: group")).to_be_focused()
+    field(page, "Change 1: group").select_option("<early>")
+    press(page, "Add a prior")
+    field(page, "Prior 2: group").select_option("drug")
+    look(page, "groups-form")
+    press(page, "Calibrate")
+    job = shown_job(page, embedded, "calibrations")
+    groups = {"Control": {"treatments": []}, "drug": {}, "<early>": {"treatments.0.from_day": 0.5}}
+    assert [*job["spec"]["groups"].items()] == [*groups.items()]
+    assert [*job["spec"]["priors"]] == ["parameters.chemotaxis", "drug:parameters.branching"]
+    ratio = job["result"]["groups"]["<early>"]["ratio"]["tips"]
+    row = page.get_by_role("row", name="<early>: tips")
+    expect(row.get_by_role("cell").last).to_contain_text(rounded(ratio["median"][-1]))
+    expect(page.get_by_role("row", name="Measurement error")).to_be_visible()
+    expect(picture(page, "The posterior")).to_be_visible()
+    look(page, "groups")

@@ -1,0 +1,105 @@
+// The form's inputs for a calibration, and the request that they make.
+
+import { Problem } from "./api.js";
+import { fill, options } from "./dom.js";
+import { baseSpec, draft } from "./draft.js";
+import { inputFor } from "./inputs.js";
+import { byKey, inputName, keyedRows } from "./keyed.js";
+import { observationInputs } from "./observations.js";
+
+export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every"];
+// A calibration grows replicas only, so the equations' settings have no effect on it.
+const NOT_CALIBRATED = [...SET_BY_OBSERVATIONS, "seed", "gamma", "master", "smoothing"];
+const UNTREATED = /^(control|ctrl|vehicle|untreated|placebo|none|wt|-|0)$/i;
+
+const isCalibrated = ({ key, kind }) => kind === "number" && !NOT_CALIBRATED.includes(key.split(".")[0]);
+
+// The file's groups, with the control first. Rows that are there already are kept.
+function takeGroups() {
+  const names = [...new Set(draft.observations.map((row) => row.group).filter(Boolean))]
+    .sort((a, b) => UNTREATED.test(b) - UNTREATED.test(a));
+  const kept = draft.groups.filter(({ name, isRead }) => !isRead || names.includes(name));
+  const added = names.filter((name) => !kept.some((row) => row.name === name))
+    .map((name) => ({ name, isRead: true, treated: name === names[0] && names.length > 1 ? "no" : "yes" }));
+  draft.groups = [...kept.filter(({ isRead }) => isRead), ...added, ...kept.filter(({ isRead }) => !isRead)];
+}
+
+// Groups come and go, so their menus are made anew.
+function offerGroups(node, rows, first) {
+  node.querySelectorAll("[name$='.group']").forEach((select, row) => {
+    const names = [...draft.groups.map(({ name }) => name), rows[row].group].filter(Boolean);
+    fill(select, options({ "": first }), names.filter((name, index) => names.indexOf(name) === index)
+      .map((name) => options({ [name]: name }, rows[row].group)));
+    select.closest("label").hidden = !names.length;
+  });
+}
+
+export function calibrationInputs() {
+  const groups = inputFor(draft, {
+    key: "groups", kind: "list", label: "Groups", noun: "Group", fresh: { name: null, treated: "yes" },
+    hint: "Ratios are to the first group. Add one that has no observations, and it is predicted.",
+    columns: [{ key: "name", label: "name", kind: "text" },
+      { key: "treated", label: "gets", choices: { no: "no treatment", yes: "the treatments below" } }],
+  });
+  const ofGroup = { key: "group", label: "group", choices: {} };
+  const changes = keyedRows({
+    key: "changes", label: "How else groups differ", noun: "Change", hint: "A value that one group has in place of the one below.",
+    fresh: { key: "parameters.branching", group: "", value: 1 }, columns: [ofGroup, { key: "value", label: "value", kind: "number" }],
+  }, isCalibrated);
+  const priors = keyedRows({
+    key: "priors", label: "What to estimate", noun: "Prior", hint: "Each prior is uniform between its ends, on its scale.",
+    fresh: { key: "parameters.branching", low: 0.5, high: 1.2, scale: "linear" },
+    columns: [ofGroup, { key: "low", label: "from", kind: "number" }, { key: "high", label: "to", kind: "number" },
+      { key: "scale", label: "scale", choices: { linear: "linear", log: "log" } }],
+  }, isCalibrated);
+  function refresh() {
+    for (const rows of [changes, priors]) rows.refresh();
+    offerGroups(changes.node, draft.changes, "choose…");
+    offerGroups(priors.node, draft.priors, "all groups");
+    changes.node.hidden = !draft.groups.length && !draft.changes.length;
+  }
+  return {
+    refresh,
+    nodes: [
+      observationInputs(() => (takeGroups(), groups.redraw())),
+      groups,
+      changes.node,
+      priors.node,
+      inputFor(draft, { key: "noise", kind: "number", label: "Measurement error", blank: "estimated", hint: "Relative: 0.1 is 10%." }),
+      inputFor(draft, { key: "predict_days", kind: "numbers", label: "More days to predict", blank: "none", hint: "Besides those observed." }),
+      inputFor(draft, { key: "draws", kind: "number", label: "Draws",
+        hint: "How many experiments are simulated. Tip coupling makes most of them far quicker." }),
+    ],
+  };
+}
+
+function refuse(pointer, detail) {
+  throw new Problem(422, { errors: [{ pointer, detail }] });
+}
+
+function groupsOfDraft() {
+  const names = draft.groups.map(({ name }) => name);
+  names.forEach((name, row) => (name && names.indexOf(name) === row) || refuse(`/row/groups.${row}.name`, "give each group a name of its own"));
+  draft.changes.forEach(({ group }, row) => names.includes(group) || refuse(`/row/changes.${row}.group`, "choose one of the groups"));
+  // It refuses a change that is given twice.
+  byKey("changes", () => null);
+  return Object.fromEntries(draft.groups.map(({ name, treated }) => [name, {
+    ...(treated === "no" && { treatments: [] }),
+    ...Object.fromEntries(draft.changes.filter(({ group }) => group === name).map(({ key, value }) => [key, value])),
+  }]));
+}
+
+export function calibrationBody() {
+  const { observations, noise, draws, predict_days } = draft;
+  const priors = byKey("priors", ({ low, high, scale }) => (scale === "log" ? { log: [low, high] } : [low, high]));
+  const groups = groupsOfDraft();
+  // An object puts names that are whole numbers first, which would change what ratios are to.
+  if (draft.groups.length && Object.keys(groups)[0] !== draft.groups[0].name) refuse("/row/groups.0.name", "put the group with the lowest number first");
+  return { base: baseSpec(), priors, observations, noise, draws, groups, predict_days };
+}
+
+export function calibrationInputName([first, ...rest]) {
+  if (first === "row") return rest[0];
+  if (first === "groups" && rest.length) return `groups.${draft.groups.findIndex(({ name }) => name === rest[0])}.name`;
+  return (first === "changes" ? inputName("changes", "value") : inputName("priors", "low"))([first, ...rest]);
+}
