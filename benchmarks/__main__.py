@@ -2,7 +2,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import calibration, fits, limits, load, reruns, scaling, solvers
+from benchmarks import calibration, fits, honesty, limits, load, reruns, scaling, solvers
 
 BENCHMARKS = {
     "paper": scaling.paper_run,
@@ -11,7 +11,9 @@ BENCHMARKS = {
     "memory": scaling.memory,
     "shard": scaling.shard_cost,
     "fits": fits.fits,
-    "calibration": calibration.accuracy_and_cost,
+    "calibration": calibration.cost,
+    "honesty": honesty.one_group,
+    "honesty-groups": honesty.two_groups,
     "calibration-workers": calibration.workers,
     "pyabc": calibration.against_pyabc,
     "load": load.many_clients,

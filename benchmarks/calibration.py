@@ -1,4 +1,4 @@
-"""Calibrations: how honest and how narrow, what they cost, and against pyABC."""
+"""Calibrations: what they cost, and against pyABC."""
 
 import itertools
 import logging
@@ -13,17 +13,13 @@ from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import Walker
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
-from angio.studies.calibrations import checks
-from angio.studies.calibrations.draws import simulate_draws
-from angio.studies.calibrations.features import features_of
-from angio.studies.calibrations.inference import Reference, quantiles
 from benchmarks.measure import cluster, report, seconds
 
 CHI = "parameters.chemotaxis"
 PRIORS = {CHI: [0.2, 0.6], "parameters.haptotaxis": [0, 0.4]}
 BASE = {"coupling": "tips", "seed": 1}
 RUN = angio.RunSpec(**BASE, solvers=["ensemble"], days=6, snapshot_days=[2, 4, 6], networks=0)
-SPECIMENS, DRAWS, EXPERIMENTS = 6, 5000, 1000
+SPECIMENS, DRAWS = 6, 5000
 
 
 def _observed(run, measures):
@@ -39,41 +35,17 @@ def _request(draws):
     return validated(CalibrationSpec, request)
 
 
-def _report_accuracy(plan, table):
-    """Further draws are the synthetic experiments."""
-    fresh = simulate_draws(plan, range(DRAWS, DRAWS + EXPERIMENTS))
-    measured = np.vstack([table.measured, fresh.measured])
-    moments, features = features_of(plan.readings, measured)
-    reference = Reference(features[:DRAWS], table.shares)
-    samples = [reference.posterior(row) for row in features[DRAWS:]]
-    low, high = quantiles(np.stack(samples, axis=1))
-    covered = (low <= fresh.shares) & (fresh.shares <= high)
-    for index, key in enumerate(PRIORS):
-        report(f"{key}: coverage over 200 experiments", covered[:200, index].mean())
-        report(f"{key}: coverage over {EXPERIMENTS:,}", covered[:, index].mean())
-        report(f"{key}: mean width over the prior's", (high - low)[:, index].mean() / 0.9)
-    alarms = []
-    for index in np.flatnonzero((abs(fresh.shares - 0.5) < 0.25).all(axis=1)):
-        rows, ranks = [DRAWS + index, *range(DRAWS)], reference.ranks(features[DRAWS + index])
-        warnings = [*checks.of_the_fit(plan.readings, measured[rows], moments[rows])]
-        for key, shares, rank in zip(PRIORS, samples[index].T, ranks, strict=True):
-            warnings += checks.of_the_marginal(key, shares, 0, 1, rank)
-        alarms.append(bool(warnings))
-    report(f"warned, of {len(alarms)} with the truth in the middle half of each prior", sum(alarms))
-
-
-def accuracy_and_cost(repeats):
-    """Measured once: it is long, and only the cost varies."""
+def cost(repeats):
+    """Measured once: it is long."""
     plan = _request(DRAWS)
     quarter = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // 4)
     angio.simulate(quarter.replace(replicas=1))
     plain, began = seconds(angio.simulate, quarter, threads=1), time.perf_counter()
-    found = angio.calibrate(**plan.given(), threads=1)
+    angio.calibrate(**plan.given(), threads=1)
     calibrating = time.perf_counter() - began
     plain += seconds(angio.simulate, quarter, threads=1)
     report(f"{DRAWS:,} draws on one thread", calibrating, " s")
     report("over as many replicas of the run at the priors' centre", calibrating / (2 * plain), "×")
-    _report_accuracy(plan, found.table())
 
 
 def workers(repeats):
@@ -129,7 +101,7 @@ def against_pyabc(repeats):
     low, median, high = _by_likelihood(run, prior, fronts)
     print(f"  by the likelihood: χ = {median:.3f} ({low:.3f} to {high:.3f})")
     began = time.perf_counter()
-    found = angio.calibrate(run, {CHI: prior}, observations, draws=DRAWS, threads=1)
+    found = angio.calibrate(run, {CHI: prior}, observations, noise=0, draws=DRAWS, threads=1)
     between, ours = time.perf_counter(), found.posterior[CHI]
     theirs, count = _with_pyabc(run, prior, np.mean(fronts))
     for name, (low, median, high), draws, taken in (
