@@ -25,8 +25,8 @@ export function observationTable(rows) {
   const specimens = new Set(rows.map((row, index) => `${row.group}\n${row.specimen ?? index}`)).size;
   const days = [...new Set(rows.map((row) => row.day))].sort((a, b) => a - b);
   return rows.length > 0 && [
-    hint(`${counted(rows.length, "row")} of ${counted(specimens, isGiven("n") ? "cohort" : "specimen")}, on ${counted(days.length, "day")}`
-      + ` from ${rounded(days[0])} to ${rounded(days.at(-1))}.`, rows.length > SHOWN_ROWS && ` These are the first ${SHOWN_ROWS}.`),
+    hint(`${counted(rows.length, "row")} of ${counted(specimens, isGiven("n") ? "cohort" : "specimen")}, on `
+      + (days.length > 1 ? `${days.length} days from ${rounded(days[0])} to ${rounded(days.at(-1))}.` : `day ${rounded(days[0])}.`), rows.length > SHOWN_ROWS && ` These are the first ${SHOWN_ROWS}.`),
     el("div", { class: "observations", tabindex: 0 },
       table(["specimen", ...labels, ...measures.map(([name, unit]) => MEASURES[name] + unit)], rows.slice(0, SHOWN_ROWS).map((row) => [
         row.specimen,

@@ -177,7 +177,7 @@ def verdict_on(plan: CalibrationSpec, repeats: Array) -> Verdict:
         return Verdict(
             True,
             "The model fits these data: experiments simulated from the posterior look like the "
-            f"real one. The least alike is that {worst}.",
+            f"real one. The largest difference: {worst}.",
         )
     return Verdict(
         False,
