@@ -175,7 +175,7 @@ def _account_for_the_columns(layout: Layout, options: Options, notes: Notes) -> 
                 f"{column_name(header, column - 1)}, give each specimen a row of its own",
                 column,
             )
-    notes.columns_left_out(header, others, "for an unknown heading; `columns` can give its meaning")
+    notes.columns_left_out(header, others, "as not known; `columns` can say what a heading means")
     if layout.groups[1:]:
         names = listed([column_name(header, column) for column in layout.groups])
         notes.append(f"The columns {names} together name each row's group.")
