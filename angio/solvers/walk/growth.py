@@ -48,6 +48,8 @@ def _plant(table: WalkTable, tissue: Tissue) -> int:
         tissue.marks[barrier.node] = barrier.mark
     for place, node in enumerate(table.initial_tips):
         rules.start_vessel(tissue, place + 1, place, NOBODY, Move(NOBODY, node, node, STAY, 0, 0))
+        # The last replica's could lead out of the square, from here.
+        tissue.vessels[place + 1].thresholds = 0
         tissue.marks[node] |= owned_by(place + 1) | HOLDS_TIP
     return len(table.initial_tips)
 
