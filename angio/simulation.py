@@ -42,7 +42,7 @@ def solve(
     history = shared.history(spec, "moves", moves_key(spec), moving)
     with shared.after_the_first(progress), closing(solved), closing(moving):
         arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
-        is_steered = "ensemble" in spec.solvers and spec.coupling == "cells"
+        is_steered = "ensemble" in spec.solvers and spec.is_steered
         builder = SteeringBuilder(spec) if is_steered and not steering else None
         if master or continuum or builder or not arrays:
             # A kept stage may be of a run with other branching.
@@ -66,7 +66,7 @@ def walk_table(
     spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
 ) -> WalkTable:
     """What the replicas need, without the deterministic solvers."""
-    if spec.coupling == "tips":
+    if not spec.is_steered:
         return table_of(spec, None)
     only_ensemble = spec.model_copy(update={"solvers": ["ensemble"]})
     table = solve(only_ensemble, threads=threads, progress=progress, shared=shared).table

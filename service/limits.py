@@ -39,8 +39,9 @@ def _costs(cost: Cost, work_key: str, memory_key: str) -> list[Measure]:
 
 
 def check_run(limits: Limits, spec: RunSpec) -> None:
+    lattice = "/grid/nodes" if spec.grid.size == 1 or "nodes" in spec.grid.given() else "/grid/size"
     sizes = [
-        ("/grid/nodes", "nodes", spec.grid.nodes, "max_nodes"),
+        (lattice, "nodes", spec.grid.nodes, "max_nodes"),
         ("/days", "steps of grid.dt", spec.steps, "max_steps"),
         ("/sample_every", "samples", spec.steps // spec.sample_every, "max_samples"),
         ("/replicas", "replicas", spec.replicas, "max_replicas"),
@@ -49,8 +50,8 @@ def check_run(limits: Limits, spec: RunSpec) -> None:
     ]
     _check(limits, sizes)
     cost = Cost.of(spec)
-    work_key = "/replicas" if cost.seconds > 2 * cost.solve_seconds else "/grid/nodes"
-    _check(limits, _costs(cost, work_key, "/grid/nodes"))
+    work_key = "/replicas" if cost.seconds > 2 * cost.solve_seconds else lattice
+    _check(limits, _costs(cost, work_key, lattice))
 
 
 def check_fit(limits: Limits, fit: FitSpec, run: RunSpec) -> None:

@@ -292,9 +292,12 @@ def initial_fields(spec, x, y):
     n = sum((np.exp(-(x**2 + (y - at) ** 2) / cells.scale) for at in cells.y), np.zeros_like(x))
     across = 0 if source.scale[1] is None else (y - source.center[1]) ** 2 / source.scale[1]
     C = np.exp(-((x - source.center[0]) ** 2) / source.scale[0] - across)
+    C = C if source.slope is None else source.slope * x
     f = fibronectin.amplitude * np.exp(-(x**2) / fibronectin.scale)
     C, f = (
-        formula if given.values is None else bilinear(np.array(given.values), x, y)
+        formula
+        if given.values is None
+        else bilinear(np.array(given.values), x / x.max(), y / y.max())
         for formula, given in ((C, source), (f, fibronectin))
     )
     return n * (spec.coupling == "cells"), C, f
@@ -371,10 +374,10 @@ class Outcome:
 
 def run(spec, refresh=10, seed=0, positive_from=np.inf):
     """The probabilities are computed afresh every `refresh` steps. At 1, replicas are measured."""
-    nodes, dt, p = spec.grid.nodes, spec.grid.dt, spec.parameters
-    untreated = Constants(*list(dict(p).values())[:7], 1 / (nodes - 1), dt)
-    x, y = np.meshgrid(*[np.linspace(0, 1, nodes)] * 2, indexing="ij")
-    tips = [round(at * (nodes - 1)) for at in spec.tips]
+    nodes, size, dt, p = spec.grid.nodes, spec.grid.size, spec.grid.dt, spec.parameters
+    untreated = Constants(*list(dict(p).values())[:7], size / (nodes - 1), dt)
+    x, y = np.meshgrid(*[np.linspace(0, size, nodes)] * 2, indexing="ij")
+    tips = [round(at * (nodes - 1) / size) for at in spec.tips]
     n, C, f = initial_fields(spec, x, y)
     phi, gamma = on_nodes(spec.phi, x, C), on_nodes(spec.gamma, x, C)
     growth = on_nodes(spec.master.growth or spec.phi, x, C)
@@ -387,7 +390,7 @@ def run(spec, refresh=10, seed=0, positive_from=np.inf):
         absorbs=spec.rules.primary_vessel == "absorbs",
         min_age=round(0.6264 * spec.rules.min_branch_age / dt),
         phi=phi,
-        tumour=discs if spec.tumours else x == 1,
+        tumour=discs if spec.tumours else x == size,
         is_plank_sleeman=spec.walk == "plank_sleeman",
     )
     walk = plank_sleeman if rules.is_plank_sleeman else anderson_chaplain

@@ -168,8 +168,9 @@ def compare(results: Iterable[Result], *, ax: Axes | None = None) -> Figure:
 
 def wave(lump: Wave, *, ax: AxesLike | None = None) -> Figure:
     """Two panels: the profiles, and the lump's position by day."""
+    size = lump.x[-1]
     if ax is None:
-        title = f"Profile at y = 0.5 and its sech² fit, {SOLVERS[lump.solver]}"
+        title = f"Profile at y = {size / 2:g} and its sech² fit, {SOLVERS[lump.solver]}"
         ax = new_figure(10, 4.8, title, lump.source.spec).subplots(1, 2, width_ratios=[2.2, 1])
     figure, (profiles, track) = given_axes(ax, 2)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(lump.snapshots)))
@@ -185,10 +186,10 @@ def wave(lump: Wave, *, ax: AxesLike | None = None) -> Figure:
         Line2D([], [], c="k", ls="--", lw=0.9, label="sech² fit"),
     ]
     profiles.legend(handles=keys, frameon=False, fontsize=8)
-    profiles.set_xlim(0, 1)
+    profiles.set_xlim(0, size)
     style_curves(profiles, X_LABEL, DENSITY_LABEL)
     speed = "needs two lumps" if lump.speed is None else f"{lump.speed:.3g} L a day"
-    track.set(ylim=(0, 1))
+    track.set(ylim=(0, size))
     track.set_title(f"speed: {speed}", size=10)
     style_curves(track, y_label="position / L")
     return figure

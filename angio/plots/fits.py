@@ -82,7 +82,7 @@ def _densities(part: SubFigure, fitted: Fit, profiles: Sequence[Profile]) -> Non
     for axes, profile in zip(panels.T.ravel(), profiles, strict=True):
         for name, line in LINES.items():
             values = getattr(profile, name)
-            axes.plot(np.linspace(0, 1, len(values)), values, **line)
+            axes.plot(np.linspace(0, fitted.spec.grid.size, len(values)), values, **line)
         is_along_x = profile.along == "x"
         where = (
             f"x / L, at y = {profile.at:.2f}"
@@ -90,7 +90,7 @@ def _densities(part: SubFigure, fitted: Fit, profiles: Sequence[Profile]) -> Non
             else f"{Y_LABEL}, at x = {profile.at:.2f}"
         )
         style_curves(axes, where, "")
-        axes.set_xlim(0, 1)
+        axes.set_xlim(0, fitted.spec.grid.size)
         if is_along_x:
             axes.set_title(_heading(fitted, profile.day), size=9)
 

@@ -61,6 +61,10 @@ class Network(View):
     def active_tips(self) -> int:
         return sum(vessel.fate == "active" for vessel in self.vessels)
 
+    def points(self) -> Matrix:
+        """All paths, end to end."""
+        return np.concatenate([np.zeros((0, 2)), *(vessel.path for vessel in self.vessels)])
+
     def graph(self) -> Graph:
         index: dict[tuple[float, float], int] = {}
         edges: dict[tuple[int, int], tuple[int, int]] = {}
@@ -87,7 +91,7 @@ def network_at(source: Source, replica: int, step: int) -> Network:
     origins["node"], origins["step"] = records["origin"], records["born"]
     visits = np.concatenate([origins, trail[trail["step"] <= step]])
     visits = visits[np.argsort(visits["vessel"], kind="stable")]
-    points = np.column_stack(np.divmod(visits["node"], spec.grid.nodes)) / (spec.grid.nodes - 1)
+    points = spec.grid.axis[np.column_stack(np.divmod(visits["node"], spec.grid.nodes))]
     steps = np.ascontiguousarray(visits["step"])
     starts = visits["vessel"].searchsorted(np.arange(len(records) + 1))
 

@@ -34,8 +34,8 @@ def measures_of(grid: Grid, listed: Array) -> dict[str, Array]:
     tips, front, edges, branch_points, covered = np.moveaxis(listed, -1, 0).astype(np.int64, "C")
     return {
         "tips": tips,
-        "front": front / (grid.nodes - 1),
-        "vessel_length": edges / (grid.nodes - 1),
+        "front": front / grid.nodes_per_unit,
+        "vessel_length": edges / grid.nodes_per_unit,
         "branch_points": branch_points,
         "area_covered": covered / grid.nodes**2,
     }

@@ -40,6 +40,6 @@ def share_inside(grid: Grid, smoothing: Smoothing) -> Array:
     """The integral over the square of the kernel round each node."""
 
     def inside(sigma: float) -> list[float]:
-        return [(math.erf(z / sigma) + math.erf((1 - z) / sigma)) / 2 for z in grid.axis]
+        return [(math.erf(z / sigma) + math.erf((grid.size - z) / sigma)) / 2 for z in grid.axis]
 
     return np.outer(inside(smoothing.x), inside(smoothing.y))

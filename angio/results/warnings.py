@@ -10,7 +10,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
-from angio.spec.sections import PAPER_NODES, Parameters, Smoothing
+from angio.spec.sections import PAPER_SPACING, Parameters, Smoothing
 from angio.spec.setup import MILLIMETRES_PER_UNIT, Setup
 from angio.spec.stability import DIMENSIONLESS, UNLIKELY_FACTOR, densest_cells, unlikely_parameters
 
@@ -23,13 +23,13 @@ COLLAPSED = 10
 # A thousandth of a tip, if it filled the square.
 NEGATIVE_DENSITY = -1e-3
 FEW_REPLICAS = 30
-# Noise alone can put the peak of a measured field beyond this x.
+# Noise alone can put the peak of a measured field beyond this share of the square.
 NEAR_THE_WALL = 0.95
 UNSCALED = 10
 
 
 def _of_the_lattice(spec: Setup) -> Iterator[str]:
-    if spec.grid.nodes != PAPER_NODES:
+    if spec.grid.spacing != PAPER_SPACING:
         width = 1000 * MILLIMETRES_PER_UNIT * spec.grid.spacing
         yield (
             f"A vessel is one node wide, so grid.nodes = {spec.grid.nodes} makes it {width:.3g} µm "
@@ -77,11 +77,12 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
                 f"initial.{name}.values reach {field.highest:.3g}, but the paper's parameters are "
                 "for values of about 1. Divide them by their largest, or change the parameters."
             )
-    x, y = spec.growth_factor_peak()
-    if x < NEAR_THE_WALL and not spec.tumours:
+    (x, y), size = spec.growth_factor_peak(), spec.grid.size
+    if x < NEAR_THE_WALL * size and not spec.tumours:
         yield (
             f"The growth factor peaks inside the square, at ({x:.3g}, {y:.3g}), but only the wall "
-            "at x = 1 counts as the tumour, so tips may never arrive. Add a disc to 'tumours'."
+            f"at x = {size:g} counts as the tumour, so tips may never arrive. Add a disc to "
+            "'tumours'."
         )
     for index, tumour in enumerate(spec.tumours):
         if not tumour.covers(spec.grid.axis, spec.grid.axis).any():

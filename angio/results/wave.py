@@ -1,4 +1,4 @@
-"""The travelling lump at y = 0.5, fitted by ``height · sech²((x − position)/width)``."""
+"""The travelling lump on the middle line, fitted by ``height · sech²((x − position)/width)``."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from angio.results.view import View
 SECOND_LUMP = 0.2
 # Beyond this relative error, sech² does not describe the profile.
 WORST_ERROR = 0.35
-# Of the largest density anywhere: below it, the line y = 0.5 misses the tips.
+# Of the largest density anywhere: below it, the middle line misses the tips.
 NEGLIGIBLE = 0.02
 HALF_HEIGHT_WIDTHS = 2 * np.arccosh(np.sqrt(2))
 
@@ -75,7 +75,7 @@ def fit_lump(x: Array, profile: Array) -> Lump | str:
     if wide < 3:
         return "the lump is narrower than three nodes"
     start = x[top], 1, wide * x[1] / HALF_HEIGHT_WIDTHS
-    bounds = (0, 0, x[1] / 10), (1, 10, 10)
+    bounds = (0, 0, x[1] / 10), (x[-1], 10, 10)
 
     def residuals(guess: Array) -> Array:
         missed: Array = sech_squared(x, *guess) - shape
@@ -100,7 +100,7 @@ def wave_of(densities: list[Density]) -> Wave:
     fits = [
         fit_lump(first.x, line)
         if line.max() > max(NEGLIGIBLE * density.values.max(), 1e-9)
-        else "there are almost no tips on y = 0.5"
+        else f"there are almost no tips on y = {density.y[-1] / 2:g}"
         for density, line in zip(densities, lines, strict=True)
     ]
     lumps = {d.step: fit for d, fit in zip(densities, fits, strict=True) if isinstance(fit, Lump)}

@@ -197,7 +197,7 @@ def _weigh(cells: Array, areas: Array) -> tuple[float, float, float]:
 
 def initial_fields(spec: Setup) -> Fields:
     axis, initial = spec.grid.axis, spec.initial
-    c, f = initial.growth_factor.at(axis, axis), initial.fibronectin.at(axis, axis)
+    c, f = spec.initial_growth_factor(), initial.fibronectin.at(axis, axis, spec.square)
     n = initial.cells.at(axis, axis) if spec.coupling == "cells" else np.zeros_like(c)
     return Fields(n, c, f, all(map(is_symmetric, (n, c, f))))
 

@@ -29,7 +29,7 @@ class Stage(NamedTuple):
 
 
 def _unchanging(spec: Setup) -> Iterator[Stage]:
-    """Where tips act on the fields, each replica has its own, and the run keeps the first."""
+    """With no cells the run keeps the first fields. Tips that act on them have their own."""
     fields = initial_fields(spec)
     stacked: Array = np.array(fields[:3], np.float32)
     arrays = dict.fromkeys(map(names.fields, spec.snapshot_steps), stacked)

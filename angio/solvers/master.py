@@ -88,7 +88,7 @@ class MasterEquation:
             reach=int(not spec.prints_signed_weights),
             tumour_nodes=np.flatnonzero(lattice.flat(self._tumours)),
         )
-        rows_behind = int(BRANCHING_STARTS * (lattice.nodes - 1) + ON_EDGE) + 1
+        rows_behind = int(BRANCHING_STARTS * spec.grid.nodes_per_unit + ON_EDGE) + 1
         self._state = state = State(
             lattice,
             Stencil._make(lattice.flat() for _ in Stencil._fields),

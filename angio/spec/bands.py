@@ -24,6 +24,8 @@ Over = Literal["x", "growth_factor"]
 class Table(Section):
     """``values[i]`` holds for ``edges[i-1] < x <= edges[i]``. The last edge is 1.
 
+    x is the distance from the parent, and the last band runs on to the far wall.
+
     Over the growth factor, the edges are values of a node's initial C, and the last band is open.
     """
 
@@ -53,14 +55,15 @@ class Table(Section):
         """Whole, since each kind of table has other defaults."""
         return dict(self)
 
-    def band_of_node(self, nodes: int) -> Array:
+    def band_of_node(self, nodes: int, size: float = 1) -> Array:
         """The band of each lattice index in x. A node on an edge is in the lower band."""
         if self.over != "x":
             raise InputError("this table is over the growth factor; use RunSpec.on_lattice")
-        return np.searchsorted(np.array(self.edges) * (nodes - 1) + ON_EDGE, np.arange(nodes))
+        upper_edges = np.array(self.edges[:-1]) * (nodes - 1) / size
+        return np.searchsorted(upper_edges + ON_EDGE, np.arange(nodes))
 
-    def on_lattice(self, nodes: int) -> Array:
-        values: Array = np.array(self.values, dtype=float)[self.band_of_node(nodes)]
+    def on_lattice(self, nodes: int, size: float = 1) -> Array:
+        values: Array = np.array(self.values, dtype=float)[self.band_of_node(nodes, size)]
         return values
 
     def describe(self, band: int) -> str:

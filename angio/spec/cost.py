@@ -37,10 +37,10 @@ class Cost:
     @classmethod
     def of(cls, spec: RunSpec) -> "Cost":
         area, steps = spec.grid.nodes**2, spec.steps
-        periods, has_cells = period_count(spec), spec.coupling == "cells"
-        solved = ["fields"] * has_cells + spec.solvers
+        periods, is_steered = period_count(spec), spec.is_steered
+        solved = ["fields"] * (spec.coupling == "cells") + spec.solvers
         solve = area * steps * sum(SECONDS_PER_NODE_STEP.get(name, 0) for name in solved)
-        solve += periods * (area * SECONDS_PER_NODE_REFRESH * has_cells + SECONDS_PER_REFRESH)
+        solve += periods * (area * SECONDS_PER_NODE_REFRESH * is_steered + SECONDS_PER_REFRESH)
         snapshots = len(spec.snapshot_steps)
         # Each snapshot is held, and held again while it is compressed.
         memory = area * (WORKING_BYTES_PER_NODE + 2 * snapshots * (12 + 8 * len(spec.solvers)))
@@ -52,10 +52,10 @@ class Cost:
         tips = len(spec.tips) + (BRANCHED_TIPS_PER_NODE * spec.grid.nodes if branching else 0)
         events = steps * tips * min(1, leaving_rate(spec) * spec.grid.dt) * (1 + branching)
         samples = steps // spec.sample_every + snapshots + 2
-        weighed = events * (1 if has_cells else COUPLED_EVENT_COST[spec.walk])
+        weighed = events * (1 if is_steered else COUPLED_EVENT_COST[spec.walk])
         replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
         replica += area * SECONDS_TO_CLEAR_A_NODE
-        memory += 9 * area * periods * has_cells + 50 * steps + samples * WIDEST_HISTOGRAM_BYTES
+        memory += 9 * area * periods * is_steered + 50 * steps + samples * WIDEST_HISTOGRAM_BYTES
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory)

@@ -35,7 +35,7 @@ def _default_bands(run: RunSpec) -> Table:
     """Even bands that take in φ's own edges, unless φ has more of them."""
     top, own = 1.0, np.array(run.phi.edges[:-1])
     if run.phi.over != "x":
-        highest = run.initial.growth_factor.at(run.grid.axis, run.grid.axis).max()
+        highest = run.initial_growth_factor().max()
         top = float(f"{highest:.2g}") or 1.0
     width = BAND_WIDTH * top
     own = own[own < top] if len(own) < 1 / BAND_WIDTH else own[:0]

@@ -10,6 +10,7 @@ from angio.spec.run import RunSpec
 
 PAPER = RunSpec().model_dump(mode="json")
 WALKS = {"plank_sleeman": "Plank-Sleeman", "anderson_chaplain": "Anderson-Chaplain"}
+COUPLINGS = {"tips": "tip coupling", "none": "unchanging fields"}
 # They choose what is kept of a run, or name it, and leave the model as it is.
 NOT_THE_MODEL = ("name", "tags", "seed", "solvers", "snapshot_days", "sample_every", "networks")
 # What tells most about a run comes first.
@@ -26,6 +27,7 @@ SYMBOLS = {
     "parameters.branching": "factor on φ",
     "noise": "measurement error",
     "grid.dt": "time step Δt",
+    "grid.size": "side of the square",
     "grid.nodes": "nodes a side",
 }
 # Tried in order on the other keys. Positions count from 1 here.
@@ -88,7 +90,7 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
     elif key in ("replicas", "days"):
         yield f"{value:,.10g} {key.removesuffix('s' * (value == 1))}"
     elif key in ("walk", "coupling"):
-        yield WALKS.get(value, "tip coupling")
+        yield (WALKS | COUPLINGS)[value]
     else:
         # The label of a parameter ends in its symbol.
         label = label_of(key)

@@ -38,6 +38,7 @@ class RunSpec(Setup):
     def _check_as_a_whole(self) -> Self:
         self._check_tips()
         self._check_tumours()
+        self._check_cells()
         if "dt" not in self.grid.given():
             # The default grid is shared by all specifications.
             self.__dict__["grid"] = self.grid.model_copy()
@@ -51,11 +52,14 @@ class RunSpec(Setup):
     def _check_tips(self) -> None:
         holder: dict[int, float] = {}
         for index, y in enumerate(self.tips):
-            if not 0 < y < 1 or (node := self.nearest_node(y)) in (0, self.grid.nodes - 1):
+            if not 0 < y < self.grid.size or (node := self.nearest_node(y)) in (
+                0,
+                self.grid.nodes - 1,
+            ):
                 refuse(
                     ("tips", index),
                     f"y = {y:g} is on or beyond a wall; "
-                    f"keep tips between {self.grid.spacing:g} and {1 - self.grid.spacing:g}",
+                    f"keep tips between {self.grid.spacing:g} and {self.grid.axis[-2]:g}",
                 )
             if node in holder:
                 refuse(
@@ -66,11 +70,19 @@ class RunSpec(Setup):
             holder[node] = y
 
     def _check_tumours(self) -> None:
-        tips = np.array(self.tip_nodes) / (self.grid.nodes - 1)
+        tips = self.grid.axis[self.tip_nodes]
         for index, tumour in enumerate(self.tumours):
             for y in tips[tumour.covers(np.zeros(1), tips)[0]]:
                 detail = f"this disc covers the initial tip at y = {y:g}; move it or shrink it"
                 refuse(("tumours", index), detail)
+
+    def _check_cells(self) -> None:
+        # The default cells do not fit on a small square, which matters only if they act.
+        most = self.grid.size if self.coupling == "cells" else max(1, self.grid.size)
+        for index, y in enumerate(self.initial.cells.y):
+            if y > most:
+                detail = f"y = {y:g} is beyond the wall; keep cells at or below {self.grid.size:g}"
+                refuse(("initial", "cells", "y", index), detail)
 
     def _check_branching(self) -> None:
         if "ensemble" not in self.solvers:

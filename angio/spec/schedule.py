@@ -40,6 +40,8 @@ class Period(NamedTuple):
 def _relative_coupling(spec: Setup, p: Parameters) -> float:
     """The cells' effect on the drift times the speed at which they pass, over the paper's."""
     c, f = spec.initial.growth_factor.highest, spec.initial.fibronectin.highest
+    if spec.initial.growth_factor.slope is not None:
+        c *= max(1, spec.grid.size)
     sensed = max(1, c / (1 + p.saturation * c))
     fibronectin_change = max(p.fibronectin_production, p.fibronectin_uptake * f)
     effect: float = densest_cells(spec) * max(
@@ -52,8 +54,8 @@ def _relative_coupling(spec: Setup, p: Parameters) -> float:
 
 def held_steps(spec: Setup, parameters: Parameters) -> int:
     """An odd number. Taken from the middle, the error goes as the coupling times its square."""
-    if spec.coupling == "tips":
-        is_bounded = spec.walk == "anderson_chaplain"
+    if spec.coupling != "cells":
+        is_bounded = (spec.walk, spec.coupling) == ("anderson_chaplain", "tips")
         return min(MAX_HELD_STEPS, BOUNDED_STEPS) if is_bounded else MAX_HELD_STEPS
     held_time = MAX_HELD_TIME / math.sqrt(max(1, _relative_coupling(spec, parameters)))
     return max(0, min(MAX_HELD_STEPS, round(held_time / spec.grid.dt)) - 1) | 1

@@ -1,16 +1,17 @@
 """The nested parts of a run specification. Every default is the paper's value."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from angio.arrays import Array
 from angio.spec.bands import Growth, Mobility, Spread
-from angio.spec.base import WHOLE, Number, Rate, Section, spelled_freely
+from angio.spec.base import WHOLE, Number, Rate, Section, refuse, spelled_freely
 
 MIN_NODES = 11
 PAPER_NODES = 201
+PAPER_SPACING = 1 / (PAPER_NODES - 1)
 PAPER_DT = 0.001
 LAST_DAY = 1e6
 
@@ -18,7 +19,7 @@ WalkName = Literal["plank_sleeman", "anderson_chaplain"]
 SolverName = Literal["ensemble", "master", "continuum"]
 SparedName = Literal["parent", "branch_point", "own"]
 WallName = Literal["blocks", "absorbs"]
-CouplingName = Literal["cells", "tips"]
+CouplingName = Literal["cells", "tips", "none"]
 HalfStepName = Literal["fields", "tau"]
 SchemeName = Literal["auto", "centred", "positive"]
 WeightsName = Literal["printed", "walk"]
@@ -30,9 +31,14 @@ Day = Annotated[Number, Field(ge=0, le=LAST_DAY)]
 
 
 class Grid(Section):
-    """The lattice on the unit square (2 mm), and the time step in units of 137,931 s."""
+    """The lattice on a square, and the time step in units of 137,931 s."""
 
-    nodes: Annotated[int, Field(strict=True, ge=MIN_NODES, le=10_001), WHOLE] = PAPER_NODES
+    size: Annotated[Number, Field(ge=0.05, le=50)] = Field(
+        1.0, description="The square's side, in units of 2 mm. A multiple of 0.005."
+    )
+    nodes: Annotated[int, Field(strict=True, ge=MIN_NODES, le=10_001), WHOLE] = Field(
+        PAPER_NODES, description="Left out: 200 · size + 1, which makes a vessel 10 µm wide."
+    )
     dt: Annotated[Number, Field(ge=1e-12, le=1e6)] = Field(
         PAPER_DT, description="Left out: 0.001, or a shorter step where that would be unstable."
     )
@@ -40,13 +46,28 @@ class Grid(Section):
         "auto", description="For n: the paper's, one that keeps n ≥ 0, or each while it is needed."
     )
 
+    @model_validator(mode="after")
+    def _complete_nodes(self) -> Self:
+        spacings = self.size / PAPER_SPACING
+        if abs(spacings - round(spacings)) > 1e-6:
+            nearest = round(spacings) * PAPER_SPACING
+            refuse(("size",), f"{self.size:g} is not a multiple of 0.005 (10 µm); use {nearest:g}")
+        if "nodes" not in self.model_fields_set:
+            self._choose("nodes", round(spacings) + 1)
+        return self
+
+    @property
+    def nodes_per_unit(self) -> float:
+        """Rounded, so that squares of all sizes have their nodes in the very same places."""
+        return round((self.nodes - 1) / self.size, 10)
+
     @property
     def spacing(self) -> float:
-        return 1 / (self.nodes - 1)
+        return 1 / self.nodes_per_unit
 
     @property
     def axis(self) -> Array:
-        return np.arange(self.nodes) / (self.nodes - 1)
+        return np.arange(self.nodes) / self.nodes_per_unit
 
 
 class Parameters(Section):
@@ -87,9 +108,9 @@ class MasterSettings(Section):
     growth: Growth | None = None
     half_step: Annotated[HalfStepName, spelled_freely(get_args(HalfStepName))] = "fields"
 
-    def mobility_and_spread(self, nodes: int) -> tuple[Array, Array]:
+    def mobility_and_spread(self, nodes: int, size: float = 1) -> tuple[Array, Array]:
         """Both tables at each lattice index in x."""
         return (
-            (self.mobility or Mobility()).on_lattice(nodes),
-            (self.spread or Spread()).on_lattice(nodes),
+            (self.mobility or Mobility()).on_lattice(nodes, size),
+            (self.spread or Spread()).on_lattice(nodes, size),
         )

@@ -11,6 +11,7 @@ from pydantic import Field
 from angio.arrays import Array
 from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
 from angio.spec.base import UNIQUE, WHOLE, Name, Number, Section, Tags, spelled_freely
+from angio.spec.geometry import Square, Tumour
 from angio.spec.sections import (
     CouplingName,
     Day,
@@ -22,7 +23,7 @@ from angio.spec.sections import (
     Solver,
     Walk,
 )
-from angio.spec.tissue import Initial, Treatment, Tumour
+from angio.spec.tissue import Initial, Treatment
 
 TIME_UNITS_PER_DAY = 0.6264
 MILLIMETRES_PER_UNIT = 2.0
@@ -80,13 +81,13 @@ class Setup(Section):
     rules: Rules = Rules()
     master: MasterSettings = MasterSettings()
     coupling: Annotated[CouplingName, spelled_freely(get_args(CouplingName))] = Field(
-        "cells", description="What acts on C and f: the cell density n, or each replica's tips."
+        "cells", description="What acts on C and f: the cells n, each replica's tips, or nothing."
     )
     tumours: list[Tumour] = Field([], max_length=100)
     treatments: list[Treatment] = Field([], max_length=100)
 
     def nearest_node(self, y: float) -> int:
-        return round(y * (self.grid.nodes - 1))
+        return round(y * self.grid.nodes_per_unit)
 
     def step_of(self, day: float) -> int:
         return round(TIME_UNITS_PER_DAY * day / self.grid.dt)
@@ -138,17 +139,17 @@ class Setup(Section):
 
     def band_of_node(self, table: Table) -> Array:
         """``[x][y]``. A node on an edge is in the lower band."""
-        nodes, axis = self.grid.nodes, self.grid.axis
+        nodes, size = self.grid.nodes, self.grid.size
         if table.over == "x":
-            return np.broadcast_to(table.band_of_node(nodes)[:, np.newaxis], (nodes, nodes))
+            return np.broadcast_to(table.band_of_node(nodes, size)[:, np.newaxis], (nodes, nodes))
         upper_edges = np.array(table.edges[:-1]) * (1 + ON_EDGE)
-        return upper_edges.searchsorted(self.initial.growth_factor.at(axis, axis))
+        return upper_edges.searchsorted(self.initial_growth_factor())
 
     def on_lattice(self, table: Table) -> Array:
         """A table's value at each node, ``[x][y]``. It may be read-only."""
         if table.over == "x":
-            nodes = self.grid.nodes
-            return np.broadcast_to(table.on_lattice(nodes)[:, np.newaxis], (nodes, nodes))
+            nodes, size = self.grid.nodes, self.grid.size
+            return np.broadcast_to(table.on_lattice(nodes, size)[:, np.newaxis], (nodes, nodes))
         values: Array = np.array(table.values, float)[self.band_of_node(table)]
         return values
 
@@ -161,10 +162,13 @@ class Setup(Section):
             "spread": self.master.spread or Spread(),
         }
 
+    def initial_growth_factor(self) -> Array:
+        """``[x][y]``."""
+        return self.initial.growth_factor.at(self.grid.axis, self.grid.axis, self.square)
+
     def growth_factor_peak(self) -> tuple[float, float]:
-        """The node where C starts highest; of equals, the one nearest to x = 1."""
-        axis = self.grid.axis
-        c = self.initial.growth_factor.at(axis, axis)
+        """The node where C starts highest; of equals, the one nearest to the far wall."""
+        axis, c = self.grid.axis, self.initial_growth_factor()
         l = np.flatnonzero(c.max(axis=1) >= c.max() * (1 - ON_EDGE))[-1]
         return float(axis[l]), float(axis[c[l].argmax()])
 
@@ -174,6 +178,15 @@ class Setup(Section):
         for tumour in self.tumours:
             covered |= tumour.covers(self.grid.axis, self.grid.axis)
         return covered
+
+    @property
+    def square(self) -> Square:
+        return Square(self.grid.size)
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether all replicas read one table of move probabilities."""
+        return self.coupling != "tips"
 
     @property
     def days_per_step(self) -> float:

@@ -9,6 +9,7 @@ from cachetools import LRUCache, cached
 
 from angio.arrays import Array
 from angio.spec.base import refuse
+from angio.spec.geometry import Square
 from angio.spec.measured import MAX_SIDE
 from angio.spec.sections import PAPER_DT, Parameters
 from angio.spec.setup import Setup
@@ -32,15 +33,15 @@ DIMENSIONLESS = (
 )
 
 
-def _probes(initial: Initial, nodes: int) -> Array:
+def _probes(initial: Initial, nodes: int, size: float) -> Array:
     # Measured values can have an edge between any two nodes.
     is_measured = initial.growth_factor.measured or initial.fibronectin.measured
-    points = min(nodes - 1, MAX_SIDE) if is_measured else PROBE_POINTS
-    return np.linspace(0, 1 - 1 / (nodes - 1), points)
+    points = nodes - 1 if is_measured else math.ceil(PROBE_POINTS * max(1, size))
+    return np.linspace(0, size - size / (nodes - 1), min(points, MAX_SIDE))
 
 
-def _tissue_key(initial: Initial, nodes: int) -> tuple[Any, ...]:
-    return initial.growth_factor.key, initial.fibronectin.key, nodes
+def _tissue_key(initial: Initial, nodes: int, size: float) -> tuple[Any, ...]:
+    return initial.growth_factor.key, initial.fibronectin.key, nodes, size
 
 
 def _bytes_of(arrays: tuple[Array, ...]) -> int:
@@ -49,18 +50,19 @@ def _bytes_of(arrays: tuple[Array, ...]) -> int:
 
 @cached(
     LRUCache(KEPT_SLOPE_BYTES, getsizeof=_bytes_of),
-    key=lambda initial, nodes, first: (*_tissue_key(initial, nodes), first),
+    key=lambda first, *tissue: (first, *_tissue_key(*tissue)),
     lock=threading.Lock(),
 )
-def _slopes(initial: Initial, nodes: int, first: int) -> tuple[Array, ...]:
+def _slopes(first: int, initial: Initial, nodes: int, size: float) -> tuple[Array, ...]:
     """In a strip from the `first` probe in x: C, and the slopes of C and f in x and y."""
-    spacing, y = 1 / (nodes - 1), _probes(initial, nodes)
+    spacing, y, square = size / (nodes - 1), _probes(initial, nodes, size), Square(size)
     x = y[first : first + STRIP]
     c_slopes, f_slopes = (
-        (np.array([field.at(x + spacing, y), field.at(x, y + spacing)]) - field.at(x, y))
+        np.array([field.at(x + spacing, y, square), field.at(x, y + spacing, square)])
+        - field.at(x, y, square)
         for field in (initial.growth_factor, initial.fibronectin)
     )
-    return initial.growth_factor.at(x, y), c_slopes / spacing, f_slopes / spacing
+    return initial.growth_factor.at(x, y, square), c_slopes / spacing, f_slopes / spacing
 
 
 # Asked for by every check and schedule, and again for each run of a sweep.
@@ -69,10 +71,10 @@ def _slopes(initial: Initial, nodes: int, first: int) -> tuple[Array, ...]:
     key=lambda p, *tissue: (p.chemotaxis, p.saturation, p.haptotaxis, *_tissue_key(*tissue)),
     lock=threading.Lock(),
 )
-def _drift(p: Parameters, initial: Initial, nodes: int) -> float:
+def _drift(p: Parameters, initial: Initial, nodes: int, size: float) -> float:
     fastest = 0.0
-    for first in range(0, len(_probes(initial, nodes)), STRIP):
-        c, c_slopes, f_slopes = _slopes(initial, nodes, first)
+    for first in range(0, len(_probes(initial, nodes, size)), STRIP):
+        c, c_slopes, f_slopes = _slopes(first, initial, nodes, size)
         along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
         fastest = max(fastest, (along * along + across * across).max())
     return math.sqrt(fastest)
@@ -82,7 +84,7 @@ def fastest_drift(spec: Setup, parameters: Parameters | None = None) -> float:
     """The largest speed ``|χ(C)∇C + ρ∇f|`` at step 0; by default, under any of the treatments."""
     if parameters is None:
         return max(fastest_drift(spec, stretch.parameters) for stretch in spec.stretches())
-    return _drift(parameters, spec.initial, spec.grid.nodes)
+    return _drift(parameters, spec.initial, spec.grid.nodes, spec.grid.size)
 
 
 def densest_cells(spec: Setup) -> float:
@@ -113,7 +115,7 @@ def _equation_rate(spec: Setup) -> float:
 def _rates(spec: Setup, drift: float) -> dict[str, float]:
     """Each condition for stability, with the rate whose product with Δt must not pass 1."""
     p, h, master = spec.parameters, spec.grid.spacing, spec.master
-    consumers = densest_cells(spec) if spec.coupling == "cells" else 1
+    consumers = densest_cells(spec) if spec.coupling == "cells" else spec.coupling == "tips"
     rates = {
         "diffusion needs 4DΔt/h² ≤ 1": 4 * p.diffusion / h**2,
         "uptake must not take more than there is in one step": (

@@ -1,4 +1,4 @@
-"""The tissue: its initial fields, its tumours, and the treatments that it is given."""
+"""The tissue: its initial fields, and the treatments that it is given."""
 
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from angio.arrays import Array
-from angio.spec.bands import ON_EDGE
 from angio.spec.base import Coordinate, Number, Rate, Scale, Section, refuse
+from angio.spec.geometry import PAPER_SQUARE, Square
 from angio.spec.measured import Measured
 from angio.spec.sections import Day
 
@@ -54,13 +54,14 @@ class _Field(Section):
     def __hash__(self) -> int:
         return hash(self.key)
 
-    def _formula(self, x: Array, y: Array) -> Array:
+    def _formula(self, x: Array, y: Array, square: Square) -> Array:
         raise NotImplementedError
 
-    def at(self, x: Array, y: Array) -> Array:
+    def at(self, x: Array, y: Array, square: Square = PAPER_SQUARE) -> Array:
         """The field ``[x][y]`` on these coordinates."""
         if (measured := self.measured) is None:
-            return self._formula(x, y)
+            return self._formula(x, y, square)
+        x, y = x / square.size, y / square.size
         return np.ascontiguousarray(_interpolated(_interpolated(measured.array, x).T, y).T)
 
 
@@ -69,18 +70,26 @@ class GrowthFactor(_Field):
 
     center: tuple[Coordinate, Coordinate] = (1.1, 0.5)
     scale: tuple[Scale, Scale | None] = (0.45, 0.8)
+    slope: Rate | None = Field(
+        None, description="C = slope · the distance from the parent, in place of the Gaussian."
+    )
 
     @property
     def highest(self) -> float:
-        return measured.highest if (measured := self.measured) else 1.0
+        """On the paper's square."""
+        if measured := self.measured:
+            return measured.highest
+        return 1.0 if self.slope is None else self.slope
 
-    def _formula(self, x: Array, y: Array) -> Array:
+    def _formula(self, x: Array, y: Array, square: Square) -> Array:
+        if self.slope is not None:
+            return self.slope * square.distance(x, y)
         across = (y - self.center[1]) ** 2 / (self.scale[1] or np.inf)
         return np.outer(np.exp(-((x - self.center[0]) ** 2) / self.scale[0]), np.exp(-across))
 
 
 class Fibronectin(_Field):
-    """``f = amplitude · exp(-x²/scale)``."""
+    """``f = amplitude · exp(-d²/scale)``, at a distance d from the parent."""
 
     amplitude: Rate = 0.75
     scale: Scale = 0.45
@@ -89,18 +98,16 @@ class Fibronectin(_Field):
     def highest(self) -> float:
         return measured.highest if (measured := self.measured) else self.amplitude
 
-    def _formula(self, x: Array, y: Array) -> Array:
-        return np.outer(self.amplitude * np.exp(-(x**2) / self.scale), np.ones_like(y))
+    def _formula(self, x: Array, y: Array, square: Square) -> Array:
+        # Beside a wall, one column stands for all.
+        distance = square.distance(x, y if square.parent else y[:1])
+        return self.amplitude * np.exp(-(distance**2) / self.scale) * np.ones_like(y)
 
 
 class Cells(Section):
     """``n = Σ exp(-(x² + (y - y_j)²)/scale)``."""
 
-    y: Annotated[list[Annotated[Number, Field(ge=0, le=1)]], Field(max_length=1000)] = [
-        0.2,
-        0.5,
-        0.8,
-    ]
+    y: Annotated[list[Annotated[Number, Field(ge=0)]], Field(max_length=1000)] = [0.2, 0.5, 0.8]
     scale: Scale = 0.0025
 
     def at(self, x: Array, y: Array) -> Array:
@@ -114,19 +121,6 @@ class Initial(Section):
     growth_factor: GrowthFactor = GrowthFactor()
     fibronectin: Fibronectin = Fibronectin()
     cells: Cells = Cells()
-
-
-class Tumour(Section):
-    """A disc that stops the tips that reach it."""
-
-    center: tuple[Coordinate, Coordinate]
-    radius: Annotated[Number, Field(gt=0, le=1e3)]
-
-    def covers(self, x: Array, y: Array) -> Array:
-        """``[x][y]``. A node on the rim is inside."""
-        distance = np.hypot.outer(x - self.center[0], y - self.center[1])
-        inside: Array = distance <= self.radius + ON_EDGE
-        return inside
 
 
 class Treatment(Section):

@@ -85,6 +85,16 @@ CASES = {
     | {"walk": "anderson_chaplain", "master": {"mobility": OVER_C, "growth": GROWTH}},
     "hungry tips": TISSUE | HUNGRY,
     "hungry tips, which dig negative weights": TISSUE | HUNGRY | {"walk": "anderson_chaplain"},
+    "a larger square": TISSUE
+    | {"grid": {"size": 1.3, "nodes": 53, "dt": 0.01}, "tips": [0.3, 1.2]},
+    "a smaller square, with a slope that nothing changes": {
+        "walk": "anderson_chaplain",
+        "coupling": "none",
+        "grid": {"size": 0.5, "nodes": 21, "dt": 0.01},
+        "initial": {"growth_factor": {"slope": 0.8}},
+    },
+    "a larger square, with hungry tips on a slope": HUNGRY
+    | {"grid": {"size": 1.5, "nodes": 41, "dt": 0.01}, "initial": {"growth_factor": {"slope": 1}}},
     "symmetric, round a tumour": {
         "tips": [0.4, 0.6],
         "initial": {},

@@ -73,7 +73,7 @@ CHANGES = {
     "snapshot_days": [1], "sample_every": 3, "networks": 1, "tips": [0.4],
     "phi.edges": [0.2, 0.4, 0.6, 0.8, 1], "phi.values": [1] * 5,
     "gamma.edges": [0.2, 0.4, 0.6, 0.8, 1], "gamma.values": [0.1] * 5,
-    "grid.nodes": 42, "grid.dt": 0.005, "grid.scheme": "positive",
+    "grid.size": 1.2, "initial.growth_factor.slope": 1, "grid.nodes": 42, "grid.dt": 0.005, "grid.scheme": "positive",
     "smoothing.x": 0.1, "smoothing.y": 0.1,
     "initial.growth_factor.center": [1, 0.4], "initial.growth_factor.scale": [0.45, None],
     "initial.fibronectin.amplitude": 0.5, "initial.fibronectin.scale": 0.4,

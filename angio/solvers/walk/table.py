@@ -15,10 +15,10 @@ from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.steering import STAY, Steering, round_up
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
 from angio.solvers.walk.uptake import Uptake
+from angio.spec.geometry import Tumour
 from angio.spec.schedule import periods
 from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import CERTAIN_BRANCHING, Setup
-from angio.spec.tissue import Tumour
 
 RECIPROCAL_BITS = 44
 RUNGS_PER_OCTAVE = 4
@@ -96,7 +96,7 @@ def _weights_inside(grid: Grid, smoothing: Smoothing) -> Array:
 
 @lru_cache(maxsize=1)
 def _barriers(grid: Grid, tumours: tuple[Tumour, ...]) -> Array:
-    """The walls and the discs. With no disc, the tumour is the wall at x = 1."""
+    """The walls and the discs. With no disc, the tumour is the far wall."""
     marks = np.full((grid.nodes,) * 2, IS_WALL, np.uint8)
     marks[1:-1, 1:-1] = 0
     for covered in [disc.covers(grid.axis, grid.axis) for disc in tumours] or [np.array(-1)]:

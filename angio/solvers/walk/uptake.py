@@ -14,6 +14,7 @@ from angio.arrays import Array
 from angio.solvers.cells import Around, Transport, paper_weights
 from angio.solvers.jit import inline, unsigned
 from angio.solvers.walk.tissue import HOLDS_TIP, Tissue, has
+from angio.spec.geometry import Square
 from angio.spec.schedule import MAX_HELD_STEPS
 from angio.spec.sections import Grid
 from angio.spec.setup import Setup
@@ -27,8 +28,8 @@ EFFECT = np.dtype([("C", "f8"), ("f", "f8"), ("added", "f8")], align=True)
 @lru_cache(maxsize=1)
 def _initial(grid: Grid, growth_factor: GrowthFactor, fibronectin: Fibronectin) -> Array:
     initial = np.empty(grid.nodes**2, INITIAL)
-    initial["C"] = growth_factor.at(grid.axis, grid.axis).ravel()
-    initial["f"] = fibronectin.at(grid.axis, grid.axis).ravel()
+    initial["C"] = growth_factor.at(grid.axis, grid.axis, Square(grid.size)).ravel()
+    initial["f"] = fibronectin.at(grid.axis, grid.axis, Square(grid.size)).ravel()
     return initial
 
 

@@ -73,7 +73,7 @@ class _Experiment:
         self, group: Group, shares: Array, days: list[float], progress: Progress
     ) -> _Ensemble:
         run = group.run_at(self._plan.values_at(shares), days)
-        if run.coupling != "cells":
+        if not run.is_steered:
             return _Ensemble(run, None, progress)
         # The group's draw before may have had the same fields.
         kind, key = f"draws of {group.name}", run.fields_key()

@@ -46,8 +46,9 @@ class Misfit:
         self.samples, most_tips = len(self._days), self._counts.max()
         self._tips_off = most_tips * (COUNT_ERROR if with_densities else COUNT_ERROR_ALONE)
         self._power = POWER if with_densities else POWER_ALONE
+        size = spec.grid.size
         self._points = [
-            np.linspace(0, 1, min(spec.grid.nodes, int(POINTS_PER_SIGMA / sigma) + 2))
+            np.linspace(0, size, min(spec.grid.nodes, int(POINTS_PER_SIGMA * size / sigma) + 2))
             for _, sigma in spec.smoothing
         ]
         self._kernels: dict[int, list[Array]] = {}

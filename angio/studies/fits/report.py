@@ -26,7 +26,7 @@ class Curves(BaseModel):
 
 
 class Profile(BaseModel):
-    """Smoothed densities on a line through the ensemble's peak, at even points from 0 to 1."""
+    """Smoothed densities on a line through the ensemble's peak, evenly from wall to wall."""
 
     day: float
     along: Literal["x", "y"]
