@@ -8,7 +8,8 @@ from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
-from angio.solvers.history import ahead, stages, with_moves
+from angio.solvers.fields import initial_fields
+from angio.solvers.history import ahead, stages, unchanging_arrays, with_moves
 from angio.solvers.master import MasterEquation
 from angio.solvers.sharing import Shared
 from angio.solvers.walk.ensemble import run_replicas, trace_networks
@@ -33,6 +34,9 @@ def solve(
 ) -> Solution:
     """At most one pass over the fields, which feeds every solver."""
     shared = shared or Shared()
+    if spec.is_persistent:
+        kept = shared.recall("arrays") or unchanging_arrays(spec, initial_fields(spec))
+        return Solution(dict(shared.keep("arrays", None, kept)), table_of(spec, None))
     master = MasterEquation(spec) if "master" in spec.solvers else None
     continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
     walk_key = spec.walk, spec.rules.primary_vessel

@@ -250,14 +250,14 @@ def on_nodes(table, x, C, default=0.0):
 
 
 def treated(spec, step):
-    """The factors on χ, ρ and φ in a step."""
-    factors = np.array([1, 1, spec.parameters.branching])
+    """The factors on χ, ρ, φ, the speed and the sprouting in a step."""
+    factors = np.array([1, 1, spec.parameters.branching, 1, 1])
     for given in spec.treatments:
         until = (
             np.inf if given.until_day is None else round(0.6264 * given.until_day / spec.grid.dt)
         )
         if round(0.6264 * given.from_day / spec.grid.dt) <= step < until:
-            factors = factors * (given.chemotaxis, given.haptotaxis, given.branching)
+            factors = factors * list(dict(given).values())[2:]
     return factors
 
 
@@ -283,7 +283,8 @@ def master_coefficients(spec, k, weights, mobility, spread):
     return inflow, stay
 
 
-def initial_fields(spec, x, y):
+def initial_fields(spec, x, y, d):
+    """`d` is the distance from the parent."""
     source, fibronectin, cells = (
         spec.initial.growth_factor,
         spec.initial.fibronectin,
@@ -292,8 +293,8 @@ def initial_fields(spec, x, y):
     n = sum((np.exp(-(x**2 + (y - at) ** 2) / cells.scale) for at in cells.y), np.zeros_like(x))
     across = 0 if source.scale[1] is None else (y - source.center[1]) ** 2 / source.scale[1]
     C = np.exp(-((x - source.center[0]) ** 2) / source.scale[0] - across)
-    C = C if source.slope is None else source.slope * x
-    f = fibronectin.amplitude * np.exp(-(x**2) / fibronectin.scale)
+    C = C if source.slope is None else source.slope * d
+    f = fibronectin.amplitude * np.exp(-(d**2) / fibronectin.scale)
     C, f = (
         formula
         if given.values is None
@@ -307,6 +308,13 @@ def bilinear(values, x, y):
     return RegularGridInterpolator([np.linspace(0, 1, size) for size in values.shape], values)(
         (x, y)
     )
+
+
+def in_the_tumours(spec, x, y):
+    discs = np.zeros_like(x, bool)
+    for disc in spec.tumours:
+        discs |= np.round(np.hypot(x - disc.center[0], y - disc.center[1]), 12) <= disc.radius
+    return discs
 
 
 def beyond_walls(field):
@@ -378,13 +386,11 @@ def run(spec, refresh=10, seed=0, positive_from=np.inf):
     untreated = Constants(*list(dict(p).values())[:7], size / (nodes - 1), dt)
     x, y = np.meshgrid(*[np.linspace(0, size, nodes)] * 2, indexing="ij")
     tips = [round(at * (nodes - 1) / size) for at in spec.tips]
-    n, C, f = initial_fields(spec, x, y)
+    n, C, f = initial_fields(spec, x, y, x)
     phi, gamma = on_nodes(spec.phi, x, C), on_nodes(spec.gamma, x, C)
     growth = on_nodes(spec.master.growth or spec.phi, x, C)
     mobility, spread = on_nodes(spec.master.mobility, x, C, 1), on_nodes(spec.master.spread, x, C)
-    discs = np.zeros_like(x, bool)
-    for disc in spec.tumours:
-        discs |= np.round(np.hypot(x - disc.center[0], y - disc.center[1]), 12) <= disc.radius
+    discs = in_the_tumours(spec, x, y)
     rules = Rules(
         spared=["parent", "branch_point", "own"].index(spec.rules.spared),
         absorbs=spec.rules.primary_vessel == "absorbs",
@@ -413,7 +419,7 @@ def run(spec, refresh=10, seed=0, positive_from=np.inf):
         if step == spec.steps:
             break
         if step % refresh == 0:
-            chi, rho, branching = treated(spec, step)
+            chi, rho, branching, _, _ = treated(spec, step)
             k = untreated._replace(chi=chi * p.chemotaxis, rho=rho * p.haptotaxis)
             weights = walk(k, beyond_walls(C), beyond_walls(f))
             negative = np.logical_or.reduce([weights[:, :, move] < 0 for move in range(5)])

@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from angio.arrays import Array
-from angio.results.network import Fate, Network
+from angio.results.names import Fate
+from angio.results.network import Network
 from angio.results.snapshots import Snapshot, VesselDensity
 
 TYPES = {"<f4": "Float32", "<f8": "Float64", "<i4": "Int32"}
@@ -65,11 +66,11 @@ def network_vtp(network: Network) -> bytes:
     repeats = [2 if len(vessel.path) == 1 else 1 for vessel in vessels]
     paths = [v.path.repeat(count, axis=0) for v, count in zip(vessels, repeats, strict=True)]
     steps = [v.path_steps.repeat(count) for v, count in zip(vessels, repeats, strict=True)]
-    points = np.pad(np.concatenate(paths), ((0, 0), (0, 1)))
+    points = np.pad(np.concatenate([np.zeros((0, 2)), *paths]), ((0, 0), (0, 1)))
     root, data = _document("PolyData", network)
     piece = SubElement(data, "Piece", NumberOfPoints=str(len(points)))
     piece.set("NumberOfLines", str(len(vessels)))
-    days = network.source.spec.days_of(np.concatenate(steps))
+    days = network.source.spec.days_of(np.concatenate([np.zeros(0, int), *steps]))
     _add_array(SubElement(piece, "PointData", Scalars="day"), "day", days, "<f8")
     cells = SubElement(piece, "CellData")
     for name, values in {

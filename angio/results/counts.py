@@ -7,7 +7,7 @@ import numpy as np
 
 from angio.arrays import Array, Integers, Numbers
 from angio.results import names, tally
-from angio.results.network import Fate
+from angio.results.names import Fate
 from angio.results.source import Source
 from angio.results.view import View
 

@@ -1,5 +1,19 @@
 """The names of a result's arrays. They are part of the stored format: see docs/results.md."""
 
+from enum import IntEnum
+
+
+class Fate(IntEnum):
+    """The rows of `STOPS`, and how a vessel's end is stored."""
+
+    ACTIVE = 0
+    TIP_TO_TIP = 1
+    TIP_TO_VESSEL = 2
+    TUMOUR = 3
+    WALL = 4
+    PRIMARY_VESSEL = 5
+
+
 CELL_RANGE = "fields/cell_range"
 POSITIVE_FROM = "fields/positive_from"
 

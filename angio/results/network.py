@@ -1,28 +1,19 @@
 """One replica's vessels, as paths and as a graph."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
 
 from angio.arrays import Integers, Matrix
 from angio.results import names
+from angio.results.names import Fate
 from angio.results.source import Source
 from angio.results.view import View
 
 # As stored. Node (l, m) is ``l * nodes + m``; a parent of -1 and an end of 0 mean none.
 VESSEL_RECORD = np.dtype([(name, "<i4") for name in ("parent", "origin", "born", "ended", "fate")])
 TRAIL = np.dtype([(name, "<i4") for name in ("vessel", "node", "step")], align=True)
-
-
-class Fate(IntEnum):
-    ACTIVE = 0
-    TIP_TO_TIP = 1
-    TIP_TO_VESSEL = 2
-    TUMOUR = 3
-    WALL = 4
-    PRIMARY_VESSEL = 5
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from angio.arrays import Array, Integers, Numbers, NumbersWithGaps
-from angio.results import names
+from angio.results import names, tally
 from angio.results.source import Source
 from angio.results.view import View
-from angio.spec.sections import Grid
+from angio.spec.setup import Setup
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,12 +29,13 @@ class Replicas(View):
         return {name: getattr(self, name) for name in self.attributes()}
 
 
-def measures_of(grid: Grid, listed: Array) -> dict[str, Array]:
+def measures_of(spec: Setup, listed: Array) -> dict[str, Array]:
     """Each measure in its unit, from the kernel's `tally.LISTED_MEASURES` along the last axis."""
     tips, front, edges, branch_points, covered = np.moveaxis(listed, -1, 0).astype(np.int64, "C")
+    grid, parts = spec.grid, tally.PARTS_OF_A_SPACING if spec.parent else 1
     return {
         "tips": tips,
-        "front": front / grid.nodes_per_unit,
+        "front": front / (parts * grid.nodes_per_unit),
         "vessel_length": edges / grid.nodes_per_unit,
         "branch_points": branch_points,
         "area_covered": covered / grid.nodes**2,
@@ -52,7 +53,7 @@ def replicas_of(source: Source) -> Replicas:
     return Replicas(
         replica=replica,
         day=spec.days_of(step),
-        **measures_of(spec.grid, listed[replica, snapshot]),
+        **measures_of(spec, listed[replica, snapshot]),
         arrival_day=np.where((arrival > 0) & (arrival <= step), spec.days_of(arrival), np.nan),
         _source=source,
     )

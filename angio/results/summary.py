@@ -41,8 +41,12 @@ class Arrival(Estimate):
 class NetworkStatistics(BaseModel):
     """Per replica, at the end of the run."""
 
-    vessel_length: Estimate = Field(description="Links travelled, once each, in units of 2 mm.")
-    branch_points: Estimate = Field(description="Nodes from which at least one sprout was born.")
+    vessel_length: Estimate = Field(
+        description="Links travelled, once each, or the persistent walk's strides, in 2 mm."
+    )
+    branch_points: Estimate = Field(
+        description="Nodes from which a sprout was born, or the persistent walk's branchings."
+    )
     births: Estimate
     tip_to_tip_fusions: Estimate
     tip_to_vessel_fusions: Estimate
@@ -147,7 +151,7 @@ def summarise(source: Source) -> Summary:
         }
         negative, steps = int(arrays[names.NEGATIVE_TIP_STEPS]), int(arrays[names.TIP_STEPS])
         summary.negative_weights = NegativeWeights(
-            tip_steps=negative, share=min(1, negative / steps)
+            tip_steps=negative, share=min(1, negative / max(steps, 1))
         )
     if names.POSITIVE_FROM in arrays:
         summary.positive_from_day = source.spec.day_of(int(arrays[names.POSITIVE_FROM]))

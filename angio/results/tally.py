@@ -29,7 +29,9 @@ NETWORK_MEASURES = (
 _COUNTED = ("moves", "tip_steps", "negative_tip_steps", "front", "first_arrival")
 MEASURES = np.dtype([(name, "i8") for name in (*NETWORK_MEASURES, *_COUNTED)], align=True)
 # The first replicas are kept one by one too, with these numbers at each snapshot. The front is a
-# lattice index in x. The order is part of the stored format.
+# lattice index in x, or from a disc a number of these parts. The persistent walk's edges are its
+# strides. The order is part of the stored format.
+PARTS_OF_A_SPACING = 10_000
 LISTED_REPLICAS = 10_000
 LISTED_MEASURES = ("tips", "front", "edges", "branch_points", "covered_nodes")
 

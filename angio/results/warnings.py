@@ -3,16 +3,19 @@
 The summary, every file and every picture of a run carry this one list.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
 from angio.spec.sections import PAPER_SPACING, Parameters, Smoothing
-from angio.spec.setup import MILLIMETRES_PER_UNIT, Setup
+from angio.spec.setup import MICROMETRES_PER_UNIT, Setup
 from angio.spec.stability import DIMENSIONLESS, UNLIKELY_FACTOR, densest_cells, unlikely_parameters
+from angio.spec.walks import ignored_settings
 
 Arrays = Mapping[str, Array]
 
@@ -26,11 +29,13 @@ FEW_REPLICAS = 30
 # Noise alone can put the peak of a measured field beyond this share of the square.
 NEAR_THE_WALL = 0.95
 UNSCALED = 10
+# Of the vessels, and of the replicas.
+NOTABLE_SHARE = 0.01
 
 
 def _of_the_lattice(spec: Setup) -> Iterator[str]:
     if spec.grid.spacing != PAPER_SPACING:
-        width = 1000 * MILLIMETRES_PER_UNIT * spec.grid.spacing
+        width = MICROMETRES_PER_UNIT * spec.grid.spacing
         yield (
             f"A vessel is one node wide, so grid.nodes = {spec.grid.nodes} makes it {width:.3g} µm "
             "and not the paper's 10 µm. That is another model, not a more or less exact one."
@@ -54,7 +59,7 @@ def _of_the_tables(spec: Setup) -> Iterator[str]:
         extensions = {name: getattr(spec.master, name) for name in ("growth", "mobility", "spread")}
         tables |= {"gamma": spec.gamma} | {f"master.{k}": v for k, v in extensions.items() if v}
     for name, table in tables.items():
-        bands = spec.band_of_node(table)[1:-1, 1 : 2 if table.over == "x" else -1]
+        bands = spec.band_of_node(table)[1:-1, 1 : 2 if spec.is_by_column(table) else -1]
         held = np.bincount(bands.ravel(), minlength=len(table.edges))
         if len(empty := np.flatnonzero(held == 0)):
             others = f", and nor do {len(empty) - 1} more" if len(empty) > 1 else ""
@@ -78,7 +83,7 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
                 "for values of about 1. Divide them by their largest, or change the parameters."
             )
     (x, y), size = spec.growth_factor_peak(), spec.grid.size
-    if x < NEAR_THE_WALL * size and not spec.tumours:
+    if x < NEAR_THE_WALL * size and not (spec.tumours or spec.parent):
         yield (
             f"The growth factor peaks inside the square, at ({x:.3g}, {y:.3g}), but only the wall "
             f"at x = {size:g} counts as the tumour, so tips may never arrive. Add a disc to "
@@ -90,6 +95,20 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
     for index, treatment in enumerate(spec.treatments):
         if not (steps := spec.steps_of(treatment)) or steps.start >= spec.steps:
             yield f"treatments.{index} covers no step of the run, so it has no effect."
+
+
+def _of_the_walk(spec: Setup) -> Iterator[str]:
+    for keys, why in ignored_settings(spec):
+        if keys:
+            yield f"{', '.join(keys)} {'have' if keys[1:] else 'has'} no effect {why}."
+    if spec.is_persistent and (sigma := spec.persistent.sigma_of_pace):
+        strides = spec.strides_per_step * max(stretch.speed for stretch in spec.stretches())
+        slow_enough = NormalDist(-(sigma**2) / 2, sigma).cdf(-math.log(strides or 1e-300))
+        if (share := 1 - slow_enough) > NOTABLE_SHARE:
+            yield (
+                f"{share:.0%} of the vessels have a pace of over one stride a step, and are held "
+                "to that, so they grow too slowly. Lower grid.dt."
+            )
 
 
 def _of_the_fields(spec: Setup, arrays: Arrays) -> Iterator[str]:
@@ -115,6 +134,14 @@ def _of_the_ensemble(spec: Setup, arrays: Arrays) -> Iterator[str]:
         yield (
             f"A negative Anderson-Chaplain weight was met in {100 * share:.3g}% of tip-steps, "
             "which speeds the tips along the drift."
+        )
+    if (
+        spec.parent
+        and (stopped := arrays[names.STOPS][names.Fate.WALL].sum() / spec.replicas) > NOTABLE_SHARE
+    ):
+        yield (
+            f"Vessels reach the square's walls, which stop {stopped:.3g} tips in a replica. "
+            "If the tissue goes on there, raise grid.size and move the parent to the middle."
         )
     arrived = int(arrays[names.ARRIVALS].sum())
     if spec.replicas < FEW_REPLICAS:
@@ -156,5 +183,5 @@ def warnings_of(spec: Setup, arrays: Arrays) -> Iterator[str]:
         (names.ARRIVALS, _of_the_ensemble),
     ):
         yield from find(spec, arrays) if needed in arrays else ()
-    for find_in_settings in (_of_the_tissue, _of_the_tables, _of_the_lattice):
+    for find_in_settings in (_of_the_walk, _of_the_tissue, _of_the_tables, _of_the_lattice):
         yield from find_in_settings(spec)

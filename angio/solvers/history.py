@@ -28,12 +28,15 @@ class Stage(NamedTuple):
     arrays: dict[str, Array]
 
 
-def _unchanging(spec: Setup) -> Iterator[Stage]:
+def unchanging_arrays(spec: Setup, fields: Fields) -> dict[str, Array]:
     """With no cells the run keeps the first fields. Tips that act on them have their own."""
-    fields = initial_fields(spec)
     stacked: Array = np.array(fields[:3], np.float32)
     arrays = dict.fromkeys(map(names.fields, spec.snapshot_steps), stacked)
-    arrays[names.CELL_RANGE] = np.zeros(2)
+    return arrays | {names.CELL_RANGE: np.zeros(2)}
+
+
+def _unchanging(spec: Setup) -> Iterator[Stage]:
+    arrays = unchanging_arrays(spec, fields := initial_fields(spec))
     return (Stage(period, fields, arrays) for period in periods(spec))
 
 

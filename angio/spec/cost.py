@@ -3,6 +3,7 @@
 They depend on the specification alone. A second is one of a 2 GHz server core.
 """
 
+import math
 from dataclasses import dataclass
 
 from angio.spec.fit import MAX_FRESH_REPLICAS
@@ -16,15 +17,29 @@ SECONDS_PER_NODE_REFRESH = 15e-9
 SECONDS_PER_REFRESH = 2e-4
 SECONDS_PER_EVENT = 27e-9
 COUPLED_EVENT_COST = {"plank_sleeman": 2.5, "anderson_chaplain": 4}
+STRIDE_COST = 2
+# Tips stop on each other, so that so few of those that could be born add a stride's length.
+FRUITFUL_BRANCHES = 0.5
 SECONDS_TO_CLEAR_A_NODE = 0.5e-9
 # Averaged over the paper's run, which has 201 nodes a side.
 BRANCHED_TIPS_PER_NODE = 0.06
 WORKING_BYTES_PER_NODE = 400
 WIDEST_HISTOGRAM_BYTES = 8 * 1024
+HISTOGRAM_BYTES_PER_TIP = 24
 VESSEL_BYTES_PER_NODE = 16
 BYTES_PER_LISTED_SNAPSHOT = 600_000
 TRAIL_BYTES_PER_EVENT = 16
 FIT_ROUNDS = 12
+
+
+def _strides(spec: RunSpec, branching: float) -> float:
+    """Of one replica of the persistent walk: its trees grow until they fill what they can reach."""
+    path = spec.strides_per_step * spec.treated_steps("speed")
+    roots, nodes = len(spec.tips) + spec.expected_sprouts, spec.grid.nodes
+    doublings = min(FRUITFUL_BRANCHES * branching * path, 50)
+    trees = roots * path * (math.expm1(doublings) / doublings if doublings else 1)
+    front = spec.square.parent_length / spec.grid.spacing + (math.pi * path if spec.parent else 0)
+    return min(trees, min(front * path, nodes**2) + path) + 2 * roots
 
 
 @dataclass(frozen=True)
@@ -50,12 +65,17 @@ class Cost:
         factor = max(stretch.parameters.branching for stretch in spec.stretches())
         branching = factor * max(spec.phi.values) / CERTAIN_BRANCHING
         tips = len(spec.tips) + (BRANCHED_TIPS_PER_NODE * spec.grid.nodes if branching else 0)
-        events = steps * tips * min(1, leaving_rate(spec) * spec.grid.dt) * (1 + branching)
         samples = steps // spec.sample_every + snapshots + 2
-        weighed = events * (1 if is_steered else COUPLED_EVENT_COST[spec.walk])
-        replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
-        replica += area * SECONDS_TO_CLEAR_A_NODE
-        memory += 9 * area * periods * is_steered + 50 * steps + samples * WIDEST_HISTOGRAM_BYTES
+        if spec.is_persistent:
+            events, tips = _strides(spec, branching), tips + spec.expected_sprouts
+            replica = (STRIDE_COST * events + samples / 4) * SECONDS_PER_EVENT
+        else:
+            events = steps * tips * min(1, leaving_rate(spec) * spec.grid.dt) * (1 + branching)
+            weighed = events * (1 if is_steered else COUPLED_EVENT_COST[spec.walk])
+            replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
+            replica += area * SECONDS_TO_CLEAR_A_NODE
+        histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
+        memory += 9 * area * periods * is_steered + 50 * steps + samples * histogram
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory)

@@ -104,6 +104,9 @@ class FitOptions(Section):
         """The run, with the walk's own wall rule and probabilities and the starting tables."""
         if "ensemble" not in run.solvers:
             raise InputError([Mistake("/run", "the run has no ensemble to fit to")])
+        if run.is_persistent:
+            detail = "the persistent walk has no equation to fit; to match data, use a calibration"
+            raise InputError([Mistake("/run", detail)])
         if self.free != ["gamma"] and not run.snapshot_days:
             detail = "tables other than gamma are fitted to densities, and the run has no snapshots"
             raise InputError([Mistake("/free", detail)])

@@ -7,14 +7,29 @@ from typing import Any, NamedTuple
 
 from angio.spec.packing import pack
 from angio.spec.run import RunSpec
+from angio.spec.sections import PAPER_SPACING
 
 PAPER = RunSpec().model_dump(mode="json")
-WALKS = {"plank_sleeman": "Plank-Sleeman", "anderson_chaplain": "Anderson-Chaplain"}
+WALKS = {
+    "plank_sleeman": "Plank-Sleeman",
+    "anderson_chaplain": "Anderson-Chaplain",
+    "persistent": "persistent",
+}
 COUPLINGS = {"tips": "tip coupling", "none": "unchanging fields"}
 # They choose what is kept of a run, or name it, and leave the model as it is.
 NOT_THE_MODEL = ("name", "tags", "seed", "solvers", "snapshot_days", "sample_every", "networks")
 # What tells most about a run comes first.
-FIRST = ("walk", "coupling", "parameters", "tumours", "treatments", "phi", "initial")
+FIRST = (
+    "walk",
+    "coupling",
+    "parent",
+    "persistent",
+    "parameters",
+    "tumours",
+    "treatments",
+    "phi",
+    "initial",
+)
 MOST_NUMBERS = 6
 SYMBOLS = {
     "parameters.diffusion": "diffusion D",
@@ -25,6 +40,12 @@ SYMBOLS = {
     "parameters.fibronectin_production": "fibronectin production β",
     "parameters.fibronectin_uptake": "fibronectin uptake γ",
     "parameters.branching": "factor on φ",
+    "persistent.speed_um_per_day": "speed (µm a day)",
+    "persistent.speed_spread": "spread of the speed",
+    "persistent.persistence_um": "persistence (µm)",
+    "persistent.branch_angle": "branch angle (°)",
+    "sprouts_per_mm_per_day": "sprouts per mm and day",
+    "initial.growth_factor.slope": "slope of C",
     "noise": "measurement error",
     "grid.dt": "time step Δt",
     "grid.size": "side of the square",
@@ -33,8 +54,8 @@ SYMBOLS = {
 # Tried in order on the other keys. Positions count from 1 here.
 PHRASES = {
     r"(.*)\.values\.(\d+)$": "{0} in band {1}",
-    r"treatments\.(\d+)\.(chemotaxis|haptotaxis|branching)$": "treatment {0}: factor on {1}",
-    r"treatments\.(\d+)\.(.*)": "treatment {0}: {1}",
+    r"treatments\.(\d+)\.(.*_day)$": "treatment {0}: {1}",
+    r"treatments\.(\d+)\.(.*)": "treatment {0}: factor on {1}",
     r"tumours\.(\d+)\.(.*)": "tumour {0}: {1}",
 }
 WORDS = {"phi": "φ", "gamma": "Γ", "chemotaxis": "χ", "haptotaxis": "ρ", "branching": "φ"}
@@ -54,12 +75,15 @@ def label_of(key: str) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(_text, value[:MOST_NUMBERS])) + ", …" * (len(value) > MOST_NUMBERS)
+        return ", ".join(map(_text, value[:MOST_NUMBERS] or ["none"])) + ", …" * (
+            len(value) > MOST_NUMBERS
+        )
     return f"{value:.6g}" if isinstance(value, float) else str(value).replace("None", "none")
 
 
 def _treatment(given: Mapping[str, Any]) -> str:
-    factors = [f"{WORDS[key]} × {given[key]:.6g}" for key in WORDS if given.get(key, 1) != 1]
+    names = (key for key in given if not key.endswith("_day") and given[key] != 1)
+    factors = [f"{WORDS.get(key, key)} × {given[key]:.6g}" for key in names]
     until = "" if given["until_day"] is None else f" to {given['until_day']:.6g}"
     return f"{', '.join(factors) or 'placebo'} from day {given['from_day']:.6g}{until}"
 
@@ -78,6 +102,8 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
     if isinstance(value, dict) and "edges" in value:
         # A table of the first release has no `over`.
         yield from [_table(key, value)] * (usual is None or usual | value != usual)
+    elif key == "parent":
+        yield f"a disc at ({_text(value['center'])}), r = {value['radius']:.6g}"
     elif key.endswith(".values"):
         yield f"measured {label_of(key.split('.')[1])}"
     elif isinstance(value, dict):
@@ -90,7 +116,7 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
     elif key in ("replicas", "days"):
         yield f"{value:,.10g} {key.removesuffix('s' * (value == 1))}"
     elif key in ("walk", "coupling"):
-        yield (WALKS | COUPLINGS)[value]
+        yield (WALKS | COUPLINGS | {"persistent": "persistent walk"})[value]
     else:
         # The label of a parameter ends in its symbol.
         label = label_of(key)
@@ -102,7 +128,11 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
 def differences(run: Mapping[str, Any]) -> list[str]:
     """How a run's complete specification, as JSON, differs from the paper's: ``["χ = 0.5"]``."""
     keys = dict.fromkeys(key for key in (*FIRST, *run) if key in run)
-    return [phrase for key in keys for phrase in _phrases(key, run[key], PAPER[key])]
+    # What follows from another key is no news.
+    nodes = round(run.get("grid", {}).get("size", 1) / PAPER_SPACING) + 1
+    usual = PAPER | {"grid": PAPER["grid"] | {"nodes": nodes}}
+    usual |= {"coupling": "none"} if run.get("walk") == "persistent" else {}
+    return [phrase for key in keys for phrase in _phrases(key, run[key], usual[key])]
 
 
 def differences_of(spec: RunSpec) -> list[str]:

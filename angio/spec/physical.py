@@ -29,6 +29,8 @@ class _Treatment(Section):
     chemotaxis: Number = 1
     haptotaxis: Number = 1
     branching: Number = 1
+    speed: Number = 1
+    sprouting: Number = 1
 
 
 class _Physical(Section):

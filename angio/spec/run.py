@@ -11,9 +11,11 @@ from pydantic import model_validator
 
 from angio.errors import InputError
 from angio.spec import keys
+from angio.spec.bands import ON_EDGE
 from angio.spec.base import Location, Name, Section, Tags, refuse, validated
 from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
 from angio.spec.stability import check_time_step, stable_time_step
+from angio.spec.walks import check_the_walk
 
 PAPER_SNAPSHOT_DAYS = (5.0, 6.0, 7.0, 8.0)
 MAX_STEPS = 10**9
@@ -36,20 +38,35 @@ class RunSpec(Setup):
 
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
-        self._check_tips()
+        if self.is_persistent:
+            for key, value in (("solvers", ["ensemble"]), ("coupling", "none")):
+                if key not in self.model_fields_set:
+                    self._choose(key, value)
+        check_the_walk(self)
+        self._check_tips_on_the_rim() if self.parent else self._check_tips_on_the_wall()
         self._check_tumours()
         self._check_cells()
-        if "dt" not in self.grid.given():
-            # The default grid is shared by all specifications.
-            self.__dict__["grid"] = self.grid.model_copy()
-            self.grid._choose("dt", stable_time_step(self))
-        check_time_step(self)
+        if not self.is_persistent:
+            self._complete_time_step()
         self._check_branching()
         self._check_duration()
         self._complete_snapshots()
         return self
 
-    def _check_tips(self) -> None:
+    def _complete_time_step(self) -> None:
+        if "dt" not in self.grid.given():
+            # The default grid is shared by all specifications.
+            self.__dict__["grid"] = self.grid.model_copy()
+            self.grid._choose("dt", stable_time_step(self))
+        check_time_step(self)
+
+    def _check_tips_on_the_rim(self) -> None:
+        for index, share in enumerate(self.tips):
+            if not 0 <= share < 1:
+                detail = "on a disc, a tip is a share of the way round the rim, from 0 to below 1"
+                refuse(("tips", index), f"{detail}, and not {share:g}")
+
+    def _check_tips_on_the_wall(self) -> None:
         holder: dict[int, float] = {}
         for index, y in enumerate(self.tips):
             if not 0 < y < self.grid.size or (node := self.nearest_node(y)) in (
@@ -70,10 +87,15 @@ class RunSpec(Setup):
             holder[node] = y
 
     def _check_tumours(self) -> None:
-        tips = self.grid.axis[self.tip_nodes]
+        if not self.tumours:
+            return
+        places = np.reshape([self.square.on_the_parent(tip) for tip in self.tips], (-1, 2))
+        x, y = np.rint(places.T * self.grid.nodes_per_unit) / self.grid.nodes_per_unit
         for index, tumour in enumerate(self.tumours):
-            for y in tips[tumour.covers(np.zeros(1), tips)[0]]:
-                detail = f"this disc covers the initial tip at y = {y:g}; move it or shrink it"
+            distance = np.hypot(x - tumour.center[0], y - tumour.center[1])
+            for tip in np.flatnonzero(distance <= tumour.radius + ON_EDGE):
+                where = f"x = {x[tip]:g}, " * bool(self.parent) + f"y = {y[tip]:g}"
+                detail = f"this disc covers the initial tip at {where}; move it or shrink it"
                 refuse(("tumours", index), detail)
 
     def _check_cells(self) -> None:
@@ -88,7 +110,7 @@ class RunSpec(Setup):
         if "ensemble" not in self.solvers:
             return
         highest = max(self.phi.values)
-        for start, _, parameters in self.stretches():
+        for start, _, parameters, *_ in self.stretches():
             if (phi := highest * parameters.branching) <= CERTAIN_BRANCHING * (1 + 1e-12):
                 continue
             cause = f"φ = {phi:g} makes the branching probability φ/5 exceed 1; use at most"

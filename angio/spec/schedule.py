@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from angio.spec.sections import Parameters
-from angio.spec.setup import Setup, Stretch
+from angio.spec.setup import NEVER, Setup, Stretch
 from angio.spec.stability import densest_cells, fastest_drift
 
 MAX_HELD_TIME = 0.063
@@ -54,6 +54,8 @@ def _relative_coupling(spec: Setup, p: Parameters) -> float:
 
 def held_steps(spec: Setup, parameters: Parameters) -> int:
     """An odd number. Taken from the middle, the error goes as the coupling times its square."""
+    if spec.is_persistent:
+        return NEVER
     if spec.coupling != "cells":
         is_bounded = (spec.walk, spec.coupling) == ("anderson_chaplain", "tips")
         return min(MAX_HELD_STEPS, BOUNDED_STEPS) if is_bounded else MAX_HELD_STEPS

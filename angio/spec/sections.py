@@ -1,5 +1,6 @@
 """The nested parts of a run specification. Every default is the paper's value."""
 
+import math
 from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
@@ -15,7 +16,7 @@ PAPER_SPACING = 1 / (PAPER_NODES - 1)
 PAPER_DT = 0.001
 LAST_DAY = 1e6
 
-WalkName = Literal["plank_sleeman", "anderson_chaplain"]
+WalkName = Literal["plank_sleeman", "anderson_chaplain", "persistent"]
 SolverName = Literal["ensemble", "master", "continuum"]
 SparedName = Literal["parent", "branch_point", "own"]
 WallName = Literal["blocks", "absorbs"]
@@ -81,6 +82,24 @@ class Parameters(Section):
     fibronectin_production: Rate = 0.05
     fibronectin_uptake: Rate = 0.1
     branching: Rate = 1.0
+
+
+class Persistent(Section):
+    """The persistent walk."""
+
+    speed_um_per_day: Annotated[Number, Field(ge=1e-6, le=1e9)] = 300.0
+    speed_spread: Annotated[Number, Field(ge=0, le=2)] = Field(
+        0.2, description="The deviation of the vessels' paces, which are log-normal with mean 1."
+    )
+    persistence_um: Annotated[Number, Field(ge=1e-3, le=1e12)] = Field(
+        100.0, description="With no drift, headings this far apart have a mean cosine of 1/e."
+    )
+    branch_angle: Annotated[Number, Field(ge=0, le=180)] = Field(60.0, description="In degrees.")
+
+    @property
+    def sigma_of_pace(self) -> float:
+        """The deviation of its logarithm."""
+        return math.sqrt(math.log1p(self.speed_spread**2))
 
 
 class Smoothing(Section):

@@ -10,14 +10,15 @@ from pydantic import Field
 
 from angio.arrays import Array
 from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
-from angio.spec.base import UNIQUE, WHOLE, Name, Number, Section, Tags, spelled_freely
-from angio.spec.geometry import Square, Tumour
+from angio.spec.base import UNIQUE, WHOLE, Name, Number, Rate, Section, Tags, spelled_freely
+from angio.spec.geometry import Parent, Square, Tumour
 from angio.spec.sections import (
     CouplingName,
     Day,
     Grid,
     MasterSettings,
     Parameters,
+    Persistent,
     Rules,
     Smoothing,
     Solver,
@@ -27,6 +28,7 @@ from angio.spec.tissue import Initial, Treatment
 
 TIME_UNITS_PER_DAY = 0.6264
 MILLIMETRES_PER_UNIT = 2.0
+MICROMETRES_PER_UNIT = 1000 * MILLIMETRES_PER_UNIT
 # The paper draws U_b on (0, 5Δt), so φ = 5 branches at every step.
 CERTAIN_BRANCHING = 5.0
 MAX_SEED = 2**53 - 1
@@ -42,6 +44,9 @@ class Stretch(NamedTuple):
     start: int
     end: int
     parameters: Parameters
+    # Factors, for the persistent walk.
+    speed: float
+    sprouting: float
 
 
 class Setup(Section):
@@ -70,10 +75,12 @@ class Setup(Section):
     gamma: Gamma = Gamma()
     tips: list[Number] = Field(
         [0.2, 0.35, 0.5, 0.65, 0.8],
-        min_length=1,
         max_length=10_000,
-        description="The y of each initial tip on the primary vessel.",
+        description="Each initial tip's y on the wall, or its share of the way round a disc.",
     )
+    parent: Parent | None = Field(None, description="Null is the wall at x = 0.")
+    sprouts_per_mm_per_day: Rate = Field(0.0, description="New tips that leave the parent.")
+    persistent: Persistent = Persistent()
     grid: Grid = Grid()
     parameters: Parameters = Parameters()
     initial: Initial = Initial()
@@ -112,42 +119,51 @@ class Setup(Section):
         cuts = {0, NEVER, *(end for steps, _ in spans for end in (steps.start, steps.stop))}
         found: list[Stretch] = []
         for start, end in pairwise(sorted(cuts)):
-            given = [self.parameters, *(treatment for steps, treatment in spans if start in steps)]
+            applied = [treatment for steps, treatment in spans if start in steps]
             treated = self.parameters.model_copy(
                 update={
-                    name: math.prod(getattr(factor, name) for factor in given)
+                    name: math.prod(getattr(factor, name) for factor in (self.parameters, *applied))
                     for name in ("chemotaxis", "haptotaxis", "branching")
                 }
             )
-            if found and found[-1].parameters == treated:
+            speed = math.prod(treatment.speed for treatment in applied)
+            sprouting = math.prod(treatment.sprouting for treatment in applied)
+            if found and found[-1][2:] == (treated, speed, sprouting):
                 start = found.pop().start
-            found.append(Stretch(start, end, treated))
+            found.append(Stretch(start, end, treated, speed, sprouting))
         return found
 
     def fields_key(self) -> str:
         """Equal for two runs whose fields, and snapshots of them, are the same."""
         settings = self.model_dump_json(
-            include={"grid": True, "initial": {"cells"}, "coupling": True}
+            include={"grid": True, "initial": {"cells"}, "coupling": True, "parent": True}
         )
         fields = self.initial.growth_factor.key, self.initial.fibronectin.key
         treated = [
             (start, parameters.model_dump(exclude={"branching"}))
-            for start, _, parameters in self.stretches()
+            for start, _, parameters, *_ in self.stretches()
         ]
         described = repr((settings, fields, treated, self.steps, self.snapshot_steps))
         return hashlib.sha256(described.encode()).hexdigest()
 
+    def is_by_column(self, table: Table) -> bool:
+        """Whether all nodes with one x are in one band."""
+        return table.over == "x" and (len(table.edges) == 1 or not self.parent)
+
     def band_of_node(self, table: Table) -> Array:
         """``[x][y]``. A node on an edge is in the lower band."""
         nodes, size = self.grid.nodes, self.grid.size
-        if table.over == "x":
+        if self.is_by_column(table):
             return np.broadcast_to(table.band_of_node(nodes, size)[:, np.newaxis], (nodes, nodes))
+        if table.over == "x":
+            distance = self.square.distance(self.grid.axis, self.grid.axis)
+            return (np.array(table.edges[:-1]) + ON_EDGE).searchsorted(distance)
         upper_edges = np.array(table.edges[:-1]) * (1 + ON_EDGE)
         return upper_edges.searchsorted(self.initial_growth_factor())
 
     def on_lattice(self, table: Table) -> Array:
         """A table's value at each node, ``[x][y]``. It may be read-only."""
-        if table.over == "x":
+        if self.is_by_column(table):
             nodes, size = self.grid.nodes, self.grid.size
             return np.broadcast_to(table.on_lattice(nodes, size)[:, np.newaxis], (nodes, nodes))
         values: Array = np.array(table.values, float)[self.band_of_node(table)]
@@ -181,12 +197,37 @@ class Setup(Section):
 
     @property
     def square(self) -> Square:
-        return Square(self.grid.size)
+        return Square(self.grid.size, self.parent)
 
     @property
     def is_steered(self) -> bool:
         """Whether all replicas read one table of move probabilities."""
-        return self.coupling != "tips"
+        return self.coupling != "tips" and not self.is_persistent
+
+    @property
+    def is_persistent(self) -> bool:
+        return self.walk == "persistent"
+
+    @property
+    def strides_per_step(self) -> float:
+        """Of the persistent walk, at a pace of 1 and with no treatment."""
+        per_day = self.persistent.speed_um_per_day / MICROMETRES_PER_UNIT
+        return per_day * self.days_per_step * self.grid.nodes_per_unit
+
+    @property
+    def sprouts_per_step(self) -> float:
+        """From the whole parent, with no treatment."""
+        millimetres = self.square.parent_length * MILLIMETRES_PER_UNIT
+        return self.sprouts_per_mm_per_day * millimetres * self.days_per_step
+
+    def treated_steps(self, factor: str) -> float:
+        """The run's steps, each times the treatments' "speed" or "sprouting"."""
+        reached = (stretch for stretch in self.stretches() if stretch.start < self.steps)
+        return float(sum((min(s.end, self.steps) - s.start) * getattr(s, factor) for s in reached))
+
+    @property
+    def expected_sprouts(self) -> float:
+        return self.sprouts_per_step * self.treated_steps("sprouting")
 
     @property
     def days_per_step(self) -> float:
@@ -208,7 +249,7 @@ class Setup(Section):
 
     @property
     def tip_nodes(self) -> list[int]:
-        """The lattice index in y of each initial tip."""
+        """The lattice index in y of each initial tip on the wall."""
         return [self.nearest_node(y) for y in self.tips]
 
     @property

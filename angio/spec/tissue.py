@@ -124,13 +124,15 @@ class Initial(Section):
 
 
 class Treatment(Section):
-    """Multiplies χ, ρ and φ from one day until another, or the end."""
+    """Multiplies χ, ρ, φ, the speed and the sprouting from one day until another, or the end."""
 
     from_day: Day = 0.0
     until_day: Day | None = None
     chemotaxis: Rate = 1.0
     haptotaxis: Rate = 1.0
     branching: Rate = 1.0
+    speed: Rate = 1.0
+    sprouting: Rate = 1.0
 
     @model_validator(mode="after")
     def _check_days(self) -> Self:

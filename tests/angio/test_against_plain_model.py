@@ -4,7 +4,7 @@ from scipy import stats
 
 import angio
 from angio.results import names
-from angio.results.network import Fate
+from angio.results.names import Fate
 from angio.spec import schedule
 from tests import plain_model
 from tests.specs import LOPSIDED

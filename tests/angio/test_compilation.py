@@ -24,6 +24,14 @@ def test_no_specification_compiles_a_kernel_again():
     assert compilations.buffer == []
 
 
+def test_the_papers_run_does_not_compile_the_persistent_walk():
+    script = (
+        "import angio; angio.simulate({'replicas': 1}); from angio.solvers.walk import persistent"
+    )
+    script += "; print(persistent.grow_replicas.signatures)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
 def test_a_new_process_compiles_nothing_and_loads_no_service():
     warm_up()
     script = f"import angio, sys; angio.simulate({SMALL}); print(*sys.modules)"

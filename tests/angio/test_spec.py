@@ -73,7 +73,8 @@ CHANGES = {
     "snapshot_days": [1], "sample_every": 3, "networks": 1, "tips": [0.4],
     "phi.edges": [0.2, 0.4, 0.6, 0.8, 1], "phi.values": [1] * 5,
     "gamma.edges": [0.2, 0.4, 0.6, 0.8, 1], "gamma.values": [0.1] * 5,
-    "grid.size": 1.2, "initial.growth_factor.slope": 1, "grid.nodes": 42, "grid.dt": 0.005, "grid.scheme": "positive",
+    "grid.size": 1.2, "initial.growth_factor.slope": 1,
+    "grid.nodes": 42, "grid.dt": 0.005, "grid.scheme": "positive",
     "smoothing.x": 0.1, "smoothing.y": 0.1,
     "initial.growth_factor.center": [1, 0.4], "initial.growth_factor.scale": [0.45, None],
     "initial.fibronectin.amplitude": 0.5, "initial.fibronectin.scale": 0.4,
@@ -92,17 +93,23 @@ CHANGES = {
     "parameters.haptotaxis": 0.1, "parameters.growth_factor_uptake": 0.2,
     "parameters.fibronectin_production": 0.1, "parameters.fibronectin_uptake": 0.2,
 }  # fmt: skip
+PERSISTENT_CHANGES = {
+    "parent": {"center": [0.5, 0.5], "radius": 0.1}, "sprouts_per_mm_per_day": 1,
+    "persistent.speed_um_per_day": 200, "persistent.speed_spread": 0,
+    "persistent.persistence_um": 50, "persistent.branch_angle": 30,
+}  # fmt: skip
 
 
 def test_every_key_takes_effect():
-    base = SMALL | {"walk": "anderson_chaplain"}
-    assert set(CHANGES) == set(leaves(angio.RunSpec().model_dump())) - {"name", "tags"}
+    changes = CHANGES | PERSISTENT_CHANGES
+    assert set(changes) == set(leaves(angio.RunSpec().model_dump())) - {"name", "tags"}
+    walks = dict.fromkeys(PERSISTENT_CHANGES, "persistent") | {"master.half_step": "plank_sleeman"}
 
     def fingerprint(spec):
         return {name: array.tobytes() for name, array in angio.simulate(spec).arrays.items()}
 
-    for key, value in CHANGES.items():
-        spec = angio.RunSpec(**SMALL if key == "master.half_step" else base)
+    for key, value in changes.items():
+        spec = angio.RunSpec(**SMALL, walk=walks.get(key, "anderson_chaplain"))
         assert fingerprint(spec.replace({key: value})) != fingerprint(spec), key
 
 

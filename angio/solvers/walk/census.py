@@ -53,7 +53,7 @@ def _count_components(vessels: Array, marks: Array, component: Array) -> int:
 
 
 @inline
-def _count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any) -> None:
+def count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any) -> None:
     steps, sample_of = table.schedule.steps, table.schedule.sample_of_step
     first_arrival = steps + 1
     tip_to_tip = tip_to_vessel = tip_steps = 0
@@ -61,7 +61,7 @@ def _count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any
         vessel = vessels[number]
         fate = vessel.fate
         vessel.root = vessels[unsigned(vessel.parent)].root if vessel.parent else signed(number)
-        events.births[unsigned(sample_of[unsigned(vessel.born)])] += vessel.parent != 0
+        events.births[unsigned(sample_of[unsigned(vessel.born)])] += vessel.born != 0
         events.stops[unsigned(fate), unsigned(sample_of[unsigned(vessel.ended)])] += fate != ACTIVE
         tip_to_tip += fate == TIP_TO_TIP
         tip_to_vessel += fate == TIP_TO_VESSEL
@@ -76,14 +76,18 @@ def _count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any
 
 
 @inline
+def note_tortuosity(measures: Any, paths: int, chords: float) -> None:
+    tortuosity = min(paths / chords, MAX_TORTUOSITY) if chords else 1.0
+    measures.tortuosity = int(tortuosity * TORTUOSITY_UNIT + 0.5)
+
+
+@inline
 def take_census(
     table: WalkTable, tissue: Tissue, count: int, events: Events, measures: Any
 ) -> None:
     roots, vessels = len(table.initial_tips), tissue.vessels[: count + 1]
-    _count_lives(table, vessels, events, measures)
+    count_lives(table, vessels, events, measures)
     components = _count_components(vessels, tissue.marks, tissue.component[: roots + 1])
     measures.loops = measures.edges - measures.covered_nodes + components
-    chords = _sum_of_chords(vessels, table.nodes)
-    tortuosity = min(measures.moves / chords, MAX_TORTUOSITY) if chords else 1.0
-    measures.tortuosity = int(tortuosity * TORTUOSITY_UNIT + 0.5)
+    note_tortuosity(measures, measures.moves, _sum_of_chords(vessels, table.nodes))
     measures.births = count - roots

@@ -7,12 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from angio.arrays import Array
+from angio.errors import SolverError
 from angio.progress import Progress, silent
 from angio.results import names, tally
-from angio.results.network import TRAIL, VESSEL_RECORD, Fate
+from angio.results.network import TRAIL, VESSEL_RECORD
 from angio.solvers.jit import kernel
+from angio.solvers.walk import persistent
 from angio.solvers.walk.census import Events, take_census
 from angio.solvers.walk.growth import grow
+from angio.solvers.walk.headings import Tips
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import Tissue
@@ -48,13 +51,15 @@ class Walker:
         self._table, self._snapshot_steps = table, schedule.snapshot_steps[:-1]
         samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
         self.tissue = Tissue.empty(table.nodes)
+        self.tissue.marks[table.barriers["node"]] = table.barriers["mark"]
+        self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)
         self.largest_slice = max(1, MAX_COUNTS_PER_SLICE // samples)
         self._inside_change = np.zeros(samples, np.int64)
         self._tips_at = np.zeros((snapshots, size), np.int32)
         self._claimed = np.zeros((snapshots, size), np.int32)
         self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
         self._arrival_steps = np.zeros(listed, np.int32)
-        shapes = samples, (len(Fate), samples), schedule.steps + 1
+        shapes = samples, (len(names.Fate), samples), schedule.steps + 1
         self._events = Events._make(np.zeros(shape, np.int64) for shape in shapes)
         self._distributions: dict[str, Array] = {}
         self._untallied: list[Records] = []
@@ -69,7 +74,14 @@ class Walker:
             self._tips_at,
             self._claimed,
         )
-        _grow_replicas(self._table, self.tissue, batch, self._events, replicas.start)
+        table, rest = self._table, (batch, self._events, replicas.start)
+        if table.strides is None:
+            _grow_replicas(table, self.tissue, *rest)
+        elif not persistent.grow_replicas(table, table.strides, self.tissue, self._tips, *rest):
+            raise SolverError(
+                "A replica grew more vessels than the lattice has nodes. Lower phi or "
+                "sprouts_per_mm_per_day, or end the run earlier (days)."
+            )
         return batch
 
     def add(self, replicas: range) -> None:

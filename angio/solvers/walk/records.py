@@ -30,9 +30,14 @@ def _weight(table: WalkTable, node: int) -> int:
 
 
 @inline
-def note_start(table: WalkTable, tissue: Tissue, out: Records) -> None:
+def clear_counts(out: Records) -> None:
     for sample in range(len(out.counts)):
         out.counts[sample] = UNCHANGED
+
+
+@inline
+def note_start(table: WalkTable, tissue: Tissue, out: Records) -> None:
+    clear_counts(out)
     out.counts[0] = out.measures.covered_nodes = len(table.initial_tips)
     for place, node in enumerate(table.initial_tips):
         out.inside_change[0] += _weight(table, node)
@@ -60,10 +65,15 @@ def _sample(table: WalkTable, move: Move) -> int:
 
 
 @inline
-def note_birth(table: WalkTable, tissue: Tissue, out: Records, move: Move, tips: int) -> None:
-    out.measures.branch_points += not has(tissue.marks[unsigned(move.node)], HAS_BRANCHED)
+def note_new_tip(table: WalkTable, out: Records, move: Move, tips: int) -> None:
     out.inside_change[_sample(table, move)] += _weight(table, move.target)
     out.counts[_sample(table, move)] = tips
+
+
+@inline
+def note_birth(table: WalkTable, tissue: Tissue, out: Records, move: Move, tips: int) -> None:
+    out.measures.branch_points += not has(tissue.marks[unsigned(move.node)], HAS_BRANCHED)
+    note_new_tip(table, out, move, tips)
 
 
 @inline

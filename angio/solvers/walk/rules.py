@@ -6,7 +6,7 @@ one integer, which makes a replica a tenth quicker than plain comparisons do.
 
 from typing import Any, NamedTuple
 
-from angio.results.network import Fate
+from angio.results.names import Fate
 from angio.solvers.jit import BLOCK, inline, shift_block, signed, unsigned
 from angio.solvers.walk.randomness import branch_draw, direction_draw
 from angio.solvers.walk.steering import thresholds_reached

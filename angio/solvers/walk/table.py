@@ -13,6 +13,7 @@ from angio.solvers.cells import Transport
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.steering import STAY, Steering, round_up
+from angio.solvers.walk.strides import Strides, strides_of
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
 from angio.solvers.walk.uptake import Uptake
 from angio.spec.geometry import Tumour
@@ -73,6 +74,8 @@ class WalkTable(NamedTuple):
     directions: Array
     # Dividing by the number of turns in a step, as a multiplication.
     reciprocals: Array
+    # The persistent walk has this in place of thresholds, uptake, bounds and gaps.
+    strides: Strides | None
 
 
 def _directions(nodes: int) -> Array:
@@ -95,12 +98,14 @@ def _weights_inside(grid: Grid, smoothing: Smoothing) -> Array:
 
 
 @lru_cache(maxsize=1)
-def _barriers(grid: Grid, tumours: tuple[Tumour, ...]) -> Array:
-    """The walls and the discs. With no disc, the tumour is the far wall."""
+def _barriers(grid: Grid, tumours: tuple[Tumour, ...], faces_a_wall: bool) -> Array:
+    """The walls and the discs. With no disc, the tumour is the wall across from the parent's."""
     marks = np.full((grid.nodes,) * 2, IS_WALL, np.uint8)
     marks[1:-1, 1:-1] = 0
-    for covered in [disc.covers(grid.axis, grid.axis) for disc in tumours] or [np.array(-1)]:
-        marks[covered] = IS_WALL | IS_TUMOUR
+    for disc in tumours:
+        marks[disc.covers(grid.axis, grid.axis)] = IS_WALL | IS_TUMOUR
+    if faces_a_wall and not tumours:
+        marks[-1] |= IS_TUMOUR
     nodes = np.flatnonzero(marks)
     barriers = np.empty(len(nodes), BARRIER)
     barriers["node"], barriers["mark"] = nodes, marks.ravel()[nodes]
@@ -121,7 +126,7 @@ def _periods_and_bounds(
     """The bounds are on the chance of a move, and of a branch. Periods share them if they can."""
     rows, bounds, own_ladder = [], list[tuple[float, float]](), _ladder(spec)
     rung_of: dict[tuple[tuple[float, ...], float], int] = {}
-    for index, period in enumerate(periods(spec)):
+    for index, period in enumerate([] if spec.is_persistent else periods(spec)):
         ladder = (steering.bounds[index],) if steering else own_ladder
         branch = min(1.0, highest_phi * period.parameters.branching / CERTAIN_BRANCHING)
         if (rung := rung_of.setdefault((ladder, branch), len(bounds))) == len(bounds):
@@ -131,18 +136,18 @@ def _periods_and_bounds(
 
 
 def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
-    """There is a `steering` unless tips act on the fields."""
+    """There is a `steering` if the run `is_steered`."""
     assert spec.seed is not None
     nodes, phi, rules = spec.grid.nodes, spec.on_lattice(spec.phi), spec.rules
     sites = np.empty((nodes, nodes), SITE)
     sites["inside"] = _weights_inside(spec.grid, spec.smoothing)
-    phi = phi[:, :1] if spec.phi.over == "x" else phi
+    phi = phi[:, :1] if spec.is_by_column(spec.phi) else phi
     sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1))).astype(np.uint16)
     held, bounds = _periods_and_bounds(spec, steering, phi.max())
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,
-        initial_tips=np.array(spec.tip_nodes),
+        initial_tips=np.array(spec.tip_nodes, np.int64),
         rules=WalkRules(
             spares_parent=rules.spared == "parent",
             spares_branch_point=rules.spared == "branch_point",
@@ -158,13 +163,16 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
             sample_of_step=spec.sample_steps.searchsorted(np.arange(spec.steps + 1)).astype("i4"),
         ),
         sites=sites.ravel(),
-        barriers=_barriers(spec.grid, tuple(spec.tumours)),
+        barriers=_barriers(spec.grid, tuple(spec.tumours), not spec.parent),
         thresholds=steering.thresholds.ravel() if steering else np.zeros(0, np.int64),
         negative=steering.negative.ravel() if steering else np.zeros(0, np.uint8),
         uptake=Uptake.of(spec),
         bounds=np.array([move for move, _ in bounds]),
         # A sprout needs both the branch and a move, so its bound is the product.
-        gaps=np.concatenate([gap_tables(move, move * branch) for move, branch in bounds]),
+        gaps=np.array(
+            [gap_tables(move, move * branch) for move, branch in bounds], np.uint32
+        ).ravel(),
         directions=_directions(nodes),
         reciprocals=_reciprocals(nodes),
+        strides=strides_of(spec, phi.max()) if spec.is_persistent else None,
     )

@@ -28,7 +28,7 @@ class _Ensemble:
 
     def __init__(self, run: RunSpec, shared: Shared | None, progress: Progress) -> None:
         self._walker = Walker(walk_table(run, progress=progress, shared=shared))
-        self._grid, self._progress = run.grid, progress
+        self._run, self._progress = run, progress
         # Two days may be one step, and which do depends on the draw's time step.
         steps = [run.step_of(day) for day in run.snapshot_days]
         self._snapshots = np.searchsorted(run.snapshot_steps, steps)
@@ -40,7 +40,7 @@ class _Ensemble:
             listed = self._walker.grow(replicas[start : start + REPLICAS_AT_ONCE]).listed
             parts.append(listed.view(np.int32).reshape(*listed.shape, -1))
             self._progress(0)
-        measures = measures_of(self._grid, np.concatenate(parts)[:, self._snapshots])
+        measures = measures_of(self._run, np.concatenate(parts)[:, self._snapshots])
         return np.stack([measures[name] for name in MEASURES], axis=-1)
 
 

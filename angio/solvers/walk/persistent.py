@@ -1,0 +1,253 @@
+"""Grows replicas of the persistent walk, going from one stride or sprout straight to the next.
+
+A tip's pace is fixed, so the step of its next stride is known as soon as it has made one. Sprouts
+leave the parent at exponential intervals. The order of events is that of the step-by-step rules.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from angio.solvers.jit import inline, kernel, signed, unsigned
+from angio.solvers.walk import headings, queue, records, rules
+from angio.solvers.walk.census import Events, count_lives, note_tortuosity
+from angio.solvers.walk.headings import BRANCH_MASK, Tips, normal_draw, on_the_parent, root_of
+from angio.solvers.walk.randomness import Stream, next_draws, stream_of
+from angio.solvers.walk.records import Records
+from angio.solvers.walk.rules import ACTIVE, Move
+from angio.solvers.walk.steering import STAY
+from angio.solvers.walk.strides import Strides
+from angio.solvers.walk.table import WalkTable
+from angio.solvers.walk.tissue import (
+    IS_TUMOUR,
+    IS_WALL,
+    NOBODY,
+    Tissue,
+    owned_by,
+    owner_of,
+)
+
+# Later than any run ends, and within the bits that the queue has for a step.
+NEVER = 2.0**30
+
+
+class Replica(NamedTuple):
+    """What stays the same while one replica grows."""
+
+    table: WalkTable
+    strides: Strides
+    tissue: Tissue
+    tips: Tips
+    out: Records
+
+
+class Growth(NamedTuple):
+    tips: int
+    vessels: int
+    strides: int
+    # When the next sprout leaves the parent, in steps.
+    sprout_time: float
+    stream: Stream
+
+
+@inline
+def _uniform(draws: int) -> float:
+    """Between 0 and 1, from the bits that no normal number takes."""
+    return ((draws & BRANCH_MASK) + 0.5) / (BRANCH_MASK + 1)
+
+
+@inline
+def _next_sprout(stretch: Any, after: float, stream: Stream) -> tuple[float, Stream]:
+    stream, draws = next_draws(stream)
+    return min(NEVER, after - math.log(_uniform(draws)) / stretch.sprouts), stream
+
+
+@inline
+def _next_stride(tip: Any, number: int) -> int:
+    """Its entry in the queue. A path that is short only by rounding is a whole spacing."""
+    idle = int(min(NEVER, max(0.0, (1 - 1e-9 - tip.path) * tip.slowness)))
+    return queue.entry_of(tip.settled + idle, number)
+
+
+@inline
+def _settle(stretch: Any, tip: Any, step: int) -> None:
+    tip.path += (step - tip.settled) * stretch.gain * tip.pace
+    tip.settled = step
+
+
+@inline
+def _enqueue(replica: Replica, stretch: Any, number: int, size: int, draws: int) -> None:
+    """At its birth, and whenever the treatments change."""
+    tip, vessel = replica.tips.by_vessel[unsigned(number)], replica.tissue.vessels[unsigned(number)]
+    headings.plan_turn(replica.strides, stretch, tip, vessel.node, draws)
+    tip.slowness = 1 / (stretch.gain * tip.pace)
+    queue.push(replica.tips.queue, size, _next_stride(tip, number))
+
+
+@inline
+def _start_vessel(
+    replica: Replica,
+    stretch: Any,
+    growth: Growth,
+    parent: int,
+    place: tuple[complex, complex],
+    born: int,
+    draws: int,
+) -> None:
+    table, strides, tissue, tips, out = replica
+    number = growth.vessels + 1
+    tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
+    tip.position, tip.start, tip.heading = place[0], place[0], place[1]
+    tip.pace, tip.path, tip.settled = strides.paces[normal_draw(draws, 1)], 0, born
+    tip.mate, tip.strides = parent, 0
+    node = int(tip.position.real) * table.nodes + int(tip.position.imag)
+    move = Move(parent, node, node, STAY, signed(tissue.marks[unsigned(node)]), born)
+    rules.start_vessel(tissue, number, 0, parent, move)
+    if owner_of(move.mark) == NOBODY:
+        tissue.marks[unsigned(node)] |= owned_by(number)
+        tissue.claims[unsigned(out.measures.covered_nodes)] = node
+        out.measures.covered_nodes += 1
+    vessel.root = owner_of(tissue.marks[unsigned(node)])
+    records.note_new_tip(table, out, move, growth.tips + 1)
+    _enqueue(replica, stretch, number, growth.tips, draws)
+
+
+@inline
+def _play_until(replica: Replica, stretch: Any, until: int, growth: Growth) -> Growth:
+    table, strides, tissue, tips, out = replica
+    active, vessels, counted, sprout_time, stream = growth
+    while vessels + 1 < len(tips.by_vessel):
+        step, number = queue.step_of(tips.queue[1]), queue.number_of(tips.queue[1])
+        if sprout_time < min(step, until):
+            stream, draws = next_draws(stream)
+            step, number = int(sprout_time), NOBODY
+            place = on_the_parent(strides, table.nodes, _uniform(draws))
+            sprout_time, stream = _next_sprout(stretch, sprout_time, stream)
+        elif step < until:
+            stream, draws = next_draws(stream)
+            tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
+            node = signed(vessel.node)
+            counts = headings.stride(table, strides, tissue, out, tip, number, step)
+            counted += counts
+            move = Move(number, node, signed(vessel.node), STAY, 0, step + 1)
+            if vessel.fate != ACTIVE:
+                queue.remove_first(tips.queue, active)
+                vessel.ended, active = move.arrival, active - 1
+                records.note_stop(table, out, move, active)
+                continue
+            _settle(stretch, tip, step + 1)
+            tip.path -= 1
+            headings.plan_turn(strides, stretch, tip, move.target, draws)
+            records.note_move(table, out, move)
+            queue.replace_first(tips.queue, active, _next_stride(tip, number))
+            if not counts & headings.branches(table, stretch, vessel, tip, step, draws):
+                continue
+            out.measures.branch_points += 1
+            tip.mate, tip.strides = vessels + 1, 0
+            turn = strides.branch_turn.conjugate() if draws < 0 else strides.branch_turn
+            place = tip.position, tip.heading * turn
+            stream, draws = next_draws(stream)
+        else:
+            break
+        before = Growth(active, vessels, counted, sprout_time, stream)
+        _start_vessel(replica, stretch, before, number, place, step + 1, draws)
+        active, vessels = active + 1, vessels + 1
+    return Growth(active, vessels, counted, sprout_time, stream)
+
+
+@inline
+def _plant(replica: Replica, stream: Stream) -> Growth:
+    """The tissue is clear."""
+    table, strides, _, tips, out = replica
+    records.clear_counts(out)
+    tips.queue[1] = queue.LAST
+    for count, share in enumerate(strides.shares):
+        stream, draws = next_draws(stream)
+        place, before = (
+            on_the_parent(strides, table.nodes, share),
+            Growth(count, count, 0, 0.0, stream),
+        )
+        _start_vessel(replica, strides.stretches[0], before, NOBODY, place, 0, draws)
+    return Growth(len(strides.shares), len(strides.shares), 0, NEVER, stream)
+
+
+@inline
+def _note_snapshot(replica: Replica, snapshot: int, growth: Growth, claims_seen: int) -> None:
+    """The parent's nodes have owners only so that loops can be counted."""
+    _, strides, tissue, tips, out = replica
+    for entry in tips.queue[1 : growth.tips + 1]:
+        out.tips_at[snapshot, tissue.vessels[queue.number_of(entry)].node] += 1
+    row, before = out.listed[snapshot], out.listed[snapshot - 1]
+    covered, front = (before.covered_nodes, before.front) if snapshot else (0, 0)
+    for node in tissue.claims[claims_seen : out.measures.covered_nodes]:
+        distance = strides.ground[node].distance
+        out.claimed[snapshot, node] += distance > 0
+        covered, front = covered + (distance > 0), max(front, distance)
+    row.tips, row.front, row.edges = growth.tips, front, growth.strides
+    row.branch_points, row.covered_nodes = out.measures.branch_points, covered
+
+
+@inline
+def _grow(replica: Replica, stream: Stream) -> Growth:
+    snapshot_steps, tips = replica.table.schedule.snapshot_steps, replica.tips
+    growth, snapshot, claims_seen = _plant(replica, stream), 0, 0
+    for stretch in replica.strides.stretches:
+        # Each entry is read before the growing heap, and its end mark, reach it.
+        waiting, stream = tips.queue[1], growth.stream
+        for size in range(growth.tips):
+            number, waiting = queue.number_of(waiting), tips.queue[size + 2]
+            stream, draws = next_draws(stream)
+            _enqueue(replica, stretch, number, size, draws)
+        # Waiting for a sprout has no memory, so it starts anew.
+        sprout_time, stream = _next_sprout(stretch, stretch.start, stream)
+        growth, until = Growth(growth.tips, growth.vessels, growth.strides, sprout_time, stream), -1
+        while until < stretch.end:
+            until = min(snapshot_steps[snapshot], stretch.end)
+            growth = _play_until(replica, stretch, until, growth)
+            if until == snapshot_steps[snapshot]:
+                _note_snapshot(replica, snapshot, growth, claims_seen)
+                snapshot, claims_seen = snapshot + 1, replica.out.measures.covered_nodes
+        for entry in tips.queue[1 : growth.tips + 1]:
+            _settle(stretch, tips.by_vessel[queue.number_of(entry)], stretch.end)
+    records.note_end(replica.out)
+    return growth
+
+
+@inline
+def _take_census(replica: Replica, growth: Growth, events: Events) -> None:
+    """It leaves the tissue clear, which is quicker here than node by node."""
+    table, strides, tissue, tips, out = replica
+    measures, components, chords, covered = out.measures, 0, 0.0, 0
+    for number in range(1, growth.vessels + 1):
+        components += root_of(tissue.vessels, number) == number
+        chord = tips.by_vessel[number].position - tips.by_vessel[number].start
+        chords += math.sqrt(chord.real**2 + chord.imag**2)
+    count_lives(table, tissue.vessels[: growth.vessels + 1], events, measures)
+    note_tortuosity(measures, growth.strides, chords)
+    for node in tissue.claims[: measures.covered_nodes]:
+        covered += strides.ground[node].distance > 0
+        tissue.marks[node] &= IS_WALL | IS_TUMOUR
+    measures.loops = measures.edges - measures.covered_nodes + components
+    measures.edges, measures.covered_nodes = growth.strides, covered
+    measures.births = growth.vessels - len(strides.shares)
+
+
+@kernel
+def grow_replicas(
+    table: WalkTable,
+    strides: Strides,
+    tissue: Tissue,
+    tips: Tips,
+    batch: Records,
+    events: Events,
+    first: int,
+) -> bool:
+    """Returns whether there was room for all vessels. `tissue` starts with its barriers alone."""
+    for row in range(len(batch.measures)):
+        own = batch.measures[row], batch.counts[row], batch.listed[row]
+        out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
+        replica = Replica(table, strides, tissue, tips, out)
+        growth = _grow(replica, stream_of(table.seed, first + row))
+        _take_census(replica, growth, events)
+        if growth.vessels + 1 >= len(tips.by_vessel):
+            return False
+    return True
