@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from string import ascii_lowercase
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,18 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.patches import Circle, Rectangle
 
 from angio.arrays import Array
-from angio.plots.style import (
-    DENSITY_LABEL,
-    SOLVERS,
-    X_LABEL,
-    Y_LABEL,
-    AxesLike,
-    given_axes,
-    new_figure,
-)
+from angio.plots.square import VESSEL_COLOUR, Window, mark_geometry
+from angio.plots.style import DENSITY_LABEL, SOLVERS, AxesLike, given_axes, new_figure
 from angio.results.network import Network
 from angio.results.snapshots import (
     PICTURE_SIDE,
@@ -34,9 +25,8 @@ from angio.results.snapshots import (
 )
 from angio.spec.run import RunSpec
 
-VESSEL_COLOUR, TUMOUR_COLOUR = "#b2182b", "#6a51a3"
-CENTRED: dict[str, Any] = {"ha": "center", "va": "center"}
-LABEL_BOX = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+# Of a snapshot's highest value.
+FAINTEST = 0.01
 FIELDS = {
     "n": ("endothelial cells n", "Reds"),
     "C": ("growth factor C", "Purples"),
@@ -44,61 +34,42 @@ FIELDS = {
 }
 
 
-def _mark_far_wall(axes: Axes, spec: RunSpec, size: float) -> None:
-    """With no disc the wall at x = 1 is the tumour's edge; the source is drawn where it is."""
-    source, (x, y) = spec.initial.growth_factor, spec.initial.growth_factor.center
-    is_spot = source.measured is None and source.scale[1] is not None
-    if is_spot and 1.07 <= x <= 1.13 and 0 <= y <= 1:
-        shape, angle = Circle((x, y), x - 1), 0
-    else:
-        shape, (x, y), angle = Rectangle((1, 0), 0.07, 1), (1.038, 0.5), 90  # type: ignore[assignment]
-    axes.add_patch(shape).set(color=TUMOUR_COLOUR, linewidth=0)
-    axes.text(x, y, "tumour", rotation=angle, color="white", size=0.9 * size, **CENTRED)
-    axes.set_xlim(-0.07, 1.07 if angle else 2 * x - 1)
-    x, y = spec.growth_factor_peak()
-    if x < 1:
-        axes.plot(
-            x, y, "P", color=TUMOUR_COLOUR, markeredgecolor="white", markersize=size, zorder=4
-        )
-        axes.annotate("growth factor's peak", (x, y), (0, size), textcoords="offset points").set(
-            size=0.85 * size, color=TUMOUR_COLOUR, bbox=LABEL_BOX, **CENTRED
-        )
-
-
-def _mark_geometry(axes: Axes, spec: RunSpec) -> None:
-    inches = axes.get_position().width * axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
-    size = min(9, 3 * inches)
-    axes.add_patch(Rectangle((-0.07, 0), 0.07, 1, color=VESSEL_COLOUR, linewidth=0))
-    axes.text(-0.032, 0.5, "primary vessel", rotation=90, color="white", size=size, **CENTRED)
-    axes.axvline(1, color="0.5", linewidth=0.6)
-    axes.set(xlim=(-0.07, 1), ylim=(0, 1), aspect="equal", xlabel=X_LABEL, ylabel=Y_LABEL)
-    axes.set(xticks=np.linspace(0, 1, 6 if inches > 2.4 else 3))
-    for disc in spec.tumours:
-        axes.add_patch(Circle(disc.center, disc.radius, fc=TUMOUR_COLOUR, ec="white", lw=0.6))
-        if disc.radius >= 0.08:
-            axes.text(
-                *disc.center, "tumour", color="white", size=0.7 * size, clip_on=True, **CENTRED
-            )
-    if not spec.tumours:
-        _mark_far_wall(axes, spec, size)
-
-
 def _panels(
-    ax: AxesLike | None, count: int, title: str, spec: RunSpec, columns: int | None = None
+    ax: AxesLike | None,
+    count: int,
+    title: str,
+    spec: RunSpec,
+    window: Window,
+    columns: int | None = None,
 ) -> tuple[Figure, list[Axes]]:
     if ax is None:
-        columns = columns or math.ceil(math.sqrt(count))
+        shape = window.width / window.height
+        columns = columns or min(count, math.ceil(math.sqrt(count) / shape))
         rows = math.ceil(count / columns)
-        inches = 5.6 if count == 1 else max(2.0, min(4.0, 14 / max(columns, rows)))
-        figure = new_figure(inches * columns + 1.2, inches * 0.84 * rows + 1, title, spec)
+        inches = (
+            5.6 if count == 1 else max(2.0, min(4.0 / shape**0.5, 14 / max(columns * shape, rows)))
+        )
+        width = max(5, inches * shape * columns + 1.2)
+        figure = new_figure(width, inches * 0.84 * rows + 1, title, spec)
         panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     else:
         figure, panels = given_axes(ax, count)
     for axes in panels:
-        _mark_geometry(axes, spec)
+        mark_geometry(axes, spec, window)
         if ax is None:
             axes.label_outer()
     return figure, panels
+
+
+def window_of(views: Sequence[Density | VesselDensity | Network]) -> Window:
+    """Round the vessels, or the densities that show."""
+    points = []
+    for view in views:
+        if isinstance(view, Network):
+            points.append(view.points())
+        else:
+            points.append(view.x[np.argwhere(view.values > FAINTEST * view.values.max())])
+    return Window.round(views[0].source.spec, np.concatenate(points))
 
 
 def _when(view: Snapshot | Network, index: int, count: int) -> str:
@@ -109,10 +80,10 @@ def _when(view: Snapshot | Network, index: int, count: int) -> str:
     return f"{letter}day {view.day:.4g}{', under treatment' * is_treated}"
 
 
-def _show(axes: Axes, values: Array, scale: Normalize, colours: str) -> AxesImage:
+def _show(axes: Axes, values: Array, size: float, scale: Normalize, colours: str) -> AxesImage:
     values = coarsened(values, PICTURE_SIDE)
-    half = 0.5 / (len(values) - 1)
-    extent = (-half, 1 + half, -half, 1 + half)
+    half = size / 2 / (len(values) - 1)
+    extent = (-half, size + half, -half, size + half)
     return axes.imshow(values.T, colours, scale, origin="lower", extent=extent)
 
 
@@ -128,6 +99,7 @@ def densities(
     ax: AxesLike | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
+    window: Window | None = None,
 ) -> Figure:
     """The paper's figures 3 and 5: every snapshot on one colour scale."""
     first, count = snapshots[0], len(snapshots)
@@ -136,10 +108,10 @@ def densities(
         title = f"Tip density averaged over {spec.replicas:,} replica{'s' * (spec.replicas > 1)}"
     else:
         title = f"{'Smoothed tip' if first.smoothed else 'Tip'} density, {SOLVERS[first.solver]}"
-    figure, panels = _panels(ax, count, title, spec)
+    figure, panels = _panels(ax, count, title, spec, window or window_of(snapshots))
     scale = _scale([snapshot.values for snapshot in snapshots], vmin, vmax)
     for index, (axes, snapshot) in enumerate(zip(panels, snapshots, strict=True)):
-        image = _show(axes, snapshot.values, scale, "viridis")
+        image = _show(axes, snapshot.values, spec.grid.size, scale, "viridis")
         axes.set_title(f"{_when(snapshot, index, count)}: {snapshot.tips:.3g} tips", size=10)
     if ax is None:
         figure.colorbar(image, ax=panels, label=DENSITY_LABEL, shrink=0.85, aspect=30)
@@ -154,11 +126,14 @@ def vessel_densities(
     vmax: float | None = None,
 ) -> Figure:
     spec, count = snapshots[0].source.spec, len(snapshots)
-    figure, panels = _panels(ax, count, f"Vessel density over {spec.replicas:,} replicas", spec)
-    # Every replica covers the nodes that its tips start on, which would set the scale.
-    scale = _scale([snapshot.values[len(snapshot.x) // 10 :] for snapshot in snapshots], vmin, vmax)
+    title, axis = f"Vessel density over {spec.replicas:,} replicas", snapshots[0].x
+    figure, panels = _panels(ax, count, title, spec, window_of(snapshots))
+    # Every replica covers the nodes that its first tips start on, which would set the scale.
+    distance = spec.square.distance(axis, axis)
+    reach = distance[snapshots[-1].values > 0].max(initial=0) if spec.tips else 0
+    scale = _scale([one.values[distance >= reach / 10] for one in snapshots], vmin, vmax)
     for index, (axes, snapshot) in enumerate(zip(panels, snapshots, strict=True)):
-        image = _show(axes, snapshot.values, scale, "Reds")
+        image = _show(axes, snapshot.values, spec.grid.size, scale, "Reds")
         axes.set_title(_when(snapshot, index, count), size=10)
     if ax is None:
         label = "share of replicas with a vessel there"
@@ -175,13 +150,13 @@ def fields(
 ) -> Figure:
     """A row for each snapshot, and a column with its own colour scale for each field."""
     spec = snapshots[0].source.spec
-    title = "Fields" if spec.coupling == "cells" else "Fields before any tip has acted on them"
-    figure, panels = _panels(ax, 3 * len(snapshots), title, spec, columns=3)
+    title = "Fields before any tip has acted on them" if spec.coupling == "tips" else "Fields"
+    figure, panels = _panels(ax, 3 * len(snapshots), title, spec, Window.whole(spec), columns=3)
     for column, (name, (label, colours)) in enumerate(FIELDS.items()):
         layers = [snapshot.layers()[name] for snapshot in snapshots]
         scale = _scale(layers, vmin, vmax)
         for axes, snapshot, values in zip(panels[column::3], snapshots, layers, strict=True):
-            image = _show(axes, values, scale, colours)
+            image = _show(axes, values, spec.grid.size, scale, colours)
             axes.set_title(f"{name}, {_when(snapshot, 0, 1)}", size=10)
         if ax is None:
             label += " (dimensionless)"
@@ -191,14 +166,19 @@ def fields(
     return figure
 
 
-def networks(stages: Sequence[Network], *, ax: AxesLike | None = None) -> Figure:
+def networks(
+    stages: Sequence[Network], *, ax: AxesLike | None = None, window: Window | None = None
+) -> Figure:
     """The paper's figure 2: one replica's vessels on each day."""
     first, count = stages[0], len(stages)
     title = f"Vessel network of replica {first.replica}"
-    figure, panels = _panels(ax, count, title, first.source.spec)
+    spec = first.source.spec
+    window = window or window_of(stages)
+    figure, panels = _panels(ax, count, title, spec, window)
+    line = min(1.5, 0.5 / window.height)
     for index, (axes, network) in enumerate(zip(panels, stages, strict=True)):
         paths = [vessel.path for vessel in network.vessels]
-        axes.add_collection(LineCollection(paths, color=VESSEL_COLOUR, linewidth=0.5), False)
+        axes.add_collection(LineCollection(paths, color=VESSEL_COLOUR, linewidth=line), False)
         tips = np.array([v.path[-1] for v in network.vessels if v.fate == "active"]).reshape(-1, 2)
         dots = axes.scatter(tips[:, 0], tips[:, 1], s=5, color="#0072b2", zorder=3)
         axes.set_title(f"{_when(network, index, count)}: {len(tips)} active tips", size=10)

@@ -8,6 +8,7 @@ from matplotlib.colors import Normalize
 from PIL import Image
 
 from angio.plots import maps
+from angio.plots.square import CENTRED
 from angio.plots.style import DENSITY_LABEL, SOLVERS, add_warnings, drawing, new_figure
 from angio.results.movie import Frame, Movie
 
@@ -21,20 +22,23 @@ def animate(movie: Movie) -> bytes:
     has_network, solvers = last.network is not None, [item.solver for item in last.densities]
     peaks = [float(item.values.max()) for frame in movie.frames for item in frame.densities]
     highest = max(peaks, default=0) or 1
+    window = maps.window_of([last.network, *last.densities] if last.network else last.densities)
 
     def draw(frame: Frame) -> None:
         for axes in panels:
             axes.clear()
         if frame.network:
-            maps.networks([frame.network], ax=panels[0])
+            maps.networks([frame.network], ax=panels[0], window=window)
         for index, (axes, solver) in enumerate(zip(panels[has_network:], solvers, strict=True)):
             if frame.densities:
-                maps.densities([frame.densities[index]], ax=axes, vmin=0, vmax=highest)
+                maps.densities(
+                    [frame.densities[index]], ax=axes, vmin=0, vmax=highest, window=window
+                )
                 axes.set_title(f"{SOLVERS[solver]}, {axes.get_title()}", size=10)
             else:
                 axes.set_axis_off()
                 waiting = f"{SOLVERS[solver]}:\nno snapshot until day {spec.snapshot_days[0]:.4g}"
-                axes.text(0.5, 0.5, waiting, color="0.4", **maps.CENTRED, transform=axes.transAxes)
+                axes.text(0.5, 0.5, waiting, color="0.4", **CENTRED, transform=axes.transAxes)
         for axes in panels:
             axes.label_outer()
 

@@ -5,8 +5,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from angio.arrays import Array
-from angio.plots.style import AxesLike, given_axes, new_figure, style_curves
+from angio.plots.style import AxesLike, given_axes, is_in_mm, new_figure, style_curves
 from angio.results.replicas import Replicas
+from angio.spec.setup import MILLIMETRES_PER_UNIT
 
 MEASURES = {
     "tips": "active tips",
@@ -15,6 +16,7 @@ MEASURES = {
     "branch_points": "branch points",
     "area_covered": "share of nodes covered",
 }
+IN_MM = {"front": "front (mm)", "vessel_length": "vessel length (mm)"}
 MOST_DAYS = 5
 BINS = 30
 
@@ -37,9 +39,11 @@ def histograms(replicas: Replicas, *, ax: AxesLike | None = None) -> Figure:
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
     h = spec.grid.spacing
     units = {"front": h, "vessel_length": h, "area_covered": spec.grid.nodes**-2}
-    for axes, (name, label) in zip(panels, MEASURES.items(), strict=True):
-        values = getattr(replicas, name)
-        edges = _edges(values[np.isin(replicas.day, shown)], units.get(name, 1))
+    in_mm = IN_MM if is_in_mm(spec) else {}
+    for axes, (name, label) in zip(panels, (MEASURES | in_mm).items(), strict=True):
+        scale = MILLIMETRES_PER_UNIT if name in in_mm else 1
+        values = scale * getattr(replicas, name)
+        edges = _edges(values[np.isin(replicas.day, shown)], scale * units.get(name, 1))
         for day, colour in zip(shown, colours, strict=True):
             counts, _ = np.histogram(values[replicas.day == day], edges)
             axes.stairs(counts, edges, color=colour, lw=1.5, label=f"day {day:.4g}")

@@ -26,10 +26,15 @@ COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 SOLVER_COLOURS = dict(zip(SOLVERS, COLOURS, strict=False))
 SOLVER_LINES = {"ensemble": "-", "master": "--", "continuum": ":"}
 X_LABEL, Y_LABEL = "x / L  (L = 2 mm)", "y / L"
-DENSITY_LABEL = "active tips per L²"
+DENSITY_LABEL = "active tips per (2 mm)²"
 
 # matplotlib's caches of fonts and parsed text are shared by all figures.
 drawing = threading.RLock()
+
+
+def is_in_mm(spec: RunSpec) -> bool:
+    """Only the paper's square and walks are shown in the paper's unit, L."""
+    return spec.grid.size != 1 or spec.is_persistent
 
 
 def literal(text: str, width: int = 70) -> str:
