@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from angio.plots.curves import compare
     from angio.results.result import Result
     from angio.simulation import simulate
+    from angio.spec.assays import assay
     from angio.spec.observations import Observation
     from angio.spec.physical import from_physical
     from angio.spec.run import RunSpec
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that a client or `angio --help` loads neither numba nor matplotlib.
 _MODULES = {
+    "assay": "spec.assays",
     "calibrate": "studies.calibrations.run",
     "Calibration": "studies.calibrations.report",
     "Client": "client",
@@ -65,6 +67,7 @@ __all__ = [
     "SolverError",
     "Sweep",
     "__version__",
+    "assay",
     "calibrate",
     "compare",
     "fit",

@@ -22,6 +22,7 @@ BENCHMARKS = {
     "limits": limits.largest_input,
     "stencils": solvers.stencils,
     "coupled": solvers.coupled_replicas,
+    "assays": solvers.assays,
     "map": solvers.parameter_map,
     "sweeps": reruns.sweeps,
     "command": reruns.command,

@@ -1,4 +1,4 @@
-"""The stencils against py-pde, tips in their own fields, and the whole range of parameters."""
+"""The stencils against py-pde, tips in their own fields, the assays, and a map of parameters."""
 
 from itertools import product
 
@@ -9,7 +9,7 @@ from angio.simulation import solve, walk_table
 from angio.solvers.history import stages
 from angio.solvers.walk.ensemble import run_replicas
 from benchmarks.measure import NOT_SYMMETRIC, interleaved, report, seconds
-from tests import plain_model
+from tests import plain_model, plain_persistent
 
 NODES = 201**2
 
@@ -80,6 +80,25 @@ def coupled_replicas(repeats):
         theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
         report(f"{walk}: one replica", 1e3 * ours, " ms")
         report("  the plain one", 1e3 * theirs, " ms")
+        report("  plain over tuned", theirs / ours, "×")
+
+
+def assays(repeats):
+    """A replica of the persistent walk on one thread, its tally included."""
+    for name, count in (("chip", 400), ("spheroid", 2000), ("retina", 50)):
+        spec = angio.assay(name).replace(seed=0)
+        arguments, rng = plain_persistent.prepared(spec), np.random.default_rng(0)
+        out = np.zeros((len(spec.snapshot_days), len(plain_persistent.MEASURES)))
+
+        def plain(arguments=(rng, *arguments, out), count=count):
+            return sum(seconds(plain_persistent.grow, *arguments) for _ in range(count)) / count
+
+        def tuned(table=walk_table(spec), count=10 * count):  # noqa: B008
+            return seconds(run_replicas, table, range(count)) / count
+
+        theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
+        report(f"{name}: one replica", 1e6 * ours, " µs")
+        report("  the plain one", 1e6 * theirs, " µs")
         report("  plain over tuned", theirs / ours, "×")
 
 

@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from angio.spec.assays import ASSAYS, assay
 from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
 from service import access, openapi, problems
@@ -80,6 +81,11 @@ def create_app(backend: Backend) -> FastAPI:
     async def get_defaults() -> RunSpec:
         """The paper's run, with every key."""
         return RunSpec()
+
+    @app.get("/assays", tags=["runs"])
+    async def get_assays() -> dict[str, RunSpec]:
+        """A chip, a spheroid and a retina to start from. Their values are illustrative."""
+        return {name: assay(name) for name in ASSAYS}
 
     @app.get("/", include_in_schema=False)
     async def get_page() -> FileResponse:

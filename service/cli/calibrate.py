@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from angio.errors import InputError
-from service.cli.jobs import Settings, changed
+from service.cli.jobs import Assay, Settings, changed, document_of
 from service.cli.options import DataDir, Json, Out, Url, connected, finished
 from service.cli.output import Folder
 from service.cli.reports import report
@@ -53,6 +53,7 @@ def calibrate(
     base: Annotated[
         Path | None, Option(help="A specification for the other keys.", show_default="the paper's")
     ] = None,
+    assay: Assay = None,
     settings: Settings = None,
     draws: Annotated[
         int | None, Option(help="How often the experiment is simulated.", show_default="5000")
@@ -86,13 +87,13 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Estimate parameters, and how sure they are, from an experiment's observations."""
-    from angio.inputs.files import read_document, read_observations
+    from angio.inputs.files import read_observations
     from angio.inputs.headings import column_meaning
     from angio.spec.calibration import DEFAULT_DRAWS
 
     priors = each_once(map(_prior, prior))
     each_once([*map(setting, settings or []), *priors.items()])
-    document = changed(read_document(base) if base else {}, settings)
+    document = changed(document_of(base, assay), settings)
     columns = each_once(map(column_meaning, column or []))
     rows = read_observations(observations, sheet=sheet, day=day, unit=unit, columns=columns)
     options: dict[str, Any] = {

@@ -16,13 +16,22 @@ Settings = Annotated[
     list[str] | None,
     Option("--set", help="Changes a dotted key, such as days=3; may be repeated."),
 ]
+Assay = Annotated[
+    str | None, Option(help="Starts from a chip, spheroid or retina, with illustrative values.")
+]
 Bands = Annotated[Path | None, Option(help="Bands and starting values, as CSV or .xlsx.")]
 Measured = Annotated[Path | None, Option(help="A measured field: CSV, NPY, PNG or TIFF.")]
 
 
-def _document(file: Path | None) -> dict[str, Any]:
+def document_of(file: Path | None, assay: str | None = None) -> dict[str, Any]:
     from angio.inputs.files import read_document
+    from angio.spec import assays
+    from angio.spec.base import plain_json
 
+    if file and assay:
+        raise InputError("give a file or --assay, not both; --set changes either")
+    if assay:
+        return dict(plain_json(assays.assay(assay)))
     return read_document(file) if file else {}
 
 
@@ -44,12 +53,15 @@ def run(
     spec: Annotated[
         Path | None, Argument(help="JSON, TOML or YAML; by default the paper's run.")
     ] = None,
+    assay: Assay = None,
     settings: Settings = None,
     phi: Annotated[Path | None, Option(help="The branching table, as CSV or .xlsx.")] = None,
     gamma: Annotated[Path | None, Option(help="The anastomosis table, as CSV or .xlsx.")] = None,
     growth_factor: Measured = None,
     fibronectin: Measured = None,
-    walk: Annotated[str | None, Option(help="plank-sleeman or anderson-chaplain.")] = None,
+    walk: Annotated[
+        str | None, Option(help="plank-sleeman, anderson-chaplain or persistent.")
+    ] = None,
     replicas: Annotated[int | None, Option(help="Overrides the specification.")] = None,
     seed: Annotated[int | None, Option(help="Overrides the specification.")] = None,
     url: Url = None,
@@ -66,7 +78,7 @@ def run(
     flags |= {"phi": _table(phi), "gamma": _table(gamma)}
     for name, file in (("growth_factor", growth_factor), ("fibronectin", fibronectin)):
         flags[f"initial.{name}.values"] = file and read_array(file).tolist()
-    checked = validated(RunSpec, changed(_document(spec), settings, flags))
+    checked = validated(RunSpec, changed(document_of(spec, assay), settings, flags))
     folder = Folder(out) if out else None
     with connected(url, data_dir) as client:
         report(client, finished(client, client.submit(checked)), folder, as_json)
@@ -98,7 +110,7 @@ def fit(
     tables = {name: _table(file) for name, file in files.items() if file}
     options = validated(FitOptions, {"free": ",".join(free or ["gamma"]).split(","), **tables})
     start = run if run and re.fullmatch(r"[0-9a-f-]+", run) and not Path(run).is_file() else None
-    document = _document(Path(run) if run and not start else None)
+    document = document_of(Path(run) if run and not start else None)
     folder = Folder(out) if out else None
     with connected(url, data_dir) as client:
         fitted = client.find(start, "run") if start else finished(client, client.submit(document))
@@ -114,6 +126,7 @@ def sweep(
         list[str] | None,
         Option(help="KEY=A,B,C or KEY=LOW:HIGH:COUNT, such as days=2:10:5; may be repeated."),
     ] = None,
+    assay: Assay = None,
     settings: Settings = None,
     url: Url = None,
     out: Out = None,
@@ -124,7 +137,7 @@ def sweep(
     from angio.spec.base import validated
     from angio.spec.sweep import SweepSpec
 
-    document = _document(spec)
+    document = document_of(spec, assay)
     document = document if document.keys() & {"base", "vary"} else {"base": document}
     document["base"] = changed(document.get("base", {}), settings)
     if vary and isinstance(in_the_file := document.get("vary", {}), dict):

@@ -46,7 +46,7 @@ def _run_files(client: "Client", job: "RunJob") -> Files:
     yield "result.npz", result.to_npz()
     names = ["tipcount.csv", "tipcount.png"] + ["network.png"] * bool(spec.kept_networks)
     if spec.snapshot_days:
-        names += ["fields.png", "wave.png"]
+        names += ["fields.png"] + ["wave.png"] * (not spec.parent)
         names += ["replicas.csv", "vessels.png"] * (REPLICAS in result.arrays)
         for solver in spec.solvers:
             yield f"density-{solver}.png", result.export("density.png", solver=solver)
