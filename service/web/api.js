@@ -93,5 +93,5 @@ export async function download(path) {
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }
 
-// The paper's run, with every key.
-export const paper = await get("defaults");
+// The paper's run and the assays, with every key.
+export const [paper, assays] = await Promise.all([get("defaults"), get("assays")]);

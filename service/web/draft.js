@@ -2,12 +2,20 @@
 
 import { paper } from "./api.js";
 import { merged } from "./keys.js";
+import { familyOf, forItsWalk, UNTREATED } from "./settings.js";
+import { usualNodes } from "./tissue.js";
 
 const KEPT_NETWORKS = 12;
 const MOST_SNAPSHOTS = 24;
 
-// Blank, these two follow the other settings.
-const usual = merged(paper, { networks: KEPT_NETWORKS, snapshot_days: [], grid: { dt: null } });
+// Blank, these follow the other settings.
+const usual = merged(paper, { networks: KEPT_NETWORKS, snapshot_days: [], grid: { nodes: null, dt: null } });
+
+// What an earlier release wrote lacks the newer keys.
+function completed(changes) {
+  const spec = merged(usual, changes);
+  return { ...spec, treatments: spec.treatments.map((treatment) => ({ ...UNTREATED, ...treatment })) };
+}
 
 const stored = JSON.parse(sessionStorage.getItem("draft"));
 
@@ -22,7 +30,7 @@ export const draft = {
   noise: null,
   draws: 5000,
   ...stored,
-  spec: merged(usual, stored?.spec ?? {}),
+  spec: completed(stored?.spec ?? {}),
 };
 
 export function save() {
@@ -48,9 +56,11 @@ export const canUndo = () => replaced !== null;
 export const forgetReplaced = () => (replaced = null);
 
 export function startFrom(changes) {
-  const [before, spec] = [draft.spec, merged(usual, changes)];
+  const [before, spec] = [draft.spec, completed(changes)];
   // A stored run spells out what was chosen for it, which should be chosen afresh.
   if (spec.grid.dt === paper.grid.dt) spec.grid.dt = null;
+  if (spec.grid.nodes === usualNodes(spec)) spec.grid.nodes = null;
+  if (familyOf(spec) === "persistent") Object.assign(spec, { solvers: [...paper.solvers], coupling: paper.coupling });
   if ([paper.snapshot_days, evenSnapshots(spec.days)].map(String).includes(`${spec.snapshot_days}`)) spec.snapshot_days = [];
   draft.spec = spec;
   // Browsing through starting points must not push out what was typed before them.
@@ -65,8 +75,10 @@ export function undo() {
 
 // The base of a study, without what is left to the server.
 export function baseSpec() {
-  const spec = structuredClone(draft.spec);
-  if (spec.grid.dt === null) delete spec.grid.dt;
+  const spec = forItsWalk(draft.spec);
+  for (const key of ["nodes", "dt"]) if (spec.grid[key] === null) delete spec.grid[key];
+  // Left out, these follow the walk, which a sweep may vary.
+  for (const key of ["solvers", "coupling"]) if (`${spec[key]}` === `${paper[key]}`) delete spec[key];
   if (!spec.snapshot_days.length) delete spec.snapshot_days;
   return spec;
 }

@@ -5,24 +5,27 @@ import { actions, button, byId, el, fill, hint } from "./dom.js";
 import { canUndo, draft, forgetReplaced, save, startFrom, undo } from "./draft.js";
 import { submitting } from "./errors.js";
 import { inputFor } from "./inputs.js";
-import { at } from "./keys.js";
 import { changedIn } from "./parameters.js";
 import { preview } from "./preview.js";
-import { SECTIONS } from "./settings.js";
+import { applies, familyOf, isReplaced, SECTIONS } from "./settings.js";
 import { STARTS } from "./starts.js";
 import { STUDIES } from "./studies.js";
 
 const opened = new Set(Object.keys(SECTIONS).slice(0, 2));
 
 function settingsSection([title, settings]) {
-  const changes = el("small");
+  const [changes, inputs] = [el("small"), settings.map((setting) => inputFor(draft.spec, setting))];
   const node = el("details", { open: opened.has(title), ontoggle: () => opened[node.open ? "add" : "delete"](title) },
     el("summary", {}, title, changes),
-    el("div", { class: "settings" }, settings.map((setting) => inputFor(draft.spec, setting))));
+    el("div", { class: "settings" }, inputs));
   function refresh() {
     const labels = changedIn(draft.spec, settings).map(({ label }) => label);
     fill(changes, labels.length > 0 && `changed: ${labels.join(", ")}`);
-    for (const each of node.querySelectorAll("[data-unless]")) each.classList.toggle("stale", !!at(draft.spec, each.dataset.unless));
+    settings.forEach((setting, index) => {
+      inputs[index].hidden = !applies(draft.spec, setting);
+      inputs[index].classList.toggle("stale", isReplaced(draft.spec, setting));
+    });
+    [node.hidden, node.dataset.family] = [inputs.every((input) => input.hidden), familyOf(draft.spec)];
   }
   return { node, refresh };
 }
@@ -55,7 +58,8 @@ export function formView(view, kind) {
     hint(study.about, " ", button("See the equations", () => byId("equations").showModal(), { class: "link" })),
     own && el("div", { class: "settings study" }, own.nodes),
     el("div", { class: "starts" }, actions("Start from",
-      Object.entries(STARTS).map(([label, changes]) => startingPoint(label, () => startFrom(changes))), undoer)),
+      Object.entries(STARTS).map(([label, changes]) => startingPoint(label, () => startFrom(changes))), undoer),
+      hint("The values of the chip, the spheroid and the retina are illustrative: none is validated.")),
     el("div", { class: "editor" }, picture.node, el("div", {}, sections.map(({ node }) => node))),
     el("div", { class: "launch" }, el("button", { class: "primary" }, study.verb), el("p", { class: "error", role: "alert" }))));
   refresh();

@@ -24,8 +24,8 @@ let ids = 0;
 export const announceChange = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
 const errorSlot = () => el("p", { class: "error", role: "alert", id: `error-${++ids}` });
 
-function control(data, { key, kind, choices, blank }, label) {
-  const [value, common] = [at(data, key), { name: key, id: `input-${++ids}`, "aria-label": label }];
+function control(data, { key, kind, choices, blank, only }, label) {
+  const [value, common] = [at(data, key), { name: key, id: `input-${++ids}`, "aria-label": label, "data-only": only }];
   const oninput = ({ target }) => put(data, key, choices ? target.value : READERS[kind](target.value));
   if (choices) return el("select", { ...common, oninput }, options(choices, value));
   return el("input", { ...common, oninput, placeholder: blank, value: [value ?? ""].flat().join(", "), autocomplete: "off" });
@@ -34,7 +34,7 @@ function control(data, { key, kind, choices, blank }, label) {
 function single(data, setting) {
   const [input, help] = [control(data, setting), hint(setting.hint)];
   input.setAttribute("aria-describedby", (help.id = `hint-${++ids}`));
-  return el("div", { class: `setting ${setting.kind}`, "data-unless": setting.unless },
+  return el("div", { class: `setting ${setting.kind}` },
     el("label", { for: input.id }, setting.label), input, errorSlot(), help);
 }
 
@@ -115,6 +115,19 @@ function list(data, setting) {
   return Object.assign(group(setting, rows, actions(adder)), { redraw });
 }
 
+// A disc or none. A new one is in the middle of the square.
+function disc(data, setting) {
+  const { key, noun, columns } = setting;
+  const { rows, adder } = rowEditor({
+    noun: noun.toLowerCase(),
+    count: () => Number(at(data, key) !== null),
+    cells: () => columns.map((column) => [column.label, control(data, { ...column, key: `${key}.${column.key}` }, `${noun}: ${column.label}`)]),
+    add: () => put(data, key, { center: [data.grid.size / 2, data.grid.size / 2], radius: 0.05 }),
+    remove: () => put(data, key, null),
+  });
+  return group(setting, el("div", { class: "at-most-one" }, rows, actions(adder)));
+}
+
 function bands(data, setting) {
   const { key, symbol, blank, fresh } = setting;
   const table = () => at(data, key);
@@ -179,4 +192,4 @@ function field(data, setting) {
   return group(setting, actions(file, inUse));
 }
 
-export const inputFor = (data, setting) => ({ checks, list, bands, field }[setting.kind] ?? single)(data, setting);
+export const inputFor = (data, setting) => ({ checks, list, disc, bands, field }[setting.kind] ?? single)(data, setting);

@@ -8,6 +8,11 @@ export function put(data, key, value) {
   words.slice(0, -1).reduce((part, word) => (part[word] ??= {}), data)[words.at(-1)] = value;
 }
 
+export function drop(data, key) {
+  const words = key.split(".");
+  delete words.slice(0, -1).reduce((part, word) => part?.[word], data)?.[words.at(-1)];
+}
+
 const isSection = (value) => value?.constructor === Object;
 
 // A copy of `base` with `changes` laid over it at every depth.

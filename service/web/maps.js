@@ -4,7 +4,7 @@ import { get } from "./api.js";
 import { el, fill, hint, menu } from "./dom.js";
 import { SOLVERS } from "./settings.js";
 import { Square } from "./square.js";
-import { highestOf, lowestOf } from "./tissue.js";
+import { distanceOf, highestOf, lowestOf } from "./tissue.js";
 import { rounded } from "./words.js";
 
 const FIELDS = { n: ["Cells n", "reds"], C: ["Growth factor C", "purples"], f: ["Fibronectin f", "greens"] };
@@ -30,8 +30,11 @@ function layersOf(spec, part) {
     note: "The share of replicas that have a vessel on each node.",
     async load(day) {
       const { values } = await part(`vessels?day=${day}`);
-      // Every replica covers the nodes that its tips start on, which would set the scale.
-      const highest = highestOf(values.slice(Math.floor(values.length / 10))) || 1;
+      // Every replica covers the nodes that its first tips start on, which would set the scale.
+      const spacing = spec.grid.size / (values.length - 1);
+      const distances = values.map((column, l) => column.map((value, m) => (value > 0 ? distanceOf(spec, l * spacing, m * spacing) : 0)));
+      const near = spec.tips.length ? highestOf(distances) / 10 : 0;
+      const highest = highestOf(values.map((column, l) => column.map((value, m) => (distances[l][m] >= near ? value : 0)))) || 1;
       return [[`Vessel density, day ${day}`, compact(values), { colours: "reds", highest, beyond: highestOf(values) > highest }]];
     },
   };
@@ -47,9 +50,10 @@ function layersOf(spec, part) {
   return solvers.includes("ensemble") ? { density, vessels, fields } : { density, fields };
 }
 
-export function maps(id, spec, signal) {
+// `part` is the part of the square to show, if not all.
+export function maps(id, spec, part, signal) {
   const days = spec.snapshot_days;
-  const layers = layersOf(spec, (part) => get(`runs/${id}/${part}`, signal));
+  const layers = layersOf(spec, (route) => get(`runs/${id}/${route}`, signal));
   const [panels, note, squares, loaded] = [el("div", { class: "panels" }), hint(), [], new Map()];
   const shown = menu("Show", Object.fromEntries(Object.entries(layers).map(([name, { label }]) => [name, label])), update);
   let wanted, drawn, drawing;
@@ -71,7 +75,7 @@ export function maps(id, spec, signal) {
       const failed = found instanceof Error;
       fill(note, failed ? found.message : layers[name].note);
       fill(panels, !failed && found.map((panel, index) => {
-        (squares[index] ??= new Square(spec)).drawField(...panel);
+        (squares[index] ??= new Square(spec, part)).drawField(...panel);
         return squares[index].node;
       }));
       drawn = `${name} ${day}`;

@@ -1,8 +1,8 @@
 // One replica's vessels, on any day.
 
 import { get } from "./api.js";
-import { el, menu } from "./dom.js";
-import { Square } from "./square.js";
+import { el, fill, menu } from "./dom.js";
+import { Square, windowOf } from "./square.js";
 import { stepOf } from "./tissue.js";
 import { counted, rounded } from "./words.js";
 
@@ -31,12 +31,14 @@ export async function network(id, spec, signal) {
   const typical = await typicalReplica(id, spec, kept, signal);
   const names = Array.from({ length: kept }, (_, index) => (index === typical ? `${index} (typical)` : `${index}`));
   const { select, node: chooser } = menu("Replica", names, () => load().then(() => show(shownDay)), typical);
-  const square = new Square(spec);
-  let grown, shownDay;
+  const holder = el("div");
+  let grown, shown, square, shownDay;
 
   async function load() {
     const reply = await get(`runs/${id}/network?replica=${select.value}`, signal);
-    if (reply.replica === Number(select.value)) grown = reply;
+    if (reply.replica !== Number(select.value)) return;
+    [grown, shown] = [reply, windowOf(spec, reply.vessels.flatMap(({ path }) => path))];
+    fill(holder, (square = new Square(spec, shown)).node);
   }
 
   function show(day) {
@@ -49,5 +51,5 @@ export async function network(id, spec, signal) {
   }
 
   await load();
-  return { node: el("div", { class: "network" }, square.node, chooser), show, replica: () => select.value };
+  return { node: el("div", { class: "network" }, holder, chooser), show, shown, replica: () => select.value };
 }

@@ -4,7 +4,8 @@ import { paper } from "./api.js";
 import { el, hint, section, table } from "./dom.js";
 import { OVER, sizeOf } from "./inputs.js";
 import { at, merged, put } from "./keys.js";
-import { NAMING, SECTIONS, settingOf } from "./settings.js";
+import { applies, isReplaced, NAMING, SECTIONS, settingOf } from "./settings.js";
+import { usualNodes } from "./tissue.js";
 
 // They name a run or choose what is kept of it, and leave the model as it is.
 const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks"];
@@ -16,21 +17,24 @@ const TEXTS = {
   checks: (values, { choices }) => listed([values].flat().map((value) => choices[value] ?? value).sort()),
   field: (values) => (Array.isArray(values[0]) ? sizeOf(values) : listed(values) || "lost"),
   bands: ({ values, edges = paper.phi.edges, over = "x" }, { blank }) => `${listed(values ?? blank)}\nfor ${OVER[over]} up to ${listed(edges)}`,
-  list: (rows, { columns }) => rows.map((row) => listed(columns.filter(({ key }) => at(row, key) != null)
-    .map(({ key, label }) => `${label} ${at(row, key)}`.replaceAll(" ", "\u00a0")))).join("\n"),
+  disc: (row, { columns }, spec) => listed(columns.filter((column) => at(row, column.key) != null && applies(spec, column))
+    .map(({ key, label }) => `${label} ${at(row, key)}`.replaceAll(" ", "\u00a0"))),
+  list: (rows, setting, spec) => rows.map((row) => TEXTS.disc(row, setting, spec)).join("\n"),
 };
 
 function textOf(spec, setting) {
   const value = at(spec, setting.key);
   if (value == null) return setting.blank;
-  return (value === "varied" ? value : (TEXTS[setting.kind] ?? listed)(value, setting)) || "none";
+  return (value === "varied" ? value : (TEXTS[setting.kind] ?? listed)(value, setting, spec)) || "none";
 }
 
-const isUsed = (spec, { key, unless }) => at(spec, key) !== undefined && !(unless && at(spec, unless));
+const isUsed = (spec, setting) => at(spec, setting.key) !== undefined && applies(spec, setting) && !isReplaced(spec, setting);
+const isAutomatic = (spec, { key, blank }) =>
+  (blank === "automatic" && at(spec, key) === null) || (key === "grid.nodes" && spec.grid.nodes === usualNodes(spec));
 
 export const changedIn = (spec, settings) => settings.filter((setting) =>
   isUsed(spec, setting) && !NOT_THE_MODEL.includes(setting.key)
-  && !(setting.key === "grid.dt" && spec.grid.dt === null) && textOf(spec, setting) !== textOf(paper, setting));
+  && !isAutomatic(spec, setting) && textOf(spec, setting) !== textOf(paper, setting));
 
 // A key that `spec` lacks, as one from an earlier release does, is not shown.
 export function parameters(spec) {
@@ -45,7 +49,7 @@ export function parameters(spec) {
 
 // Those of a study's base, which may be partial, with its `keys` shown as varied.
 export function baseParameters(base, keys) {
-  const spec = merged({ ...paper, snapshot_days: null, grid: { ...paper.grid, dt: null } }, base);
+  const spec = merged({ ...paper, snapshot_days: null, grid: { ...paper.grid, nodes: null, dt: null } }, base);
   for (const key of keys) {
     const holder = key.includes(".") ? at(spec, key.slice(0, key.lastIndexOf("."))) : spec;
     // A table that the base leaves out has no band to mark.

@@ -3,13 +3,12 @@
 import { chart, stepped } from "./chart.js";
 import { el, fill, hint, menu } from "./dom.js";
 import { at } from "./keys.js";
-import { labelOf, singleSettings } from "./settings.js";
+import { applies, labelOf, settingOf, singleSettings } from "./settings.js";
 import { Square } from "./square.js";
-import { highestOf, initialField, treatedSpans, treatmentsOn } from "./tissue.js";
+import { firstTips, highestOf, initialField, treatedSpans, treatmentsOn } from "./tissue.js";
 
 const FIELDS = { growth_factor: "Growth factor C", fibronectin: "Fibronectin f" };
-const FACTORS = { chemotaxis: "χ ×", haptotaxis: "ρ ×", branching: "φ ×" };
-const MUST_BE_POSITIVE = /scale|radius|^days/;
+const MUST_BE_POSITIVE = /scale|radius|size|^days/;
 
 // The first key that cannot be drawn, if there is one. The server judges all the rest.
 function obstacle(spec) {
@@ -28,21 +27,22 @@ function obstacle(spec) {
 function tissue(spec, name) {
   const [square, values] = [new Square(spec), initialField(spec, name)];
   const colours = name === "fibronectin" ? "greens" : "purples";
-  const tips = spec.tips.map((y) => [0, y]);
-  square.drawField(`${FIELDS[name]} and the first tips, day 0`, values, { colours, highest: highestOf(values) }, tips);
+  square.drawField(`${FIELDS[name]} and the first tips, day 0`, values, { colours, highest: highestOf(values) }, firstTips(spec));
   return square.node;
 }
 
-function branching({ phi, parameters }) {
+function branching({ phi, parameters, parent }) {
   const line = stepped(phi.edges, phi.values.map((value) => value * parameters.branching));
   const label = parameters.branching === 1 ? "φ" : `φ × ${parameters.branching}`;
-  return chart({ title: "Branching rate", xLabel: phi.over === "x" ? "x" : "C", lines: [{ label, ...line }], short: true }).node;
+  const xLabel = phi.over !== "x" ? "C" : parent ? "distance from the rim" : "x";
+  return chart({ title: "Branching rate", xLabel, lines: [{ label, ...line }], short: true }).node;
 }
 
 function treatments(spec) {
   const spans = treatedSpans(spec);
   const days = [...new Set([0, spec.days, ...spans.flatMap(({ from, to }) => [from, to])])].sort((a, b) => a - b);
-  const lines = Object.entries(FACTORS).map(([name, label]) => {
+  const factors = settingOf("treatments").columns.filter((column) => !column.key.endsWith("_day") && applies(spec, column));
+  const lines = factors.map(({ key: name, label }) => {
     const factorOn = (day) => treatmentsOn(spec, day).reduce((product, treatment) => product * treatment[name], 1);
     return { label, ...stepped(days.slice(1), days.slice(0, -1).map(factorOn)) };
   });
@@ -56,7 +56,8 @@ export function preview(spec) {
     const key = obstacle(spec);
     fill(note, key && `The picture waits for a usable value of “${labelOf(key)}”.`);
     pictures.className = key ? "stale" : "";
-    if (!key) fill(pictures, tissue(spec, shown.select.value), branching(spec), spec.treatments.length > 0 && treatments(spec));
+    const own = applies(spec, settingOf("parent")) ? spec : { ...spec, parent: null };
+    if (!key) fill(pictures, tissue(own, shown.select.value), branching(own), spec.treatments.length > 0 && treatments(spec));
   }
   const node = el("section", { class: "preview", "aria-label": "What will run" },
     el("div", { class: "heading" }, el("h3", {}, "What will run"), shown.node), note, pictures);

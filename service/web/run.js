@@ -63,7 +63,7 @@ function files(id, spec, { day, replica }) {
       ...(spec.solvers.includes("ensemble")
         ? [row("Vessel density", "vessels", lattice, onDay), row("Each replica", "replicas", ["png", "csv"])] : []),
       row("Fields", "fields", lattice, onDay),
-      row("Travelling lump", "wave", ["png", "json"]),
+      ...(spec.parent ? [] : [row("Travelling lump", "wave", ["png", "json"])]),
     ] : []),
     row("Summary", "summary", ["json"]),
     row("Whole result", "result", ["npz"]),
@@ -76,7 +76,7 @@ async function results(id, spec, signal) {
   const lines = Object.entries(SOLVERS).flatMap(([solver, label], index) =>
     (counts[solver] ? [{ label, ...styleOf(index), ...countLine(counts, solver) }] : []));
   const curves = chart({ title: "Active tips", xLabel: "day", lines, spans: treatedSpans(spec) });
-  const densities = spec.snapshot_days.length > 0 && maps(id, spec, signal);
+  const densities = spec.snapshot_days.length > 0 && maps(id, spec, vessels?.shown, signal);
 
   function show(day, isPlaying) {
     vessels?.show(day);
@@ -92,7 +92,7 @@ async function results(id, spec, signal) {
     warnings([...new Set([...summary.warnings, ...counts.warnings])]),
     el("div", {},
       controls.node,
-      el("div", { class: "stage" }, vessels?.node, el("div", {}, curves.node, counts.ensemble && fitOffer(id, spec, summary))),
+      el("div", { class: "stage" }, vessels?.node, el("div", {}, curves.node, counts.ensemble && spec.walk !== "persistent" && fitOffer(id, spec, summary))),
       densities ? densities.node : hint("This run kept no snapshot, so it has no densities.")),
     el("div", { class: "pair" },
       section("Summary", counts.ensemble && hint("Means ± standard error. Vessels are measured on the last day."),

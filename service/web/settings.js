@@ -1,17 +1,25 @@
 // Every key of a run, once. The form, a run's page, sweeps and priors are all made from this list.
 //
 // A setting is a number unless it has `choices` or another `kind` (see inputs.js). One with `blank` may
-// be left empty, and `blank` says what that means. `unless` names the key that takes its place.
+// be left empty, and `blank` says what that means. `unless` names the keys that take its place. One with
+// `only` is for the persistent walk, or for the lattice walks, and is neither shown nor sent with the other.
 
-import { at, isWithin } from "./keys.js";
+import { at, drop, isWithin } from "./keys.js";
 
 export const SOLVERS = { ensemble: "Ensemble", master: "Master equation", continuum: "Continuum limit" };
 const WALLS = { blocks: "blocks tips", absorbs: "absorbs tips" };
 const [MEASURED_C, MEASURED_F] = ["initial.growth_factor.values", "initial.fibronectin.values"];
+const SLOPE = "initial.growth_factor.slope";
+const GAUSSIAN = { unless: [MEASURED_C, SLOPE] };
+const [LATTICE, PERSISTENT] = [{ only: "lattice" }, { only: "persistent" }];
 const FIELD_FILES = "Replaces the formula: a grey PNG or TIFF as it is seen, or CSV, .xlsx or NPY with a row for each x.";
 
 const setting = (key, label, hint, more) => ({ key, label, hint, kind: more?.choices ? "choice" : "number", ...more });
+const DISC = [setting("center.0", "x"), setting("center.1", "y"), setting("radius", "radius")];
+const onLattice = (...settings) => settings.map((each) => ({ ...each, ...LATTICE }));
 const bands = (key, label, symbol, hint, more) => setting(key, label, hint, { kind: "bands", symbol, ...more });
+
+export const UNTREATED = { from_day: 0, until_day: null, chemotaxis: 1, haptotaxis: 1, branching: 1, speed: 1, sprouting: 1 };
 
 export const NAMING = [
   setting("name", "Name", "Or it is known by what you change.", { kind: "text", blank: "optional" }),
@@ -25,61 +33,70 @@ export const SECTIONS = {
     setting("replicas", "Replicas", "How many networks are averaged."),
     setting("seed", "Seed", "The same seed gives the same numbers.", { blank: "random" }),
     setting("solvers", "Solvers", "The ensemble grows every tip. The two equations give the mean density directly.",
-      { kind: "checks", choices: SOLVERS }),
+      { kind: "checks", choices: SOLVERS, ...LATTICE }),
   ],
   "How tips move": [
+    setting("walk", "Walk", "A persistent tip keeps a heading, and grows in arcs. The others move on the lattice.",
+      { choices: { plank_sleeman: "Plank-Sleeman", anderson_chaplain: "Anderson-Chaplain", persistent: "persistent" } }),
+    setting("persistent.speed_um_per_day", "Speed, µm a day", "How fast a vessel lengthens.", PERSISTENT),
+    setting("persistent.speed_spread", "Spread of the speed", "Between vessels: 0.2 is 20%.", PERSISTENT),
+    setting("persistent.persistence_um", "Persistence, µm", "The path over which a heading is forgotten.", PERSISTENT),
     setting("parameters.chemotaxis", "Chemotaxis χ", "Pull up the growth factor's gradient."),
     setting("parameters.haptotaxis", "Haptotaxis ρ", "Pull up the fibronectin's gradient."),
-    setting("parameters.diffusion", "Diffusion D", "Random motility."),
+    setting("parameters.diffusion", "Diffusion D", "Random motility.", LATTICE),
     setting("parameters.saturation", "Saturation α", "Weakens the pull to χ / (1 + αC)."),
-    setting("walk", "Walk", "Which rule turns gradients into moves.",
-      { choices: { plank_sleeman: "Plank-Sleeman", anderson_chaplain: "Anderson-Chaplain" } }),
     setting("coupling", "Coupling", "What uses up C and lays down f.",
-      { choices: { cells: "the cell density n", tips: "each replica's tips" } }),
+      { choices: { cells: "the cell density n", tips: "each replica's tips", none: "nothing" }, ...LATTICE }),
   ],
   "Branching": [
-    bands("phi", "Branching rate φ", "φ", "In each step a tip tries to branch with probability φ/5."),
+    bands("phi", "Branching rate φ", "φ", "In each step, or after each stride of the persistent walk, a tip tries to branch with probability φ/5."),
     setting("parameters.branching", "Factor on φ", "Multiplies the whole table."),
     setting("rules.min_branch_age", "Youngest tip that branches", "Its age in days."),
+    setting("persistent.branch_angle", "Branch angle", "In degrees, to a random side.", PERSISTENT),
   ],
-  "Tumours and tips": [
-    setting("tumours", "Tumours", "Discs that stop tips, and leave the growth factor as it is. With none, the wall at x = 1 is the tumour.", {
+  "Parent, tips and tumours": [
+    setting("parent", "Parent disc", "A spheroid, a ring or an optic disc, in units of 2 mm. With none, vessels leave the wall at x = 0.",
+      { kind: "disc", noun: "Parent disc", columns: DISC, blank: "none", ...PERSISTENT }),
+    setting("tips", "First tips", "Each one's y on the wall, or its share of the way round a disc.", { kind: "numbers", blank: "none" }),
+    setting("sprouts_per_mm_per_day", "Sprouts per mm and day", "New tips that leave the parent.", PERSISTENT),
+    setting("tumours", "Tumours", "Discs that stop tips, and leave the growth factor as it is. With none, the wall across from the primary vessel is the tumour.", {
       kind: "list", noun: "Tumour", fresh: { center: [0.8, 0.5], radius: 0.1 },
-      columns: [setting("center.0", "x"), setting("center.1", "y"), setting("radius", "radius")],
+      columns: DISC,
     }),
-    setting("tips", "Tips at y", "Where each first tip leaves the primary vessel.", { kind: "numbers" }),
   ],
   "Treatments": [
-    setting("treatments", "Treatments", "Each multiplies χ, ρ and φ on its days. Where they overlap, the factors multiply.", {
-      kind: "list", noun: "Treatment", fresh: { from_day: 4, until_day: null, chemotaxis: 1, haptotaxis: 1, branching: 0.5 },
+    setting("treatments", "Treatments", "Each has factors that hold on its days. Where they overlap, the factors multiply.", {
+      kind: "list", noun: "Treatment", fresh: { ...UNTREATED, from_day: 4, branching: 0.5 },
       columns: [setting("from_day", "from day"), setting("until_day", "until day", "", { blank: "end" }),
-        setting("chemotaxis", "χ ×"), setting("haptotaxis", "ρ ×"), setting("branching", "φ ×")],
+        setting("chemotaxis", "χ ×"), setting("haptotaxis", "ρ ×"), setting("branching", "φ ×"),
+        setting("speed", "speed ×", "", PERSISTENT), setting("sprouting", "sprouting ×", "", PERSISTENT)],
     }),
   ],
   "Growth factor C": [
-    setting("initial.growth_factor.center.0", "Source x", "Where C peaks. 1.1 is just beyond the wall.", { unless: MEASURED_C }),
-    setting("initial.growth_factor.center.1", "Source y", "0.5 is the middle.", { unless: MEASURED_C }),
-    setting("initial.growth_factor.scale.0", "Source scale in x", "C falls as exp(−distance² / scale).", { unless: MEASURED_C }),
+    setting("initial.growth_factor.center.0", "Source x", "Where C peaks. 1.1 is just beyond the wall.", GAUSSIAN),
+    setting("initial.growth_factor.center.1", "Source y", "0.5 is the middle.", GAUSSIAN),
+    setting("initial.growth_factor.scale.0", "Source scale in x", "C falls as exp(−distance² / scale).", GAUSSIAN),
     setting("initial.growth_factor.scale.1", "Source scale in y", "Empty makes C the same at every y.",
-      { unless: MEASURED_C, blank: "a line source" }),
+      { ...GAUSSIAN, blank: "a line source" }),
+    setting(SLOPE, "Slope of C", "Replaces the source: C = slope × the distance from the parent.", { unless: [MEASURED_C], blank: "none" }),
     setting(MEASURED_C, "Measured growth factor", FIELD_FILES, { kind: "field", blank: "none" }),
-    setting("parameters.growth_factor_uptake", "Growth factor uptake η", "How fast C is used up."),
+    setting("parameters.growth_factor_uptake", "Growth factor uptake η", "How fast C is used up.", LATTICE),
   ],
   "Fibronectin f and cells n": [
-    setting("initial.fibronectin.amplitude", "Fibronectin amplitude", "f at the primary vessel.", { unless: MEASURED_F }),
-    setting("initial.fibronectin.scale", "Fibronectin scale", "f falls as exp(−x² / scale).", { unless: MEASURED_F }),
+    setting("initial.fibronectin.amplitude", "Fibronectin amplitude", "f at the parent.", { unless: [MEASURED_F] }),
+    setting("initial.fibronectin.scale", "Fibronectin scale", "f falls as exp(−distance² / scale).", { unless: [MEASURED_F] }),
     setting(MEASURED_F, "Measured fibronectin", FIELD_FILES, { kind: "field", blank: "none" }),
-    setting("parameters.fibronectin_production", "Fibronectin production β", "How fast f is laid down."),
-    setting("parameters.fibronectin_uptake", "Fibronectin uptake γ", "How fast f is used up."),
-    setting("initial.cells.scale", "Cell cluster scale", "n falls as exp(−distance² / scale)."),
-    setting("initial.cells.y", "Cell clusters at y", "Where n starts, on the primary vessel.", { kind: "numbers", blank: "none" }),
+    setting("parameters.fibronectin_production", "Fibronectin production β", "How fast f is laid down.", LATTICE),
+    setting("parameters.fibronectin_uptake", "Fibronectin uptake γ", "How fast f is used up.", LATTICE),
+    setting("initial.cells.scale", "Cell cluster scale", "n falls as exp(−distance² / scale).", LATTICE),
+    setting("initial.cells.y", "Cell clusters at y", "Where n starts, on the primary vessel.", { kind: "numbers", blank: "none", ...LATTICE }),
   ],
-  "Where tips stop": [
+  "Where tips stop": onLattice(
     setting("rules.spared", "Besides its own, a tip may cross", "Any other vessel stops it.",
       { choices: { parent: "its parent's vessel", branch_point: "its branch point", own: "no vessel" } }),
     setting("rules.primary_vessel", "The primary vessel", "What a move back onto x = 0 does.", { choices: WALLS }),
-  ],
-  "Master equation": [
+  ),
+  "Master equation": onLattice(
     bands("gamma", "Anastomosis Γ", "Γ", "How fast tips die where others have been. The ensemble does not use it."),
     bands("master.growth", "Net growth", "growth", "Replaces φ in the equations. A fitted one holds for that run's χ, ρ and φ only.",
       { blank: "φ", fresh: 1 }),
@@ -90,12 +107,14 @@ export const SECTIONS = {
       { choices: { printed: "as printed", walk: "as the walk draws" } }),
     setting("master.half_step", "Plank-Sleeman half step", "What is averaged between two nodes.",
       { choices: { fields: "C and f", tau: "τ" } }),
-  ],
+  ),
   "Grid and output": [
-    setting("grid.nodes", "Nodes a side", "A vessel is one node wide, so this changes the model."),
+    setting("grid.size", "Side of the square", "In units of 2 mm."),
+    setting("grid.nodes", "Nodes a side", "Empty makes a vessel, which is one node wide, 10 µm. Another width is another model.",
+      { blank: "automatic" }),
     setting("grid.dt", "Time step Δt", "Empty is 0.001, or less if that is unstable.", { blank: "automatic" }),
     setting("grid.scheme", "Scheme for n", "Automatic is the paper's, until n would go negative.",
-      { choices: { auto: "automatic", centred: "centred, the paper's", positive: "positive" } }),
+      { choices: { auto: "automatic", centred: "centred, the paper's", positive: "positive" }, ...LATTICE }),
     setting("networks", "Networks to keep", "How many replicas can be watched growing."),
     setting("smoothing.x", "Smoothing σx", "The density kernel's width in x."),
     setting("smoothing.y", "Smoothing σy", "The density kernel's width in y."),
@@ -108,16 +127,32 @@ export const SECTIONS = {
 
 const SETTINGS = Object.values(SECTIONS).flat();
 
+export const familyOf = (spec) => (spec.walk === "persistent" ? "persistent" : "lattice");
+// A study that varies the walk may need any setting.
+export const applies = (spec, { only }) => !only || only === familyOf(spec) || spec.walk === "varied";
+export const isReplaced = (spec, { unless = [] }) => unless.some((key) => at(spec, key) != null);
+
+// A copy without the settings of other walks.
+export function forItsWalk(spec) {
+  const own = structuredClone(spec);
+  for (const each of SETTINGS) {
+    if (!applies(spec, each)) drop(own, each.key);
+    for (const row of each.kind === "list" ? at(own, each.key) : []) {
+      each.columns.filter((column) => !applies(spec, column)).forEach(({ key }) => drop(row, key));
+    }
+  }
+  return own;
+}
+
 // The single numbers and choices of `spec`, those inside its tables and lists included.
 export function singleSettings(spec) {
-  return SETTINGS.flatMap((each) => {
+  return SETTINGS.filter((each) => applies(spec, each) && !isReplaced(spec, each)).flatMap((each) => {
     const value = at(spec, each.key);
+    const inside = (key) => each.columns.filter((column) => applies(spec, column)).map((column) => ({ ...column, key: `${key}.${column.key}` }));
     if (each.kind === "bands") return (value?.values ?? []).map((_, band) => setting(`${each.key}.values.${band}`));
-    if (each.kind === "list") {
-      return value.flatMap((_, row) => each.columns.map((column) => ({ ...column, key: `${each.key}.${row}.${column.key}` })));
-    }
-    const isUsed = !each.unless || !at(spec, each.unless);
-    return isUsed && ["number", "choice"].includes(each.kind) ? [each] : [];
+    if (each.kind === "list") return value.flatMap((_, row) => inside(`${each.key}.${row}`));
+    if (each.kind === "disc") return value ? inside(each.key) : [];
+    return ["number", "choice"].includes(each.kind) ? [each] : [];
   });
 }
 
@@ -130,6 +165,7 @@ export function labelOf(key) {
   if (owner?.key === key) return owner.label;
   const [first, ...rest] = key.slice(owner?.key.length + 1).split(".");
   if (owner?.kind === "bands" && first === "values" && rest.length) return `${owner.symbol} in band ${Number(rest[0]) + 1}`;
-  const column = owner?.columns?.find((each) => each.key === rest.join("."));
-  return column ? `${owner.noun} ${Number(first) + 1}: ${column.label}` : key;
+  const [number, words] = owner?.kind === "list" ? [` ${Number(first) + 1}`, rest] : ["", [first, ...rest]];
+  const column = owner?.columns?.find((each) => each.key === words.join("."));
+  return column ? `${owner.noun}${number}: ${column.label}` : key;
 }

@@ -1,4 +1,4 @@
-// A picture of the unit square. A canvas holds the data, and the geometry and text lie over it.
+// A picture of the square. A canvas holds the data, and the geometry and text lie over it.
 
 import { el, fill, svg } from "./dom.js";
 import { growthFactorPeak } from "./tissue.js";
@@ -12,29 +12,58 @@ const COLOUR_MAPS = {
   greens: [[247, 252, 245], [161, 217, 155], [35, 139, 69]],
 };
 
+// As shares of the picture's side.
+const [WALL, MARGIN] = [0.06, 0.1];
+
 const across = (x) => `${100 * x}%`;
 const up = (y) => across(1 - y);
 const text = (words, x, y, attributes) => svg("text", { x: across(x), y: up(y), ...attributes }, words);
-const disc = (x, y, radius) => svg("circle", { class: "tumour", cx: across(x), cy: up(y), r: across(radius) });
 const turned = (words, x, y, attributes) =>
   svg("svg", { x: across(x), y: up(y) }, svg("text", { transform: "rotate(-90)", ...attributes }, words));
 const wall = (x, kind, words) => [
-  svg("rect", { class: kind, x: across(x), width: "6%", height: "100%" }),
-  turned(words, x + 0.03, 0.5, { class: "on-colour" }),
+  svg("rect", { class: kind, x: across(x), width: across(WALL), height: "100%" }),
+  turned(words, x + WALL / 2, 0.5, { class: "on-colour" }),
 ];
 
-// With no disc the wall at x = 1 is the tumour's edge; the source is drawn where it is.
-function tumours(spec) {
-  if (spec.tumours.length) {
-    return svg("svg", { class: "clipped" }, spec.tumours.map(({ center, radius }) =>
-      [disc(...center, radius), radius >= 0.08 && text("tumour", ...center, { class: "on-colour" })]));
-  }
-  const { center: [x, y], scale, values } = spec.initial.growth_factor;
-  const isSpot = !values && scale[1] !== null && x >= 1.07 && x <= 1.13 && y >= 0 && y <= 1;
-  const peak = growthFactorPeak(spec);
+// The part of the square that is shown: round the parent and these points of a persistent walk, or else all.
+export function windowOf(spec, points = []) {
+  const { parent, grid: { size } } = spec;
+  if (spec.walk !== "persistent" || !points.length) return { corner: [0, 0], side: size };
+  const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]).sort((a, b) => a - b));
+  const middle = parent?.center ?? [0, (ys[0] + ys.at(-1)) / 2];
+  const reaches = [xs, ys].flatMap((sorted, axis) => [sorted[0], sorted.at(-1)].map((end) => Math.abs(end - middle[axis])));
+  const spans = parent ? [...reaches, 1.5 * parent.radius].map((reach) => 2 * reach) : [xs.at(-1), ys.at(-1) - ys[0]];
+  const side = Math.min(size, (1 + 2 * MARGIN) * Math.max(0.05, ...spans));
+  return { corner: middle.map((at) => Math.min(Math.max(at - side / 2, 0), size - side)), side };
+}
+
+const shareOf = ({ corner, side }, point) => point.map((at, axis) => (at - corner[axis]) / side);
+
+function disc(shown, kind, words, { center, radius }, isNamed = radius >= 0.08 * shown.side) {
+  const [x, y] = shareOf(shown, center);
+  return [svg("circle", { class: kind, cx: across(x), cy: up(y), r: across(radius / shown.side) }), isNamed && text(words, x, y, { class: "on-colour" })];
+}
+
+// With no disc the far wall is the tumour's edge; the source is drawn where it is.
+function farWall(spec, shown) {
+  const { center, scale, values, slope } = spec.initial.growth_factor;
+  const [[x, y], peak] = [center, shareOf(shown, growthFactorPeak(spec))];
+  const isSpot = !values && slope === null && scale[1] !== null && shown.side === 1 && x >= 1.07 && x <= 1.13 && y >= 0 && y <= 1;
   return [
-    isSpot ? [disc(x, y, x - 1), text("tumour", x, y, { class: "on-colour" })] : wall(1, "tumour", "tumour"),
-    peak[0] < 1 && svg("g", { class: "peak" }, text("✚", ...peak), text("growth factor's peak", ...peak, { dy: -15 })),
+    shown.side === spec.grid.size && (isSpot ? disc(shown, "tumour", "tumour", { center, radius: x - 1 }, true) : wall(1, "tumour", "tumour")),
+    peak[0] < 1 && peak[1] >= 0 && peak[1] <= 1
+      && svg("g", { class: "peak" }, text("✚", ...peak), text("growth factor's peak", ...peak, { dy: -15 })),
+  ];
+}
+
+// Only the paper's square and walks are shown in the paper's unit.
+function axes(spec, { corner, side }) {
+  const [scale, unit] = spec.walk === "persistent" || spec.grid.size !== 1 ? [2, "(mm)"] : [1, "/ 2 mm"];
+  const [left, at] = [spec.parent ? 0 : -WALL, (axis, end) => rounded(scale * (corner[axis] + end * side))];
+  return [
+    [0, 1].map((end) => [text(at(0, end), end, 0, { dy: 12 }), text(at(1, end), left, end, { dx: -4, class: "left" })]),
+    text(`x ${unit}`, 0.5, 0, { dy: 12 }),
+    turned(`y ${unit}`, left, 0.5, { dy: -10 }),
   ];
 }
 
@@ -49,16 +78,18 @@ export class Square {
   #caption = el("figcaption");
   #key = el("div", { class: "key" });
   #plot;
+  #shown;
+  #size;
   #content = {};
 
-  constructor(spec) {
+  constructor(spec, shown = windowOf(spec)) {
+    [this.#shown, this.#size] = [shown, spec.grid.size];
     const geometry = svg("svg", {},
       svg("rect", { class: "frame", width: "100%", height: "100%" }),
-      wall(-0.06, "vessel", "primary vessel"),
-      tumours(spec),
-      [0, 1].map((end) => [text(end, end, 0, { dy: 12 }), text(end, -0.06, end, { dx: -8 })]),
-      text("x / 2 mm", 0.5, 0, { dy: 12 }),
-      turned("y / 2 mm", -0.06, 0.5, { dy: -10 }));
+      svg("svg", { class: "clipped" }, spec.tumours.map((tumour) => disc(shown, "tumour", "tumour", tumour)),
+        spec.parent && disc(shown, "vessel", "parent", spec.parent)),
+      !spec.parent && [wall(-WALL, "vessel", "primary vessel"), !spec.tumours.length && farWall(spec, shown)],
+      axes(spec, shown));
     this.#plot = el("div", { class: "plot", role: "img" }, this.#canvas, geometry);
     this.node = el("figure", { class: "square" }, this.#caption, this.#plot, this.#key);
     new ResizeObserver(() => this.#paint()).observe(this.#plot);
@@ -76,14 +107,17 @@ export class Square {
     const { layer, paths = [], tips = [] } = this.#content;
     const side = Math.round(this.#plot.clientWidth * devicePixelRatio);
     const pen = Object.assign(this.#canvas, { width: side, height: side }).getContext("2d");
+    const pixel = (point) => shareOf(this.#shown, point).map((share, axis) => side * (axis ? 1 - share : share));
+    const whole = (side * this.#size) / this.#shown.side;
     // The outer nodes lie on the walls, so half of each is cut off.
-    if (layer) pen.drawImage(layer, 0.5, 0.5, layer.width - 1, layer.height - 1, 0, 0, side, side);
-    Object.assign(pen, { strokeStyle: VESSEL, fillStyle: TIP, lineWidth: side / 420, lineJoin: "round" });
-    for (const path of paths) path.forEach(([x, y], index) => pen[index ? "lineTo" : "moveTo"](side * x, side * (1 - y)));
+    if (layer) pen.drawImage(layer, 0.5, 0.5, layer.width - 1, layer.height - 1, ...pixel([0, this.#size]), whole, whole);
+    const lineWidth = side / 420 / Math.max(0.4, Math.min(1, this.#shown.side));
+    Object.assign(pen, { strokeStyle: VESSEL, fillStyle: TIP, lineWidth, lineJoin: "round" });
+    for (const path of paths) path.forEach((point, index) => pen[index ? "lineTo" : "moveTo"](...pixel(point)));
     pen.stroke();
-    for (const [x, y] of tips) {
+    for (const tip of tips) {
       pen.beginPath();
-      pen.arc(side * x, side * (1 - y), side / (layer ? 50 : 140), 0, 2 * Math.PI);
+      pen.arc(...pixel(tip), side / (layer ? 50 : 140), 0, 2 * Math.PI);
       pen.fill();
     }
   }

@@ -1,5 +1,6 @@
 // Starting points for the form, each as its changes to the paper's run.
 
+import { assays } from "./api.js";
 import { lattice } from "./tissue.js";
 
 const TUMOURS = [{ center: [0.6, 0.2], radius: 0.06 }, { center: [0.85, 0.75], radius: 0.1 }];
@@ -25,4 +26,6 @@ export const STARTS = {
     parameters: { haptotaxis: 0.1 },
   },
   "A drug": { days: 12, treatments: [{ from_day: 4, until_day: 6.5, chemotaxis: 0.7, haptotaxis: 1, branching: 0.5 }] },
+  // The form chooses more snapshots and networks, to play.
+  ...Object.fromEntries(Object.entries(assays).map(([name, { snapshot_days, networks, ...spec }]) => [`A ${name}`, spec])),
 };

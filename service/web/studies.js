@@ -39,7 +39,7 @@ function sweepInputs() {
 export const STUDIES = {
   runs: {
     title: "New run",
-    about: "Tips leave the primary vessel, climb the growth factor, branch and fuse.",
+    about: "Tips leave their parent, climb the growth factor, branch and fuse.",
     verb: "Run",
     body: runSpec,
   },

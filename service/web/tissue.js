@@ -7,6 +7,12 @@ export const stepOf = (spec, day) => Math.round((TIME_UNITS_PER_DAY * day) / spe
 export const highestOf = (values) => values.reduce((peak, column) => Math.max(peak, ...column), -Infinity);
 export const lowestOf = (values) => values.reduce((low, column) => Math.min(low, ...column), Infinity);
 
+export const usualNodes = ({ grid }) => Math.round(200 * (grid.size ?? 1)) + 1;
+export const distanceOf = ({ parent }, x, y) => (parent ? Math.hypot(x - parent.center[0], y - parent.center[1]) - parent.radius : x);
+
+export const firstTips = ({ tips, parent }) => tips.map((tip) => (parent
+  ? [Math.cos, Math.sin].map((along, axis) => parent.center[axis] + parent.radius * along(2 * Math.PI * tip)) : [0, tip]));
+
 // An array [x][y] on the unit square.
 export function lattice(nodes, valueAt) {
   const axis = Array.from({ length: nodes }, (_, index) => index / (nodes - 1));
@@ -20,24 +26,25 @@ function between(list, place, valueOf = (item) => item) {
 }
 
 const FORMULAS = {
-  growth_factor: ({ center, scale }, x, y) =>
-    Math.exp(-((x - center[0]) ** 2) / scale[0] - (y - center[1]) ** 2 / (scale[1] ?? Infinity)),
-  fibronectin: ({ amplitude, scale }, x) => amplitude * Math.exp(-(x ** 2) / scale),
+  growth_factor: ({ center, scale, slope }, distance, x, y) => (slope === null
+    ? Math.exp(-((x - center[0]) ** 2) / scale[0] - (y - center[1]) ** 2 / (scale[1] ?? Infinity)) : slope * distance),
+  fibronectin: ({ amplitude, scale }, distance) => amplitude * Math.exp(-(distance ** 2) / scale),
 };
 
 export function initialField(spec, name) {
   const field = spec.initial[name];
   const measured = (x, y) => between(field.values, x, (column) => between(column, y));
-  const nodes = Math.max(2, Math.min(Math.round(spec.grid.nodes), FINEST));
-  return lattice(nodes, field.values ? measured : (x, y) => FORMULAS[name](field, x, y));
+  const formula = (x, y) => FORMULAS[name](field, distanceOf(spec, x, y), x, y);
+  const nodes = Math.max(2, Math.min(Math.round(spec.grid.nodes ?? usualNodes(spec)), FINEST));
+  return lattice(nodes, field.values ? measured : (x, y) => formula(x * spec.grid.size, y * spec.grid.size));
 }
 
-// The node where C starts highest; of equals, the one nearest to x = 1.
+// The node where C starts highest; of equals, the one nearest to the far wall.
 export function growthFactorPeak(spec) {
   const values = initialField(spec, "growth_factor");
   const highest = highestOf(values);
   const column = values.findLastIndex((each) => Math.max(...each) >= highest * (1 - 1e-9));
-  return [column, values[column].indexOf(Math.max(...values[column]))].map((index) => index / (values.length - 1));
+  return [column, values[column].indexOf(Math.max(...values[column]))].map((index) => spec.grid.size * (index / (values.length - 1)));
 }
 
 export const treatmentsOn = (spec, day) =>

@@ -4,9 +4,11 @@ import io
 import re
 
 import numpy as np
+import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+import angio
 from angio.spec.keys import all_keys
 from angio.spec.run import RunSpec
 from tests.files import workbook, written
@@ -17,7 +19,14 @@ QUICK = {"Replicas": 4, "Nodes a side": 41, "Days": 1}
 
 def test_every_key_of_a_run_has_an_input(page, embedded):
     page.goto(embedded.url)
-    for added in ("tumour", "treatment", "growth band", "mobility band", "spread band"):
+    for added in (
+        "tumour",
+        "parent disc",
+        "treatment",
+        "growth band",
+        "mobility band",
+        "spread band",
+    ):
         page.get_by_text(f"Add a {added}").dispatch_event("click")
     names = page.locator("main [name]").evaluate_all("all => all.map(input => input.name + '.')")
     spec = RunSpec(tumours=[{"center": [1, 1], "radius": 1}], treatments=[{}]).model_dump()
@@ -113,7 +122,7 @@ def test_the_preview_shows_the_tissue_that_will_run(page, embedded):
         reds = np.array(seen.resize((10, 10)))[2::4, 2::4, 0]
     assert (reds < 235).tolist() == [[False, False], [False, True]]
 
-    field(page, "Tips at y")
+    field(page, "First tips")
     press(page, "Add a tumour")
     expect(discs).to_have_attribute("cx", "80%")
     expect(wall).to_have_count(0)
@@ -157,3 +166,43 @@ def test_the_equations_and_the_api_are_a_click_away(page, embedded):
     page.keyboard.press("Escape")
     press(page, "API", "link")
     expect(page.get_by_text("/tables/parse")).to_be_visible()
+
+
+@pytest.mark.parametrize("name", ["chip", "spheroid", "retina"])
+def test_an_assay_runs_as_the_library_has_it(page, embedded, name):
+    page.goto(embedded.url)
+    press(page, f"A {name}")
+    enter(page, {"Replicas": 40})
+    discs = picture(page, "Growth factor C").locator("circle.vessel")
+    expect(discs).to_have_count(int(name != "chip"))
+    look(page, f"form-{name}")
+    press(page, "Run")
+    spec = RunSpec(**shown_job(page, embedded)["spec"])
+    own = {key: getattr(spec, key) for key in ("replicas", "seed", "snapshot_days", "networks")}
+    assert spec == angio.assay(name).replace(own)
+    expect(picture(page, "Replica")).to_contain_text("x (mm)")
+    expect(picture(page, "Ensemble, day")).to_be_visible()
+    expect(page.get_by_text("Fit the equation")).to_have_count(0)
+    expect(page.locator(".warning")).to_have_count(0)
+    look(page, f"run-{name}")
+
+
+def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
+    page.goto(embedded.url)
+    press(page, "A spheroid")
+    page.get_by_text("Add a treatment").dispatch_event("click")
+    enter(page, {"Replicas": 4, "Treatment 1: speed ×": 0.5, "Parent disc: radius": 0.6})
+    for hidden in ("Diffusion D", "Coupling", "mobility depends on", "Cell cluster scale"):
+        expect(field(page, hidden)).to_be_hidden()
+    press(page, "Run")
+    expect(field(page, "Parent disc: radius")).to_have_accessible_description(re.compile("a wall"))
+    look(page, "form-persistent")
+
+    field(page, "Walk").select_option("plank_sleeman")
+    for hidden in ("Speed, µm a day", "Treatment 1: speed ×", "Parent disc: radius"):
+        expect(field(page, hidden)).to_be_hidden()
+    enter(page, {"First tips": 0.5, "Diffusion D": 0.0004, "Side of the square": 1.2})
+    press(page, "Run")
+    spec = RunSpec(**shown_job(page, embedded)["spec"])
+    assert (spec.parent, spec.treatments[0].speed, spec.grid.nodes) == (None, 1, 241)
+    assert spec.solvers == ["ensemble", "master"]

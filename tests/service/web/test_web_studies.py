@@ -65,14 +65,14 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
     press(page, "Run the sweep")
     expect(field(page, "Setting 1: values")).to_be_focused()
     enter(page, {"Setting 1: values": "0.1 to 0.3 by 0.1"})
-    expect(page.get_by_text("6 runs")).to_be_visible()
+    expect(page.get_by_text("9 runs")).to_be_visible()
     look(page, "sweep-form")
     press(page, "Run the sweep")
     sweep = shown_job(page, embedded, "sweeps")
     assert sweep["warnings"]
     assert sweep["spec"]["vary"] == {
         "parameters.haptotaxis": [0.1, 0.2, 0.3],
-        "walk": ["plank_sleeman", "anderson_chaplain"],
+        "walk": ["plank_sleeman", "anderson_chaplain", "persistent"],
     }
 
     reopen(page, "Sweeps")
@@ -91,7 +91,7 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
     look(page, "sweep")
     expect(page.get_by_role("row", name="Haptotaxis ρ varied")).to_be_visible()
     press(page, "Compare the curves", "link")
-    expect(page.locator(".legend a").last).to_have_text("Anderson-Chaplain; ρ = 0.3")
+    expect(page.locator(".legend a").last).to_have_text(re.compile("persistent walk.*ρ = 0.3"))
 
 
 def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
