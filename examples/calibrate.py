@@ -32,6 +32,7 @@ found = angio.calibrate(
     draws=options.draws,
 )
 
+print(found.verdict)
 paper = angio.RunSpec().parameters
 for key, marginal in found.posterior.items():
     name = key.removeprefix("parameters.")

@@ -14,6 +14,7 @@ INTERVAL = (0.05, 0.95)
 LEVELS = (0.05, 0.5, 0.95)
 FOLDS = 10
 PENALTIES = np.logspace(-7, 2, 19)
+AS_GOOD = 0.03
 # Far above rounding errors, which depend on the machine, and far below anything that matters.
 DIGITS = 7
 # Keeps the local line from following a direction in which the accepted draws hardly differ.
@@ -37,14 +38,18 @@ def rounded(values: Array) -> list[float]:
 
 
 def _best_penalties(gram: Array, moments: Array, y: Array) -> Array:
-    """For each key, by generalised cross-validation."""
+    """For each key, the largest that is about as good as any, by generalised cross-validation.
+
+    The last of the gain comes from fine points of the model, which real data do not share.
+    """
     strengths, directions = np.linalg.eigh(gram)
     along, inverse = directions.T @ moments, 1 / (strengths + len(y) * PENALTIES[:, np.newaxis])
     errors = np.square(y).sum(axis=0) - (2 * inverse - strengths * inverse**2) @ along**2
     freedom = 1 - (1 + inverse @ strengths) / len(y)
     # With a coefficient for nearly every draw, the criterion itself is mostly noise.
     scores = np.where(freedom > 2 / 3, freedom**-2, np.inf)[:, np.newaxis] * errors
-    best: Array = len(y) * PENALTIES[scores.argmin(axis=0)]
+    is_as_good = scores <= (1 + AS_GOOD) * scores.min(axis=0)
+    best: Array = len(y) * (PENALTIES[:, np.newaxis] * is_as_good).max(axis=0)
     return best
 
 
