@@ -45,7 +45,7 @@ SYMBOLS = {
     "persistent.persistence_um": "persistence (µm)",
     "persistent.branch_angle": "branch angle (°)",
     "sprouts_per_mm_per_day": "sprouts per mm and day",
-    "initial.growth_factor.slope": "slope of C",
+    "initial.growth_factor.slope": "growth factor slope",
     "noise": "measurement error",
     "grid.dt": "time step Δt",
     "grid.size": "side of the square",

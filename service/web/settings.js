@@ -38,9 +38,9 @@ export const SECTIONS = {
   "How tips move": [
     setting("walk", "Walk", "A persistent tip keeps a heading, and grows in arcs. The others move on the lattice.",
       { choices: { plank_sleeman: "Plank-Sleeman", anderson_chaplain: "Anderson-Chaplain", persistent: "persistent" } }),
-    setting("persistent.speed_um_per_day", "Speed, µm a day", "How fast a vessel lengthens.", PERSISTENT),
+    setting("persistent.speed_um_per_day", "Speed (µm a day)", "How fast a vessel lengthens.", PERSISTENT),
     setting("persistent.speed_spread", "Spread of the speed", "Between vessels: 0.2 is 20%.", PERSISTENT),
-    setting("persistent.persistence_um", "Persistence, µm", "The path over which a heading is forgotten.", PERSISTENT),
+    setting("persistent.persistence_um", "Persistence (µm)", "The path over which a heading is forgotten.", PERSISTENT),
     setting("parameters.chemotaxis", "Chemotaxis χ", "Pull up the growth factor's gradient."),
     setting("parameters.haptotaxis", "Haptotaxis ρ", "Pull up the fibronectin's gradient."),
     setting("parameters.diffusion", "Diffusion D", "Random motility.", LATTICE),

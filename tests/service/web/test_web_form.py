@@ -199,7 +199,7 @@ def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
     look(page, "form-persistent")
 
     field(page, "Walk").select_option("plank_sleeman")
-    for hidden in ("Speed, µm a day", "Treatment 1: speed ×", "Parent disc: radius"):
+    for hidden in ("Speed (µm a day)", "Treatment 1: speed ×", "Parent disc: radius"):
         expect(field(page, hidden)).to_be_hidden()
     enter(page, {"First tips": 0.5, "Diffusion D": 0.0004, "Side of the square": 1.2})
     press(page, "Run")
