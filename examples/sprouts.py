@@ -3,7 +3,12 @@
 The means are of seven sprouts, from Phillips et al., PLOS Computational Biology, 2023.
 """
 
+import argparse
+
 import angio
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--draws", type=int, default=5000)
 
 MEAN_LENGTH_UM = {3: 120, 7: 232, 11: 491, 15: 723, 19: 870}
 
@@ -17,8 +22,10 @@ found = angio.calibrate(
         {"specimen": "mean", "n": 7, "day": day, "vessel_length": length / 2000}
         for day, length in MEAN_LENGTH_UM.items()
     ],
+    draws=parser.parse_args().draws,
 )
 print(found.verdict)
 speed = found.posterior["persistent.speed_um_per_day"]
 print(f"speed: {speed.median:.0f} µm a day (90% interval {speed.q05:.0f} to {speed.q95:.0f})")
-found.figure().savefig("sprouts.png")
+found.figure().savefig("sprouts.png", dpi=100)
+print("Wrote sprouts.png")

@@ -33,6 +33,7 @@ BODIES = {
     '{"replicas": 1000000000}': ("/replicas", "max_replicas"),
     '{"days": 100000}': ("/days", "max_steps"),
     '{"grid": {"nodes": 2001, "dt": 0.0001}}': ("/grid/nodes", "max_memory_mb"),
+    '{"walk": "persistent", "grid": {"size": 11}}': ("/grid/size", "max_nodes"),
 }
 REQUESTS = {
     "/runs/nonsense": 404,

@@ -164,6 +164,8 @@ def test_help_and_the_api_do_not_load_numba(production):
         ("fit", "--walk plank_sleeman --free gamma --days 4", "plank_sleeman.png"),
         ("two_tumours", "", "two-tumours.png"),
         ("drug", "", "drug.png"),
+        ("assays", "", "assays.png"),
+        ("sprouts", "--draws 200", "sprouts.png"),
         ("sweep", "URL --points 2", "sweep.png"),
     ],
 )

@@ -13,6 +13,7 @@ from angio.exports.door import MEDIA_TYPES, PARTS
 from angio.spec.labels import WALKS
 from tests.servers import FETCHED, eventually
 from tests.specs import DIVERGING, ENDLESS, SMALL
+from worker.plans import plan_run
 
 
 def test_the_papers_run_from_post_to_png(api):
@@ -230,3 +231,13 @@ def test_the_movie_shows_the_run_growing(embedded):
         red.append((r > g + 60).sum())
     assert len(red) > 20
     assert red[0] < red[10] < red[-1]
+
+
+def test_an_assay_that_workers_share_is_the_librarys(api):
+    spheroid = api.get("/assays").json()["spheroid"] | {"replicas": 150_000, "seed": 3}
+    assert len(plan_run(angio.RunSpec(**spheroid)).shards) > 1
+    path, here = api.completed(spheroid), angio.simulate(spheroid)
+    assert api.get(f"{path}/summary").json() == here.summary().model_dump()
+    assert api.get(f"{path}/vessels").json() == here.vessels().to_dict()
+    refused = api.post("/fits", json={"run": path[6:]})
+    assert (refused.status_code, refused.json()["errors"][0]["pointer"]) == (422, "/run")
