@@ -12,7 +12,13 @@ from angio.version import ENGINE_VERSION as __version__
 
 if TYPE_CHECKING:
     from angio.client import Client, JobError, ServerError
-    from angio.inputs.files import read_array, read_observations, read_spec, read_table
+    from angio.inputs.files import (
+        measure_image,
+        read_array,
+        read_observations,
+        read_spec,
+        read_table,
+    )
     from angio.plots.curves import compare
     from angio.results.result import Result
     from angio.simulation import simulate
@@ -37,6 +43,7 @@ _MODULES = {
     "ServerError": "client",
     "fit": "studies.fits.fit",
     "Fit": "studies.fits.report",
+    "measure_image": "inputs.files",
     "read_array": "inputs.files",
     "read_observations": "inputs.files",
     "read_spec": "inputs.files",
@@ -72,6 +79,7 @@ __all__ = [
     "compare",
     "fit",
     "from_physical",
+    "measure_image",
     "read_array",
     "read_observations",
     "read_spec",

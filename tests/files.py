@@ -3,9 +3,11 @@
 import io
 import zipfile
 
+import numpy as np
 import openpyxl
 import tifffile
 import xlwt
+from PIL import Image, ImageDraw
 
 
 def written(write, *arguments, **options):
@@ -57,3 +59,13 @@ def with_tags(data, **tags):
         for name, value in tags.items():
             file.pages.first.tags[name].overwrite(value)
     return buffer.getvalue()
+
+
+def drawn(paths, pixel_um, width_um, side_um=600):
+    """A mask as it is seen, of paths in µm from the lower left corner."""
+    side = round(side_um / pixel_um)
+    picture = Image.new("1", (side, side))
+    for path in paths:
+        points = [(round(x / pixel_um), side - 1 - round(y / pixel_um)) for x, y in path]
+        ImageDraw.Draw(picture).line(points, 1, round(width_um / pixel_um), "curve")
+    return np.asarray(picture) > 0

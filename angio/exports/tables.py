@@ -14,7 +14,8 @@ from angio.results.counts import TipCount
 from angio.results.replicas import Replicas
 from angio.results.snapshots import Snapshot
 from angio.results.source import UNITS, Source
-from angio.spec.observations import readings_of
+from angio.spec.observations import LENGTHS, readings_of
+from angio.spec.setup import MICROMETRES_PER_UNIT
 from angio.studies.calibrations.report import Calibration
 from angio.studies.calibrations.table import Draws
 from angio.studies.sweeps.table import Sweep, cell_text
@@ -35,7 +36,7 @@ def _csv_pieces(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterato
     return (writer.writerow(map(_as_text, row)) for row in chain([header], rows))
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+def rows_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     whole = io.BytesIO()
     whole.writelines(_csv_pieces(header, rows))
     return whole.getvalue()
@@ -52,7 +53,7 @@ def _columns_csv(columns: dict[str, Array], units: str, source: Source) -> bytes
             for row in zip(*cells, strict=True):
                 yield [*row, units, source.run_id or "local", next(warnings, None)]
 
-    return _csv([*columns, "units", "run", "warnings"], rows())
+    return rows_csv([*columns, "units", "run", "warnings"], rows())
 
 
 def tipcount_csv(counts: TipCount) -> bytes:
@@ -74,7 +75,9 @@ def sweep_csv(sweep: Sweep) -> bytes:
         numbers = map(row.headline().get, metrics)
         about = row.error, units, " ".join(row.warnings), *seed.values()
         rows.append([row.id or "local", row.status, *varied, *numbers, *about])
-    return _csv(["run", "status", *sweep.vary, *metrics, "error", "units", "warnings", *seed], rows)
+    return rows_csv(
+        ["run", "status", *sweep.vary, *metrics, "error", "units", "warnings", *seed], rows
+    )
 
 
 def calibration_csv(found: Calibration) -> bytes:
@@ -99,6 +102,20 @@ def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
 
     header = ["draw", *priors, *measures, "error", "units", "seed", "warnings"]
     return _csv_pieces(header, rows())
+
+
+def image_table(
+    labels: dict[str, list[Any]], measures: list[dict[str, Any]]
+) -> tuple[list[str], list[list[Any]]]:
+    """The headings and rows of a table of observations, with a row for each image."""
+    columns = dict(labels)
+    for key in measures[0]:
+        values = [own[key] for own in measures]
+        if key in LENGTHS:
+            columns[f"{key} (um)"] = [round(MICROMETRES_PER_UNIT * value, 1) for value in values]
+        else:
+            columns[key] = values
+    return [*columns], [[*row] for row in zip(*columns.values(), strict=True)]
 
 
 def snapshot_npz(snapshot: Snapshot) -> bytes:

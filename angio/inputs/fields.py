@@ -11,7 +11,7 @@ from angio.arrays import Array
 from angio.errors import InputError
 from angio.inputs.cells import DECIMAL_COMMAS, Row, Sheet, words_in
 from angio.inputs.notes import Notes
-from angio.inputs.pictures import PICTURE_STARTS, grey_levels
+from angio.inputs.pictures import PICTURE_STARTS, read_picture
 from angio.inputs.sheets import Bounds, read_rows
 from angio.spec.base import printable
 from angio.spec.measured import MAX_SIDE
@@ -166,7 +166,7 @@ def parse_array(data: bytes, sheet: str | None = None, notes: Notes | None = Non
     notes = Notes() if notes is None else notes
     if data.startswith(PICTURE_STARTS):
         # Rows run down a picture, and y runs up.
-        values = grey_levels(data, _check_shape)[::-1].T
+        values = read_picture(data, _check_shape)[0][::-1].T
     elif data.startswith(np.lib.format.MAGIC_PREFIX):
         values = _from_npy(data)
     elif data.startswith(OTHER_PICTURES) and b"\0" in data:

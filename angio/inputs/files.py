@@ -11,11 +11,14 @@ from angio.errors import FileNote, InputError, Mistake
 from angio.inputs.documents import parse_document
 from angio.inputs.fields import parse_array
 from angio.inputs.layout import Options
+from angio.inputs.masks import parse_mask
 from angio.inputs.notes import Notes
 from angio.inputs.observations import parse_observations
 from angio.inputs.tables import parse_table
+from angio.results.image import MeasuredImage
 from angio.spec.bands import Over, Table
 from angio.spec.base import validated
+from angio.spec.images import Colour, ImageOptions
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 
@@ -79,3 +82,20 @@ def read_observations(
     """
     options = validated(Options, {"day": day, "unit": unit, "columns": columns or {}})
     return _read(file, lambda data, notes: parse_observations(data, sheet, options, notes))
+
+
+def measure_image(
+    file: FileName,
+    pixel_um: float | None = None,
+    parent: Mapping[str, Any] | None = None,
+    *,
+    vessels: Colour | None = None,
+) -> MeasuredImage:
+    """The front, skeleton length, junctions and ends of the vessels in a binary PNG or TIFF.
+
+    `pixel_um` is the side of a pixel, if the file lacks it. The parent is the left edge, or
+    ``{"center_um": [x, y], "radius_um": r}`` from the lower left corner. `vessels` is "white" or
+    "black"; by default the rarer. Look at the result's `figure()`, and read any `FileNote`.
+    """
+    options = validated(ImageOptions, {"pixel_um": pixel_um, "parent": parent, "vessels": vessels})
+    return _read(file, lambda data, notes: parse_mask(data, options, notes))

@@ -8,6 +8,7 @@ from angio.errors import InputError
 from angio.inputs.cells import BRACKETED, NUMBER, Row, words_in
 from angio.inputs.notes import listed
 from angio.spec.base import printable, suggestion
+from angio.spec.observations import COUNTS, LENGTHS
 
 # Without spaces. Where two columns claim a key, the one that is spelled like the key has it.
 NAMES = {
@@ -17,8 +18,13 @@ NAMES = {
     "day": {"day", "days", "time", "timepoint", "t", "hour", "hours", "h", "hr", "hrs"},
     "tips": {"tips", "tip", "tipcells"},
     "front": {"front", "frontposition", "vesselfront", "vascularfront"},
-    "vessel_length": {"vessellength", "vesselslength", "sproutlength", "length"},
-    "branch_points": {"branchpoints", "branchpoint", "branchingpoints", "junctions"},
+    "vessel_length": {"vessellength", "sproutlength", "length"},
+    "branch_points": {"branchpoints", "branchpoint", "branchingpoints"},
+    # As AngioTool and ImageJ's Angiogenesis Analyzer head them too.
+    "skeleton_length": {"skeletonlength", "vesselslength", "totlength"},
+    "junctions": {"junctions", "junction"},
+    "ends": {"ends", "endpoints", "endpoint", "extrem", "extremities"},
+    "image_height": {"imageheight"},
     "area_covered": {"areacovered", "coveredarea", "areafraction", "coverage"},
     "units": {"units", "unit"},
 }
@@ -36,19 +42,19 @@ _MICRONS = dict.fromkeys(("μm", "um", "micron", "microns", "micrometres", "micr
 LENGTH_UNITS = {"mm": 2, "l": 1, "2mm": 1, "l=2mm": 1, "lengthsinl=2mm": 1} | _MICRONS
 UNITS: dict[str, dict[str, int]] = {
     "day": _DAYS | _HOURS,
-    "n": _COUNTS,
-    "tips": _COUNTS,
-    "front": LENGTH_UNITS,
-    "vessel_length": LENGTH_UNITS,
-    "branch_points": _COUNTS,
+    **dict.fromkeys(("n", *COUNTS), _COUNTS),
+    **dict.fromkeys(LENGTHS, LENGTH_UNITS),
     "area_covered": _NONE | {"share": 1, "fraction": 1, "%": 100, "percent": 100},
 }
 ADVICE = {
     "day": "head it 'day' or 'hours', or give `day` for the whole file",
-    "front": "head it 'front (mm)' or 'front (µm)', or give `unit`",
-    "vessel_length": "head it 'vessel length (mm)' or 'vessel length (µm)', or give `unit`",
+    **dict.fromkeys(("n", *COUNTS), "it is a plain count"),
+    **{
+        key: "head it '{0} (mm)' or '{0} (µm)', or give `unit`".format(key.replace("_", " "))
+        for key in LENGTHS
+    },
     "area_covered": "it is a share, or is headed 'area covered (%)'",
-} | dict.fromkeys(("n", "tips", "branch_points"), "it is a plain count")
+}
 # Known so that their columns are refused, and not skipped as if they held something else.
 OTHER_UNITS = {"px", "pixel", "pixels", "nm", "cm"}
 # Such as "Day 3", "D3" and "72 h".

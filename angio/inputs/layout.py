@@ -20,7 +20,7 @@ from angio.inputs.headings import (
 )
 from angio.inputs.notes import Notes, column_name, filled_columns, listed
 from angio.spec.base import Section, printable
-from angio.spec.observations import MEASURES
+from angio.spec.observations import MEASURES, SKELETON_MEASURES
 from angio.spec.sections import Day
 
 MAX_TITLE_LINES = 200
@@ -179,6 +179,14 @@ def _account_for_the_columns(layout: Layout, options: Options, notes: Notes) -> 
     if layout.groups[1:]:
         names = listed([column_name(header, column) for column in layout.groups])
         notes.append(f"The columns {names} together name each row's group.")
+    skeletons = [layout.columns[key][0] for key in SKELETON_MEASURES if key in layout.columns]
+    # `angio measure` and a run's replicas.csv write one of these.
+    if skeletons and not layout.columns.keys() & {"image_height", "units"}:
+        notes.append(
+            f"{listed([column_name(header, column) for column in sorted(skeletons)])} will be "
+            "compared with the skeleton of each replica. Another tool's rule may differ from "
+            "angio's; `angio measure` applies the same one to your masks."
+        )
     if "n" in layout.columns:
         name = column_name(header, layout.columns["n"][0])
         notes.append(f"Each row is taken as the mean of as many specimens as column {name} says.")

@@ -1,15 +1,17 @@
-"""The grey levels of a PNG or TIFF picture."""
+"""The grey levels of a PNG or TIFF picture, as it is seen."""
 
 import io
 import logging
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.errors import InputError
+from angio.inputs import pixel_size
 from angio.spec.base import printable
 
 if TYPE_CHECKING:
@@ -40,6 +42,14 @@ ShapeCheck = Callable[[tuple[int, ...]], None]
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
+class _Stored(NamedTuple):
+    levels: Array
+    orientation: Any
+    # Whether it shows 0 as white.
+    is_inverted: bool
+    pixel_size: pixel_size.PixelSize | None
+
+
 def _refuse_pixels(faulty: Array, cause: str) -> None:
     if faulty.any():
         row, column = np.unravel_index(faulty.argmax(), faulty.shape)
@@ -55,14 +65,14 @@ def _grey(colours: Array, opacity: Array | None, white: float) -> Array:
     return levels
 
 
-def _refuse_inverting(palette: Array) -> None:
+def _inverts(palette: Array) -> bool:
     """`palette` is ``[index][channel]``. An optimised one has few entries, in any order."""
     steps = np.diff(palette[:, 0].astype(int))
-    if (steps <= 0).all() and (steps < 0).sum() > 127:
-        raise InputError(INVERTED)
+    return bool((steps <= 0).all() and (steps < 0).sum() > 127)
 
 
-def _png(data: bytes, check_shape: ShapeCheck) -> tuple[Array, Any]:
+def _png(data: bytes, check_shape: ShapeCheck) -> _Stored:
+    from imagecodecs import png_decode
     from PIL.PngImagePlugin import PngImageFile
 
     picture, bits = PngImageFile(io.BytesIO(data)), data[PNG_BITS_AT]
@@ -71,14 +81,15 @@ def _png(data: bytes, check_shape: ShapeCheck) -> tuple[Array, Any]:
         raise InputError(STACK)
     orientation = picture.getexif().get(ORIENTATION_TAG)
     if picture.mode.startswith("I;16"):
-        return np.asarray(picture) / float(2**bits - 1), orientation
-    # Pillow would keep only the upper 8 bits of each channel.
-    if bits > 8:
-        raise InputError(f"it has {len(picture.getbands())} channel(s) of {bits} bits; {AS_GREY}")
-    if picture.mode == "P":
-        _refuse_inverting(np.reshape(picture.getpalette() or [], (-1, 3)))
-    pixels = np.asarray(picture.convert("RGBA"))
-    return _grey(pixels[..., :3], pixels[..., 3], 255), orientation
+        levels = np.asarray(picture) / float(2**bits - 1)
+    else:
+        # Pillow would keep only the upper 8 bits of each channel.
+        pixels = png_decode(data) if bits > 8 else np.asarray(picture.convert("RGBA"))
+        opacity = None if pixels.shape[-1] == 3 else pixels[..., -1]
+        colours = pixels if opacity is None else pixels[..., :-1]
+        levels = _grey(colours, opacity, np.iinfo(pixels.dtype).max)
+    is_inverted = picture.mode == "P" and _inverts(np.reshape(picture.getpalette() or [], (-1, 3)))
+    return _Stored(levels, orientation, is_inverted, pixel_size.of_png(picture.info))
 
 
 def _is_a_stack(file: "TiffFile") -> bool:
@@ -90,7 +101,7 @@ def _is_a_stack(file: "TiffFile") -> bool:
     return described or is_truncated or any(not page.aspage().is_reduced for page in others)
 
 
-def _tiff(data: bytes, check_shape: ShapeCheck) -> tuple[Array, Any]:
+def _tiff(data: bytes, check_shape: ShapeCheck) -> _Stored:
     from tifffile import PHOTOMETRIC, TiffFile
 
     # Without these, opening it would follow every directory, or look for other files.
@@ -110,36 +121,44 @@ def _tiff(data: bytes, check_shape: ShapeCheck) -> tuple[Array, Any]:
         if kind not in ("b", "u", "f"):
             raise InputError(f"its pixels are signed integers or complex; {AS_GREY}")
         pixels = page.asarray(squeeze=False, maxworkers=1)[:, 0]
-        orientation = page.tags.valueof(ORIENTATION_TAG)
+        orientation, size = page.tags.valueof(ORIENTATION_TAG), None
+        with suppress(ValueError, TypeError):
+            size = pixel_size.of_tiff(file)
         palette = page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None
     # Channels may be stored plane by plane.
     pixels = np.concatenate(list(pixels), axis=-1)
     white = 1 if kind != "u" else 2 ** np.max(page.bitspersample).item() - 1
     opacity = pixels[..., channels] if page.samplesperpixel > channels else None
     if palette is not None:
-        _refuse_inverting(palette.T)
         # Writers put 8 bits in the upper byte, in both, or in the lower one.
         colours = palette.T >> (8 if palette.max() > 255 else 0)
-        return _grey(colours[pixels[..., 0]], opacity, 255), orientation
+        levels = _grey(colours.astype(np.uint8)[pixels[..., 0]], opacity, 255)
+        return _Stored(levels, orientation, _inverts(palette.T), size)
     levels = _grey(pixels[..., :channels], opacity, white)
-    if page.photometric == PHOTOMETRIC.MINISWHITE and kind != "b":
-        raise InputError(INVERTED)
-    return 1 - levels if page.photometric == PHOTOMETRIC.MINISWHITE else levels, orientation
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        top = max(1, levels.max())
+        return _Stored(np.subtract(top, levels, out=levels), orientation, kind != "b", size)
+    return _Stored(levels, orientation, False, size)
 
 
-def grey_levels(data: bytes, check_shape: ShapeCheck) -> Array:
-    """``[row][column]`` as the picture is seen, from black at 0 to white at 1."""
+def read_picture(
+    data: bytes, check_shape: ShapeCheck, *, may_be_inverted: bool = False
+) -> tuple[Array, pixel_size.PixelSize | None]:
+    """``[row][column]``, from black at 0 to white at 1; and the size of a pixel, if it has one."""
     try:
         with warnings.catch_warnings():
             # About metadata that it skips.
             warnings.filterwarnings("ignore", module="PIL")
-            levels, orientation = (_png if data.startswith(PNG_START) else _tiff)(data, check_shape)
+            read = _png if data.startswith(PNG_START) else _tiff
+            levels, orientation, is_inverted, size = read(data, check_shape)
     except InputError:
         raise
     except Exception as error:  # A damaged picture can raise anything.
         raise InputError(f"the picture cannot be read ({printable(error)}); {AS_GREY}") from None
+    if is_inverted and not may_be_inverted:
+        raise InputError(INVERTED)
     # A camera may store a picture on its side, and note which way is up.
     levels = UPRIGHT[orientation](levels) if orientation in UPRIGHT else levels
     _refuse_pixels(~np.isfinite(levels), "is NaN or infinite")
     _refuse_pixels(levels < 0, "is negative")
-    return levels
+    return levels, size

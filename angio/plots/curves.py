@@ -34,7 +34,7 @@ from angio.results.result import Result
 from angio.results.wave import Wave
 from angio.spec.base import Section, validated
 from angio.spec.labels import Identity, titles
-from angio.spec.observations import MEASURES, Observation, Unit
+from angio.spec.observations import MEASURES, SKELETON_MEASURES, Observation, Unit
 
 BAND = "5% to 95% of replicas"
 MOST_JOINED_SPECIMENS = 30
@@ -103,7 +103,9 @@ def _draw_measure(
     axes: Axes, counts: TipCount, observations: list[Observation], measure: str
 ) -> None:
     source, unit = counts.source, Unit.of(measure, observations)
-    if names.REPLICAS in source.arrays and source.spec.snapshot_days:
+    if measure in SKELETON_MEASURES and not source.spec.skeleton:
+        axes.set_title('not in this run: it needs "skeleton": true', size=8)
+    elif names.REPLICAS in source.arrays and source.spec.snapshot_days:
         replicas = replicas_of(source)
         days = np.unique(replicas.day)
         values = unit.per_model_unit * getattr(replicas, measure).reshape(-1, len(days))

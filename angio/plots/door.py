@@ -5,10 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from angio.plots import calibrations, curves, fits, maps, replicas, sweeps
+from angio.plots import calibrations, curves, fits, images, maps, replicas, sweeps
 from angio.plots.movie import animate
 from angio.plots.style import add_warnings, render
 from angio.results.counts import TipCount
+from angio.results.image import MeasuredImage
 from angio.results.network import Network
 from angio.results.replicas import Replicas
 from angio.results.result import Result
@@ -24,6 +25,7 @@ __all__ = ["animate", "draw", "render"]
 PICTURES: dict[type, Callable[..., Figure]] = {
     TipCount: curves.tip_counts,
     Replicas: replicas.histograms,
+    MeasuredImage: images.overlay,
     Wave: curves.wave,
     Fit: fits.fit,
     Calibration: calibrations.calibration,

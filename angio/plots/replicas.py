@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from angio.arrays import Array
 from angio.plots.style import AxesLike, given_axes, is_in_mm, new_figure, style_curves
 from angio.results.replicas import Replicas
+from angio.spec.observations import LENGTHS
 from angio.spec.setup import MILLIMETRES_PER_UNIT
 
 MEASURES = {
@@ -15,8 +16,10 @@ MEASURES = {
     "vessel_length": "vessel length / L",
     "branch_points": "branch points",
     "area_covered": "share of nodes covered",
+    "skeleton_length": "skeleton length / L",
+    "junctions": "junctions",
+    "ends": "ends",
 }
-IN_MM = {"front": "front (mm)", "vessel_length": "vessel length (mm)"}
 MOST_DAYS = 5
 BINS = 30
 
@@ -29,19 +32,21 @@ def _edges(values: Array, unit: float) -> Array:
 
 
 def histograms(replicas: Replicas, *, ax: AxesLike | None = None) -> Figure:
-    """Six panels: the measures, and the day of arrival."""
+    """Six panels, or nine with `skeleton`: the measures, and the day of arrival."""
     spec, days = replicas.source.spec, np.unique(replicas.day)
+    labels = {name: label for name, label in MEASURES.items() if name in replicas.columns()}
+    rows = (len(labels) + 1) // 3
     if ax is None:
         count = replicas.replica[-1] + 1
-        ax = new_figure(10, 5.8, f"{count:,} replicas one by one", spec).subplots(2, 3)
-    figure, (*panels, last) = given_axes(ax, len(MEASURES) + 1)
+        ax = new_figure(10, 2.9 * rows, f"{count:,} replicas one by one", spec).subplots(rows, 3)
+    figure, (*panels, last) = given_axes(ax, len(labels) + 1)
     shown = days[:: len(days) // -MOST_DAYS][::-1]
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
-    h = spec.grid.spacing
-    units = {"front": h, "vessel_length": h, "area_covered": spec.grid.nodes**-2}
-    in_mm = IN_MM if is_in_mm(spec) else {}
-    for axes, (name, label) in zip(panels, (MEASURES | in_mm).items(), strict=True):
-        scale = MILLIMETRES_PER_UNIT if name in in_mm else 1
+    units = dict.fromkeys(LENGTHS, spec.grid.spacing) | {"area_covered": spec.grid.nodes**-2}
+    for axes, (name, label) in zip(panels, labels.items(), strict=True):
+        scale = 1.0
+        if name in LENGTHS and is_in_mm(spec):
+            scale, label = MILLIMETRES_PER_UNIT, f"{name.replace('_', ' ')} (mm)"
         values = scale * getattr(replicas, name)
         edges = _edges(values[np.isin(replicas.day, shown)], scale * units.get(name, 1))
         for day, colour in zip(shown, colours, strict=True):

@@ -30,6 +30,8 @@ TIP_STEPS = "ensemble/tip_steps"
 NEGATIVE_TIP_STEPS = "ensemble/negative_tip_steps"
 REPLICAS = "ensemble/replicas"
 ARRIVAL_STEPS = "ensemble/arrival_steps"
+SKELETONS = "ensemble/skeletons"
+SKELETON_MOMENTS = "ensemble/skeleton_moments"
 
 
 def fields(step: int) -> str:

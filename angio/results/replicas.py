@@ -6,6 +6,7 @@ import numpy as np
 
 from angio.arrays import Array, Integers, Numbers, NumbersWithGaps
 from angio.results import names, tally
+from angio.results.skeleton import skeleton_measures
 from angio.results.source import Source
 from angio.results.view import View
 from angio.spec.setup import Setup
@@ -24,13 +25,21 @@ class Replicas(View):
     area_covered: Numbers
     # NaN until a tip of the replica has reached the tumour.
     arrival_day: NumbersWithGaps
+    # Only with `skeleton`.
+    skeleton_length: Numbers | None = None
+    junctions: Integers | None = None
+    ends: Integers | None = None
 
     def columns(self) -> dict[str, Array]:
-        return {name: getattr(self, name) for name in self.attributes()}
+        columns = {name: getattr(self, name) for name in self.attributes()}
+        return {name: values for name, values in columns.items() if values is not None}
 
 
-def measures_of(spec: Setup, listed: Array) -> dict[str, Array]:
-    """Each measure in its unit, from the kernel's `tally.LISTED_MEASURES` along the last axis."""
+def measures_of(spec: Setup, listed: Array, skeletons: Array | None) -> dict[str, Array]:
+    """Each measure in its unit, from the kernel's `tally.LISTED_MEASURES` along the last axis.
+
+    `skeletons` has `Skeleton.counts` there.
+    """
     tips, front, edges, branch_points, covered = np.moveaxis(listed, -1, 0).astype(np.int64, "C")
     grid, parts = spec.grid, tally.PARTS_OF_A_SPACING if spec.parent else 1
     return {
@@ -39,7 +48,7 @@ def measures_of(spec: Setup, listed: Array) -> dict[str, Array]:
         "vessel_length": edges / grid.nodes_per_unit,
         "branch_points": branch_points,
         "area_covered": covered / grid.nodes**2,
-    }
+    } | ({} if skeletons is None else skeleton_measures(skeletons, grid.spacing))
 
 
 def replicas_of(source: Source) -> Replicas:
@@ -50,10 +59,11 @@ def replicas_of(source: Source) -> Replicas:
         np.array(spec.snapshot_steps)[snapshot],
         source.arrays[names.ARRIVAL_STEPS][replica],
     )
+    skeletons = source.arrays[names.SKELETONS][replica, snapshot] if spec.skeleton else None
     return Replicas(
         replica=replica,
         day=spec.days_of(step),
-        **measures_of(spec, listed[replica, snapshot]),
+        **measures_of(spec, listed[replica, snapshot], skeletons),
         arrival_day=np.where((arrival > 0) & (arrival <= step), spec.days_of(arrival), np.nan),
         _source=source,
     )

@@ -9,6 +9,7 @@ from angio.results import names, tally
 from angio.results.agreement import Difference, difference
 from angio.results.counts import tip_count
 from angio.results.source import Source
+from angio.spec.observations import SKELETON_MEASURES
 
 ARRIVAL_BINS = 40
 
@@ -54,6 +55,9 @@ class NetworkStatistics(BaseModel):
     tortuosity: Estimate = Field(description="All vessels' paths over their end-to-end distances.")
     area_covered: Estimate = Field(description="The share of nodes that belong to a vessel.")
     reached_tumour: Estimate = Field(description="The share of replicas in which a tip did.")
+    skeleton_length: Estimate | None = Field(None, description="With `skeleton`, as are the next.")
+    junctions: Estimate | None = None
+    ends: Estimate | None = None
 
 
 class NegativeWeights(BaseModel):
@@ -119,7 +123,16 @@ def _network(source: Source) -> NetworkStatistics:
         mean, sem = measured[name]
         return Estimate(mean=mean * unit, sem=sem * unit)
 
+    skeleton = {}
+    if source.spec.skeleton:
+        moments = source.arrays[names.SKELETON_MOMENTS]
+        measured |= tally.estimates(moments, source.spec.replicas, SKELETON_MEASURES)
+        units = grid.spacing / tally.SKELETON_UNIT, 1, 1
+        skeleton = dict(
+            zip(SKELETON_MEASURES, map(estimate, SKELETON_MEASURES, units), strict=True)
+        )
     return NetworkStatistics(
+        **skeleton,
         vessel_length=estimate("edges", grid.spacing),
         branch_points=estimate("branch_points"),
         births=estimate("births"),

@@ -1,17 +1,20 @@
 """An ensemble as sums of integers, which merge exactly in any order and never grow with it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
+from angio.results.skeleton import skeleton_measures
 
 # Fixed-point units: a whole tip inside the square, and a tortuosity of 1.
 TIP_WEIGHT = 2**15
 TORTUOSITY_UNIT = 10**6
+# And a spacing of a skeleton's length.
+SKELETON_UNIT = 1000
 LIMB_BITS = 31
 
 # The order is that of the rows of ``ensemble/moments``, and part of the stored format.
@@ -41,18 +44,27 @@ class Estimate(NamedTuple):
     sem: float
 
 
+def _moments(values: Array) -> Array:
+    """Of ``[measure][replica]``. Squares are summed in two limbs, which no ensemble overflows."""
+    squares = values**2
+    sums: Array = np.stack([values, squares >> LIMB_BITS, squares & (2**LIMB_BITS - 1)], 1).sum(2)
+    return sums
+
+
+def of_skeletons(counts: Array) -> dict[str, Array]:
+    """The tally of one `Skeleton.counts` for each replica."""
+    values = np.rint([*skeleton_measures(counts, SKELETON_UNIT).values()]).astype(np.int64)
+    return {names.SKELETON_MOMENTS: _moments(values)}
+
+
 def of_replicas(counts: Array, measures: Array) -> dict[str, Array]:
     """The tally of counts ``[replica][sample]`` and of one record of measures per replica."""
     samples, width = counts.shape[1], int(counts.max()) + 1
     cells = counts + width * np.arange(samples)
     histogram = np.bincount(cells.ravel(), minlength=samples * width).reshape(samples, width)
-    values = np.array([measures[name] for name in NETWORK_MEASURES])
-    squares = values**2
-    # Squares are summed in two limbs, which no number of replicas overflows.
-    moments = values, squares >> LIMB_BITS, squares & (2**LIMB_BITS - 1)
     return {
         names.HISTOGRAM: histogram.astype(np.int64, copy=False),
-        names.MOMENTS: np.stack(moments, axis=1).sum(axis=2),
+        names.MOMENTS: _moments(np.array([measures[name] for name in NETWORK_MEASURES])),
         names.TIP_STEPS: np.array(measures["tip_steps"].sum()),
         names.NEGATIVE_TIP_STEPS: np.array(measures["negative_tip_steps"].sum()),
     }
@@ -93,10 +105,12 @@ def quantiles(histogram: Array) -> tuple[Array, ...]:
     return tuple(at(share * (below[0, -1] - 1)) for share in (0.05, 0.5, 0.95))
 
 
-def estimates(moments: Array, replicas: int) -> dict[str, Estimate]:
-    """The mean and standard error of each network measure, in the kernel's units."""
+def estimates(
+    moments: Array, replicas: int, measures: Sequence[str] = NETWORK_MEASURES
+) -> dict[str, Estimate]:
+    """The mean and standard error of each measure, in the kernel's units."""
     found = {}
-    for name, (total, high, low) in zip(NETWORK_MEASURES, moments.tolist(), strict=True):
+    for name, (total, high, low) in zip(measures, moments.tolist(), strict=True):
         spread = replicas * ((high << LIMB_BITS) + low) - total**2
         variance_of_mean = spread / (replicas**2 * max(replicas - 1, 1))
         found[name] = Estimate(total / replicas, math.sqrt(variance_of_mean))

@@ -21,6 +21,9 @@ STRIDE_COST = 2
 # Tips stop on each other, so that so few of those that could be born add a stride's length.
 FRUITFUL_BRANCHES = 0.5
 SECONDS_TO_CLEAR_A_NODE = 0.5e-9
+SECONDS_PER_SKELETON = 1e-4
+SECONDS_TO_THIN_A_NODE = 10e-9
+NODES_THINNED_PER_EVENT = 10
 # Averaged over the paper's run, which has 201 nodes a side.
 BRANCHED_TIPS_PER_NODE = 0.06
 WORKING_BYTES_PER_NODE = 400
@@ -74,6 +77,9 @@ class Cost:
             weighed = events * (1 if is_steered else COUPLED_EVENT_COST[spec.walk])
             replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
             replica += area * SECONDS_TO_CLEAR_A_NODE
+        if spec.skeleton:
+            thinned = min(area, NODES_THINNED_PER_EVENT * events)
+            replica += (snapshots + 1) * (SECONDS_PER_SKELETON + thinned * SECONDS_TO_THIN_A_NODE)
         histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
         memory += 9 * area * periods * is_steered + 50 * steps + samples * histogram
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)

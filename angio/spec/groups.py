@@ -6,7 +6,7 @@ from typing import Any
 
 from angio.errors import InputError, Mistake
 from angio.spec.base import pointer, validated
-from angio.spec.observations import Reading
+from angio.spec.observations import SKELETON_MEASURES, Reading
 from angio.spec.run import MAX_STEPS, RunSpec, with_keys
 
 Values = Mapping[str, float]
@@ -23,10 +23,13 @@ class Group:
     # Those of a draw's replicas that stand for its specimens, and the days on which they are seen.
     replicas: range
     days: list[float]
+    # Whether any group's is observed.
+    needs_skeleton: bool
 
     def base_at(self, values: Values, **design: Any) -> RunSpec:
         own = {key: values[prior] for key, prior in self.priors.items() if prior in values}
-        return validated(RunSpec, with_keys(self.document | design, own))
+        skeleton = {"skeleton": True} if self.needs_skeleton else {}
+        return validated(RunSpec, with_keys(self.document | skeleton | design, own))
 
     def run_at(self, values: Values, days: list[float]) -> RunSpec:
         """An ensemble that is seen on these days, and nothing else."""
@@ -38,6 +41,7 @@ class Group:
             replicas=max(1, len(self.replicas)),
             solvers=["ensemble"],
             networks=0,
+            skeleton=self.needs_skeleton,
             sample_every=MAX_STEPS,
         )
 
@@ -76,10 +80,12 @@ def groups_of(
         if ":" not in key
     }
     split, groups = {prior: prior.rpartition(":") for prior in priors}, []
+    needs_skeleton = any(reading.measure in SKELETON_MEASURES for reading in readings)
     for name in names:
         applied = {key: key for key in holders if name in holders[key]}
         applied |= {key: prior for prior, (owner, _, key) in split.items() if owner == name}
         own = [reading for reading in readings if reading.group == name]
         replicas = range(own[0].replica, max(r.replica + r.n for r in own)) if own else range(0)
-        groups.append(Group(name, documents[name], applied, replicas, sorted({r.day for r in own})))
+        days = sorted({reading.day for reading in own})
+        groups.append(Group(name, documents[name], applied, replicas, days, needs_skeleton))
     return groups

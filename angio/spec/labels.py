@@ -17,7 +17,8 @@ WALKS = {
 }
 COUPLINGS = {"tips": "tip coupling", "none": "unchanging fields"}
 # They choose what is kept of a run, or name it, and leave the model as it is.
-NOT_THE_MODEL = ("name", "tags", "seed", "solvers", "snapshot_days", "sample_every", "networks")
+NOT_THE_MODEL = {"name", "tags", "seed", "solvers", "snapshot_days", "sample_every", "networks"}
+NOT_THE_MODEL |= {"skeleton"}
 # What tells most about a run comes first.
 FIRST = (
     "walk",

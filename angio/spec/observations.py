@@ -10,9 +10,10 @@ from angio.spec.base import WHOLE, Name, Number, Section, printable, refuse
 from angio.spec.sections import LAST_DAY
 from angio.spec.setup import MILLIMETRES_PER_UNIT
 
-MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered")
-LENGTHS = ("front", "vessel_length")
-COUNTS = ("tips", "branch_points")
+SKELETON_MEASURES = ("skeleton_length", "junctions", "ends")
+MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered", *SKELETON_MEASURES)
+LENGTHS = ("front", "vessel_length", "skeleton_length", "image_height")
+COUNTS = ("tips", "branch_points", "junctions", "ends")
 MOST_OBSERVATIONS = 100_000
 
 
@@ -31,7 +32,7 @@ class Observation(Section):
     specimen: Specimen | None = Field(None, description="Left out, it is a specimen of its own.")
     day: Amount
     tips: Amount | None = Field(None, description="Active tips.")
-    front: Amount | None = Field(None, description="The largest x that a vessel has reached.")
+    front: Amount | None = Field(None, description="The farthest that a vessel is from the parent.")
     vessel_length: Amount | None = None
     branch_points: Amount | None = None
     area_covered: Annotated[Number, Field(ge=0, le=1)] | None = Field(None, description="A share.")
@@ -40,6 +41,10 @@ class Observation(Section):
     n: Annotated[int, Field(strict=True, ge=1, le=10_000), WHOLE] | None = Field(
         None, description="The measures are the means of this many specimens."
     )
+    skeleton_length: Amount | None = Field(None, description="As `measure_image` gives it.")
+    junctions: Amount | None = None
+    ends: Amount | None = None
+    image_height: Amount | None = Field(None, description="Only to check the base against.")
 
     @model_validator(mode="after")
     def _check_measured(self) -> Self:

@@ -71,6 +71,9 @@ class Setup(Section):
     networks: Annotated[int, Field(strict=True, ge=0, le=10**9), WHOLE] = Field(
         4, description="How many replicas, from the first, keep their vessel network."
     )
+    skeleton: Annotated[bool, Field(strict=True)] = Field(
+        False, description="Whether each replica is also measured as an image is."
+    )
     phi: Phi = Phi()
     gamma: Gamma = Gamma()
     tips: list[Number] = Field(

@@ -34,6 +34,8 @@ def ignored_settings(spec: Setup) -> Iterator[tuple[list[str], str]]:
         yield _changed(spec, ("persistent",)), 'unless walk is "persistent"'
         if spec.coupling == "none":
             yield _changed(spec, REACTIONS), 'where coupling is "none"'
+    if "ensemble" not in spec.solvers:
+        yield _changed(spec, ("skeleton",)), "without an ensemble"
     if spec.initial.growth_factor.measured:
         yield _changed(spec, ("initial.growth_factor.slope",)), "beside measured values"
 

@@ -106,7 +106,7 @@ REFUSED = {
     "not an .xlsx workbook": written(np.savez, FIELD),
     "its shape is 90000 × 80000": png(90_000, 80_000, 8, 0),
     "picture cannot be read": picture(SEEN)[:45],
-    r"3 channel\(s\) of 16 bits": png(2, 2, 16, 2, bytes(26)),
+    r"pixel at \(1, 1\) from the top left is coloured": png(2, 2, 16, 2, bytes(25) + b"\1"),
     r"pixel at \(0, 0\) from the top left is coloured": picture(np.dstack([SEEN, SEEN, SEEN * 0])),
     r"pixel at \(0, 1\) from the top left is transparent": picture(SEEN, transparency=0),
     r"pixel at \(0, 1\) from the top left is negative": picture(REAL - 0.1, "TIFF"),

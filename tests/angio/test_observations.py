@@ -108,7 +108,7 @@ def test_three_decimals_of_a_millimetre_are_not_thousands():
 
 
 def test_specimens_keep_their_names():
-    text = "specimen,day,Total Vessels Length (mm),Junctions\n#1,2,3,4\nмышь²,2,3,4\n,2,3,4"
+    text = "specimen,day,Total Vessel Length (mm),Branch points\n#1,2,3,4\nмышь²,2,3,4\n,2,3,4"
     measures = {"day": 2, "vessel_length": 1.5, "branch_points": 4}
     assert read(text.encode()) == [
         {"specimen": "#1"} | measures,

@@ -70,7 +70,7 @@ def leaves(document, path=()):
 
 CHANGES = {
     "walk": "plank_sleeman", "solvers": ["master"], "replicas": 41, "seed": 8, "days": 9,
-    "snapshot_days": [1], "sample_every": 3, "networks": 1, "tips": [0.4],
+    "snapshot_days": [1], "sample_every": 3, "networks": 1, "skeleton": True, "tips": [0.4],
     "phi.edges": [0.2, 0.4, 0.6, 0.8, 1], "phi.values": [1] * 5,
     "gamma.edges": [0.2, 0.4, 0.6, 0.8, 1], "gamma.values": [0.1] * 5,
     "grid.size": 1.2, "initial.growth_factor.slope": 1,

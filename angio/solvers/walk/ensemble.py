@@ -2,7 +2,9 @@
 
 import threading
 import time
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from angio.errors import SolverError
 from angio.progress import Progress, silent
 from angio.results import names, tally
 from angio.results.network import TRAIL, VESSEL_RECORD
+from angio.results.skeleton import skeleton_of
 from angio.solvers.jit import kernel
 from angio.solvers.walk import persistent
 from angio.solvers.walk.census import Events, take_census
@@ -42,6 +45,16 @@ def _grow_replicas(
         take_census(table, tissue, vessels, events, out.measures)
 
 
+class Grown(NamedTuple):
+    """A row for each replica. The first three are as in `Records`."""
+
+    measures: Array
+    counts: Array
+    listed: Array
+    # `Skeleton.counts` at each snapshot and then at the end, if the run asks for them.
+    skeletons: Array | None
+
+
 class Walker:
     """One thread's tissue and sums."""
 
@@ -58,23 +71,17 @@ class Walker:
         self._tips_at = np.zeros((snapshots, size), np.int32)
         self._claimed = np.zeros((snapshots, size), np.int32)
         self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
+        self._skeletons = np.zeros((listed, snapshots, 4), np.int32)
         self._arrival_steps = np.zeros(listed, np.int32)
         shapes = samples, (len(names.Fate), samples), schedule.steps + 1
         self._events = Events._make(np.zeros(shape, np.int64) for shape in shapes)
         self._distributions: dict[str, Array] = {}
-        self._untallied: list[Records] = []
+        self._untallied: list[Grown] = []
 
-    def grow(self, replicas: range) -> Records:
-        """Each of these replicas' own records."""
-        batch = Records(
-            np.zeros(len(replicas), tally.MEASURES),
-            np.empty((len(replicas), len(self._inside_change)), np.int32),
-            np.empty((len(replicas), len(self._snapshot_steps)), LISTED),
-            self._inside_change,
-            self._tips_at,
-            self._claimed,
-        )
-        table, rest = self._table, (batch, self._events, replicas.start)
+    def _run_kernel(self, own: Iterable[Array], first: int) -> None:
+        measures, counts, listed = own
+        batch = Records(measures, counts, listed, self._inside_change, self._tips_at, self._claimed)
+        table, rest = self._table, (batch, self._events, first)
         if table.strides is None:
             _grow_replicas(table, self.tissue, *rest)
         elif not persistent.grow_replicas(table, table.strides, self.tissue, self._tips, *rest):
@@ -82,7 +89,32 @@ class Walker:
                 "A replica grew more vessels than the lattice has nodes. Lower phi or "
                 "sprouts_per_mm_per_day, or end the run earlier (days)."
             )
-        return batch
+
+    def _skeletons_of(self, covered: list[int]) -> list[tuple[int, ...]]:
+        """Of the replica that was grown last, when it had claimed so many nodes."""
+        claims = np.array(
+            np.divmod(self.tissue.claims[: covered[-1]].astype(int), self._table.nodes)
+        )
+        distance = self._table.skeleton_distance
+        found = {count: skeleton_of(claims[:, :count], distance).counts() for count in {*covered}}
+        return [found[count] for count in covered]
+
+    def grow(self, replicas: range) -> Grown:
+        count, snapshots = len(replicas), len(self._snapshot_steps)
+        own = measures, _, listed = (
+            np.zeros(count, tally.MEASURES),
+            np.empty((count, len(self._inside_change)), np.int32),
+            np.empty((count, snapshots), LISTED),
+        )
+        if not self._table.skeleton_distance.size:
+            self._run_kernel(own, replicas.start)
+            return Grown(*own, None)
+        skeletons = []
+        for row, replica in enumerate(replicas):
+            self._run_kernel((array[row : row + 1] for array in own), replica)
+            covered = [*listed["covered_nodes"][row].tolist(), int(measures["covered_nodes"][row])]
+            skeletons.append(self._skeletons_of(covered))
+        return Grown(*own, np.array(skeletons, np.int32))
 
     def add(self, replicas: range) -> None:
         self._untallied.append(batch := self.grow(replicas))
@@ -93,6 +125,10 @@ class Walker:
         listed = self._listed[rows]
         listed[:] = batch.listed[: len(listed)].view(np.int32).reshape(listed.shape)
         self._arrival_steps[rows] = batch.measures["first_arrival"][: len(listed)]
+        if batch.skeletons is not None:
+            self._skeletons[rows] = batch.skeletons[: len(listed), :-1]
+            sums = tally.of_skeletons(batch.skeletons[:, -1])
+            self._distributions = tally.merge(self._distributions, sums)
 
     def _tally(self) -> None:
         if self._untallied:
@@ -111,6 +147,7 @@ class Walker:
         }
         if len(self._listed):
             arrays |= {names.REPLICAS: self._listed, names.ARRIVAL_STEPS: self._arrival_steps}
+            arrays |= {names.SKELETONS: self._skeletons} if names.SKELETON_MOMENTS in arrays else {}
         square = self._table.nodes, self._table.nodes
         covered = np.zeros(square, np.int32)
         for index, step in enumerate(self._snapshot_steps):
@@ -175,7 +212,7 @@ def run_replicas(
 
 def trace_networks(table: WalkTable, count: int, progress: Progress = silent) -> dict[str, Array]:
     """Grows the first replicas again, this time writing down every move."""
-    arrays, walker = {}, Walker(table)
+    arrays, walker = {}, Walker(table._replace(skeleton_distance=np.zeros((0, 0))))
     for replica in range(count):
         only = range(replica, replica + 1)
         # A replica whose trail does not fit is grown again.

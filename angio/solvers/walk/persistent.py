@@ -214,7 +214,7 @@ def _grow(replica: Replica, stream: Stream) -> Growth:
 
 @inline
 def _take_census(replica: Replica, growth: Growth, events: Events) -> None:
-    """It leaves the tissue clear, which is quicker here than node by node."""
+    """It clears the marks, which is quicker here, and drops the parent's nodes from the claims."""
     table, strides, tissue, tips, out = replica
     measures, components, chords, covered = out.measures, 0, 0.0, 0
     for number in range(1, growth.vessels + 1):
@@ -224,6 +224,7 @@ def _take_census(replica: Replica, growth: Growth, events: Events) -> None:
     count_lives(table, tissue.vessels[: growth.vessels + 1], events, measures)
     note_tortuosity(measures, growth.strides, chords)
     for node in tissue.claims[: measures.covered_nodes]:
+        tissue.claims[covered] = node
         covered += strides.ground[node].distance > 0
         tissue.marks[node] &= IS_WALL | IS_TUMOUR
     measures.loops = measures.edges - measures.covered_nodes + components

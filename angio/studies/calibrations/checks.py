@@ -9,7 +9,10 @@ import numpy as np
 from angio.arrays import Array
 from angio.spec.base import printable
 from angio.spec.measured import AS_ARRAYS
+from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
+from angio.spec.sections import PAPER_SPACING
+from angio.spec.setup import MICROMETRES_PER_UNIT
 from angio.studies.calibrations.features import Features
 from angio.studies.calibrations.inference import INTERVAL, Reference, quantiles
 from angio.studies.calibrations.table import Draws, Repeats
@@ -25,6 +28,7 @@ PRESSING = 0.4
 OUTERMOST = 0.025
 # As a share of the noise's prior.
 LARGE_NOISE = 0.87
+SAME_HEIGHT = 0.05
 UNLABELLED: dict[str, Any] = {"exclude": {"name", "tags"}, "context": AS_ARRAYS}
 ASTRAY = (
     "These data are unlike any draw, so the usual estimate could not be trusted. The posterior is "
@@ -83,6 +87,24 @@ def of_the_groups(observed: dict[str | None, RunSpec]) -> Iterator[str]:
                 "so they are pooled. Give one a treatment, or a prior of its own."
             )
             return
+
+
+def of_the_images(run: RunSpec, rows: list[Observation]) -> Iterator[str]:
+    """`rows` are of the group whose run this is."""
+    if run.skeleton and run.grid.spacing != PAPER_SPACING:
+        yield (
+            "Images are measured on nodes 10 µm apart, but the base's are "
+            f"{run.grid.spacing * MICROMETRES_PER_UNIT:.3g} µm apart. Leave out grid.nodes."
+        )
+    heights = [row.image_height for row in rows if row.image_height]
+    is_unlike = any(abs(height / run.grid.size - 1) > SAME_HEIGHT for height in heights)
+    if is_unlike and run.sprouts_per_mm_per_day and not run.parent:
+        size = round(float(np.median(heights)) / PAPER_SPACING) * PAPER_SPACING
+        yield (
+            f"Sprouts leave a wall of {run.grid.size * MICROMETRES_PER_UNIT:,.0f} µm in the base, "
+            f"but the images show about {size * MICROMETRES_PER_UNIT:,.0f} µm of it, and totals "
+            f"grow with that length. Crop them to one height, and set grid.size to it: {size:g}."
+        )
 
 
 def width_of(shares: Array, low: float, high: float) -> float:

@@ -88,6 +88,9 @@ def conclude(
     warnings += checks.of_the_groups(
         {g.name: s for g, s in zip(groups, specs, strict=True) if g.replicas}
     )
+    for group, spec in zip(groups, specs, strict=True):
+        rows = [row for row in plan.observations if row.group == group.name]
+        warnings += [text for text in checks.of_the_images(spec, rows) if text not in warnings]
     bands = {group.name: bands_of(plan, repeats, index) for index, group in enumerate(groups)}
     return Calibration(
         fits_the_data=verdict.fits,

@@ -37,11 +37,16 @@ class _Ensemble:
         """``[replica][day][measure]``."""
         parts = []
         for start in range(0, len(replicas), REPLICAS_AT_ONCE):
-            listed = self._walker.grow(replicas[start : start + REPLICAS_AT_ONCE]).listed
-            parts.append(listed.view(np.int32).reshape(*listed.shape, -1))
+            *_, listed, skeletons = self._walker.grow(replicas[start : start + REPLICAS_AT_ONCE])
+            measures = measures_of(
+                self._run,
+                listed.view(np.int32).reshape(*listed.shape, -1),
+                None if skeletons is None else skeletons[:, :-1],
+            )
+            unmeasured = np.zeros(listed.shape)
+            parts.append(np.stack([measures.get(name, unmeasured) for name in MEASURES], axis=-1))
             self._progress(0)
-        measures = measures_of(self._run, np.concatenate(parts)[:, self._snapshots])
-        return np.stack([measures[name] for name in MEASURES], axis=-1)
+        return np.concatenate(parts)[:, self._snapshots]
 
 
 class _Experiment:

@@ -1,0 +1,76 @@
+"""What was measured in a mask, drawn over it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from angio.arrays import Array
+from angio.plots.square import VESSEL_COLOUR
+from angio.plots.style import COLOURS, one_panel
+from angio.results.image import NODE_UM, MeasuredImage
+from angio.spec.setup import MICROMETRES_PER_UNIT
+
+MOST_PIXELS_A_SIDE = 1000
+
+
+def _links(nodes: Array) -> list[Any]:
+    """Those that the length counts."""
+    held = set(map(tuple, nodes.T.tolist()))
+    return [
+        ((l, m), (l + i, m + j))
+        for l, m in held
+        for i, j in ((1, 0), (0, 1), (1, 1), (1, -1))
+        if (l + i, m + j) in held and not (i and j and {(l + i, m), (l, m + j)} & held)
+    ]
+
+
+def _draw_mask(axes: Axes, mask: Array, pixel_um: float) -> None:
+    """A large one is shrunk so that no thin vessel is lost."""
+    block = -(-max(mask.shape) // MOST_PIXELS_A_SIDE)
+    for axis in (0, 1):
+        mask = np.logical_or.reduceat(mask, np.arange(0, mask.shape[axis], block), axis)
+    right, top = (np.array(mask.shape) * block - 0.5) * pixel_um
+    extent = -pixel_um / 2, right, -pixel_um / 2, top
+    axes.imshow(mask.T, "Greys", vmin=0, vmax=2.6, origin="lower", extent=extent)
+
+
+def _draw_parent_and_front(axes: Axes, found: MeasuredImage) -> None:
+    front = found.front * MICROMETRES_PER_UNIT
+    for distance, style, width, label in ((0, "-", 2.5, "parent"), (front, ":", 1.2, "front")):
+        look: dict[str, Any] = {"color": VESSEL_COLOUR, "ls": style, "lw": width, "label": label}
+        if parent := found.parent:
+            axes.add_patch(
+                Circle(parent.center_um, parent.radius_um + distance, fill=False, **look)
+            )
+        else:
+            axes.axvline(distance, clip_on=False, **look)
+
+
+def overlay(found: MeasuredImage, *, ax: Axes | None = None) -> Figure:
+    skeleton, (across, up) = found.skeleton, found.mask.shape
+    title = (
+        f"front {found.front * MICROMETRES_PER_UNIT:,.0f} µm, "
+        f"length {found.skeleton_length * MICROMETRES_PER_UNIT:,.0f} µm, "
+        f"junctions {found.junctions:,}, ends {found.ends:,}"
+    )
+    figure, axes = one_panel(ax, (6.4, 1.2 + 5.6 * np.clip(up / across, 0.3, 1.4)), title)
+    _draw_mask(axes, found.mask, found.pixel_um)
+    axes.set_autoscale_on(False)
+    _draw_parent_and_front(axes, found)
+    links = NODE_UM * np.reshape(_links(skeleton.nodes), (-1, 2, 2))
+    axes.add_collection(LineCollection(list(links), color=COLOURS[0], lw=1, label="skeleton"))
+    sizes = np.bincount(skeleton.clusters)[1:]
+    middles = [np.bincount(skeleton.clusters, along)[1:] / sizes for along in skeleton.forks]
+    size = np.clip(3000 / (1 + found.junctions + found.ends), 5, 36)
+    for (x, y), marker, colour, label in (
+        (middles, "o", COLOURS[1], "junction"),
+        (skeleton.ends, "^", COLOURS[2], "end"),
+    ):
+        axes.scatter(NODE_UM * x, NODE_UM * y, size, colour, marker=marker, label=label, zorder=3)
+    axes.set(xlabel=f"x (µm), at {found.pixel_um:.4g} µm a pixel", ylabel="y (µm)")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=8)
+    return figure
