@@ -9,7 +9,7 @@ import typer
 
 from angio.errors import AngioError, InputError
 from angio.version import ENGINE_VERSION
-from service.cli import calibrate, demo, jobs, processes, stored
+from service.cli import calibrate, demo, jobs, measure, processes, stored
 from service.cli.output import complain, show_notes
 from service.cli.reports import PartlyFailedError
 
@@ -24,8 +24,9 @@ class Exit(IntEnum):
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, calibrate.calibrate, processes.serve):
+for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, measure.measure, calibrate.calibrate):
     app.command()(_command)
+app.command()(processes.serve)
 app.command("list", rich_help_panel="Stored jobs")(stored.list_jobs)
 for _action in (stored.show, stored.wait, stored.cancel, stored.delete, stored.export):
     app.command(rich_help_panel="Stored jobs")(_action)

@@ -25,15 +25,18 @@ class Upload:
     """A request's body, which has arrived whole."""
 
     def __init__(self, file: UploadFile, large_bodies: anyio.CapacityLimiter) -> None:
-        self._file = file.file
-        self._limiter = large_bodies if (file.size or 0) > SMALL_BYTES else None
+        self._file, self._large_bodies = file.file, large_bodies
+        self._is_large = (file.size or 0) > SMALL_BYTES
 
-    async def read(self, parse: Callable[[bytes], T]) -> T:
+    async def read(self, parse: Callable[[bytes], T], *, is_large: bool = False) -> T:
+        """`is_large` says that it may be so once it is unpacked."""
+
         def parsed() -> T:
             self._file.seek(0)
             return parse(self._file.read())
 
-        return await anyio.to_thread.run_sync(parsed, limiter=self._limiter)
+        limiter = self._large_bodies if is_large or self._is_large else None
+        return await anyio.to_thread.run_sync(parsed, limiter=limiter)
 
     async def parsed(self, kind: type[SectionT]) -> SectionT:
         return await self.read(lambda data: validated(kind, parse_json(data)))

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 import yaml
+from PIL import Image
 
 from service.cli.values import variation
+from tests.files import drawn
 from tests.servers import ANGIO, environment, eventually, free_port
 from tests.specs import DIVERGING, ENDLESS, SMALL
 
@@ -43,6 +45,24 @@ def test_run_fit_and_list_here(angio, tmp_path):
     assert "Largest count difference" in angio("fit", run["id"][:6], "--out", "fit")
     assert json.loads((tmp_path / "fit" / "spec.json").read_text())["master"]["weights"] == "walk"
     assert re.search(rf"{run['id']} .* D = 0.003; \\u03c6 = 1, 2.5 up to 0.5, 1;", angio("list"))
+
+
+def test_from_masks_to_a_posterior(angio, embedded, tmp_path):
+    files = [f"=a-day{day}.png" for day in (4, 8)]
+    for file, length in zip(files, (180, 360), strict=True):
+        Image.fromarray(drawn([[(0, 300), (length, 300)]], 2, 2)).save(tmp_path / file)
+    assert "give `pixel_um`" in angio("measure", *files, code=2)
+    angio("measure", *files, "--pixel-um", "2", "--out", "seen.csv")
+    assert (tmp_path / "seen.csv").read_text().splitlines() == [
+        "specimen,day,front (um),skeleton_length (um),junctions,ends,image_height (um)",
+        "'=a,4.0,180.0,160.0,0,1,600.0",
+        "'=a,8.0,360.0,340.0,0,1,600.0",
+    ]
+    assert len(list(tmp_path.glob("seen-overlays/*.png"))) == 2
+    base = "--assay", "chip", "--set", "tips=0.5", "--set", "sprouts_per_mm_per_day=0"
+    options = "--prior", "persistent.speed_um_per_day=10:100", "--draws", "60", "--json"
+    job = json.loads(angio("calibrate", "seen.csv", *base, *options, "--url", embedded.url))
+    assert job["result"]["predictive"].keys() == {"front", "skeleton_length", "junctions", "ends"}
 
 
 def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_path):

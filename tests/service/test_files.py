@@ -1,9 +1,11 @@
+import json
 from unittest.mock import ANY
 
 import pytest
+from PIL import Image
 
 import angio
-from tests.files import workbook
+from tests.files import drawn, workbook
 
 
 def test_a_table_is_parsed(embedded):
@@ -43,3 +45,19 @@ def test_the_readers_options_are_a_query(embedded, columns):
     )
     assert reply.json()["observations"] == [{"specimen": "a", "day": 3, "front": 0.25}]
     assert "Column 'by' is left out" in reply.json()["notes"][0]
+
+
+def test_a_mask_is_measured_and_drawn(embedded, tmp_path):
+    Image.fromarray(drawn([[(300, 300), (500, 400)]], 2, 8)).save(file := tmp_path / "mask.png")
+    parent = {"center_um": [300, 300], "radius_um": 50}
+    here = angio.measure_image(file, 2, parent).measures()
+
+    def reply(suffix="", **query):
+        return embedded.post(f"/images/measure{suffix}", params=query, content=file.read_bytes())
+
+    for text in ("300,300,50", json.dumps(parent)):
+        found = reply(pixel_um=2, parent=text, name="a 48h.png").json()
+        assert found == here | {"pixel_um": 2, "specimen": "a", "day": 2, "notes": []}
+    assert reply(".png", pixel_um=2).content.startswith(b"\x89PNG")
+    for query, cause in (({}, "pixel_um"), ({"pixel_um": 2, "parent": "1,2"}, "X,Y,RADIUS")):
+        assert (reply(**query).status_code, cause in reply(**query).text) == (422, True)

@@ -1,0 +1,87 @@
+"""Measuring a mask of real vessels."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import Field
+
+from angio.inputs.documents import parse_json
+from angio.inputs.masks import FOR_A_SERVICE, labels_in, parent_in, parse_mask
+from angio.inputs.notes import Notes
+from angio.results.image import MeasuredImage
+from angio.spec.base import validated
+from angio.spec.images import Colour, ImageOptions
+from service.problems import documented
+from service.routes.bodies import Body
+from service.routes.tables import Parsed
+
+router = APIRouter(tags=["files"], responses=documented(408, 413))
+
+BINARY = {"schema": {"type": "string", "format": "binary"}}
+TAKES_A_MASK = {"requestBody": {"required": True, "content": {"application/octet-stream": BINARY}}}
+
+
+class ImageMeasures(Parsed):
+    """Lengths are in units of 2 mm."""
+
+    front: float
+    skeleton_length: float
+    junctions: int
+    ends: int
+    image_height: float
+    pixel_um: float
+    specimen: str | None = Field(description="From `name`.")
+    day: float | None = Field(description="From `name`, if that has one such as day5 or 48h.")
+
+
+async def _options(
+    pixel_um: Annotated[float | None, Query(description="Left out, it is the file's own.")] = None,
+    parent: Annotated[
+        str | None,
+        Query(
+            description="A disc, in µm from the lower left corner: X,Y,RADIUS, or JSON with "
+            "center_um and radius_um. Left out, the parent is the left edge."
+        ),
+    ] = None,
+    vessels: Annotated[Colour | None, Query(description="Left out, the rarer colour.")] = None,
+) -> ImageOptions:
+    is_json = parent is not None and parent.lstrip().startswith("{")
+    disc = parse_json(parent.encode()) if parent and is_json else parent_in(parent)
+    return validated(ImageOptions, {"pixel_um": pixel_um, "parent": disc, "vessels": vessels})
+
+
+Options = Annotated[ImageOptions, Depends(_options)]
+
+
+def _measured(data: bytes, options: ImageOptions) -> MeasuredImage:
+    return parse_mask(data, options, Notes(), FOR_A_SERVICE)
+
+
+@router.post("/images/measure", openapi_extra=TAKES_A_MASK)
+async def measure_image(
+    body: Body,
+    options: Options,
+    name: Annotated[str | None, Query(max_length=200, description="The file's.")] = None,
+) -> ImageMeasures:
+    """A binary PNG or TIFF, by the rule that measures replicas with `skeleton`."""
+    found = await body.read(lambda data: _measured(data, options), is_large=True)
+    specimen, day = labels_in(name) if name else (None, None)
+    return ImageMeasures(
+        **found.measures(),
+        pixel_um=found.pixel_um,
+        specimen=specimen,
+        day=day,
+        notes=found.warnings,
+    )
+
+
+@router.post(
+    "/images/measure.png",
+    openapi_extra=TAKES_A_MASK,
+    response_class=Response,
+    responses={200: {"content": {"image/png": BINARY}}},
+)
+async def draw_image(body: Body, options: Options) -> Response:
+    """The skeleton, the junctions, the ends and the parent, over the mask."""
+    picture = await body.read(lambda data: _measured(data, options).png(), is_large=True)
+    return Response(picture, media_type="image/png")
