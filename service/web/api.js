@@ -53,6 +53,8 @@ const sender = (method) => async (path, body) => {
 };
 export const [post, patch] = [sender("POST"), sender("PATCH")];
 
+export const posted = async (path, file) => (await request(path, { method: "POST", body: file })).blob();
+
 // Submits a job, and turns to its page.
 export async function start(kinds, body) {
   location.hash = `#/${kinds}/${(await post(kinds, body)).id}`;

@@ -5,9 +5,10 @@ import { fill, options } from "./dom.js";
 import { baseSpec, draft } from "./draft.js";
 import { inputFor } from "./inputs.js";
 import { byKey, inputName, keyedRows } from "./keyed.js";
+import { requireMasks } from "./masks.js";
 import { observationInputs } from "./observations.js";
 
-export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every"];
+export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton"];
 // A calibration grows replicas only, so the equations' settings have no effect on it.
 const NOT_CALIBRATED = [...SET_BY_OBSERVATIONS, "seed", "gamma", "master", "smoothing"];
 const UNTREATED = /^(control|ctrl|vehicle|untreated|placebo|none|wt|-|0)$/i;
@@ -90,6 +91,7 @@ function groupsOfDraft() {
 }
 
 export function calibrationBody() {
+  requireMasks();
   const { observations, noise, draws, predict_days } = draft;
   const priors = byKey("priors", ({ low, high, scale }) => (scale === "log" ? { log: [low, high] } : [low, high]));
   const groups = groupsOfDraft();

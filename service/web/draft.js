@@ -24,6 +24,7 @@ export const draft = {
   priors: [{ key: "parameters.chemotaxis", low: 0.2, high: 0.6, scale: "linear" }],
   observations: [],
   reading: { day: null, unit: "", columns: [] },
+  masks: { pixel_um: null, vessels: "", x: null, y: null, radius: null },
   groups: [],
   changes: [],
   predict_days: [],

@@ -41,6 +41,11 @@ function single(data, setting) {
 export const group = ({ label, hint: help }, ...nodes) =>
   el("fieldset", { class: "setting" }, el("legend", {}, label), hint(help), nodes, errorSlot());
 
+function toggle(data, setting) {
+  const box = el("input", { type: "checkbox", name: setting.key, checked: at(data, setting.key), oninput: () => put(data, setting.key, box.checked) });
+  return el("div", { class: "setting" }, el("label", { class: "inline" }, box, setting.label), errorSlot(), hint(setting.hint));
+}
+
 function checks(data, setting) {
   const oninput = () => put(data, setting.key, boxes.filter((box) => box.checked).map((box) => box.value));
   const boxes = Object.keys(setting.choices).map((value) =>
@@ -192,4 +197,4 @@ function field(data, setting) {
   return group(setting, actions(file, inUse));
 }
 
-export const inputFor = (data, setting) => ({ checks, list, disc, bands, field }[setting.kind] ?? single)(data, setting);
+export const inputFor = (data, setting) => ({ switch: toggle, checks, list, disc, bands, field }[setting.kind] ?? single)(data, setting);

@@ -3,11 +3,12 @@
 import { actions, el, fill, hint, table } from "./dom.js";
 import { draft } from "./draft.js";
 import { filePicker, group, inputFor, SPREADSHEETS } from "./inputs.js";
+import { forgetMasks, maskInputs } from "./masks.js";
 import { counted, rounded } from "./words.js";
 
 export const MEASURES = { tips: "tips", front: "front", vessel_length: "vessel length", branch_points: "branch points",
-  area_covered: "area covered" };
-const LENGTHS = ["front", "vessel_length"];
+  area_covered: "area covered", skeleton_length: "skeleton length", junctions: "junctions", ends: "ends" };
+const LENGTHS = ["front", "vessel_length", "skeleton_length"];
 const MM_PER_UNIT = 2;
 const SHOWN_ROWS = 200;
 
@@ -44,7 +45,7 @@ function query() {
 
 // `onRead` is called once `draft.observations` has changed.
 export function observationInputs(onRead) {
-  const loaded = el("div", {}, observationTable(draft.observations));
+  const loaded = el("div", { class: "loaded" }, observationTable(draft.observations));
   function show(observations) {
     fill(loaded, observationTable((draft.observations = observations)));
     onRead();
@@ -53,9 +54,9 @@ export function observationInputs(onRead) {
   const file = filePicker({
     label: "Load a file of observations", name: "observations", accept: SPREADSHEETS,
     route: () => `observations/parse?${query()}&`,
-    use: ({ observations }) => show(observations),
+    use: ({ observations }) => (forgetMasks(), show(observations)),
     // What was read before must not pass for this file.
-    forget: () => (fill(loaded), (draft.observations = [])),
+    forget: () => (forgetMasks(), fill(loaded), (draft.observations = [])),
   });
   const meanings = { specimen: "specimen", group: "group", day: "day", hours: "hours", n: "n of a mean", ...MEASURES, ignore: "nothing to use" };
   const stated = el("details", { class: "reading", open: String(query()) !== "", oninput: file.readAgain },
@@ -66,6 +67,10 @@ export function observationInputs(onRead) {
       inputFor(draft, { key: "reading.columns", kind: "list", label: "What columns hold", noun: "Column", fresh: { heading: null, key: "specimen" },
         columns: [{ key: "heading", label: "heading", kind: "text" }, { key: "key", label: "holds", choices: meanings }] })));
   const help = "CSV or Excel, with a row for each specimen and day. Head the columns specimen, day, perhaps group, and any of: "
-    + "tips, front (mm), vessel length (mm), branch points, area covered.";
-  return group({ label: "Observations", hint: help }, actions(file), loaded, stated);
+    + "tips, front (mm), vessel length (mm), branch points, area covered, skeleton length (mm), junctions, ends.";
+  function fromMasks(observations) {
+    for (const part of file.querySelectorAll("[role=status], .notes")) fill(part);
+    show(observations);
+  }
+  return [group({ label: "Observations", hint: help }, actions(file), stated), maskInputs(fromMasks), loaded];
 }

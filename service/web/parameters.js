@@ -8,11 +8,12 @@ import { applies, isReplaced, NAMING, SECTIONS, settingOf } from "./settings.js"
 import { usualNodes } from "./tissue.js";
 
 // They name a run or choose what is kept of it, and leave the model as it is.
-const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks"];
+const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks", "skeleton"];
 
 const listed = (items) => [items].flat().join(", ");
 
 const TEXTS = {
+  switch: (isOn) => (isOn ? "yes" : "no"),
   choice: (value, { choices }) => choices[value] ?? value,
   checks: (values, { choices }) => listed([values].flat().map((value) => choices[value] ?? value).sort()),
   field: (values) => (Array.isArray(values[0]) ? sizeOf(values) : listed(values) || "lost"),

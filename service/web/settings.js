@@ -116,6 +116,7 @@ export const SECTIONS = {
     setting("grid.scheme", "Scheme for n", "Automatic is the paper's, until n would go negative.",
       { choices: { auto: "automatic", centred: "centred, the paper's", positive: "positive" }, ...LATTICE }),
     setting("networks", "Networks to keep", "How many replicas can be watched growing."),
+    setting("skeleton", "Measure as in an image", "Adds each replica's skeleton length, junctions and ends, which takes longer.", { kind: "switch" }),
     setting("smoothing.x", "Smoothing σx", "The density kernel's width in x."),
     setting("smoothing.y", "Smoothing σy", "The density kernel's width in y."),
     setting("sample_every", "Steps between counts", "How finely the curves are recorded."),

@@ -33,6 +33,9 @@ const NETWORK = {
   loops: "Loops",
   tortuosity: "Tortuosity",
   area_covered: "Share of the area covered",
+  skeleton_length: "Skeleton length / 2 mm",
+  junctions: "Junctions of the skeleton",
+  ends: "Ends of the skeleton",
 };
 
 // Both to the second digit of the error.
@@ -54,7 +57,7 @@ export function measuresOf({ peak, differences, arrival, network }) {
   }
   if (arrival) found.arrival_day = ["Day of arrival, where one arrives", estimate(arrival.mean, arrival.sem)];
   for (const [name, label] of Object.entries(network ? NETWORK : {})) {
-    found[name] = [label, estimate(network[name].mean, network[name].sem)];
+    if (network[name]) found[name] = [label, estimate(network[name].mean, network[name].sem)];
   }
   return found;
 }

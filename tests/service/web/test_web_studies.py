@@ -3,8 +3,10 @@
 import re
 
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
+from tests.files import drawn
 from tests.service.web.steps import (
     PHONE,
     copy,
@@ -172,3 +174,34 @@ def test_groups_are_read_shown_and_predicted(page, embedded):
     expect(page.get_by_role("row", name="Measurement error")).to_be_visible()
     expect(picture(page, "The posterior")).to_be_visible()
     look(page, "groups")
+
+
+def test_from_masks_to_a_posterior(page, embedded, tmp_path):
+    files = [tmp_path / name for name in ("a-day4.png", "a later.png")]
+    for file, length in zip(files, (180, 360), strict=True):
+        Image.fromarray(drawn([[(0, 300), (length, 300)]], 2, 2)).save(file)
+    page.goto(f"{embedded.url}/#/new/calibration")
+    press(page, "A chip")
+    field(page, "Load masks").set_input_files(files)
+    first, second = (page.get_by_role("group", name=file.name) for file in files)
+    expect(second).to_contain_text("does not say how large a pixel is")
+    field(page, "Pixel size (µm)").fill("2")
+    page.keyboard.press("Enter")
+    for file in files:
+        expect(picture(page, f"What was measured in {file.name}")).to_be_visible()
+    expect(first.get_by_label("Day")).to_have_value("4")
+    press(page, "Calibrate")
+    expect(field(page, "Load masks")).to_have_accessible_description("a later.png needs a day.")
+    second.get_by_label("Specimen").fill("a")
+    second.get_by_label("Day").fill("8")
+    expect(page.get_by_role("row", name="a 8 360 340 0 1")).to_be_visible()
+    field(page, "Prior 1: setting").select_option(label="Speed (µm a day)")
+    enter(page, {"Prior 1: from": 10, "Prior 1: to": 100, "Draws": 60})
+    look(page, "masks")
+    press(page, "Calibrate")
+    job = shown_job(page, embedded, "calibrations")
+    rows = [(row["specimen"], row["day"], row["ends"]) for row in job["spec"]["observations"]]
+    assert rows == [("a", 4, 1), ("a", 8, 1)]
+    expect(page.get_by_text("set grid.size to it: 0.3")).to_be_visible()
+    expect(picture(page, "The posterior")).to_be_visible()
+    look(page, "masks-calibration")
