@@ -12,7 +12,7 @@ from angio.errors import InputError
 from angio.inputs.notes import Notes
 from angio.inputs.pictures import PICTURE_STARTS, read_picture
 from angio.inputs.pixel_size import PixelSize
-from angio.results.image import MeasuredImage, measure_mask
+from angio.results.image import MeasuredImage
 from angio.spec.base import printable, validated
 from angio.spec.images import Colour, ImageOptions
 
@@ -82,6 +82,8 @@ def parse_mask(
     data: bytes, options: ImageOptions, notes: Notes, largest: Largest = ANY_MASK
 ) -> MeasuredImage:
     """The notes and the result's warnings end up the same."""
+    # It loads numba, which the other readers do without.
+    from angio.studies.images import measure_mask
 
     def check_shape(shape: tuple[int, ...]) -> None:
         if math.prod(shape) > largest.pixels:

@@ -12,6 +12,7 @@ from angio.arrays import Array
 from angio.plots.square import VESSEL_COLOUR
 from angio.plots.style import COLOURS, one_panel
 from angio.results.image import NODE_UM, MeasuredImage
+from angio.results.skeleton import END, FORK, JUNCTION, LINE
 from angio.spec.setup import MICROMETRES_PER_UNIT
 
 MOST_PIXELS_A_SIDE = 1000
@@ -19,7 +20,7 @@ MOST_PIXELS_A_SIDE = 1000
 
 def _links(nodes: Array) -> list[Any]:
     """Those that the length counts."""
-    held = set(map(tuple, nodes.T.tolist()))
+    held = set(map(tuple, nodes.tolist()))
     return [
         ((l, m), (l + i, m + j))
         for l, m in held
@@ -61,16 +62,15 @@ def overlay(found: MeasuredImage, *, ax: Axes | None = None) -> Figure:
     _draw_mask(axes, found.mask, found.pixel_um)
     axes.set_autoscale_on(False)
     _draw_parent_and_front(axes, found)
-    links = NODE_UM * np.reshape(_links(skeleton.nodes), (-1, 2, 2))
+    links = NODE_UM * np.reshape(_links(skeleton.nodes(LINE, END, FORK, JUNCTION)), (-1, 2, 2))
     axes.add_collection(LineCollection(list(links), color=COLOURS[0], lw=1, label="skeleton"))
-    sizes = np.bincount(skeleton.clusters)[1:]
-    middles = [np.bincount(skeleton.clusters, along)[1:] / sizes for along in skeleton.forks]
     size = np.clip(3000 / (1 + found.junctions + found.ends), 5, 36)
-    for (x, y), marker, colour, label in (
-        (middles, "o", COLOURS[1], "junction"),
-        (skeleton.ends, "^", COLOURS[2], "end"),
+    for kind, marker, colour, label in (
+        (JUNCTION, "o", COLOURS[1], "junction"),
+        (END, "^", COLOURS[2], "end"),
     ):
-        axes.scatter(NODE_UM * x, NODE_UM * y, size, colour, marker=marker, label=label, zorder=3)
+        x, y = NODE_UM * skeleton.nodes(kind).T
+        axes.scatter(x, y, size, colour, marker=marker, label=label, zorder=3)
     axes.set(xlabel=f"x (µm), at {found.pixel_um:.4g} µm a pixel", ylabel="y (µm)")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=8)
     return figure

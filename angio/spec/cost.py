@@ -21,7 +21,7 @@ STRIDE_COST = 2
 # Tips stop on each other, so that so few of those that could be born add a stride's length.
 FRUITFUL_BRANCHES = 0.5
 SECONDS_TO_CLEAR_A_NODE = 0.5e-9
-SECONDS_PER_SKELETON = 1e-4
+SECONDS_PER_SKELETON = 5e-5
 SECONDS_TO_THIN_A_NODE = 10e-9
 NODES_THINNED_PER_EVENT = 10
 # Averaged over the paper's run, which has 201 nodes a side.

@@ -13,8 +13,8 @@ from angio.errors import SolverError
 from angio.progress import Progress, silent
 from angio.results import names, tally
 from angio.results.network import TRAIL, VESSEL_RECORD
-from angio.results.skeleton import skeleton_of
 from angio.solvers.jit import kernel
+from angio.solvers.skeleton import skeleton_of
 from angio.solvers.walk import persistent
 from angio.solvers.walk.census import Events, take_census
 from angio.solvers.walk.growth import grow
@@ -92,11 +92,8 @@ class Walker:
 
     def _skeletons_of(self, covered: list[int]) -> list[tuple[int, ...]]:
         """Of the replica that was grown last, when it had claimed so many nodes."""
-        claims = np.array(
-            np.divmod(self.tissue.claims[: covered[-1]].astype(int), self._table.nodes)
-        )
-        distance = self._table.skeleton_distance
-        found = {count: skeleton_of(claims[:, :count], distance).counts() for count in {*covered}}
+        claims, distance = self.tissue.claims, self._table.skeleton_distance
+        found = {count: skeleton_of(claims[:count], distance).counts for count in {*covered}}
         return [found[count] for count in covered]
 
     def grow(self, replicas: range) -> Grown:
