@@ -12,6 +12,7 @@ BENCHMARKS = {
     "shard": scaling.shard_cost,
     "fits": fits.fits,
     "calibration": calibration.cost,
+    "skeletons": calibration.skeletons,
     "honesty": honesty.one_group,
     "honesty-groups": honesty.two_groups,
     "calibration-workers": calibration.workers,

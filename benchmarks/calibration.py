@@ -5,7 +5,6 @@ import logging
 import time
 
 import numpy as np
-import pyabc
 
 import angio
 from angio.results.replicas import measures_of
@@ -13,7 +12,8 @@ from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import Walker
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
-from benchmarks.measure import cluster, report, seconds
+from angio.studies.calibrations.draws import simulate_draws
+from benchmarks.measure import cluster, interleaved, report, seconds
 
 CHI = "parameters.chemotaxis"
 PRIORS = {CHI: [0.2, 0.6], "parameters.haptotaxis": [0, 0.4]}
@@ -48,6 +48,24 @@ def cost(repeats):
     report("over as many replicas of the run at the priors' centre", calibrating / (2 * plain), "×")
 
 
+def skeletons(repeats):
+    """Draws that measure the skeleton, over those that take the model's own measures."""
+    tree = angio.assay("chip").replace(tips=[0.5], sprouts_per_mm_per_day=0, seed=1)
+    for name, run, priors in (
+        ("one tree in a chip", tree, {"persistent.speed_um_per_day": [10, 100]}),
+        ("the paper's tissue", RUN, PRIORS),
+    ):
+
+        def draws(measures, run=run, priors=priors):
+            rows = _observed(run.replace(skeleton=True), measures)
+            plan = validated(CalibrationSpec, {"base": run, "priors": priors, "observations": rows})
+            return lambda: seconds(simulate_draws, plan.seeded(), range(300)) / 300
+
+        own, thinned = interleaved(repeats + 1, draws(["front"]), draws(["junctions"]))[:, 1:]
+        report(f"{name}: a draw of {SPECIMENS} specimens on 3 days", 1e3 * thinned, " ms")
+        report("  over one with no skeleton", thinned / own, "×")
+
+
 def workers(repeats):
     """Measured once: it takes most of a minute."""
     request = _request(DRAWS).model_dump(mode="json")
@@ -62,13 +80,15 @@ def workers(repeats):
 
 
 def _with_pyabc(run, prior, mean_front):
+    import pyabc
+
     """Sequential Monte Carlo on the same simulator, with no regression of any kind."""
     seeds = itertools.count(2)
 
     def model(drawn):
         spec = run.replace({CHI: drawn["chi"]}, seed=next(seeds))
         listed = Walker(walk_table(spec)).grow(range(SPECIMENS)).listed
-        measures = measures_of(spec.grid, listed.view(np.int32).reshape(SPECIMENS, -1))
+        measures = measures_of(spec, listed.view(np.int32).reshape(SPECIMENS, -1), None)
         return {"front": measures["front"].mean()}
 
     np.random.seed(0)  # noqa: NPY002, since pyABC draws from the global generator
@@ -94,6 +114,7 @@ def _by_likelihood(run, prior, fronts):
 
 def against_pyabc(repeats):
     """χ from the front of six specimens on day 3, on a coarse lattice."""
+
     coarse = {"grid.nodes": 41, "grid.dt": 0.01, "parameters.diffusion": 0.003, CHI: 0.5}
     run, prior = RUN.replace(coarse, days=3, snapshot_days=[3]), [0.2, 0.9]
     observations = _observed(run, ("front",))
