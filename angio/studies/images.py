@@ -42,7 +42,7 @@ def _centre_lines(mask: Array, pixel_um: float) -> Array:
     is_of_nodes = math.isclose(pixel_um, NODE_UM, rel_tol=1e-3)
     if (
         is_of_nodes
-        and ndimage.binary_erosion(mask, np.ones((3, 3))).sum() <= MOST_SOLID * mask.sum()
+        and ndimage.binary_erosion(mask, np.ones((3, 3), bool)).sum() <= MOST_SOLID * mask.sum()
     ):
         return mask
     return thinned(mask)
