@@ -97,7 +97,7 @@ def set_plank_sleeman(k, C, f, l, m, weights, mean_tau, logs):
             here, there = log_tau(k, C[l, m], f[l, m]), log_tau(k, max(C[i, j], 0), f[i, j])
             logs[move] = np.logaddexp(here, there)
         else:
-            logs[move] = log_tau(k, (C[l, m] + C[i, j]) / 2, (f[l, m] + f[i, j]) / 2)
+            logs[move] = log_tau(k, max((C[l, m] + C[i, j]) / 2, 0), (f[l, m] + f[i, j]) / 2)
     largest, total = max(logs[0], logs[1], logs[2], logs[3]), 0.0
     for move in range(4):
         weights[l - 1, m - 1, move + 1] = np.exp(logs[move] - largest)
