@@ -48,7 +48,7 @@ MEDIA_TYPES = {
 
 
 def _json(view: View) -> bytes:
-    document = {name: getattr(view, name) for name in (*view.attributes(), "warnings")}
+    document = view.by_attribute() | {"warnings": view.warnings}
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 

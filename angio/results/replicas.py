@@ -31,8 +31,7 @@ class Replicas(View):
     ends: Integers | None = None
 
     def columns(self) -> dict[str, Array]:
-        columns = {name: getattr(self, name) for name in self.attributes()}
-        return {name: values for name, values in columns.items() if values is not None}
+        return self.by_attribute()
 
 
 def measures_of(spec: Setup, listed: Array, skeletons: Array | None) -> dict[str, Array]:

@@ -55,9 +55,14 @@ class NetworkStatistics(BaseModel):
     tortuosity: Estimate = Field(description="All vessels' paths over their end-to-end distances.")
     area_covered: Estimate = Field(description="The share of nodes that belong to a vessel.")
     reached_tumour: Estimate = Field(description="The share of replicas in which a tip did.")
-    skeleton_length: Estimate | None = Field(None, description="With `skeleton`, as are the next.")
-    junctions: Estimate | None = None
-    ends: Estimate | None = None
+
+
+class SkeletonStatistics(NetworkStatistics):
+    """Of a run with `skeleton`."""
+
+    skeleton_length: Estimate
+    junctions: Estimate
+    ends: Estimate
 
 
 class NegativeWeights(BaseModel):
@@ -71,7 +76,7 @@ class Summary(BaseModel):
     peak: dict[str, Peak]
     arrival: Arrival | None = None
     differences: dict[str, Difference] = {}
-    network: NetworkStatistics | None = None
+    network: SkeletonStatistics | NetworkStatistics | None = None
     negative_weights: NegativeWeights | None = None
     master_minimum: float | None = Field(None, description="The lowest P at any sample.")
     positive_from_day: float | None = Field(None, description="If the positive scheme was used.")
@@ -131,7 +136,7 @@ def _network(source: Source) -> NetworkStatistics:
         skeleton = dict(
             zip(SKELETON_MEASURES, map(estimate, SKELETON_MEASURES, units), strict=True)
         )
-    return NetworkStatistics(
+    return (SkeletonStatistics if skeleton else NetworkStatistics)(
         **skeleton,
         vessel_length=estimate("edges", grid.spacing),
         branch_points=estimate("branch_points"),

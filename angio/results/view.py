@@ -65,6 +65,11 @@ class View(Pictured):
     def attributes(cls) -> list[str]:
         return [item.name for item in fields(cls) if not item.name.startswith("_")]
 
+    def by_attribute(self) -> dict[str, Any]:
+        """Without those that only some runs have, if this one lacks them."""
+        lacking = {item.name for item in fields(self) if item.default is getattr(self, item.name)}
+        return {name: getattr(self, name) for name in self.attributes() if name not in lacking}
+
     def to_json(self) -> bytes:
         return self._written_as("json")
 
@@ -74,7 +79,7 @@ class View(Pictured):
         return document
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {', '.join(self.attributes())}>"
+        return f"<{type(self).__name__}: {', '.join(self.by_attribute())}>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,9 @@ def _query_of(part: Part) -> Callable[..., Awaitable[Options]]:
 
 def _schema_of(kind: type[View]) -> type[BaseModel]:
     hints = get_type_hints(kind, include_extras=True)
-    keys: dict[str, Any] = {name: hints[name] for name in kind.attributes()}
+    keys: dict[str, Any] = {
+        name: (hints[name], getattr(kind, name, ...)) for name in kind.attributes()
+    }
     return create_model(kind.__name__, __doc__=kind.__doc__, **keys, warnings=list[str])
 
 

@@ -231,8 +231,11 @@ def test_each_replica_is_measured_by_the_rule(spec):
         assert (estimate[name], estimate[f"{name}_sem"]) == pytest.approx(expected, abs=1e-4)
     plain = angio.simulate(spec)
     assert all(np.array_equal(values, result.arrays[name]) for name, values in plain.arrays.items())
-    assert b"junctions" in result.export("replicas.csv")
-    assert b"junctions" not in plain.export("replicas.csv")
+    for name in ("replicas.csv", "replicas", "summary"):
+        assert [b"junctions" in run.export(name) for run in (result, plain)] == [True, False]
+    assert (
+        type(summary := result.summary()).model_validate_json(result.export("summary")) == summary
+    )
 
 
 def test_shards_do_not_change_the_skeletons():
