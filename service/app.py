@@ -7,6 +7,7 @@ from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
+from pydantic import BaseModel
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -51,6 +52,12 @@ class _HeadAsGet:
         await self._app({**scope, "method": "GET"} if is_head else scope, receive, send)
 
 
+class Assays(BaseModel):
+    chip: RunSpec
+    spheroid: RunSpec
+    retina: RunSpec
+
+
 def create_app(backend: Backend) -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="angio",
@@ -83,9 +90,9 @@ def create_app(backend: Backend) -> FastAPI:
         return RunSpec()
 
     @app.get("/assays", tags=["runs"])
-    async def get_assays() -> dict[str, RunSpec]:
-        """A chip, a spheroid and a retina to start from. Their values are illustrative."""
-        return {name: assay(name) for name in ASSAYS}
+    async def get_assays() -> Assays:
+        """Runs to start from, with every key. Their values are illustrative."""
+        return Assays(**{name: assay(name) for name in ASSAYS})
 
     @app.get("/", include_in_schema=False)
     async def get_page() -> FileResponse:
