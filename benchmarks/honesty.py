@@ -54,23 +54,25 @@ class Trial:
         features = features_of(self.plan.readings, np.vstack([self.table.measured, measured]))
         reference = Reference(features.rows(slice(self.plan.draws)), self.table.shares)
         rows = range(self.plan.draws, len(features.means))
-        return measured, [reference.posterior(features.rows(row))[0] for row in rows]
+        return measured, [reference.posterior(features.rows(row)) for row in rows]
 
-    def report_intervals(self, name, samples):
+    def report_intervals(self, name, posteriors):
         keys, truth = len(self.plan.priors), self.fresh.shares
-        low, high = np.stack([quantiles(own)[:, :keys] for own in samples], axis=1)
+        low, high = np.stack([quantiles(own)[:, :keys] for own, _ in posteriors], axis=1)
         covered, widths = ((low <= truth) & (truth <= high)).mean(0), (high - low).mean(0) / 0.9
         print(f"  {name}: coverage {covered.round(3)}, width {widths.round(3)}", flush=True)
+        report("  said to be unlike any draw", sum(not is_trusted for _, is_trusted in posteriors))
 
-    def judged(self, measured, samples):
+    def judged(self, measured, posterior):
         """The verdict on one of the experiments, and its repeats."""
         rows = [
             {"specimen": r.specimen, "group": r.group, "day": r.day, r.measure: float(value)}
             for r, value in zip(self.plan.readings, measured, strict=True)
         ]
         plan = validated(CalibrationSpec, self.plan.given() | {"observations": rows})
+        samples, is_trusted = posterior
         repeats = simulate_repeats(plan, samples, threads=2)
-        return verdict_on(plan, repeats.measured).fits, repeats
+        return verdict_on(plan, repeats.measured, is_suspect=not is_trusted).fits, repeats
 
 
 def _misfits(trial):
@@ -103,9 +105,9 @@ def one_group(repeats):
     design = observed(angio.RunSpec(**ONE_GROUP["base"]), [2, 4, 6])
     trial = Trial(ONE_GROUP | {"observations": design}, 1000)
     for error in (0, 0.1, 0.3):
-        measured, samples = trial.posteriors(error)
-        trial.report_intervals(f"error {error:.0%}", samples)
-        fits = [trial.judged(*pair)[0] for pair in zip(measured[:20], samples, strict=False)]
+        measured, posteriors = trial.posteriors(error)
+        trial.report_intervals(f"error {error:.0%}", posteriors)
+        fits = [trial.judged(*pair)[0] for pair in zip(measured[:20], posteriors, strict=False)]
         report(f"error {error:.0%}: said to fit, of {len(fits)}", sum(fits))
     _misfits(trial)
 
@@ -123,11 +125,11 @@ def two_groups(repeats):
     run = angio.RunSpec(**TWO_GROUPS["base"])
     design = [row for name in ("control", "drug") for row in observed(run, [1, 2, 3], name)]
     trial = Trial(TWO_GROUPS | {"observations": design, "draws": 3000}, 1000)
-    measured, samples = trial.posteriors(0.1)
-    trial.report_intervals("error 10%", samples)
+    measured, posteriors = trial.posteriors(0.1)
+    trial.report_intervals("error 10%", posteriors)
     fits, covered = [], []
     for index in range(200):
-        verdict, again = trial.judged(measured[index], samples[index])
+        verdict, again = trial.judged(measured[index], posteriors[index])
         ratios, truth = (
             ratios_of(trial.plan, again, 2),
             _true_ratios(trial.plan, trial.fresh.shares[index]),

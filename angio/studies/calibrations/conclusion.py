@@ -71,7 +71,7 @@ def conclude(
     _require_enough(repeats.errors, "samples of the posterior")
     failures = [*checks.of_the_failures(table), *checks.of_the_repeats(repeats)]
     repeats = Repeats._make(column[repeats.errors == ""] for column in repeats)
-    verdict = verdict_on(plan, repeats.measured)
+    verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted)
 
     warnings = [verdict.text] * (not verdict.fits) + [checks.ASTRAY] * (not is_trusted) + failures
     posterior, ranks, noise = {}, reference.ranks(real), None

@@ -15,6 +15,8 @@ from angio.studies.calibrations.features import pools_of
 
 # How often chance alone may make one of all the comparisons fail.
 FALSE_ALARMS = 0.01
+# Data that are unlike any draw are suspect already, and their wider posterior hides more.
+FALSE_ALARMS_OF_SUSPECTS = 0.25
 # On the scale of roots. A difference of a few times this is no misfit, however sure it is.
 RESOLUTION = 0.01
 LOG_SPREAD_RESOLUTION = 0.08
@@ -156,12 +158,13 @@ class Verdict(NamedTuple):
     text: str
 
 
-def verdict_on(plan: CalibrationSpec, repeats: Array) -> Verdict:
+def verdict_on(plan: CalibrationSpec, repeats: Array, *, is_suspect: bool = False) -> Verdict:
     """`repeats` has a row for each simulated experiment, and a column for each reading."""
     real = np.array([reading.value for reading in plan.readings], repeats.dtype)
     pools = _pools(plan, np.vstack([real, repeats]))
     means, others = [*map(_of_the_mean, pools)], [*_comparisons(pools)]
-    limit = _DEVIATE(1 - FALSE_ALARMS / 2 / (len(means) + len(others) + 1))
+    alarms = FALSE_ALARMS_OF_SUSPECTS if is_suspect else FALSE_ALARMS
+    limit = _DEVIATE(1 - alarms / 2 / (len(means) + len(others) + 1))
     worst_mean = max(means, key=Comparison.surprise)
     # A mean is the plainest thing to be told of.
     worst = (
