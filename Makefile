@@ -12,7 +12,7 @@ serve: $(UV)
 	$(RUN) --no-dev --extra xarray angio serve $(ARGS)
 
 test: $(UV)
-	$(RUN) pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(RUN) pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(UV)
 	$(RUN) ruff check .

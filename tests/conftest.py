@@ -24,8 +24,12 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """Compiles the kernels once, and not in every process that the tests start with."""
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
-        script = "from worker.compute import warm_up; warm_up()"
-        subprocess.run([sys.executable, "-c", script], check=True)
+        scripts = (
+            "from worker.compute import warm_up; warm_up()",
+            "import angio; angio.simulate({'walk': 'persistent', 'skeleton': True, 'replicas': 1})",
+        )
+        compiling = [subprocess.Popen([sys.executable, "-c", script]) for script in scripts]
+        assert [process.wait() for process in compiling] == [0, 0]
 
 
 def require(found, what):

@@ -189,11 +189,11 @@ def test_from_masks_to_a_posterior(page, embedded, tmp_path):
     page.keyboard.press("Enter")
     for file in files:
         expect(picture(page, f"What was measured in {file.name}")).to_be_visible()
-    expect(first.get_by_label("Day")).to_have_value("4")
+    expect(first.get_by_role("textbox", name="Day")).to_have_value("4")
     press(page, "Calibrate")
     expect(field(page, "Load masks")).to_have_accessible_description("a later.png needs a day.")
     second.get_by_label("Specimen").fill("a")
-    second.get_by_label("Day").fill("8")
+    second.get_by_role("textbox", name="Day").fill("8")
     expect(page.get_by_role("row", name="a 8 360 340 0 1")).to_be_visible()
     field(page, "Prior 1: setting").select_option(label="Speed (µm a day)")
     enter(page, {"Prior 1: from": 10, "Prior 1: to": 100, "Draws": 60})
