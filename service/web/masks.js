@@ -82,7 +82,8 @@ export function maskInputs(use) {
   }
 
   const setting = (key, label, blank, help) => inputFor(draft, { key: `masks.${key}`, kind: "number", label, blank, hint: help });
-  const options = el("details", { class: "reading", open: masks.length > 0, onchange: () => masks.forEach(measure),
+  const options = el("details", { class: "reading", open: masks.length > 0,
+    onchange: () => masks.filter(({ file, asked }) => `${query(file)}` !== `${asked}`).forEach(measure),
     onkeydown: (event) => event.key === "Enter" && event.target.matches("input") && (event.preventDefault(), event.target.blur()) },
   el("summary", {}, "How the masks are measured"),
   el("div", { class: "settings" },
