@@ -163,13 +163,16 @@ def verdict_on(plan: CalibrationSpec, repeats: Array, *, is_suspect: bool = Fals
     real = np.array([reading.value for reading in plan.readings], repeats.dtype)
     pools = _pools(plan, np.vstack([real, repeats]))
     means, others = [*map(_of_the_mean, pools)], [*_comparisons(pools)]
-    alarms = FALSE_ALARMS_OF_SUSPECTS if is_suspect else FALSE_ALARMS
-    limit = _DEVIATE(1 - alarms / 2 / (len(means) + len(others) + 1))
+    usual_limit, strict_limit = (
+        _DEVIATE(1 - alarms / 2 / (len(means) + len(others) + 1))
+        for alarms in (FALSE_ALARMS, FALSE_ALARMS_OF_SUSPECTS)
+    )
+    limit = strict_limit if is_suspect else usual_limit
     worst_mean = max(means, key=Comparison.surprise)
     # A mean is the plainest thing to be told of.
     worst = (
         worst_mean
-        if worst_mean.surprise() > limit
+        if worst_mean.surprise() > usual_limit
         else max(means + others, key=Comparison.surprise)
     )
     if worst.surprise() > limit:
