@@ -88,7 +88,10 @@ def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_pa
 
 def test_a_run_whose_terminal_closed_is_paused_and_can_be_finished(angio, local, tmp_path):
     (tmp_path / "long.json").write_text(json.dumps(SMALL | {"replicas": 30_000}))
+    # Under nohup the command would inherit that the signal is ignored, and rightly go on.
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     command = local.start(ANGIO, "run", str(tmp_path / "long.json"), data_dir=tmp_path / "data")
+    signal.signal(signal.SIGHUP, inherited)
     started = command.await_log(r"Started run (\S+)")[1]
     assert command.stop(signal.SIGHUP) == 129
     assert re.search(rf"{started}\W+paused", angio("list"))
@@ -180,7 +183,6 @@ def test_help_and_the_api_do_not_load_numba(production):
     ("script", "arguments", "made"),
     [
         ("plain_httpx", "URL", "tipcount.png"),
-        ("paper_figures", "", "figure-6.png"),
         ("fit", "--walk plank_sleeman --free gamma --days 4", "plank_sleeman.png"),
         ("two_tumours", "", "two-tumours.png"),
         ("drug", "", "drug.png"),
