@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -15,6 +16,9 @@ from tests.specs import LOPSIDED
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The tests start angio hundreds of times, and each start would compile its modules again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Otherwise glibc hands freed arrays back, and a tenth of the time goes on faulting them in again.
+os.environ |= {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+gc.set_threshold(50_000)
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )

@@ -18,7 +18,7 @@ def thinned(mask: Array) -> Array:
     # It takes most of a second to load.
     from skimage.morphology import skeletonize
 
-    lines: Array = skeletonize(mask)  # type: ignore[no-untyped-call]
+    lines: Array = skeletonize(mask)
     return lines
 
 
