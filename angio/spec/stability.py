@@ -130,7 +130,7 @@ def _rates(spec: Setup, drift: float) -> dict[str, float]:
     return rates
 
 
-def _two_digits_below(value: float) -> float:
+def two_digits_below(value: float) -> float:
     exponent = math.floor(math.log10(value)) - 1
     return float(f"{math.floor(value / 10.0**exponent)}e{exponent}")
 
@@ -141,7 +141,7 @@ def stable_time_step(spec: Setup) -> float:
     rate, centred = max(_rates(spec, drift).values()), _centred_rate(spec, drift)
     if (spec.coupling, spec.grid.scheme) == ("cells", "auto") and centred * SHORTEST_CENTRED_DT < 1:
         rate = max(rate, centred)
-    return PAPER_DT if rate * PAPER_DT <= 1 + 1e-12 else _two_digits_below(SAFETY / rate)
+    return PAPER_DT if rate * PAPER_DT <= 1 + 1e-12 else two_digits_below(SAFETY / rate)
 
 
 def unlikely_parameters(spec: Setup) -> list[str]:

@@ -1,11 +1,11 @@
 """Which settings go with which walk, and what the persistent walk cannot do."""
 
-import math
 from collections.abc import Iterator
 from operator import attrgetter
 
 from angio.spec.base import Location, refuse, refuse_all
 from angio.spec.setup import MICROMETRES_PER_UNIT, Setup
+from angio.spec.stability import two_digits_below
 
 ONLY_FOR_LATTICE_WALKS = (
     "parameters.diffusion",
@@ -75,8 +75,7 @@ def _check_the_stride(spec: Setup) -> None:
     if (strides := spec.strides_per_step * factor) <= 1 + 1e-9:
         return
     speed, h = spec.persistent.speed_um_per_day, spec.grid.spacing * MICROMETRES_PER_UNIT
-    exponent = math.floor(math.log10(spec.grid.dt / strides)) - 1
-    dt = math.floor(spec.grid.dt / strides / 10.0**exponent) * 10.0**exponent
+    dt = two_digits_below(spec.grid.dt / strides)
     place: Location = ("persistent", "speed_um_per_day")
     if spec.strides_per_step <= 1:
         fastest = max(spec.treatments, key=attrgetter("speed"))
