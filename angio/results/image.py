@@ -10,7 +10,7 @@ from angio.spec.base import validated
 from angio.spec.images import ImageParent
 from angio.spec.observations import Observation
 from angio.spec.sections import PAPER_SPACING
-from angio.spec.setup import MICROMETRES_PER_UNIT
+from angio.spec.units import MICROMETRES_PER_UNIT
 
 NODE_UM = PAPER_SPACING * MICROMETRES_PER_UNIT
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.spec.base import Number, Rate, Section, refuse, spelled_freely
+from angio.spec.units import length_text
 
 PAPER_EDGES = [0.25, 0.45, 0.65, 0.85, 1.0]
 MAX_BANDS = 1000
@@ -40,9 +41,12 @@ class Table(Section):
         for index, (lower, upper) in enumerate(zip([0.0, *self.edges], self.edges, strict=False)):
             may_be_zero = index == 0 and self.over != "x"
             if upper < lower or (upper == lower and not may_be_zero):
-                refuse(("edges", index), f"edges must rise from 0, but {upper:g} follows {lower:g}")
+                text = length_text if self.over == "x" else "{:g}".format
+                detail = f"edges must rise from 0, but {text(upper)} follows {text(lower)}"
+                refuse(("edges", index), detail)
         if self.edges[-1] != 1 and self.over == "x":
-            refuse(("edges", len(self.edges) - 1), f"the last edge must be 1, not {self.edges[-1]}")
+            detail = f"the last edge must be {length_text(1)}, not {length_text(self.edges[-1])}"
+            refuse(("edges", len(self.edges) - 1), detail)
         if len(self.values) != len(self.edges):
             refuse(
                 ("values",),
@@ -70,7 +74,8 @@ class Table(Section):
         symbol, lower = "x" if self.over == "x" else "C", self.edges[band - 1] if band else 0
         if self.over != "x" and band == len(self.edges) - 1:
             return f"{symbol} > {lower:g}" if band else f"any {symbol}"
-        return f"{lower:g} < {symbol} ≤ {self.edges[band]:g}"
+        text = length_text if self.over == "x" else "{:g}".format
+        return f"{text(lower)} < {symbol} ≤ {text(self.edges[band])}"
 
 
 class Phi(Table):

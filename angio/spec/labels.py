@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from angio.spec.packing import pack
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
+from angio.spec.units import MM, NO_UNIT, Unit, unit_of
 
 PAPER = RunSpec().model_dump(mode="json")
 WALKS = {
@@ -60,6 +61,18 @@ PHRASES = {
     r"tumours\.(\d+)\.(.*)": "tumour {0}: {1}",
 }
 WORDS = {"phi": "φ", "gamma": "Γ", "chemotaxis": "χ", "haptotaxis": "ρ", "branching": "φ"}
+# Applied in order to a measure's name.
+MEASURE_WORDS = {
+    "^tips$": "active tips",
+    "(.*)_sem$": r"standard error of \1",
+    "reached_tumour": "replicas that reach the tumour",
+    "arrival_day": "mean day of arrival",
+    "_nl_per_min": "",
+    "(ensemble|master|continuum)_peak_tips": r"peak tips, \1",
+    "(ensemble|master|continuum)_peak_day": r"day of peak tips, \1",
+    "(master|continuum)_max_count_difference": r"largest gap in tips, \1",
+    "(master|continuum)$": r"\1 equation",
+}
 
 
 def label_of(key: str) -> str:
@@ -74,12 +87,31 @@ def label_of(key: str) -> str:
     return SYMBOLS.get(key) or key.replace("_", " ").replace(".", " ")
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_text, value[:MOST_NUMBERS] or ["none"])) + ", …" * (
-            len(value) > MOST_NUMBERS
+def words_for(measure: str) -> str:
+    """``active tips`` for ``tips``."""
+    for name, words in MEASURE_WORDS.items():
+        measure = re.sub(name, words, measure)
+    return measure.replace("_", " ")
+
+
+def measure_label(measure: str, unit: Unit | None = None) -> str:
+    return (unit or unit_of(measure)).after(words_for(measure))
+
+
+def _text(value: Any, unit: Unit = NO_UNIT) -> str:
+    def one(item: Any) -> str:
+        is_number = isinstance(item, float)
+        return (
+            f"{item * unit.per_model_unit:.6g}" if is_number else str(item).replace("None", "none")
         )
-    return f"{value:.6g}" if isinstance(value, float) else str(value).replace("None", "none")
+
+    items = value if isinstance(value, list) else [value]
+    text = ", ".join(map(one, items[:MOST_NUMBERS])) + ", …" * (len(items) > MOST_NUMBERS)
+    return f"{text} {unit.name}".strip() if items and value is not None else "none"
+
+
+def _disc(disc: Mapping[str, Any]) -> str:
+    return f"at {_text(disc['center'], MM)}, radius {_text(disc['radius'], MM)}"
 
 
 def _treatment(given: Mapping[str, Any]) -> str:
@@ -93,18 +125,19 @@ def _table(key: str, table: Mapping[str, Any]) -> str:
     if len(table["edges"]) > MOST_NUMBERS:
         return f"{WORDS.get(key, label_of(key))} in {len(table['edges'])} bands"
     over = " over C" if table.get("over", "x") != "x" else ""
-    edges = "" if table["edges"] == PAPER["phi"]["edges"] else f" up to {_text(table['edges'])}"
+    is_usual = table["edges"] == PAPER["phi"]["edges"]
+    edges = "" if is_usual else f" up to {_text(table['edges'], NO_UNIT if over else MM)}"
     return f"{WORDS.get(key, label_of(key))}{over} = {_text(table['values'])}{edges}"
 
 
-def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
+def _phrases(key: str, value: Any, usual: Any, unit: Unit | None = None) -> Iterator[str]:
     if value == usual or key in NOT_THE_MODEL:
         return
     if isinstance(value, dict) and "edges" in value:
         # A table of the first release has no `over`.
         yield from [_table(key, value)] * (usual is None or usual | value != usual)
     elif key == "parent":
-        yield f"a disc at ({_text(value['center'])}), r = {value['radius']:.6g}"
+        yield f"a disc {_disc(value)}"
     elif key.endswith(".values"):
         yield f"measured {label_of(key.split('.')[1])}"
     elif isinstance(value, dict):
@@ -113,7 +146,7 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
     elif key == "treatments":
         yield from map(_treatment, value)
     elif key == "tumours":
-        yield from (f"tumour at ({_text(t['center'])}), r = {t['radius']:.6g}" for t in value)
+        yield from (f"tumour {_disc(tumour)}" for tumour in value)
     elif key in ("replicas", "days"):
         yield f"{value:,.10g} {key.removesuffix('s' * (value == 1))}"
     elif key in ("walk", "coupling"):
@@ -123,7 +156,7 @@ def _phrases(key: str, value: Any, usual: Any) -> Iterator[str]:
         label = label_of(key)
         symbol = label.rpartition(" ")[2]
         is_symbol = len(symbol) <= 2 and key in SYMBOLS and key != "parameters.branching"
-        yield f"{symbol if is_symbol else label} = {_text(value)}"
+        yield f"{symbol if is_symbol else label} = {_text(value, unit or unit_of(key))}"
 
 
 def differences(run: Mapping[str, Any]) -> list[str]:
@@ -133,7 +166,9 @@ def differences(run: Mapping[str, Any]) -> list[str]:
     nodes = round(run.get("grid", {}).get("size", 1) / PAPER_SPACING) + 1
     usual = PAPER | {"grid": PAPER["grid"] | {"nodes": nodes}}
     usual |= {"coupling": "none"} if run.get("walk") == "persistent" else {}
-    return [phrase for key in keys for phrase in _phrases(key, run[key], usual[key])]
+    # On a disc, a tip is a share of the way round.
+    units = {} if run.get("parent") else {"tips": MM}
+    return [text for key in keys for text in _phrases(key, run[key], usual[key], units.get(key))]
 
 
 def differences_of(spec: RunSpec) -> list[str]:

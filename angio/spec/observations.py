@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from angio.spec.base import WHOLE, Name, Number, Section, printable, refuse
 from angio.spec.sections import LAST_DAY
-from angio.spec.setup import MILLIMETRES_PER_UNIT
+from angio.spec.units import MM, UM, Unit, unit_of
 
 SKELETON_MEASURES = ("skeleton_length", "junctions", "ends")
 MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered", *SKELETON_MEASURES)
@@ -94,24 +94,10 @@ def readings_of(observations: Sequence[Observation]) -> list[Reading]:
     return readings
 
 
-class Unit(NamedTuple):
-    name: str
-    per_model_unit: float
-
-    @classmethod
-    def of(cls, measure: str, observations: Sequence[Observation]) -> "Unit":
-        """As a laboratory would give this measure: lengths in µm, unless most are over 1 mm."""
-        if measure not in LENGTHS:
-            return cls("%", 100) if measure == "area_covered" else cls("", 1)
-        last = max(
-            (row.day for row in observations if getattr(row, measure) is not None), default=0
-        )
-        values = [getattr(row, measure) or 0 for row in observations if row.day == last]
-        is_short = 0 < MILLIMETRES_PER_UNIT * np.median([v for v in values if v] or 0) < 1
-        return (
-            cls("µm", 1000 * MILLIMETRES_PER_UNIT) if is_short else cls("mm", MILLIMETRES_PER_UNIT)
-        )
-
-    def text(self, value: float) -> str:
-        number = f"{float(f'{value * self.per_model_unit:.3g}'):,.12g}"
-        return number + (f" {self.name}" if self.name.isalpha() else self.name)
+def unit_for(measure: str, observations: Sequence[Observation]) -> Unit:
+    """As a laboratory would give this measure: lengths in µm, unless most are over 1 mm."""
+    if (unit := unit_of(measure)) != MM:
+        return unit
+    last = max((row.day for row in observations if getattr(row, measure) is not None), default=0)
+    values = [getattr(row, measure) or 0 for row in observations if row.day == last]
+    return UM if 0 < MM.per_model_unit * np.median([v for v in values if v] or 0) < 1 else MM

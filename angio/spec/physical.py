@@ -7,7 +7,7 @@ from pydantic import Field
 
 from angio.spec.base import Number, Section, validated
 from angio.spec.run import RunSpec, with_keys
-from angio.spec.setup import MILLIMETRES_PER_UNIT
+from angio.spec.units import MILLIMETRES_PER_UNIT
 
 # The growth factor's diffusion coefficient, which with the length sets the unit of time.
 CM2_PER_SECOND = 2.9e-7

@@ -15,6 +15,7 @@ from angio.spec.bands import ON_EDGE
 from angio.spec.base import Location, Name, Section, Tags, refuse, validated
 from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
 from angio.spec.stability import check_time_step, stable_time_step
+from angio.spec.units import length_text
 from angio.spec.walks import check_the_walk
 
 PAPER_SNAPSHOT_DAYS = (5.0, 6.0, 7.0, 8.0)
@@ -75,13 +76,13 @@ class RunSpec(Setup):
             ):
                 refuse(
                     ("tips", index),
-                    f"y = {y:g} is on or beyond a wall; "
-                    f"keep tips between {self.grid.spacing:g} and {self.grid.axis[-2]:g}",
+                    f"y = {length_text(y)} is on or beyond a wall; keep tips between "
+                    f"{length_text(self.grid.spacing)} and {length_text(self.grid.axis[-2])}",
                 )
             if node in holder:
                 refuse(
                     ("tips", index),
-                    f"y = {y:g} is on the same node as y = {holder[node]:g}; "
+                    f"y = {length_text(y)} is on the same node as y = {length_text(holder[node])}; "
                     "move the tips apart or raise grid.nodes",
                 )
             holder[node] = y
@@ -94,7 +95,10 @@ class RunSpec(Setup):
         for index, tumour in enumerate(self.tumours):
             distance = np.hypot(x - tumour.center[0], y - tumour.center[1])
             for tip in np.flatnonzero(distance <= tumour.radius + ON_EDGE):
-                where = f"x = {x[tip]:g}, " * bool(self.parent) + f"y = {y[tip]:g}"
+                where = (
+                    f"x = {length_text(x[tip])}, " * bool(self.parent)
+                    + f"y = {length_text(y[tip])}"
+                )
                 detail = f"this disc covers the initial tip at {where}; move it or shrink it"
                 refuse(("tumours", index), detail)
 
@@ -103,7 +107,8 @@ class RunSpec(Setup):
         most = self.grid.size if self.coupling == "cells" else max(1, self.grid.size)
         for index, y in enumerate(self.initial.cells.y):
             if y > most:
-                detail = f"y = {y:g} is beyond the wall; keep cells at or below {self.grid.size:g}"
+                remedy = f"keep cells at or below {length_text(self.grid.size)}"
+                detail = f"y = {length_text(y)} is beyond the wall; {remedy}"
                 refuse(("initial", "cells", "y", index), detail)
 
     def _check_branching(self) -> None:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from angio.arrays import Array
 from angio.spec.bands import Growth, Mobility, Spread
 from angio.spec.base import WHOLE, Number, Rate, Section, refuse, spelled_freely
+from angio.spec.units import length_text
 
 MIN_NODES = 11
 PAPER_NODES = 201
@@ -51,8 +52,8 @@ class Grid(Section):
     def _complete_nodes(self) -> Self:
         spacings = self.size / PAPER_SPACING
         if abs(spacings - round(spacings)) > 1e-6:
-            nearest = round(spacings) * PAPER_SPACING
-            refuse(("size",), f"{self.size:g} is not a multiple of 0.005 (10 µm); use {nearest:g}")
+            given, nearest = length_text(self.size), length_text(round(spacings) * PAPER_SPACING)
+            refuse(("size",), f"{given} is not a multiple of 0.005 (10 µm); use {nearest}")
         if "nodes" not in self.model_fields_set:
             self._choose("nodes", round(spacings) + 1)
         return self

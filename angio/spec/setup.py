@@ -25,10 +25,9 @@ from angio.spec.sections import (
     Walk,
 )
 from angio.spec.tissue import Initial, Treatment
+from angio.spec.units import MICROMETRES_PER_UNIT, MILLIMETRES_PER_UNIT
 
 TIME_UNITS_PER_DAY = 0.6264
-MILLIMETRES_PER_UNIT = 2.0
-MICROMETRES_PER_UNIT = 1000 * MILLIMETRES_PER_UNIT
 # The paper draws U_b on (0, 5Δt), so φ = 5 branches at every step.
 CERTAIN_BRANCHING = 5.0
 MAX_SEED = 2**53 - 1

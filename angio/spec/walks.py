@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from angio.spec.base import Location, refuse, refuse_all
-from angio.spec.setup import MICROMETRES_PER_UNIT, Setup
+from angio.spec.setup import Setup
 from angio.spec.stability import two_digits_below
+from angio.spec.units import MICROMETRES_PER_UNIT, length_text
 
 ONLY_FOR_LATTICE_WALKS = (
     "parameters.diffusion",
@@ -60,12 +61,12 @@ def _check_the_parent(spec: Setup) -> None:
         return
     size, h = spec.grid.size, spec.grid.spacing
     if not all(h < at < size - h for at in parent.center):
-        remedy = f"the middle is ({size / 2:g}, {size / 2:g}), in units of 2 mm"
+        remedy = f"the middle is at x = y = {length_text(size / 2)}"
         refuse(("parent", "center"), f"this is not inside the square; {remedy}")
     if parent.radius > (room := min(min(at, size - at) for at in parent.center) - h):
         refuse(
             ("parent", "radius"),
-            f"the disc reaches a wall; use at most {room:.6g} (in units of 2 mm), move it, "
+            f"the disc reaches a wall; use at most {length_text(room)}, move it, "
             "or raise grid.size",
         )
 

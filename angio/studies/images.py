@@ -13,7 +13,7 @@ from angio.results.skeleton import skeleton_measures
 from angio.solvers.skeleton import END_MARGIN, skeleton_of, thinned
 from angio.spec.images import ImageParent
 from angio.spec.sections import PAPER_SPACING
-from angio.spec.setup import MICROMETRES_PER_UNIT
+from angio.spec.units import MICROMETRES_PER_UNIT
 
 MOST_NODES = 2001
 # A centre line alone puts 9 to 17 nodes in a square of 9 × 9 round one of its own.

@@ -24,7 +24,11 @@ DISC = {"center": [0.5, 0.5], "radius": 0.1}
     [
         (PERSISTENT | {"solvers": ["ensemble", "master"]}, "/solvers", "leave it out"),
         (PERSISTENT | {"coupling": "tips"}, "/coupling", '"none"'),
-        (PERSISTENT | {"parent": DISC | {"center": [1, 1]}}, "/parent/center", "(0.5, 0.5)"),
+        (
+            PERSISTENT | {"parent": DISC | {"center": [1, 1]}},
+            "/parent/center",
+            "x = y = 0.5 (1 mm)",
+        ),
         (PERSISTENT | {"parent": DISC | {"radius": 80}}, "/parent/radius", "at most 0.495"),
         (PERSISTENT | {"parent": DISC, "tips": [0, 1]}, "/tips/1", "share of the way"),
         (PERSISTENT | {"tips": []}, "/tips", "sprouts_per_mm_per_day"),
@@ -40,7 +44,7 @@ DISC = {"center": [0.5, 0.5], "radius": 0.1}
             PERSISTENT
             | {"parent": DISC, "tips": [0.25], "tumours": [DISC | {"center": [0.5, 0.65]}]},
             "/tumours/0",
-            "x = 0.5, y = 0.6",
+            "x = 0.5 (1 mm), y = 0.6 (1.2 mm)",
         ),
         ({"parent": DISC}, "/parent", '"persistent"'),
         ({"sprouts_per_mm_per_day": 1}, "/sprouts_per_mm_per_day", '"persistent"'),

@@ -191,13 +191,16 @@ def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(s
     ("changes", "warning"),
     [
         ({"days": 3, "phi": {"edges": [1], "values": [2]}}, "master.reported is 5"),
-        ({"phi": {"edges": [0.301, 0.304, 1], "values": [0, 5, 0]}}, "0.301 < x ≤ 0.304 of phi"),
+        (
+            {"phi": {"edges": [0.301, 0.304, 1], "values": [0, 5, 0]}},
+            "0.301 .0.602 mm. < x ≤ 0.304 .0.608 mm. of phi",
+        ),
         ({"gamma": {"over": "growth_factor", "edges": [1, 2], "values": [0, 1]}}, "C > 1 of gamma"),
         ({"smoothing.x": 0.005}, "initial density"),
         ({"replicas": 1}, "With 1 replica,"),
         ({"days": 7, "replicas": 60}, "Only .* reached the tumour"),
         ({"grid.nodes": 101}, "20 µm .* another model"),
-        ({"initial.growth_factor.center": [0.6, 0.7]}, r"peaks inside .* \(0.6, 0.7\)"),
+        ({"initial.growth_factor.center": [0.6, 0.7]}, r"peaks inside .* x = 0.6 .* y = 0.7 "),
         ({"tumours": [{"center": [2, 2], "radius": 0.1}]}, "tumours.0 covers no node"),
         ({"treatments": [{"from_day": 4}]}, "treatments.0 covers no step"),
         ({"initial.growth_factor.values": [[30, 30], [255, 255]]}, "reach 255"),

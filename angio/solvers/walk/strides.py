@@ -16,8 +16,9 @@ from angio.solvers.jit import inline
 from angio.spec.bands import ON_EDGE
 from angio.spec.geometry import Square
 from angio.spec.sections import Grid
-from angio.spec.setup import CERTAIN_BRANCHING, MICROMETRES_PER_UNIT, Setup
+from angio.spec.setup import CERTAIN_BRANCHING, Setup
 from angio.spec.tissue import Fibronectin, GrowthFactor
+from angio.spec.units import MICROMETRES_PER_UNIT
 
 # A normal number is one of this many, which are equally likely.
 NORMAL_BITS = 12

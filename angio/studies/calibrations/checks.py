@@ -12,7 +12,7 @@ from angio.spec.measured import AS_ARRAYS
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
-from angio.spec.setup import MICROMETRES_PER_UNIT
+from angio.spec.units import MICROMETRES_PER_UNIT, length_text
 from angio.studies.calibrations.features import Features
 from angio.studies.calibrations.inference import INTERVAL, Reference, quantiles
 from angio.studies.calibrations.table import Draws, Repeats
@@ -103,7 +103,8 @@ def of_the_images(run: RunSpec, rows: list[Observation]) -> Iterator[str]:
         yield (
             f"Sprouts leave a wall of {run.grid.size * MICROMETRES_PER_UNIT:,.0f} µm in the base, "
             f"but the images show about {size * MICROMETRES_PER_UNIT:,.0f} µm of it, and totals "
-            f"grow with that length. Crop them to one height, and set grid.size to it: {size:g}."
+            "grow with that length. Crop them to one height, and set grid.size to it: "
+            f"{length_text(size)}."
         )
 
 

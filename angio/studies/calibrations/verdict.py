@@ -10,7 +10,8 @@ import numpy as np
 from angio.arrays import Array
 from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.observations import COUNTS, Reading, Unit
+from angio.spec.observations import COUNTS, Reading, unit_for
+from angio.spec.units import Unit
 from angio.studies.calibrations.features import pools_of
 
 # How often chance alone may make one of all the comparisons fail.
@@ -90,7 +91,7 @@ class _Pool(NamedTuple):
 
 def _pools(plan: CalibrationSpec, measured: Array) -> list[_Pool]:
     readings: Sequence[Reading] = plan.readings
-    units = {name: Unit.of(name, plan.observations) for name in {r.measure for r in readings}}
+    units = {name: unit_for(name, plan.observations) for name in {r.measure for r in readings}}
     order, found = [*plan.groups, readings[0].group], []
     by_time = sorted(pools_of(readings).items(), key=lambda at: (order.index(at[0][0]), at[0][1:]))
     for (group, _, measure), columns in by_time:
