@@ -25,6 +25,8 @@ class Replicas(View):
     area_covered: Numbers
     # NaN until a tip of the replica has reached the tumour.
     arrival_day: NumbersWithGaps
+    # The same day in all of a replica's rows, even if it is after the last snapshot; or NaN.
+    arrives_on: NumbersWithGaps
     # Only with `skeleton`.
     skeleton_length: Numbers | None = None
     junctions: Integers | None = None
@@ -32,6 +34,11 @@ class Replicas(View):
 
     def columns(self) -> dict[str, Array]:
         return self.by_attribute()
+
+    def measures(self) -> dict[str, Array]:
+        """The columns that describe a network on a day."""
+        others = "replica", "day", "arrival_day", "arrives_on"
+        return {name: values for name, values in self.columns().items() if name not in others}
 
 
 def measures_of(spec: Setup, listed: Array, skeletons: Array | None) -> dict[str, Array]:
@@ -59,10 +66,12 @@ def replicas_of(source: Source) -> Replicas:
         source.arrays[names.ARRIVAL_STEPS][replica],
     )
     skeletons = source.arrays[names.SKELETONS][replica, snapshot] if spec.skeleton else None
+    arrives_on = np.where(arrival > 0, spec.days_of(arrival), np.nan)
     return Replicas(
         replica=replica,
         day=spec.days_of(step),
         **measures_of(spec, listed[replica, snapshot], skeletons),
-        arrival_day=np.where((arrival > 0) & (arrival <= step), spec.days_of(arrival), np.nan),
+        arrival_day=np.where(arrival <= step, arrives_on, np.nan),
+        arrives_on=arrives_on,
         _source=source,
     )

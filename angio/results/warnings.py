@@ -4,7 +4,7 @@ The summary, every file and every picture of a run carry this one list.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from statistics import NormalDist
 
@@ -13,8 +13,9 @@ import numpy as np
 from angio.arrays import Array
 from angio.results import names
 from angio.spec.sections import PAPER_SPACING, Parameters, Smoothing
-from angio.spec.setup import MICROMETRES_PER_UNIT, Setup
+from angio.spec.setup import Setup
 from angio.spec.stability import DIMENSIONLESS, UNLIKELY_FACTOR, densest_cells, unlikely_parameters
+from angio.spec.units import MICROMETRES_PER_UNIT, length_text
 from angio.spec.walks import ignored_settings
 
 Arrays = Mapping[str, Array]
@@ -31,6 +32,12 @@ NEAR_THE_WALL = 0.95
 UNSCALED = 10
 # Of the vessels, and of the replicas.
 NOTABLE_SHARE = 0.01
+# Of the replicas. In the paper's run about 1% have not arrived by the end.
+NOTABLY_LATE = 0.03
+CUT_OFF = (
+    "The mean and the quantiles of the arrival day leave the others out, so they are too early. "
+    "Raise days, or use a contrast's median, which counts them."
+)
 
 
 def _of_the_lattice(spec: Setup) -> Iterator[str]:
@@ -85,9 +92,9 @@ def _of_the_tissue(spec: Setup) -> Iterator[str]:
     (x, y), size = spec.growth_factor_peak(), spec.grid.size
     if x < NEAR_THE_WALL * size and not (spec.tumours or spec.parent):
         yield (
-            f"The growth factor peaks inside the square, at ({x:.3g}, {y:.3g}), but only the wall "
-            f"at x = {size:g} counts as the tumour, so tips may never arrive. Add a disc to "
-            "'tumours'."
+            f"The growth factor peaks inside the square, at x = {length_text(x)} and y = "
+            f"{length_text(y)}, but only the far wall counts as the tumour, so tips may never "
+            "arrive. Add a disc to 'tumours'."
         )
     for index, tumour in enumerate(spec.tumours):
         if not tumour.covers(spec.grid.axis, spec.grid.axis).any():
@@ -144,6 +151,12 @@ def _of_the_ensemble(spec: Setup, arrays: Arrays) -> Iterator[str]:
             "If the tissue goes on there, raise grid.size and move the parent to the middle."
         )
     arrived = int(arrays[names.ARRIVALS].sum())
+    still_growing = spec.replicas - int(arrays[names.HISTOGRAM][-1, 0])
+    if arrived and min(spec.replicas - arrived, still_growing) > NOTABLY_LATE * spec.replicas:
+        yield (
+            f"Only {arrived:,} of {spec.replicas:,} replicas reached the tumour before the run "
+            f"ended on day {spec.days:g}, with tips still growing. {CUT_OFF}"
+        )
     if spec.replicas < FEW_REPLICAS:
         yield (
             f"With {spec.replicas} replica{'s' * (spec.replicas > 1)}, deviations and standard "
@@ -171,7 +184,7 @@ def _of_the_master_equation(spec: Setup, arrays: Arrays) -> Iterator[str]:
         yield (
             f"master.reported is {reported[worst]:.0f} on day "
             f"{spec.day_of(spec.sample_steps[worst]):.3g}, when the count is {total[worst]:.3g}: "
-            "the paper holds it until the density's peak passes x = 0.25. Use master.total."
+            "the paper holds it until the density's peak passes x = 0.5 mm. Use master.total."
         )
 
 
@@ -185,3 +198,12 @@ def warnings_of(spec: Setup, arrays: Arrays) -> Iterator[str]:
         yield from find(spec, arrays) if needed in arrays else ()
     for find_in_settings in (_of_the_walk, _of_the_tissue, _of_the_tables, _of_the_lattice):
         yield from find_in_settings(spec)
+
+
+def attributed(runs: Sequence[str], warnings: Sequence[Sequence[str]]) -> list[str]:
+    """Several runs' warnings, each once. One that some lack names the runs that have it."""
+    found = []
+    for text in dict.fromkeys(text for own in warnings for text in own):
+        about = [run for run, own in zip(runs, warnings, strict=True) if text in own]
+        found.append(text if len(about) == len(runs) else f"{' and '.join(about)}: {text}")
+    return found
