@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from angio.spec.run import RunSpec
     from angio.studies.calibrations.report import Calibration
     from angio.studies.calibrations.run import calibrate
+    from angio.studies.contrasts.report import Contrast
+    from angio.studies.contrasts.run import contrast
     from angio.studies.fits.fit import fit
     from angio.studies.fits.report import Fit
     from angio.studies.sweeps.run import sweep
@@ -38,6 +40,8 @@ _MODULES = {
     "assay": "spec.assays",
     "calibrate": "studies.calibrations.run",
     "Calibration": "studies.calibrations.report",
+    "contrast": "studies.contrasts.run",
+    "Contrast": "studies.contrasts.report",
     "Client": "client",
     "JobError": "client",
     "ServerError": "client",
@@ -62,6 +66,7 @@ __all__ = [
     "AngioError",
     "Calibration",
     "Client",
+    "Contrast",
     "FileNote",
     "Fit",
     "InputError",
@@ -77,6 +82,7 @@ __all__ = [
     "assay",
     "calibrate",
     "compare",
+    "contrast",
     "fit",
     "from_physical",
     "measure_image",

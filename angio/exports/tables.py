@@ -15,9 +15,10 @@ from angio.results.replicas import Replicas
 from angio.results.snapshots import Snapshot
 from angio.results.source import UNITS, Source
 from angio.spec.observations import LENGTHS, readings_of
-from angio.spec.setup import MICROMETRES_PER_UNIT
+from angio.spec.units import MICROMETRES_PER_UNIT
 from angio.studies.calibrations.report import Calibration
 from angio.studies.calibrations.table import Draws
+from angio.studies.contrasts.report import Contrast, Interval
 from angio.studies.sweeps.table import Sweep, cell_text
 
 ROWS_AT_ONCE = 10_000
@@ -77,6 +78,28 @@ def sweep_csv(sweep: Sweep) -> bytes:
         rows.append([row.id or "local", row.status, *varied, *numbers, *about])
     return rows_csv(
         ["run", "status", *sweep.vary, *metrics, "error", "units", "warnings", *seed], rows
+    )
+
+
+def contrast_csv(contrast: Contrast) -> bytes:
+    """A row for each effect, and a last one for the median day of arrival."""
+
+    def cells(interval: Interval | None) -> list[float | None]:
+        return [interval.value, interval.low, interval.high] if interval else [None] * 3
+
+    rows: list[list[Any]] = [
+        [one.measure, one.day, *one.means, *one.sds, *cells(one.difference), *cells(one.ratio)]
+        for one in contrast.effects
+    ]
+    medians, delay = contrast.arrival.median_days, contrast.arrival.median_delay
+    rows.append(["median_arrival_day", None, *medians, None, None, *cells(delay), *cells(None)])
+    header = ["measure", "day", "mean_a", "mean_b", "sd_a", "sd_b"]
+    header += [name + end for name in ("difference", "ratio") for end in ("", "_low", "_high")]
+    about = f"lengths in {UNITS['length']}", *(run.id or "local" for run in contrast.runs)
+    warnings = iter([" ".join(contrast.warnings)])
+    return rows_csv(
+        [*header, "units", "run_a", "run_b", "warnings"],
+        ([*row, *about, next(warnings, None)] for row in rows),
     )
 
 

@@ -1,0 +1,1 @@
+"""How large the difference between two runs is."""
