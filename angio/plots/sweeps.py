@@ -1,6 +1,5 @@
-"""A sweep's table as a line plot or a heat map."""
+"""A sweep as a line or a heat map, and its effects as ranked bars."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -8,82 +7,77 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from angio.plots.style import COLOURS, literal, one_panel, style_curves
-from angio.spec.labels import WALKS, label_of
-from angio.studies.sweeps.table import Sweep, SweepRow, cell_text
+from angio.arrays import Array
+from angio.plots.style import (
+    COLOURS,
+    given_axes,
+    label_axis,
+    literal,
+    new_figure,
+    one_panel,
+    style_curves,
+)
+from angio.spec.labels import WALKS, label_of, words_for
+from angio.spec.units import unit_of
+from angio.studies.sweeps.effects import Effects
+from angio.studies.sweeps.table import Sweep, value_text
 
 MAX_TICKS = 12
+MOST_TRENDS = 4
 FAILED: dict[str, Any] = {"marker": "x", "color": "#b2182b", "ls": "", "label": "failed run"}
-UNITS = {
-    "tips": "tips",
-    "difference": "tips",
-    "day": "days",
-    "length": "L = 2 mm",
-    "covered": "share of nodes",
-    "tumour": "share of replicas",
-}
 
 
-def _label(metric: str) -> str:
-    unit = UNITS.get(metric.removesuffix("_sem").rsplit("_", 1)[-1])
-    return metric.replace("_", " ") + (f" ({unit})" if unit else "")
-
-
-def _error(row: SweepRow, metric: str) -> float:
-    return row.headline().get(f"{metric}_sem", 0)
-
-
-def _ticks(values: list[Any]) -> tuple[range, list[str]]:
+def _ticks(key: str, values: list[Any]) -> tuple[range, list[str]]:
     places = range(0, len(values), -(-len(values) // MAX_TICKS))
-    texts = (cell_text(values[place], 4) for place in places)
+    texts = (value_text(key, values[place]) for place in places)
     return places, [literal(WALKS.get(text, text), 24) for text in texts]
 
 
+def _has_failed(sweep: Sweep) -> Array:
+    return np.array([row.status == "failed" for row in sweep.rows])
+
+
 def _heat_map(axes: Axes, sweep: Sweep, metric: str, limits: Normalize) -> None:
-    (across, columns), (up, rows) = sweep.vary.items()
-    values = np.array([row.headline().get(metric, np.nan) for row in sweep.rows])
-    cells = values.reshape(len(columns), len(rows)).T
-    image = axes.imshow(cells, norm=limits, origin="lower", aspect="auto")
+    (across, up), (vary, numbers, errors) = sweep.varied(), sweep.grid(metric)
+    image = axes.imshow(numbers.squeeze().T, norm=limits, origin="lower", aspect="auto")
     axes.set(xlabel=literal(label_of(across)), ylabel=literal(label_of(up)), facecolor="0.85")
-    axes.set_xticks(*_ticks(columns), rotation=30, ha="right")
-    axes.set_yticks(*_ticks(rows))
-    axes.figure.colorbar(image, ax=axes, label=_label(metric))
-    notes = ["grey: no value"] * bool(np.isnan(values).any())
-    if failed := [index for index, row in enumerate(sweep.rows) if row.status == "failed"]:
-        axes.plot(*np.divmod(failed, len(rows)), **FAILED)
+    axes.set_xticks(*_ticks(across, vary[across]), rotation=30, ha="right")
+    axes.set_yticks(*_ticks(up, vary[up]))
+    label_axis(axes.figure.colorbar(image, ax=axes).long_axis, words_for(metric), unit_of(metric))
+    notes = ["grey: no value"] * bool(np.isnan(numbers).any())
+    if len(failed := np.flatnonzero(_has_failed(sweep))):
+        axes.plot(*np.divmod(failed, len(vary[up])), **FAILED)
         notes.append("×: failed run")
-    errors = [error for row in sweep.rows if (error := _error(row, metric))]
-    notes += [f"standard errors up to {max(errors):.2g}"] if errors else []
+    if largest := np.nan_to_num(errors).max():
+        notes.append(f"standard errors up to {unit_of(metric).text(largest)}")
     axes.set_title("; ".join(notes), size=9, loc="right")
 
 
-def _lines(axes: Axes, sweep: Sweep, metric: str) -> None:
-    """The first key runs along x, and each combination of the others is a line."""
-    (across, xs), *_ = sweep.vary.items()
-    numeric = all(isinstance(x, int | float) for x in xs)
-    series, failed = defaultdict(list), []
-    for index, row in enumerate(sweep.rows):
-        place = index * len(xs) // len(sweep.rows)
-        others = (
-            f"{label_of(k)} = {cell_text(v, 4)}" for k, v in row.values.items() if k != across
-        )
-        point = xs[place] if numeric else place, row.headline().get(metric, np.nan)
-        series[", ".join(others)].append((*point, _error(row, metric)))
-        failed += [point[0]] * (row.status == "failed")
-    axes.set_prop_cycle(color=COLOURS)
-    for label, points in series.items():
-        x, y, sem = np.array(sorted(points), float).T
-        label = literal(label) if 1 < len(series) <= MAX_TICKS else ""
-        axes.errorbar(x, y, sem, marker="o", markersize=4, capsize=2, label=label)
-    if failed:
+def _trend(axes: Axes, key: str, values: list[Any], numbers: Any, errors: Any = 0) -> Array:
+    """Returns where each value is along x."""
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    x = np.array(values if is_numeric else range(len(values)), float)
+    points = np.array(np.broadcast_arrays(x, numbers, errors))[:, x.argsort()]
+    line = "-" if is_numeric else ""
+    axes.errorbar(*points, color=COLOURS[0], ls=line, marker="o", ms=4, capsize=2 * points[2].any())
+    style_curves(axes, literal(label_of(key), 40), "")
+    if is_numeric:
+        label_axis(axes.xaxis, axes.get_xlabel(), unit_of(key))
+    else:
+        axes.set_xticks(*_ticks(key, values), rotation=20, ha="right", size=8)
+        axes.margins(x=0.2)
+    return x
+
+
+def _line(axes: Axes, sweep: Sweep, metric: str) -> None:
+    key, (vary, numbers, errors) = [*sweep.varied(), *sweep.vary][0], sweep.grid(metric)
+    x = _trend(axes, key, vary[key], numbers.ravel(), errors := np.nan_to_num(errors).ravel())
+    label_axis(axes.yaxis, words_for(metric), unit_of(metric))
+    if len(failed := x[_has_failed(sweep)]):
         axes.plot(failed, [0.03] * len(failed), transform=axes.get_xaxis_transform(), **FAILED)
-    if not numeric:
-        axes.set_xticks(*_ticks(xs), rotation=30, ha="right")
-    if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize=8, frameon=False)
-    if any(_error(row, metric) for row in sweep.rows):
+    if errors.any():
         axes.set_title("bars: ± 1 standard error", size=9, loc="right")
-    style_curves(axes, literal(label_of(across)), _label(metric))
 
 
 def sweep_figure(
@@ -94,9 +88,50 @@ def sweep_figure(
     vmin: float | None = None,
     vmax: float | None = None,
 ) -> Figure:
+    """For at most two varied keys."""
     figure, axes = one_panel(ax, (7, 5.4), f"Sweep of {len(sweep.rows)} runs")
-    if len(sweep.vary) == 2 and min(map(len, sweep.vary.values())) > 1:
+    if len(sweep.varied()) == 2:
         _heat_map(axes, sweep, metric, Normalize(vmin, vmax))
     else:
-        _lines(axes, sweep, metric)
+        _line(axes, sweep, metric)
+    return figure
+
+
+def _bars(axes: Axes, effects: Effects) -> None:
+    keys = effects.ranked()
+    main, total = (100 * np.array([own[k] for k in keys]) for own in (effects.main, effects.total))
+    rows = np.arange(len(keys))
+    axes.barh(rows, main, 0.6, color=COLOURS[0], label="alone")
+    rest = axes.barh(rows, total - main, 0.6, main, color=COLOURS[5], label="with other settings")
+    labels = [
+        f"{alone:.1f} + {whole - alone:.1f}" for alone, whole in zip(main, total, strict=True)
+    ]
+    axes.bar_label(rest, [label.replace("-", "") for label in labels], padding=4, size=8)
+    if effects.noise:
+        label = f"chance between replicas ({effects.noise:.1%})"
+        axes.axvline(100 * effects.noise, color=COLOURS[1], ls="--", lw=1, label=label)
+    axes.set_yticks(rows, [literal(label_of(key), 32) for key in keys])
+    axes.set(xlim=(0, 116), xticks=range(0, 101, 20), ylim=(len(keys) - 0.5, -0.5))
+    axes.legend(loc=(0, 1.01), ncols=3, frameon=False, fontsize=8, borderpad=0)
+    style_curves(axes, "share of the variance over the sweep (%)", "")
+    axes.grid(False, axis="y")
+
+
+def effects_figure(effects: Effects, *, ax: Axes | None = None) -> Figure:
+    """A figure of its own also shows which way the first keys act."""
+    if ax is not None:
+        _bars(ax, effects)
+        return given_axes(ax, 1)[0]
+    words, keys = words_for(effects.metric), effects.ranked()[:MOST_TRENDS]
+    heights = 1.1 + 0.35 * len(effects.total), 2.4
+    figure = new_figure(8, sum(heights) + 0.4, f"What matters most for: {words}")
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
+    _bars(above.add_subplot(), effects)
+    below.suptitle("Means over the other settings", size=9)
+    panels = below.subplots(1, len(keys), sharey=True, squeeze=False)[0]
+    for axes, key in zip(panels, keys, strict=True):
+        _trend(axes, key, effects.values[key], effects.means[key])
+        axes.xaxis.label.set_fontsize(9)
+    label_axis(panels[0].yaxis, words, unit_of(effects.metric))
+    panels[0].yaxis.label.set_fontsize(8)
     return figure

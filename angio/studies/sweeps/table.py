@@ -2,8 +2,10 @@
 
 import json
 import re
+from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field
 
 from angio.errors import NotInResultError
@@ -12,12 +14,16 @@ from angio.results.view import Pictured
 from angio.spec.base import printable, suggestion
 from angio.spec.labels import label_of
 from angio.spec.packing import with_lists
+from angio.spec.units import unit_of
+from angio.studies.sweeps.effects import Effects, Grid, effects_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NUMBER = re.compile(r"[-+]?[0-9][0-9.e+-]*")
-
+# Not the index in a dotted key.
+NUMBER = re.compile(r"((?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
+# The equations' own numbers have no noise.
+EXACT = re.compile(r"(master|continuum)_peak_(tips|day)")
 
 AS_LISTS = BeforeValidator(with_lists)
 Listed = Annotated[dict[str, Any], AS_LISTS]
@@ -28,6 +34,24 @@ def cell_text(value: Any, digits: int = 12) -> str:
     if isinstance(value, float):
         return f"{value:.{digits}g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def value_text(key: str, value: Any) -> str:
+    """The same for a reader, with a length in mm."""
+    unit = unit_of(key)
+    return unit.text(value) if unit.name and isinstance(value, float) else cell_text(value, 4)
+
+
+def _with_ranges(texts: list[str]) -> str:
+    """Texts that differ only in their numbers, as one."""
+    parts = []
+    for own in zip(*map(NUMBER.split, texts), strict=True):
+        if len({*own}) == 1:
+            parts.append(own[0])
+        else:
+            lowest, *_, highest = sorted(own, key=lambda number: float(number.replace(",", "")))
+            parts.append(f"[{lowest} to {highest}]")
+    return "".join(parts)
 
 
 class SweepRow(BaseModel):
@@ -44,7 +68,7 @@ class SweepRow(BaseModel):
         return self.summary.warnings if self.summary else []
 
     def describe(self) -> str:
-        texts = {label_of(key): cell_text(value, 4) for key, value in self.values.items()}
+        texts = {label_of(key): value_text(key, value) for key, value in self.values.items()}
         return ", ".join(f"{label} = {printable(text, 24)}" for label, text in texts.items())
 
     def headline(self) -> dict[str, float]:
@@ -60,16 +84,18 @@ class Sweep(BaseModel, Pictured):
 
     @property
     def warnings(self) -> list[str]:
-        """The failures, and then each of the runs' warnings once, whatever numbers it quotes."""
-        groups: dict[str, list[tuple[SweepRow, str]]] = {}
+        """The failures, and then each of the runs' warnings once, with the range of its numbers."""
+        groups: dict[tuple[str, ...], list[tuple[SweepRow, str]]] = {}
         failures = [(row, f"Failed: {row.error}") for row in self.rows if row.error]
         warned = [(row, text) for row in self.rows for text in row.warnings]
         for row, text in failures + warned:
-            groups.setdefault(NUMBER.sub("", text), []).append((row, text))
+            groups.setdefault(tuple(NUMBER.split(text)[::2]), []).append((row, text))
         found = []
-        for (first, text), *others in groups.values():
+        for group in groups.values():
+            first, *others = {id(row): row for row, _ in group}.values()
+            text = _with_ranges([text for _, text in group])
             more = f" and {len(others)} more run{'s' * (len(others) > 1)}" if others else ""
-            is_general = len(others) + 1 == len(self.rows) and all(t == text for _, t in others)
+            is_general = len(others) + 1 == len(self.rows)
             found.append(text if is_general else f"With {first.describe()}{more}: {text}")
         return found
 
@@ -77,16 +103,49 @@ class Sweep(BaseModel, Pictured):
         """The names of the numbers that at least one row has."""
         return list(dict.fromkeys(name for row in self.rows for name in row.headline()))
 
+    def varied(self) -> list[str]:
+        """The keys that have more than one value."""
+        return [key for key, values in self.vary.items() if values[1:]]
+
+    def grid(self, metric: str) -> Grid:
+        rows, shape = [row.headline() for row in self.rows], list(map(len, self.vary.values()))
+        unstated = 0 if EXACT.fullmatch(metric) else np.nan
+        numbers = np.reshape([row.get(metric, np.nan) for row in rows], shape)
+        errors = np.reshape([row.get(f"{metric}_sem", unstated) for row in rows], shape)
+        return Grid(self.vary, numbers, errors)
+
+    def effects(self, metric: str | None = None) -> Effects:
+        """Each key's share of the variance of a metric; by default of the peak count."""
+        metric = self._metric(metric)
+        return effects_of(self.grid(metric), metric, self.warnings)
+
     def to_csv(self) -> bytes:
         return self._written_as("csv")
 
     def figure(self, metric: str | None = None, **options: Any) -> "Figure":
-        """A heat map for two keys, and lines otherwise; by default of the peak count."""
+        """A line for one key, a heat map for two, and the ranked `effects` for more."""
+        if len(self.varied()) > 2:
+            # Bars have no colour scale.
+            return self.effects(metric).figure(ax=options.get("ax"))
+        return super().figure(metric=self._metric(metric), **options)
+
+    def _metric(self, metric: str | None) -> str:
         if not (metrics := self.metrics()):
-            raise NotInResultError("No run of this sweep has succeeded.", metrics=metrics)
+            why = " ".join(["No run of this sweep has succeeded.", *self.warnings[:1]])
+            raise NotInResultError(why, metrics=metrics)
         if metric is not None and metric not in metrics:
             raise NotInResultError(
                 f"There is no metric '{printable(metric)}'; {suggestion(metric, metrics)}",
                 metrics=metrics,
             )
-        return super().figure(metric=metric or metrics[0], **options)
+        return metric or metrics[0]
+
+    def __repr__(self) -> str:
+        statuses = Counter(row.status for row in self.rows)
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+        warned = "".join(f"\nwarning: {text}" for text in self.warnings)
+        return f"<Sweep of {', '.join(self.vary)}: {counts}>{warned}"
+
+    def _repr_png_(self) -> bytes | None:
+        """If no run has succeeded, a notebook shows the failures as text."""
+        return self.png() if self.metrics() else None

@@ -1,0 +1,72 @@
+import itertools
+
+import pytest
+
+import angio
+from tests.specs import DIVERGING, SMALL
+
+LEVELS = [-1.0, 0.0, 1.0]
+
+
+def swept(function, sem=0.0, fails=lambda *values: False, warning=lambda *values: []):
+    rows = []
+    for values in itertools.product(LEVELS, repeat=3):
+        peak = {"day": 1, "tips": function(*values), "sem": sem(*values) if callable(sem) else sem}
+        summary = {"peak": {"ensemble": peak}, "warnings": warning(*values)}
+        outcome = {"status": "failed", "error": "it diverged"} if fails(*values) else {}
+        outcome = outcome or {"status": "succeeded", "summary": summary}
+        rows.append({"values": dict(zip("xyz", values, strict=True)), **outcome})
+    return angio.Sweep(vary=dict.fromkeys("xyz", LEVELS), rows=rows)
+
+
+def test_known_shares():
+    # The variances of x, 2y and 3xz are 2/3, 8/3 and 4.
+    effects = swept(lambda x, y, z: 50 + x + 2 * y + 3 * x * z, sem=0.5).effects()
+    assert effects.main == pytest.approx({"x": 1 / 11, "y": 4 / 11, "z": 0})
+    assert effects.total == pytest.approx({"x": 7 / 11, "y": 4 / 11, "z": 6 / 11})
+    assert effects.noise == pytest.approx(0.25 * 26 / 27 / (22 / 3))
+    assert (effects.ranked(), effects.warnings) == ([*"xzy"], [])
+    assert effects.means["y"] == pytest.approx([48, 50, 52])
+
+
+def test_runs_that_differ_only_by_chance_are_all_noise():
+    base = SMALL | {"solvers": ["ensemble"], "days": 5}
+    effects = angio.sweep(base, {"seed": [*range(60)]}).effects("vessel_length")
+    assert 0.6 < effects.noise <= 1
+    assert "Chance between replicas" in effects.warnings[0]
+
+
+def test_failed_runs_and_unequal_noise_are_stated():
+    def additive(x, y, z):
+        return x + 2 * y
+
+    one = swept(additive, fails=lambda *values: values == (1, 1, 0)).effects()
+    assert one.total == pytest.approx({"x": 0.2, "y": 0.8, "z": 0})
+    assert "1 of 27 runs have no number" in one.warnings[0]
+    assert one.warnings[-1] == "With x = 1, y = 1, z = 0: Failed: it diverged"
+    slab = swept(additive, fails=lambda x, y, z: y == 1).effects()
+    assert (slab.main["y"], slab.values["y"]) == (pytest.approx(0.6), [-1, 0])
+    assert "With 1 of the 3 values of y" in slab.warnings[0]
+    assert "0.01 to 0.21" in swept(additive, lambda x, y, z: 0.11 + x / 10).effects().warnings[0]
+    flat = swept(lambda *values: 0.1).effects()
+    assert ({*flat.total.values()}, "the same in every run" in flat.warnings[0]) == ({0}, True)
+    assert swept(additive).effects("ensemble_peak_day").noise is None
+
+
+def test_three_keys_are_ranked_bars():
+    figure = swept(lambda x, y, z: x + 3 * y + 2 * z).figure(vmin=0)
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == [*"yzx"]
+
+
+def test_a_warning_gives_the_range_of_its_numbers():
+    def warning(x, y, z):
+        return [f"treatments.0: from day {[0.04, 10, 8.2][int(x)]}, 1,200 tips."] * (y == 1)
+
+    (text,) = swept(max, warning=warning).warnings
+    assert text.endswith("and 8 more runs: treatments.0: from day [0.04 to 10], 1,200 tips.")
+
+
+def test_a_notebook_shows_the_failures_if_nothing_else_is_left():
+    sweep = angio.sweep(DIVERGING, {"replicas": [1, 2]})
+    assert sweep._repr_png_() is None
+    assert "2 failed>\nwarning: Failed:" in repr(sweep)
