@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 
 import orjson
+from pydantic import BaseModel
 
 from angio.errors import InputError
 from angio.exports.archive import load, result_npz, save
@@ -15,6 +17,7 @@ from angio.exports.mask import network_tif
 from angio.exports.paraview import network_vtp, snapshot_vti
 from angio.exports.tables import (
     calibration_csv,
+    contrast_csv,
     replicas_csv,
     snapshot_npz,
     sweep_csv,
@@ -25,9 +28,10 @@ from angio.results.network import Network
 from angio.results.replicas import Replicas
 from angio.results.result import File, Result
 from angio.results.snapshots import Snapshot
-from angio.results.view import Series, View
+from angio.results.view import PICTURE_FORMATS, Pictured, Series, View, pictures
 from angio.spec.base import printable, suggestion
 from angio.studies.calibrations.report import Calibration
+from angio.studies.contrasts.report import Contrast
 from angio.studies.sweeps.table import Sweep
 
 __all__ = ["MEDIA_TYPES", "PARTS", "export", "load", "plain", "save", "to_dataset", "write"]
@@ -37,6 +41,8 @@ Writer = Callable[[Any], bytes]
 MEDIA_TYPES = {
     "json": "application/json",
     "png": "image/png",
+    "svg": "image/svg+xml",
+    "pdf": "application/pdf",
     "gif": "image/gif",
     "tif": "image/tiff",
     "csv": "text/csv",
@@ -52,9 +58,16 @@ def _json(view: View) -> bytes:
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
+def _picture(subject: Pictured, suffix: str) -> bytes:
+    image: bytes = pictures().render(subject.figure, suffix)
+    return image
+
+
 # A class has its own formats, and those of its bases.
 WRITERS: dict[type, dict[str, Writer]] = {
-    View: {"json": _json, "png": View.png},
+    View: {"json": _json},
+    BaseModel: {"json": lambda report: report.model_dump_json().encode()},
+    Pictured: {suffix: partial(_picture, suffix=suffix) for suffix in PICTURE_FORMATS},
     TipCount: {"csv": tipcount_csv},
     Replicas: {"csv": replicas_csv},
     Snapshot: {"npz": snapshot_npz, "vti": snapshot_vti},
@@ -62,6 +75,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Result: {"npz": result_npz},
     Calibration: {"csv": calibration_csv},
     Sweep: {"csv": sweep_csv},
+    Contrast: {"csv": contrast_csv},
 }
 
 
@@ -124,11 +138,12 @@ def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
         raise InputError(
             f"there is no export '{printable(name)}'; {suggestion(name, [*known, *WHOLE_RUN])}"
         )
-    if suffix == "png" and part.most_days and "day" not in options and result.spec.snapshot_days:
+    shows_all_days = suffix in PICTURE_FORMATS and "day" not in options
+    if shows_all_days and part.most_days and result.spec.snapshot_days:
         days = result.snapshot_days()
         days = days[:: -(-len(days) // part.most_days)]
         views = (part.view(result, **options, day=day) for day in days)
-        return Series([_for_a_panel(view, len(days)) for view in views]).png()
+        return write(Series([_for_a_panel(view, len(days)) for view in views]), suffix)
     return write(part.view(result, **options), suffix or "json")
 
 

@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from angio.results.network import Network
-from angio.spec.setup import MILLIMETRES_PER_UNIT
+from angio.spec.units import MILLIMETRES_PER_UNIT
 
 
 def network_tif(network: Network) -> bytes:

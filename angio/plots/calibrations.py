@@ -9,11 +9,20 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
-from angio.plots.curves import draw_band, draw_observations, measure_label
-from angio.plots.style import COLOURS, AxesLike, given_axes, literal, new_figure, style_curves
-from angio.spec.labels import label_of
-from angio.spec.observations import MEASURES, Unit
+from angio.plots.curves import draw_band, draw_observations
+from angio.plots.style import (
+    COLOURS,
+    AxesLike,
+    given_axes,
+    label_axis,
+    literal,
+    new_figure,
+    style_curves,
+)
+from angio.spec.labels import label_of, measure_label, words_for
+from angio.spec.observations import MEASURES, unit_for
 from angio.spec.priors import Range
+from angio.spec.units import unit_of
 from angio.studies.calibrations.report import Calibration, Marginal
 
 MOST_PAIRS = 6
@@ -23,17 +32,18 @@ MOST_COLUMNS = 4
 COLUMNS = {2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}
 
 
-def _span(axes: Axes, name: str, prior: Range) -> None:
+def _span(axes: Axes, name: str, key: str, prior: Range) -> None:
     """The axis runs over the prior, on the scale on which that is flat."""
     margin = prior.is_whole / 2
     axes.set(**{f"{name}scale": "log" if prior.is_log else "linear"})
     axes.set(**{f"{name}lim": (prior.low - margin, prior.high + margin)})
+    axis = axes.xaxis if name == "x" else axes.yaxis
     if prior.is_log:
-        axis = axes.xaxis if name == "x" else axes.yaxis
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
         if prior.high < 30 * prior.low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=6))
+    label_axis(axis, literal(label_of(key), 45), unit_of(key))
 
 
 def _marginal(
@@ -52,12 +62,13 @@ def _marginal(
     top, ends = max(ratio), [marginal.q05, marginal.q95]
     axes.plot(ends, [1.08 * top] * 2, color="black", lw=1.5, label="median, 90%")
     axes.plot(marginal.median, 1.08 * top, "o", color="black", ms=4)
-    interval = f"{marginal.median:.3g} ({marginal.q05:.3g} to {marginal.q95:.3g})"
+    median, low, high = unit_of(key).per_model_unit * np.array([marginal.median, *ends])
+    interval = f"{median:.3g} ({low:.3g} to {high:.3g})"
     checked = "" if coverage is None else f"\nheld-out coverage {coverage:.0%}"
     axes.set_title(interval + checked, size=9)
     axes.set_ylim(0, 1.36 * top)
-    _span(axes, "x", prior)
-    style_curves(axes, literal(label_of(key), 45), "density over the prior's")
+    style_curves(axes, y_label="density over the prior's")
+    _span(axes, "x", key, prior)
 
 
 def _pairs(posterior: dict[str, Marginal]) -> list[tuple[str, str]]:
@@ -90,7 +101,7 @@ def _colours(found: Calibration) -> dict[str, str]:
 
 
 def _predictions(axes: Axes, found: Calibration, measure: str) -> None:
-    unit = Unit.of(measure, found.observations)
+    unit = unit_for(measure, found.observations)
     bands = {name: group.predictive for name, group in found.groups.items()} or {
         "": found.predictive
     }
@@ -111,7 +122,7 @@ def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
         quantiles = np.array([ratio.q05, ratio.median, ratio.q95], float)
         draw_band(axes, ratio.day, quantiles, "ratio", _colours(found)[name])
     axes.axhline(1, color=COLOURS[0], lw=1.2, ls="--")
-    label = f"mean {measure_label(measure, Unit('', 1))}\nover that of {literal(first, 20)}"
+    label = f"mean {words_for(measure)}\nover that of {literal(first, 20)}"
     style_curves(axes, y_label=label)
     axes.set(xlim=(0, 1.05 * ratio.day[-1] or 1), ylim=(0, None))
 
@@ -140,9 +151,9 @@ def calibration(found: Calibration, *, ax: AxesLike | None = None) -> Figure:
     for (x, y), axes in zip(pairs, unused, strict=False):
         samples = found.posterior[x].samples, found.posterior[y].samples
         axes.scatter(*samples, s=9, color=COLOURS[0], alpha=0.5, lw=0)
-        _span(axes, "x", priors[x])
-        _span(axes, "y", priors[y])
-        style_curves(axes, literal(label_of(x), 45), literal(label_of(y), 45))
+        style_curves(axes)
+        _span(axes, "x", x, priors[x])
+        _span(axes, "y", y, priors[y])
     for measure in measures:
         _predictions(next(unused), found, measure)
     for measure in ratios:

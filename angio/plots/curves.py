@@ -13,14 +13,13 @@ from matplotlib.lines import Line2D
 from angio.errors import InputError
 from angio.plots.style import (
     COLOURS,
-    DENSITY_LABEL,
     SOLVER_COLOURS,
     SOLVER_LINES,
     SOLVERS,
-    X_LABEL,
     AxesLike,
     add_warnings,
     given_axes,
+    label_axis,
     literal,
     mark_treatments,
     new_figure,
@@ -31,10 +30,12 @@ from angio.results import names
 from angio.results.counts import TipCount
 from angio.results.replicas import replicas_of
 from angio.results.result import Result
+from angio.results.warnings import attributed
 from angio.results.wave import Wave
 from angio.spec.base import Section, validated
-from angio.spec.labels import Identity, titles
-from angio.spec.observations import MEASURES, SKELETON_MEASURES, Observation, Unit
+from angio.spec.labels import Identity, measure_label, titles
+from angio.spec.observations import MEASURES, SKELETON_MEASURES, Observation, unit_for
+from angio.spec.units import MM, PER_SQUARE_MM, Unit
 
 BAND = "5% to 95% of replicas"
 MOST_JOINED_SPECIMENS = 30
@@ -73,11 +74,6 @@ def draw_band(axes: Axes, days: Any, quantiles: Any, name: str, colour: str = CO
     axes.plot(days, median, "_-", color=colour, lw=1.5, ms=7, label=f"{name}, median")
 
 
-def measure_label(measure: str, unit: Unit) -> str:
-    words = "active tips" if measure == "tips" else measure.replace("_", " ")
-    return f"{words} ({unit.name})" if unit.name else words
-
-
 def _band(axes: Axes, counts: TipCount, colour: str, label: str | None = None) -> None:
     if ensemble := counts.ensemble:
         low, high = ensemble.q05, ensemble.q95
@@ -92,7 +88,7 @@ def _draw_counts(axes: Axes, counts: TipCount, observations: list[Observation]) 
         axes.plot(counts.day, curve, SOLVER_LINES[solver], color=colour, label=labels[solver], lw=2)
     _band(axes, counts, COLOURS[0], BAND)
     mark_treatments(axes, spec)
-    draw_observations(axes, observations, "tips", Unit.of("tips", observations))
+    draw_observations(axes, observations, "tips", unit_for("tips", observations))
     last = max([counts.day[-1], *(row.day for row in observations)])
     axes.set(xlim=(0, last), ylim=(0, 1.05 * max(1, axes.get_ylim()[1])))
     style_curves(axes)
@@ -102,7 +98,7 @@ def _draw_counts(axes: Axes, counts: TipCount, observations: list[Observation]) 
 def _draw_measure(
     axes: Axes, counts: TipCount, observations: list[Observation], measure: str
 ) -> None:
-    source, unit = counts.source, Unit.of(measure, observations)
+    source, unit = counts.source, unit_for(measure, observations)
     if measure in SKELETON_MEASURES and not source.spec.skeleton:
         axes.set_title('not in this run: it needs "skeleton": true', size=8)
     elif names.REPLICAS in source.arrays and source.spec.snapshot_days:
@@ -153,7 +149,7 @@ def compare(results: Iterable[Result], *, ax: Axes | None = None) -> Figure:
         mark_treatments(axes, spec)
         runs.append(Identity.of(spec))
         solvers.append("" if solver == "ensemble" else f" ({SOLVERS[solver]})")
-        warnings += counts.warnings
+        warnings.append(counts.warnings)
         last_day = max(last_day, counts.day[-1])
     if not runs:
         raise InputError("give at least one result to compare")
@@ -164,7 +160,7 @@ def compare(results: Iterable[Result], *, ax: Axes | None = None) -> Figure:
     axes.legend(lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.14), frameon=False)
     if ax is None:
         figure.set_figheight(4.4 + 0.22 * len(runs))
-        add_warnings(figure, list(dict.fromkeys(warnings)))
+        add_warnings(figure, attributed(titles(runs), warnings))
     return figure
 
 
@@ -172,7 +168,7 @@ def wave(lump: Wave, *, ax: AxesLike | None = None) -> Figure:
     """Two panels: the profiles, and the lump's position by day."""
     size = lump.x[-1]
     if ax is None:
-        title = f"Profile at y = {size / 2:g} and its sech² fit, {SOLVERS[lump.solver]}"
+        title = f"Profile at y = {MM.text(size / 2)} and its sech² fit, {SOLVERS[lump.solver]}"
         ax = new_figure(10, 4.8, title, lump.source.spec).subplots(1, 2, width_ratios=[2.2, 1])
     figure, (profiles, track) = given_axes(ax, 2)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(lump.snapshots)))
@@ -189,9 +185,12 @@ def wave(lump: Wave, *, ax: AxesLike | None = None) -> Figure:
     ]
     profiles.legend(handles=keys, frameon=False, fontsize=8)
     profiles.set_xlim(0, size)
-    style_curves(profiles, X_LABEL, DENSITY_LABEL)
-    speed = "needs two lumps" if lump.speed is None else f"{lump.speed:.3g} L a day"
+    style_curves(profiles)
+    label_axis(profiles.xaxis, "x", MM)
+    label_axis(profiles.yaxis, "active tips", PER_SQUARE_MM)
+    speed = "needs two lumps" if lump.speed is None else f"{MM.text(lump.speed)} a day"
     track.set(ylim=(0, size))
     track.set_title(f"speed: {speed}", size=10)
-    style_curves(track, y_label="position / L")
+    style_curves(track)
+    label_axis(track.yaxis, "position", MM)
     return figure

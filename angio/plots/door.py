@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from angio.plots import calibrations, curves, fits, images, maps, replicas, sweeps
+from angio.plots import calibrations, contrasts, curves, fits, images, maps, replicas, sweeps
 from angio.plots.movie import animate
 from angio.plots.style import add_warnings, render
 from angio.results.counts import TipCount
@@ -17,7 +17,9 @@ from angio.results.snapshots import Density, FieldSnapshot, VesselDensity
 from angio.results.view import Series
 from angio.results.wave import Wave
 from angio.studies.calibrations.report import Calibration
+from angio.studies.contrasts.report import Contrast
 from angio.studies.fits.report import Fit
+from angio.studies.sweeps.effects import Effects
 from angio.studies.sweeps.table import Sweep
 
 __all__ = ["animate", "draw", "render"]
@@ -30,6 +32,8 @@ PICTURES: dict[type, Callable[..., Figure]] = {
     Fit: fits.fit,
     Calibration: calibrations.calibration,
     Sweep: sweeps.sweep_figure,
+    Effects: sweeps.effects_figure,
+    Contrast: contrasts.effects_and_arrivals,
 }
 # These take a list, and give each day a panel.
 MAPS: dict[type, Callable[..., Figure]] = {

@@ -9,15 +9,14 @@ from matplotlib.figure import Figure, SubFigure
 
 from angio.plots.style import (
     COLOURS,
-    DENSITY_LABEL,
-    X_LABEL,
-    Y_LABEL,
     given_axes,
+    label_axis,
     mark_treatments,
     new_figure,
     style_curves,
 )
 from angio.spec.bands import Gamma, Table
+from angio.spec.units import MM, PER_SQUARE_MM
 from angio.studies.fits.report import Fit, Profile
 
 TABLE_LABELS = {"gamma": "Γ", "mobility": "mobility", "spread": "spread", "growth": "net growth"}
@@ -63,7 +62,9 @@ def _tables(part: SubFigure, fitted: Fit) -> None:
             axes.legend(frameon=False, fontsize=8, ncols=2, loc=(0, 1), borderpad=0)
         axes.update_datalim([(0, 0)])
         axes.set_xlim(0, table.edges[-1] or 1)
-        style_curves(axes, X_LABEL if table.over == "x" else "growth factor C", TABLE_LABELS[name])
+        style_curves(axes, "growth factor C", TABLE_LABELS[name])
+        if table.over == "x":
+            label_axis(axes.xaxis, "x", MM)
 
 
 def _heading(fitted: Fit, day: float) -> str:
@@ -77,19 +78,18 @@ def _heading(fitted: Fit, day: float) -> str:
 
 def _densities(part: SubFigure, fitted: Fit, profiles: Sequence[Profile]) -> None:
     part.suptitle("Smoothed densities through the ensemble's peak", size=10)
-    part.supylabel(DENSITY_LABEL, size=10)
+    part.supylabel(PER_SQUARE_MM.after("active tips"), size=10)
     panels = part.subplots(2, len(profiles) // 2, squeeze=False, sharey=True)
     for axes, profile in zip(panels.T.ravel(), profiles, strict=True):
         for name, line in LINES.items():
             values = getattr(profile, name)
             axes.plot(np.linspace(0, fitted.spec.grid.size, len(values)), values, **line)
         is_along_x = profile.along == "x"
-        where = (
-            f"x / L, at y = {profile.at:.2f}"
-            if is_along_x
-            else f"{Y_LABEL}, at x = {profile.at:.2f}"
-        )
-        style_curves(axes, where, "")
+        style_curves(axes)
+        label_axis(axes.xaxis, profile.along, MM)
+        label_axis(axes.yaxis, "", PER_SQUARE_MM._replace(name=""))
+        across = "y" if is_along_x else "x"
+        axes.set_xlabel(f"{axes.get_xlabel()}, at {across} = {MM.text(profile.at)}")
         axes.set_xlim(0, fitted.spec.grid.size)
         if is_along_x:
             axes.set_title(_heading(fitted, profile.day), size=9)

@@ -13,7 +13,7 @@ from angio.plots.square import VESSEL_COLOUR
 from angio.plots.style import COLOURS, one_panel
 from angio.results.image import NODE_UM, MeasuredImage
 from angio.results.skeleton import END, FORK, JUNCTION, LINE
-from angio.spec.setup import MICROMETRES_PER_UNIT
+from angio.spec.units import MICROMETRES_PER_UNIT
 
 MOST_PIXELS_A_SIDE = 1000
 

@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 
 from angio.arrays import Array
 from angio.plots.square import VESSEL_COLOUR, Window, mark_geometry
-from angio.plots.style import DENSITY_LABEL, SOLVERS, AxesLike, given_axes, new_figure
+from angio.plots.style import SOLVERS, AxesLike, add_density_bar, given_axes, new_figure
 from angio.results.network import Network
 from angio.results.snapshots import (
     PICTURE_SIDE,
@@ -114,7 +114,7 @@ def densities(
         image = _show(axes, snapshot.values, spec.grid.size, scale, "viridis")
         axes.set_title(f"{_when(snapshot, index, count)}: {snapshot.tips:.3g} tips", size=10)
     if ax is None:
-        figure.colorbar(image, ax=panels, label=DENSITY_LABEL, shrink=0.85, aspect=30)
+        add_density_bar(figure, image, panels)
     return figure
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 from angio.plots import maps
 from angio.plots.square import CENTRED
-from angio.plots.style import DENSITY_LABEL, SOLVERS, add_warnings, drawing, new_figure
+from angio.plots.style import SOLVERS, add_density_bar, add_warnings, drawing, new_figure
 from angio.results.movie import Frame, Movie
 
 DPI = 90
@@ -49,7 +49,7 @@ def animate(movie: Movie) -> bytes:
         canvas, panels = FigureCanvasAgg(figure), list(figure.subplots(1, count, squeeze=False)[0])
         if solvers:
             scale = ScalarMappable(Normalize(0, highest), "viridis")
-            figure.colorbar(scale, ax=panels, label=DENSITY_LABEL, shrink=0.85)
+            add_density_bar(figure, scale, panels)
         add_warnings(figure, movie.source.warnings)
         images = []
         # The last frame is the fullest, so it fixes the layout and the palette.

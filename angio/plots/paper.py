@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from angio.plots import curves, maps
-from angio.plots.style import COLOURS, DENSITY_LABEL, new_figure, render, style_curves
+from angio.plots.style import COLOURS, add_density_bar, new_figure, render, style_curves
 from angio.results.result import Result
 
 # Active tips, from the captions of the paper's figures 3 and 5, which round them down.
@@ -106,7 +106,7 @@ class Paper:
         _add_counts(list(grid[1]), MASTER_COUNTS)
         for axes in grid.flat:
             axes.label_outer()
-        figure.colorbar(grid[0, 0].images[0], ax=grid, label=DENSITY_LABEL, shrink=0.6, aspect=35)
+        add_density_bar(figure, grid[0, 0].images[0], grid, shrink=0.6, aspect=35)
         return figure
 
     def both_walks(self) -> Figure:

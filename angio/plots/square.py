@@ -5,13 +5,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
-from matplotlib.ticker import MaxNLocator
 
 from angio.arrays import Array
-from angio.plots.style import X_LABEL, Y_LABEL, is_in_mm
+from angio.plots.style import label_axis
 from angio.spec.geometry import Disc
 from angio.spec.run import RunSpec
-from angio.spec.setup import MILLIMETRES_PER_UNIT
+from angio.spec.units import MM
 
 VESSEL_COLOUR, TUMOUR_COLOUR = "#b2182b", "#6a51a3"
 CENTRED: dict[str, Any] = {"ha": "center", "va": "center"}
@@ -77,18 +76,6 @@ def _mark_peak(axes: Axes, spec: RunSpec, size: float) -> None:
         )
 
 
-def _label_axes(axes: Axes, spec: RunSpec, is_wide: bool) -> None:
-    """Data stay in units of 2 mm, however the axes are labelled."""
-    if not is_in_mm(spec):
-        axes.set(xlabel=X_LABEL, ylabel=Y_LABEL, xticks=np.linspace(0, 1, 6 if is_wide else 3))
-        return
-    axes.set(xlabel="x (mm)", ylabel="y (mm)")
-    for axis in (axes.xaxis, axes.yaxis):
-        # Halves of 1, 2 and 5 are round numbers of mm.
-        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2.5, 5, 10], min_n_ticks=3))
-        axis.set_major_formatter(lambda at, _: f"{MILLIMETRES_PER_UNIT * at:.6g}" * int(at >= 0))
-
-
 def mark_geometry(axes: Axes, spec: RunSpec, window: Window) -> None:
     left, bottom, width, height = window
     inches = axes.get_position().width * axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
@@ -106,7 +93,8 @@ def mark_geometry(axes: Axes, spec: RunSpec, window: Window) -> None:
         axes.axvline(spec.grid.size, color="0.5", linewidth=0.6)
     axes.set(xlim=(left if spec.parent else -thick, left + width), ylim=(bottom, bottom + height))
     axes.set_aspect("equal")
-    _label_axes(axes, spec, is_wide=inches > 2.4)
+    label_axis(axes.xaxis, "x", MM, lowest=0)
+    label_axis(axes.yaxis, "y", MM)
     for disc, colour, name in discs:
         axes.add_patch(Circle(disc.center, disc.radius, fc=colour, ec="white", lw=0.6, zorder=2.5))
         if disc.radius >= 0.08 * height:

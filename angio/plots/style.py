@@ -4,16 +4,22 @@ import io
 import textwrap
 import threading
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.ticker import AutoLocator
 
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.spec.labels import WALKS
 from angio.spec.run import RunSpec
+from angio.spec.units import PER_SQUARE_MM, Unit
 
 AxesLike = Axes | Sequence[Axes] | Array
 
@@ -25,16 +31,42 @@ SOLVERS = {"ensemble": "ensemble", "master": "master equation", "continuum": "co
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 SOLVER_COLOURS = dict(zip(SOLVERS, COLOURS, strict=False))
 SOLVER_LINES = {"ensemble": "-", "master": "--", "continuum": ":"}
-X_LABEL, Y_LABEL = "x / L  (L = 2 mm)", "y / L"
-DENSITY_LABEL = "active tips per (2 mm)²"
+# Text stays text that an editor can change, and the same picture gives the same bytes.
+VECTOR_SETTINGS: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "angio",
+}
+SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 # matplotlib's caches of fonts and parsed text are shared by all figures.
 drawing = threading.RLock()
 
 
-def is_in_mm(spec: RunSpec) -> bool:
-    """Only the paper's square and walks are shown in the paper's unit, L."""
-    return spec.grid.size != 1 or spec.is_persistent
+class _RoundIn(AutoLocator):
+    """Ticks at round numbers of a unit that is not the data's."""
+
+    def __init__(self, factor: float) -> None:
+        super().__init__()
+        self.set_params(steps=[1, 2, 5, 10], min_n_ticks=3)
+        self._factor = factor
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks = super().tick_values(vmin * self._factor, vmax * self._factor)
+        return np.divide(ticks, self._factor)
+
+
+def label_axis(axis: Axis, words: str, unit: Unit, lowest: float = -np.inf) -> None:
+    """Only the ticks are in `unit`, so that users can add a result's own numbers to a picture."""
+    axis.set_label_text(unit.after(words))
+    if (factor := unit.per_model_unit) != 1:
+        if axis.get_scale() == "linear":
+            axis.set_major_locator(_RoundIn(factor))
+        axis.set_major_formatter(lambda at, _: f"{round(factor * at, 12):.6g}" * int(at >= lowest))
 
 
 def literal(text: str, width: int = 70) -> str:
@@ -48,9 +80,12 @@ def literal(text: str, width: int = 70) -> str:
 
 
 class _Figure(Figure):
-    """A notebook shows it even if pyplot has never been loaded."""
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with drawing, rc_context(VECTOR_SETTINGS):
+            super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
+        """A notebook shows it even if pyplot has never been loaded."""
         return render(lambda: self)
 
 
@@ -102,13 +137,18 @@ def mark_treatments(axes: Axes, spec: RunSpec) -> None:
             axes.axvspan(treatment.from_day, until, color="0.5", alpha=0.15, lw=0, label=label)
 
 
+def add_density_bar(figure: Figure, image: ScalarMappable, panels: Any, **look: Any) -> None:
+    bar = figure.colorbar(image, ax=panels, **{"shrink": 0.85, "aspect": 30} | look)
+    label_axis(bar.long_axis, "active tips", PER_SQUARE_MM)
+
+
 def style_curves(axes: Axes, x_label: str = "time (days)", y_label: str = "active tips") -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
 
 
-def render(draw: Callable[[], Figure]) -> bytes:
+def render(draw: Callable[[], Figure], suffix: str = "png") -> bytes:
     with drawing:
-        draw().savefig(buffer := io.BytesIO(), format="png", pil_kwargs={"compress_level": 3})
+        draw().savefig(buffer := io.BytesIO(), format=suffix, **SAVE_OPTIONS[suffix])
     return buffer.getvalue()

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from os import PathLike
 from typing import IO, TYPE_CHECKING, Annotated, Any, ParamSpec, Self, TypeVar
 
@@ -53,6 +53,10 @@ def _checked(method: Callable[P, T]) -> Callable[P, T]:
             raise InputError(mistakes_in(error.errors())) from None
 
     return checked
+
+
+def first_solver(solvers: Container[str]) -> str:
+    return next(name for name in ("ensemble", "master", "continuum") if name in solvers)
 
 
 class Result(Pictured):
@@ -174,7 +178,7 @@ class Result(Pictured):
     def _solver(self, solver: str | None) -> str:
         solvers = self.spec.solvers
         if solver is None:
-            return next(name for name in ("ensemble", "master", "continuum") if name in solvers)
+            return first_solver(solvers)
         if solver not in solvers:
             raise NotInResultError(
                 f"This run has no solver '{printable(solver)}'; it has {', '.join(solvers)}.",

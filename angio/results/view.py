@@ -9,6 +9,8 @@ from angio.results.source import Source
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PICTURE_FORMATS = ("png", "svg", "pdf")
+
 
 def pictures() -> Any:
     """Opened on first use: it stands above the data, and matplotlib is slow to load."""
@@ -36,10 +38,16 @@ class Pictured:
         return figure
 
     def png(self) -> bytes:
-        image: bytes = pictures().render(self.figure)
-        return image
+        return self._written_as("png")
 
-    def _repr_png_(self) -> bytes:
+    def svg(self) -> bytes:
+        """Its text stays text, as a PDF's does."""
+        return self._written_as("svg")
+
+    def pdf(self) -> bytes:
+        return self._written_as("pdf")
+
+    def _repr_png_(self) -> bytes | None:
         return self.png()
 
     def _written_as(self, suffix: str) -> bytes:

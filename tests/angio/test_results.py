@@ -1,4 +1,5 @@
 import io
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -63,7 +64,7 @@ def test_odd_runs_give_every_export(case):
     result = angio.simulate(SMALL | {"solvers": ["ensemble", "master", "continuum"]} | ODD[case])
     assert np.isfinite(list(result.summary().headline().values())).all()
     for stem, part in PARTS.items():
-        for suffix in part.writers:
+        for suffix in part.writers.keys() - {"svg", "pdf"}:
             data = result.export(f"{stem}.{suffix}")
             assert Image.open(io.BytesIO(data)).width > 500 if suffix == "png" else len(data) > 100
 
@@ -74,6 +75,23 @@ def test_nothing_is_cut_off_at_a_pictures_edge(days):
     for stem in PARTS:
         grey = np.array(Image.open(io.BytesIO(result.export(f"{stem}.png"))).convert("L"))
         assert grey[[0, -1]].min() == grey[:, [0, -1]].min() == 255, stem
+
+
+def test_a_vector_picture_keeps_its_text_and_is_in_mm():
+    result = angio.simulate(SMALL | {"name": "<b>$5 & $6", "snapshot_days": [6]})
+    pictures = {stem: result.export(f"{stem}.svg") for stem in PARTS}
+    for stem, picture in pictures.items():
+        texts = [*ElementTree.fromstring(picture).itertext()]
+        assert "<b>$5 & $6" in texts, stem
+        assert stem == "tipcount" or any(text.endswith("(mm)") for text in texts), stem
+    x_axis = ElementTree.fromstring(pictures["wave"]).find(".//*[@id='matplotlib.axis_1']")
+    assert "".join(x_axis.itertext()).split() == ["0", "0.5", "1", "1.5", "2", "x", "(mm)"]
+    assert pictures["tipcount"] == result.svg()
+    own = io.BytesIO()
+    result.figure().savefig(own, format="pdf")
+    for picture in (result.pdf(), own.getvalue()):
+        assert b"/CIDFontType2" in picture
+        assert b"/Type3" not in picture
 
 
 def test_the_wave_tracks_the_papers_lump():
