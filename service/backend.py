@@ -1,5 +1,6 @@
 """What routes share, and their way to the store that never blocks the event loop."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Annotated, Concatenate, ParamSpec, TypeVar
 import anyio
 from fastapi import Depends, Request
 
+from angio.errors import InputError
 from angio.jobs import JOB_ID, Kind
 from service.problems import Problem
 from service.renders import RenderCache
@@ -20,6 +22,8 @@ from worker.store.database import Database, HeldUpError, Record
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# Not shorter, so that a script's stray `DELETE /runs/1` removes nothing.
+START_OF_AN_ID = re.compile(r"[0-9a-f-]{4,35}")
 QUERY_THREADS = 8
 QUERY_SECONDS = 10.0
 # A request waits for a lock only this long with a connection of its own.
@@ -58,9 +62,16 @@ class Backend:
                         return await run()
 
     async def job(self, kind: Kind, job_id: str) -> Record:
+        """The start of an id is enough."""
+        if START_OF_AN_ID.fullmatch(job_id):
+            matches = [job.id for job in await self.ask(queries.starting_with, job_id, 5, kind)]
+            if matches[1:]:
+                raise InputError(f"several {kind}s have an id that starts so: {', '.join(matches)}")
+            job_id = matches[0] if matches else job_id
         if JOB_ID.fullmatch(job_id) and (job := await self.ask(queries.find, kind, job_id)):
             return job
-        raise Problem(404, f"There is no {kind} with this id.")
+        hint = " Give at least its first 4 characters." * (len(job_id) < 4)
+        raise Problem(404, f"There is no {kind} with this id.{hint}")
 
     async def succeeded(self, kind: Kind, job_id: str) -> Record:
         job = await self.job(kind, job_id)

@@ -61,7 +61,7 @@ async def _plan_fit(backend: Backend, spec: FitSpec) -> Plan:
             backend.limits, spec, fields.spec_of(backend.database, run, RunSpec)
         )
     )
-    return plan_fit(spec)
+    return plan_fit(spec.model_copy(update={"run": run.id}))
 
 
 async def _plan_sweep(backend: Backend, spec: SweepSpec) -> Plan:

@@ -80,14 +80,16 @@ def _add_routes(of_kind: JobKind[Any]) -> None:
         backend: BackendDep,
         status: Status | None = None,
         tag: TagFilter = None,
+        in_sweeps: Annotated[
+            bool, Query(description="False leaves out the runs of sweeps.")
+        ] = True,
         limit: Annotated[int, Query(ge=1, le=1000)] = 50,
         cursor: Cursor = None,
     ) -> Response:
         """Newest first."""
         before = None if cursor is None else int(cursor)
-        jobs = await backend.ask(
-            queries.page, kind, status=status, tag=tag, before=before, limit=limit + 1
-        )
+        filters: dict[str, Any] = {"status": status, "tag": tag, "in_sweeps": in_sweeps}
+        jobs = await backend.ask(queries.page, kind, **filters, before=before, limit=limit + 1)
         next_cursor = str(jobs[limit - 1].number) if len(jobs) > limit else None
         body = await to_thread.run_sync(
             lambda: _json({"items": [*map(_document, jobs[:limit])], "next_cursor": next_cursor})
@@ -100,8 +102,8 @@ def _add_routes(of_kind: JobKind[Any]) -> None:
     ) -> Response:
         job = await backend.job(kind, id)
         if wait and job.status in UNFINISHED:
-            await backend.watcher.wait(id, min(wait, LONGEST_WAIT))
-            job = await backend.job(kind, id)
+            await backend.watcher.wait(job.id, min(wait, LONGEST_WAIT))
+            job = await backend.job(kind, job.id)
         return await job_reply(backend, of_kind, job, brief=brief)
 
     @router.post(f"/{kind}s/{{id}}/cancel", name=f"cancel_{kind}", **one)

@@ -25,8 +25,11 @@ def find(database: Database, kind: Kind, job_id: str) -> Record | None:
     return job if job and job.kind == kind else None
 
 
-def starting_with(database: Database, start: str, limit: int) -> Sequence[Record]:
+def starting_with(
+    database: Database, start: str, limit: int, kind: Kind | None = None
+) -> Sequence[Record]:
     query = select(jobs.c.id, jobs.c.kind).where(jobs.c.id.startswith(start, autoescape=True))
+    query = query.where(jobs.c.kind == kind) if kind else query
     with database.reading() as connection:
         return connection.execute(query.limit(limit)).all()
 
@@ -37,6 +40,7 @@ def page(
     *,
     status: Status | None,
     tag: str | None,
+    in_sweeps: bool = True,
     before: int | None,
     limit: int,
 ) -> Sequence[Record]:
@@ -50,6 +54,8 @@ def page(
         order = order if status in UNFINISHED else tags.c.job
     if status is not None:
         query = query.where(jobs.c.status == status)
+    if not in_sweeps:
+        query = query.where(jobs.c.family == jobs.c.id)
     if before is not None:
         query = query.where(order < before)
     with database.reading() as connection:
