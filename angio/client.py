@@ -41,6 +41,7 @@ from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
 from angio.studies.calibrations.report import Calibration
+from angio.studies.contrasts.report import Contrast
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
 
@@ -82,7 +83,9 @@ class JobError(AngioError):
 
 def _id(run: Run) -> str:
     if (run_id := run if isinstance(run, str) else run.id) is None:
-        raise AngioError("this result was computed here, not on a server; use angio.fit on it")
+        raise AngioError(
+            "this result was computed here, not on a server; use angio's own functions"
+        )
     return run_id
 
 
@@ -257,11 +260,15 @@ class Client:
         query = {key: value for key, value in query.items() if value is not None}
         return self._request("GET", f"{_path(run)}/{name}", params=query).content
 
-    def compare(self, runs: Sequence[Run]) -> bytes:
-        """The runs' tip counts in one PNG."""
-        return self._request(
-            "GET", "/compare.png", params={"runs": ",".join(map(_id, runs))}
-        ).content
+    def compare(self, runs: Sequence[Run], suffix: str = "png") -> bytes:
+        """The runs' tip counts in one picture: png, svg or pdf."""
+        query = {"runs": ",".join(map(_id, runs))}
+        return self._request("GET", f"/compare.{quote(suffix, safe='')}", params=query).content
+
+    def contrast(self, a: Run, b: Run) -> Contrast:
+        """What `angio.contrast` gives, without fetching the results."""
+        query = {"runs": f"{_id(a)},{_id(b)}"}
+        return Contrast.model_validate(self._json("GET", "/contrast", params=query))
 
     def runs(self, *, status: str | None = None, tag: str | None = None) -> Iterator[RunJob]:
         """Newest first, fetching pages as they are needed."""
@@ -270,12 +277,18 @@ class Client:
             yield RunJob.model_validate(dict(job)) if is_whole else self.get(job.id)
 
     def jobs(
-        self, kind: str, *, status: str | None = None, tag: str | None = None
+        self,
+        kind: str,
+        *,
+        status: str | None = None,
+        tag: str | None = None,
+        in_sweeps: bool = True,
     ) -> Iterator[ListedJob]:
         """The jobs of one kind, newest first, as a list gives them."""
         if kind not in (kinds := get_args(Kind)):
             raise InputError(f"'{printable(kind)}' is no kind of job; {suggestion(kind, kinds)}")
         query = {name: value for name, value in (("status", status), ("tag", tag)) if value}
+        query |= {} if in_sweeps else {"in_sweeps": "false"}
         while True:
             page = Page[ListedJob].model_validate(self._json("GET", f"/{kind}s", params=query))
             yield from page.items

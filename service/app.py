@@ -16,7 +16,16 @@ from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
 from service import access, openapi, problems
 from service.backend import Backend
-from service.routes import images, jobs, operations, results, submissions, tables
+from service.routes import (
+    comparisons,
+    images,
+    jobs,
+    operations,
+    results,
+    studies,
+    submissions,
+    tables,
+)
 
 WEB = Path(__file__).parent / "web"
 PAGE_POLICY = "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'"
@@ -78,8 +87,8 @@ def create_app(backend: Backend) -> FastAPI:
     guarded = APIRouter(
         dependencies=[Depends(access.guard)], responses=problems.documented(401, 403, 404, 422, 503)
     )
-    # Results come before jobs, so that "/fits/{id}.png" is tried before "/fits/{id}".
-    for module in (submissions, results, jobs, tables, images, operations):
+    # Studies come before jobs, so that "/fits/{id}.png" is tried before "/fits/{id}".
+    for module in (submissions, results, comparisons, studies, jobs, tables, images, operations):
         guarded.include_router(module.router)
     app.include_router(guarded)
     app.include_router(operations.open_router)

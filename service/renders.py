@@ -12,6 +12,7 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
 from angio.exports.door import MEDIA_TYPES
+from angio.results.view import PICTURE_FORMATS
 from angio.version import ENGINE_VERSION
 
 JSON = MEDIA_TYPES["json"]
@@ -19,6 +20,7 @@ CACHE_BYTES = 64 * 2**20
 PIECE_BYTES = 4 * 2**20
 # Rendering holds the interpreter lock, so more threads would only slow other requests.
 DATA_THREADS = 2
+DRAWN = (*PICTURE_FORMATS, "gif")
 SHOWN_IN_BROWSER = ("json", "png", "gif")
 
 
@@ -103,7 +105,7 @@ class RenderCache:
             return response
         if (body := self._made.get(digest)) is None:
             if digest not in self._making:
-                limiter = self._pictures if suffix in ("png", "gif") else self._data
+                limiter = self._pictures if suffix in DRAWN else self._data
                 self._making[digest] = asyncio.create_task(self._make(digest, make, limiter))
             body = await asyncio.shield(self._making[digest])
         if len(body) > PIECE_BYTES:

@@ -5,19 +5,21 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import Field
 
+from angio.exports.door import MEDIA_TYPES, write
 from angio.inputs.documents import parse_json
 from angio.inputs.masks import FOR_A_SERVICE, labels_in, parent_in, parse_mask
 from angio.inputs.notes import Notes
 from angio.results.image import MeasuredImage
+from angio.results.view import PICTURE_FORMATS
 from angio.spec.base import validated
 from angio.spec.images import Colour, ImageOptions
 from service.problems import documented
 from service.routes.bodies import Body
+from service.routes.formats import BINARY, Suffix, gives
 from service.routes.tables import Parsed
 
 router = APIRouter(tags=["files"], responses=documented(408, 413))
 
-BINARY = {"schema": {"type": "string", "format": "binary"}}
 TAKES_A_MASK = {"requestBody": {"required": True, "content": {"application/octet-stream": BINARY}}}
 
 
@@ -75,13 +77,8 @@ async def measure_image(
     )
 
 
-@router.post(
-    "/images/measure.png",
-    openapi_extra=TAKES_A_MASK,
-    response_class=Response,
-    responses={200: {"content": {"image/png": BINARY}}},
-)
-async def draw_image(body: Body, options: Options) -> Response:
+@gives(router, "/images/measure", *PICTURE_FORMATS, methods=["POST"], openapi_extra=TAKES_A_MASK)
+async def draw_image(body: Body, options: Options, suffix: Suffix) -> Response:
     """The skeleton, the junctions, the ends and the parent, over the mask."""
-    picture = await body.read(lambda data: _measured(data, options).png(), is_large=True)
-    return Response(picture, media_type="image/png")
+    picture = await body.read(lambda data: write(_measured(data, options), suffix), is_large=True)
+    return Response(picture, media_type=MEDIA_TYPES[suffix])

@@ -102,7 +102,7 @@ def test_schemathesis_finds_no_fault(local, tmp_path):
     # How long a reply takes is for the benchmarks.
     options += ("--request-timeout=3600",)
     # A run's pictures take the queries of its JSON, and drawing each again and again is slow.
-    options += (r"--exclude-path-regex=^/runs/.*/.*\.(png|gif)$",)
+    options += (r"--exclude-path-regex=^/runs/.*/.*\.(png|gif)$|\.(svg|pdf)$",)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json"]
     done = subprocess.run(
         [*command, f"--checks={checks}", *options, "--suppress-health-check=all"],

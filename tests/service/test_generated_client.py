@@ -67,6 +67,7 @@ def test_a_generated_client_drives_the_service(embedded, document):
         "generated"
     ]
     queries = {"/compare": {"runs": run.id}, "/jobs": {"id": run.id[:18]}}
+    queries["/contrast"] = {"runs": f"{run.id},{run.id}"}
     ids = {"calibrations": calibration.id, "runs": run.id, "fits": fit.id, "sweeps": sweep.id}
 
     read = {}

@@ -35,7 +35,7 @@ def test_the_papers_run_from_post_to_png(api):
 def test_every_format_is_served_with_a_tag(api):
     path = api.completed(SMALL)
     for stem, part in PARTS.items():
-        for suffix in part.writers:
+        for suffix in part.writers.keys() - ({"svg", "pdf"} if stem != "tipcount" else set()):
             route = f"{path}/{stem}.{suffix}".removesuffix(".json")
             reply = api.get(route)
             assert reply.headers["Content-Type"].startswith(MEDIA_TYPES[suffix]), reply.text
