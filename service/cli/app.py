@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from angio.errors import AngioError, InputError
+from angio.errors import AngioError, InputError, NotInResultError
 from angio.version import ENGINE_VERSION
-from service.cli import calibrate, demo, jobs, measure, processes, stored
+from service.cli import answers, calibrate, demo, jobs, measure, processes, stored
 from service.cli.output import complain, show_notes
 from service.cli.reports import PartlyFailedError
 
@@ -27,6 +27,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, measure.measure, calibrate.calibrate):
     app.command()(_command)
 app.command()(processes.serve)
+for _answer in (answers.compare, answers.effects):
+    app.command(rich_help_panel="Answers, from stored jobs")(_answer)
 app.command("list", rich_help_panel="Stored jobs")(stored.list_jobs)
 for _action in (stored.show, stored.wait, stored.cancel, stored.delete, stored.export):
     app.command(rich_help_panel="Stored jobs")(_action)
@@ -55,7 +57,8 @@ def _exit_code(error: AngioError) -> Exit:
     if isinstance(error, JobError | PartlyFailedError):
         return Exit.JOB_FAILED
     was_refused = isinstance(error, ServerError) and error.status in (404, 409, 413, 422)
-    return Exit.BAD_INPUT if was_refused or isinstance(error, InputError) else Exit.UNAVAILABLE
+    is_bad = isinstance(error, InputError | NotInResultError)
+    return Exit.BAD_INPUT if was_refused or is_bad else Exit.UNAVAILABLE
 
 
 def _hang_up(number: int, frame: object) -> None:

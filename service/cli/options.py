@@ -4,9 +4,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 from service.cli.output import note, start_logging
 
@@ -23,6 +23,8 @@ DataDir = Annotated[
     Option(envvar="ANGIO_DATA_DIR", help="Where runs are kept.", show_default="your data folder"),
 ]
 Out = Annotated[Path | None, Option(help="A folder for the figures and tables.")]
+Format = Annotated[Literal["png", "svg", "pdf"], Option("--format", help="Of the figures.")]
+Id = Annotated[str, Argument(help="A job's id. Its start is enough.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, for scripts.")]
 
 

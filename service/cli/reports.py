@@ -1,7 +1,7 @@
 """What is printed and written of each kind of job, once it has succeeded."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from angio.errors import AngioError
@@ -10,6 +10,8 @@ from service.cli.output import Folder, note, print_table
 if TYPE_CHECKING:
     from angio.client import Client
     from angio.jobs import CalibrationJob, FitJob, Job, RunJob, SweepJob
+    from angio.results.summary import Summary
+    from angio.spec.run import RunSpec
 
 MAX_COUNT_ROWS = 12
 SWEEP_COLUMNS = ("peak_tips", "arrival_day", "reached_tumour")
@@ -24,7 +26,27 @@ def _parts(client: "Client", job: "RunJob") -> dict[str, Any]:
     return {name: json.loads(client.download(job, name)) for name in ("summary", "tipcount")}
 
 
+def _summary_rows(summary: "Summary", spec: "RunSpec") -> Iterator[list[object]]:
+    from angio.spec.labels import measure_label
+    from angio.spec.units import unit_of
+
+    numbers = summary.headline()
+    notes = {
+        f"{solver}_peak_day": "the last day, so it may still rise"
+        for solver, peak in summary.peak.items()
+        if peak.day == spec.days
+    }
+    if arrival := summary.arrival:
+        notes["arrival_day"] = f"of the {arrival.replicas:,} of {spec.replicas:,} that arrive"
+    for name in (name for name in numbers if not name.endswith("_sem")):
+        scale, error = unit_of(name).per_model_unit, numbers.get(f"{name}_sem")
+        row = measure_label(name), scale * numbers[name], error and f"{scale * error:.2g}"
+        yield [*row, notes.get(name)]
+
+
 def _print_run(client: "Client", job: "RunJob") -> list[str]:
+    from angio.results.summary import Summary
+
     spec, counts = job.spec, json.loads(client.download(job, "tipcount"))
     curves = {s: counts[s]["mean" if s == "ensemble" else "total"] for s in spec.solvers}
     steps = sorted({*spec.snapshot_steps, spec.steps})
@@ -34,22 +56,27 @@ def _print_run(client: "Client", job: "RunJob") -> list[str]:
         ["day", *curves],
         ([column[row] for column in (counts["day"], *curves.values())] for row in rows),
     )
-    return list(counts["warnings"])
+    summary = Summary.model_validate_json(client.download(job, "summary"))
+    print(f"\nSummary. The vessels are those of day {spec.days:g}, in one replica on average:")
+    print_table(["", "value", "standard error", ""], _summary_rows(summary, spec))
+    return summary.warnings
 
 
-def _run_files(client: "Client", job: "RunJob") -> Files:
+def _run_files(client: "Client", job: "RunJob", suffix: str) -> Files:
     from angio.results.names import REPLICAS
 
     result, spec = client.result(job), job.spec
     yield "spec.json", spec.model_dump_json(indent=2).encode()
     yield "summary.json", result.summary().model_dump_json(indent=2).encode()
     yield "result.npz", result.to_npz()
-    names = ["tipcount.csv", "tipcount.png"] + ["network.png"] * bool(spec.kept_networks)
+    names = ["tipcount.csv", f"tipcount.{suffix}"] + [f"network.{suffix}"] * bool(
+        spec.kept_networks
+    )
     if spec.snapshot_days:
-        names += ["fields.png"] + ["wave.png"] * (not spec.parent)
-        names += ["replicas.csv", "vessels.png"] * (REPLICAS in result.arrays)
+        names += [f"fields.{suffix}"] + [f"wave.{suffix}"] * (not spec.parent)
+        names += ["replicas.csv", f"vessels.{suffix}"] * (REPLICAS in result.arrays)
         for solver in spec.solvers:
-            yield f"density-{solver}.png", result.export("density.png", solver=solver)
+            yield f"density-{solver}.{suffix}", result.export(f"density.{suffix}", solver=solver)
     yield from ((name, result.export(name)) for name in names)
 
 
@@ -71,11 +98,11 @@ def _print_fit(client: "Client", job: "FitJob") -> list[str]:
     return fitted.warnings
 
 
-def _fit_files(client: "Client", job: "FitJob") -> Files:
+def _fit_files(client: "Client", job: "FitJob", suffix: str) -> Files:
     assert job.result is not None
     yield "spec.json", job.result.spec.model_dump_json(indent=2).encode() + b"\n"
     yield "fit.json", job.result.model_dump_json().encode()
-    yield "fit.png", job.result.png()
+    yield f"fit.{suffix}", getattr(job.result, suffix)()
 
 
 def _print_sweep(client: "Client", job: "SweepJob") -> list[str]:
@@ -89,12 +116,15 @@ def _print_sweep(client: "Client", job: "SweepJob") -> list[str]:
     )
     print(f"Sweep {job.id}{'' if table.seed is None else f', seed {table.seed}'}.")
     print_table([*table.vary, "status", *(name.replace("_", " ") for name in shown)], rows)
+    if table.varied()[1:]:
+        note(f"For which setting matters most: angio effects {job.id[:8]}")
     return table.warnings
 
 
-def _sweep_files(client: "Client", job: "SweepJob") -> Files:
+def _sweep_files(client: "Client", job: "SweepJob", suffix: str) -> Files:
     yield "sweep.csv", job.table().to_csv()
-    yield "sweep.png", job.table().png()
+    if job.table().metrics():
+        yield f"sweep.{suffix}", getattr(job.table(), suffix)()
 
 
 def _print_calibration(client: "Client", job: "CalibrationJob") -> list[str]:
@@ -124,18 +154,18 @@ def _print_calibration(client: "Client", job: "CalibrationJob") -> list[str]:
     return [warning for warning in found.warnings if warning != found.verdict]
 
 
-def _calibration_files(client: "Client", job: "CalibrationJob") -> Files:
+def _calibration_files(client: "Client", job: "CalibrationJob", suffix: str) -> Files:
     found = client.calibration(job)
     yield "spec.json", found.spec.model_dump_json(indent=2).encode() + b"\n"
     yield "calibration.json", found.model_dump_json().encode()
     yield "calibration.csv", found.to_csv()
-    yield "calibration.png", found.png()
+    yield f"calibration.{suffix}", getattr(found, suffix)()
 
 
 class Report(NamedTuple):
     # Returns the warnings.
     print: Callable[["Client", Any], list[str]]
-    files: Callable[["Client", Any], Files]
+    files: Callable[["Client", Any, str], Files]
     # What --json adds to the job.
     extras: Callable[["Client", Any], dict[str, Any]] = lambda client, job: {}
 
@@ -148,9 +178,9 @@ REPORTS = {
 }
 
 
-def write_files(client: "Client", job: "Job", folder: Folder) -> list[str]:
+def write_files(client: "Client", job: "Job", folder: Folder, suffix: str = "png") -> list[str]:
     names = []
-    for name, data in REPORTS[job.kind].files(client, job):
+    for name, data in REPORTS[job.kind].files(client, job, suffix):
         folder.write(name, data)
         names.append(name)
     note(f"Wrote {len(names)} files to {folder.path}")
@@ -174,4 +204,6 @@ def require_every_run(job: "Job") -> None:
     rows = getattr(job, "rows", [])
     if failed := [row for row in rows if row.status != "succeeded"]:
         reason = failed[0].error or failed[0].status
-        raise PartlyFailedError(f"{len(failed)} of {len(rows)} runs did not succeed: {reason}")
+        raise PartlyFailedError(
+            f"{len(failed)} of {len(rows)} runs did not succeed. The first: {reason}"
+        )

@@ -1,22 +1,22 @@
 """Commands on the jobs that are stored, here or on a server."""
 
+import heapq
 import json
 import shlex
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from angio.errors import InputError
-from service.cli.options import DataDir, Json, Out, Url, connected, is_unattended
+from service.cli.options import DataDir, Format, Id, Json, Out, Url, connected, is_unattended
 from service.cli.output import Folder, note, print_table
 from service.cli.reports import report, require_every_run, write_files
 
 if TYPE_CHECKING:
     from angio.jobs import Job
-
-Id = Annotated[str, Argument(help="Any job's id. Its start is enough.", show_default=False)]
 
 
 def _status(job: "Job", is_paused: bool) -> str:
@@ -51,9 +51,16 @@ def list_jobs(
     data_dir: DataDir = None,
     as_json: Json = False,
 ) -> None:
-    """List runs, or jobs of another kind, newest first."""
+    """List runs, or jobs of another kind, newest first.
+
+    A sweep is one line, unless --status, --tag or --json asks for every run.
+    """
+    kind = kind.removesuffix("s")
     with connected(url, data_dir, with_worker=False) as client:
-        jobs = list(islice(client.jobs(kind.removesuffix("s"), status=status, tag=tag), limit))
+        lists = [client.jobs(kind, status=status, tag=tag)]
+        if kind == "run" and not (status or tag or as_json):
+            lists = [client.jobs("run", in_sweeps=False), client.jobs("sweep")]
+        jobs = list(islice(heapq.merge(*lists, key=attrgetter("created_at"), reverse=True), limit))
     unfinished = [job for job in jobs if not job.is_final]
     is_paused = bool(unfinished) and is_unattended(url, data_dir)
     if as_json:
@@ -61,14 +68,14 @@ def list_jobs(
         paused = [{"paused": is_paused and not job.is_final} for job in jobs]
         print(json.dumps(list(map(dict.__or__, documents, paused))))
     elif not jobs:
-        print(f"No {kind.removesuffix('s')}s.")
+        print(f"No {kind}s.")
     else:
         rows = (
             [
                 job.id,
                 _status(job, is_paused),
                 f"{job.created_at.astimezone():%m-%d %H:%M}",
-                _title(job),
+                f"{job.kind}: " * (job.kind != kind) + _title(job),
             ]
             for job in jobs
         )
@@ -128,11 +135,12 @@ def export(
     url: Url = None,
     data_dir: DataDir = None,
     as_json: Json = False,
+    suffix: Format = "png",
 ) -> None:
     """Write a job's figures and tables."""
     with connected(url, data_dir, with_worker=False) as client:
         if (job := client.find(id)).status != "succeeded":
             raise InputError(f"{job.kind} {job.id} has no results: its status is {job.status}")
-        names = write_files(client, job, Folder(out))
+        names = write_files(client, job, Folder(out), suffix)
     if as_json:
         print(json.dumps({"id": job.id, "kind": job.kind, "out": str(out), "files": names}))

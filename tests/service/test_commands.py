@@ -44,7 +44,7 @@ def test_run_fit_and_list_here(angio, tmp_path):
     assert (tmp_path / "out" / "density-master.png").read_bytes().startswith(b"\x89PNG")
     assert "Largest count difference" in angio("fit", run["id"][:6], "--out", "fit")
     assert json.loads((tmp_path / "fit" / "spec.json").read_text())["master"]["weights"] == "walk"
-    assert re.search(rf"{run['id']} .* D = 0.003; \\u03c6 = 1, 2.5 up to 0.5, 1;", angio("list"))
+    assert re.search(rf"{run['id']} .* D = 0.003; \\u03c6 = 1, 2.5 up to 1, 2 mm;", angio("list"))
 
 
 def test_from_masks_to_a_posterior(angio, embedded, tmp_path):
@@ -75,7 +75,12 @@ def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_pa
     spec, start = run["spec"], run["id"][:8]
     assert (spec["days"], spec["parameters"]["haptotaxis"], spec["snapshot_days"]) == (3, 0.3, [2])
     assert json.loads(there("show", start, "--json")) == run
-    assert "Active tips" in there("wait", start)
+    length = 2 * run["summary"]["network"]["vessel_length"]["mean"]
+    assert re.search(rf"vessel length \(mm\)\W+{length:.4g}", there("wait", start))
+    other = embedded.completed(spec | {"seed": 1})[6:14]
+    printed = there("compare", start, other, "--out", "effect", "--format", "pdf")
+    assert re.search(r"front \(mm\).* to .*\n(.*\n)*.*shrink with more replicas", printed)
+    assert (tmp_path / "effect" / "contrast.pdf").read_bytes().startswith(b"%PDF")
 
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "spec.json").write_text("mine")
@@ -125,6 +130,9 @@ def test_a_sweep_on_a_server(angio, embedded, tmp_path):
     )
     assert printed.count("succeeded") == 2
     assert "anderson_chaplain" in (tmp_path / "out" / "sweep.csv").read_text()
+    id, there = re.search(r"Sweep (\S{8})", printed)[1], ("--url", embedded.url)
+    assert re.search(r"walk\W+100.0%", angio("effects", id, "--metric", "loops", *there))
+    assert re.search(rf"{id}.*sweep: walk", angio("list", *there))
 
 
 def test_mistakes_get_a_message_and_an_exit_code(angio, embedded, tmp_path):

@@ -1,0 +1,94 @@
+"""Commands that answer a question about stored jobs."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from service.cli.options import DataDir, Format, Id, Json, Out, Url, connected
+from service.cli.output import Folder, note, print_table
+
+if TYPE_CHECKING:
+    from angio.studies.contrasts.report import Contrast
+
+
+def _finish(
+    answer: Any, stem: str, suffixes: list[str], folder: Folder | None, as_json: bool
+) -> None:
+    from angio.exports.door import write
+
+    if as_json:
+        print(write(answer, "json").decode())
+    for warning in [] if as_json else answer.warnings:
+        note(f"warning: {warning}")
+    if folder:
+        for suffix in suffixes:
+            folder.write(f"{stem}.{suffix}", write(answer, suffix))
+        note(f"Wrote {len(suffixes)} files to {folder.path}")
+
+
+def _print_contrast(found: "Contrast") -> None:
+    from angio.spec.base import printable
+    from angio.spec.labels import measure_label
+    from angio.spec.units import unit_of
+
+    for letter, run in zip("ab", found.runs, strict=True):
+        print(f"{letter}: {printable(run.label, 200)} ({run.replicas:,} replicas)")
+    rows = []
+    for effect in found.effects:
+        unit = unit_of(effect.measure)
+        difference = effect.difference.text(unit.per_model_unit, "+")
+        ratio = effect.ratio and effect.ratio.text()
+        rows.append(
+            [measure_label(effect.measure), effect.day, *effect.spreads(), difference, ratio]
+        )
+    print_table(["", "day", "a ± SD", "b ± SD", "b − a (95%)", "b / a (95%)"], rows)
+    print(f"\n{found.delay_text()}\n{found.note}")
+
+
+def compare(
+    a: Annotated[str, Argument(help="The control run's id, or its start.", show_default=False)],
+    b: Annotated[str, Argument(help="The other run's.", show_default=False)],
+    url: Url = None,
+    out: Out = None,
+    suffix: Format = "png",
+    data_dir: DataDir = None,
+    as_json: Json = False,
+) -> None:
+    """How large is the effect? Print how run B differs from run A."""
+    folder = Folder(out) if out else None
+    with connected(url, data_dir, with_worker=False) as client:
+        found = client.contrast(client.find(a, "run").id, client.find(b, "run").id)
+    if not as_json:
+        _print_contrast(found)
+    _finish(found, "contrast", ["json", "csv", suffix], folder, as_json)
+
+
+def effects(
+    id: Id,
+    metric: Annotated[
+        str | None, Option(help="Such as vessel_length.", show_default="the peak count")
+    ] = None,
+    url: Url = None,
+    out: Out = None,
+    suffix: Format = "png",
+    data_dir: DataDir = None,
+    as_json: Json = False,
+) -> None:
+    """What matters most? Print each key's share of the variance over a sweep."""
+    from angio.jobs import SweepJob
+
+    folder = Folder(out) if out else None
+    with connected(url, data_dir, with_worker=False) as client:
+        job = client.find(id, "sweep")
+    assert isinstance(job, SweepJob)
+    found = job.table().effects(metric)
+    if not as_json:
+        print(f"Shares of the variance of {found.metric}:")
+        rows = [
+            [key, f"{found.main[key]:.1%}", f"{found.total[key]:.1%}"] for key in found.ranked()
+        ]
+        rows += (
+            [] if found.noise is None else [["chance between replicas", "", f"{found.noise:.1%}"]]
+        )
+        print_table(["key", "alone", "with its interactions"], rows)
+    _finish(found, "effects", ["json", suffix], folder, as_json)
