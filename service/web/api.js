@@ -82,8 +82,8 @@ export async function follow(path, signal, onProgress) {
 export async function picture(path, alt, signal) {
   const url = URL.createObjectURL(await (await request(path, { signal })).blob());
   signal.addEventListener("abort", () => URL.revokeObjectURL(url));
-  // The server draws at 150 dots an inch.
-  return el("div", { class: "scrolls" }, el("img", { srcset: `${url} 1.5x`, alt }));
+  // The server draws at 150 dots an inch. On a small screen the link opens it at full size.
+  return el("a", { href: url, target: "_blank", title: "Open at full size" }, el("img", { srcset: `${url} 1.5x`, alt }));
 }
 
 export async function download(path) {

@@ -7,6 +7,7 @@ import { inputFor } from "./inputs.js";
 import { byKey, inputName, keyedRows } from "./keyed.js";
 import { requireMasks } from "./masks.js";
 import { observationInputs } from "./observations.js";
+import { scaled, scaleOf } from "./settings.js";
 
 export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton"];
 // A calibration grows replicas only, so the equations' settings have no effect on it.
@@ -86,14 +87,17 @@ function groupsOfDraft() {
   byKey("changes", () => null);
   return Object.fromEntries(draft.groups.map(({ name, treated }) => [name, {
     ...(treated === "no" && { treatments: [] }),
-    ...Object.fromEntries(draft.changes.filter(({ group }) => group === name).map(({ key, value }) => [key, value])),
+    ...Object.fromEntries(draft.changes.filter(({ group }) => group === name).map(({ key, value }) => [key, scaled(value, 1 / scaleOf(key))])),
   }]));
 }
 
 export function calibrationBody() {
   requireMasks();
   const { observations, noise, draws, predict_days } = draft;
-  const priors = byKey("priors", ({ low, high, scale }) => (scale === "log" ? { log: [low, high] } : [low, high]));
+  const priors = byKey("priors", ({ key, low, high, scale }) => {
+    const ends = scaled([low, high], 1 / scaleOf(key));
+    return scale === "log" ? { log: ends } : ends;
+  });
   const groups = groupsOfDraft();
   // An object puts names that are whole numbers first, which would change what ratios are to.
   if (draft.groups.length && Object.keys(groups)[0] !== draft.groups[0].name) refuse("/row/groups.0.name", "put the group with the lowest number first");

@@ -4,13 +4,13 @@ import { picture } from "./api.js";
 import { SET_BY_OBSERVATIONS } from "./calibrate.js";
 import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
 import { startFrom } from "./draft.js";
-import { downloads, ended, openJob } from "./job.js";
+import { downloads, ended, openJob, PICTURES } from "./job.js";
 import { MEASURES, observationTable } from "./observations.js";
 import { baseParameters } from "./parameters.js";
-import { labelOf } from "./settings.js";
+import { labelOf, scaled, scaleOf } from "./settings.js";
 import { percent, rounded } from "./words.js";
 
-const priorText = (prior) => (prior.log ? `${prior.log.join(" to ")}, log` : prior.join(" to "));
+const priorText = (prior, scale) => scaled(prior.log ?? prior, scale).join(" to ") + (prior.log ? ", log" : "");
 
 const interval = (low, high) => `${rounded(low)} to ${rounded(high)}`;
 // What a calibration that 0.2.0 made has in place of a verdict.
@@ -22,10 +22,11 @@ function verdict({ fits_the_data: fits, verdict: text = UNCHECKED, share_inside:
 }
 
 function posteriorTable({ posterior, coverage, inferred_noise: noise }, { priors, noise: itsPrior }) {
-  const row = (label, { median, q05, q95 }, ...more) => [label, el("b", {}, rounded(median)), interval(q05, q95), ...more];
+  const row = (label, scale, { median, q05, q95 }, prior, held) =>
+    [label, el("b", {}, rounded(scale * median)), interval(scale * q05, scale * q95), priorText(prior, scale), held];
   return table(["", "Median", "90% interval", "Prior", "Coverage"], [
-    ...Object.entries(posterior).map(([key, own]) => row(labelOf(key), own, priorText(priors[key]), percent(coverage[key]))),
-    ...(noise ? [row("Measurement error", noise, priorText(itsPrior ?? [0, 0.5]), "")] : []),
+    ...Object.entries(posterior).map(([key, own]) => row(labelOf(key), scaleOf(key), own, priors[key], percent(coverage[key]))),
+    ...(noise ? [row("Measurement error", 1, noise, itsPrior ?? [0, 0.5], "")] : []),
   ]);
 }
 
@@ -39,7 +40,7 @@ function ratios(groups, first) {
 }
 
 function groupTable(groups) {
-  const changes = (own) => Object.entries(own).map(([key, value]) => `${labelOf(key)}: ${value?.length === 0 ? "none" : JSON.stringify(value).slice(0, 200)}`);
+  const changes = (own) => Object.entries(own).map(([key, value]) => `${labelOf(key)}: ${value?.length === 0 ? "none" : JSON.stringify(scaled(value, scaleOf(key))).slice(0, 200)}`);
   return Object.keys(groups).length > 0
     && section("Groups", table(null, Object.entries(groups).map(([name, own]) => [name, changes(own).join("; ") || "as below"])));
 }
@@ -66,7 +67,7 @@ export async function calibrationView(view, id, signal) {
     section("Posterior", posteriorTable(result, job.spec),
       hint("Coverage is how often such an interval held the true value of a simulated experiment. It should be near 90%."),
       actions(button("Start a run from the medians", openMedians, { class: "primary" }),
-        downloads("The calibration", `calibrations/${id}`, ["png", "csv", "json"]))),
+        downloads("The calibration", `calibrations/${id}`, [...PICTURES, "csv", "json"]))),
     Object.keys(groups).length > 1 && ratios(result.groups, result.first_group));
   append(outcome, await picture(`calibrations/${id}.png`, "The posterior, and the observations against it", signal));
 }

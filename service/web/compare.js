@@ -1,9 +1,10 @@
-// Several runs' counts on one chart.
+// Several runs' counts on one chart, and the contrast of any two.
 
 import { get } from "./api.js";
 import { chart, countLine, styleOf } from "./chart.js";
+import { contrast } from "./contrast.js";
 import { actions, append, el, fill, hint, menu, warnings } from "./dom.js";
-import { downloads } from "./job.js";
+import { downloads, PICTURES } from "./job.js";
 import { SOLVERS } from "./settings.js";
 import { treatedSpans } from "./tissue.js";
 
@@ -24,7 +25,7 @@ export async function compareView(view, ids, signal) {
   append(view, el("h2", {}, "Comparison"));
   const { runs: counts } = await get(`compare?runs=${ids}`, signal);
   // Only a run's own document has its treatments.
-  const runs = await Promise.all(counts.map(({ id }) => get(`runs/${id}`, signal)));
+  const runs = await Promise.all(counts.map(({ id }) => get(`runs/${id}?brief=true`, signal)));
   const shared = runs[0].differences.filter((phrase) => runs.every((run) => run.differences.includes(phrase)));
   const labels = labelsOf(runs, shared);
   const solvers = Object.entries(SOLVERS).filter(([solver]) => counts.some((each) => each[solver]));
@@ -50,9 +51,13 @@ export async function compareView(view, ids, signal) {
     const about = labels.filter((_, index) => counts[index].warnings.includes(text));
     return about.length === runs.length ? text : `${about.join(" · ")}: ${text}`;
   });
+  // The control is usually run first.
+  const oldestFirst = runs.map((run, index) => [run, labels[index]]).filter((_, index) => counts[index].ensemble)
+    .sort(([a], [b]) => Date.parse(a.created_at) - Date.parse(b.created_at)).map(([{ id }, label]) => [id, label]);
   append(view,
     shared.length > 0 && hint(`All have ${shared.join("; ")}.`),
-    actions(chooser, downloads("The comparison", "compare", ["png", "json"], () => `runs=${ids}`)),
+    actions(chooser, downloads("The comparison", "compare", [...PICTURES, "json"], () => `runs=${ids}`)),
     figure,
-    warnings(warned));
+    warnings(warned),
+    contrast(Object.fromEntries(oldestFirst), counts.flatMap((each) => each.warnings), signal));
 }

@@ -3,8 +3,9 @@
 import { get, picture, start } from "./api.js";
 import { chart } from "./chart.js";
 import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
-import { OVER } from "./inputs.js";
-import { downloads, ended, openJob } from "./job.js";
+import { edgeScale, OVER } from "./inputs.js";
+import { downloads, ended, openJob, PICTURES } from "./job.js";
+import { scaled } from "./settings.js";
 import { FITTED, rounded, titlesOf } from "./words.js";
 
 function range(snapshots, name) {
@@ -22,7 +23,7 @@ function agreement({ before, after, fresh }) {
 }
 
 function fittedTable(name, { edges, values, over = "x" }) {
-  return table([`${OVER[over]} up to`, FITTED[name]], edges.map((edge, band) => [edge, rounded(values[band])]));
+  return table([`${OVER[over]} up to`, FITTED[name]], scaled(edges, edgeScale({ over })).map((edge, band) => [edge, rounded(values[band])]));
 }
 
 export async function fitView(view, id, signal) {
@@ -46,7 +47,7 @@ export async function fitView(view, id, signal) {
       chart({ title: "Active tips before and after the fit", xLabel: "day", lines }).node,
       el("div", {}, agreement(result), hint("Ranges are over the snapshots."),
         actions(button("Run with the fitted tables", rerun, { class: "primary" })),
-        downloads("The fit", `fits/${id}`, ["png", "json"]))),
+        downloads("The fit", `fits/${id}`, [...PICTURES, "json"]))),
     section("Fitted tables", hint("They hold for this run's chemotaxis, haptotaxis and φ only."),
       el("div", { class: "tables" }, result.free.map((name) => fittedTable(name, result[name])))));
   append(view, section("Figure", await picture(`fits/${id}.png`, "The fit's curves and tables", signal)));

@@ -51,6 +51,7 @@ export function formView(view, kind) {
     if (undoer) undoer.remove();
     save();
     refresh();
+    for (const input of view.querySelectorAll("input")) input.followUnit?.();
   }
 
   fill(view, el("form", { oninput, onsubmit: submitting(() => start(kind, study.body()), study.inputName) },

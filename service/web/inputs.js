@@ -3,6 +3,7 @@
 import { post } from "./api.js";
 import { actions, button, el, fill, hint, options, warnings } from "./dom.js";
 import { at, put } from "./keys.js";
+import { MM, scaled, scaleIn } from "./settings.js";
 import { counted } from "./words.js";
 
 // What is not a number goes to the server as text, which then says what is wrong with it.
@@ -17,18 +18,27 @@ export const READERS = {
   words: (text) => text.split(",").map((word) => word.trim()).filter(Boolean),
   text: (text) => text || null,
 };
-export const OVER = { x: "x", growth_factor: "the growth factor" };
+export const OVER = { x: "x (mm)", growth_factor: "the growth factor" };
+export const edgeScale = (table) => ((table?.over ?? "x") === "x" ? MM.scale : 1);
 export const SPREADSHEETS = ".csv,.tsv,.txt,.xlsx,.xls";
 
 let ids = 0;
 export const announceChange = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
 const errorSlot = () => el("p", { class: "error", role: "alert", id: `error-${++ids}` });
 
-function control(data, { key, kind, choices, blank, only }, label) {
-  const [value, common] = [at(data, key), { name: key, id: `input-${++ids}`, "aria-label": label, "data-only": only }];
-  const oninput = ({ target }) => put(data, key, choices ? target.value : READERS[kind](target.value));
-  if (choices) return el("select", { ...common, oninput }, options(choices, value));
-  return el("input", { ...common, oninput, placeholder: blank, value: [value ?? ""].flat().join(", "), autocomplete: "off" });
+function control(data, setting, label) {
+  const { key, kind, choices, blank, only } = setting;
+  const common = { name: key, id: `input-${++ids}`, "aria-label": label, "data-only": only };
+  if (choices) return el("select", { ...common, oninput: ({ target }) => put(data, key, target.value) }, options(choices, at(data, key)));
+  let scale;
+  const oninput = () => put(data, key, scaled(READERS[kind](input.value), 1 / scale));
+  const input = el("input", { ...common, oninput, placeholder: blank, autocomplete: "off" });
+  // Whether it is a length can depend on another setting.
+  input.followUnit = () => {
+    if (scale !== (scale = scaleIn(data, setting))) input.value = [scaled(at(data, key), scale) ?? ""].flat().join(", ");
+  };
+  input.followUnit();
+  return input;
 }
 
 function single(data, setting) {
@@ -136,12 +146,12 @@ function disc(data, setting) {
 function bands(data, setting) {
   const { key, symbol, blank, fresh } = setting;
   const table = () => at(data, key);
-  const cell = (column, row, label) =>
-    control(data, { key: `${key}.${column}.${row}`, kind: "number" }, `${symbol} ${label}, band ${row + 1}`);
+  const cell = (column, row, label, scale) =>
+    control(data, { key: `${key}.${column}.${row}`, kind: "number", scale }, `${symbol} ${label}, band ${row + 1}`);
   const editor = rowEditor({
     noun: `${symbol} band`,
     count: () => table()?.edges.length ?? 0,
-    cells: (row) => [["up to", cell("edges", row, "upper edge")], [symbol, cell("values", row, "value")]],
+    cells: (row) => [["up to", cell("edges", row, "upper edge", () => edgeScale(table()))], [symbol, cell("values", row, "value")]],
     // The last edge must stay where it is, so a new band halves the last one.
     add() {
       if (!table()?.edges.length) return put(data, key, { edges: [1], values: [fresh ?? 0], over: over.value });

@@ -43,6 +43,8 @@ export async function ended(place, job, signal) {
   return job;
 }
 
+export const PICTURES = ["png", "svg", "pdf"];
+
 // A button for each format of `stem`. The query is asked for at the moment of the click.
 export function downloads(label, stem, suffixes, query = () => "") {
   return actions(suffixes.map((suffix) => {

@@ -73,12 +73,20 @@ function show({ items, next_cursor }, limit) {
   byId("compare").hidden = chosenKind() !== "runs" || !items.length;
 }
 
+// Among the runs a sweep is one entry, unless the list is being searched.
+async function newest(limit) {
+  if (chosenKind() !== "runs" || filterWords().length) return get(`${chosenKind()}?limit=${limit}`);
+  const pages = await Promise.all([get(`runs?in_sweeps=false&limit=${limit}`), get(`sweeps?limit=${limit}`)]);
+  const items = pages.flatMap((page) => page.items).sort((a, b) => Date.parse(b.created_at) - Date.parse(a.created_at));
+  return { items: items.slice(0, limit), next_cursor: items.length > limit || pages.some((page) => page.next_cursor) };
+}
+
 // With a `kind`, it turns to that list.
 export async function refreshLibrary(kind) {
   for (const tab of tabs) tab.checked ||= tab.value === kind;
   const [mine, limit] = [++latest, filterWords().length ? MOST : shown];
   clearTimeout(timer);
-  const page = await get(`${chosenKind()}?limit=${limit}`).catch((error) => error);
+  const page = await newest(limit).catch((error) => error);
   if (mine !== latest) return;
   const failed = page instanceof Error;
   if (failed) fill(byId("library-note"), `Not updating: ${page.message}`);

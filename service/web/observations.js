@@ -4,19 +4,19 @@ import { actions, el, fill, hint, table } from "./dom.js";
 import { draft } from "./draft.js";
 import { filePicker, group, inputFor, SPREADSHEETS } from "./inputs.js";
 import { forgetMasks, maskInputs } from "./masks.js";
+import { MM } from "./settings.js";
 import { counted, rounded } from "./words.js";
 
 export const MEASURES = { tips: "tips", front: "front", vessel_length: "vessel length", branch_points: "branch points",
   area_covered: "area covered", skeleton_length: "skeleton length", junctions: "junctions", ends: "ends" };
 const LENGTHS = ["front", "vessel_length", "skeleton_length"];
-const MM_PER_UNIT = 2;
 const SHOWN_ROWS = 200;
 
 // A unit's name, and how many make one of the model's.
 function unitOf(name, rows) {
   if (name === "area_covered") return [" (%)", 100];
   if (!LENGTHS.includes(name)) return ["", 1];
-  return rows.some((row) => MM_PER_UNIT * row[name] >= 1.5) ? [" (mm)", MM_PER_UNIT] : [" (µm)", 1000 * MM_PER_UNIT];
+  return rows.some((row) => MM.scale * row[name] >= 1.5) ? [" (mm)", MM.scale] : [" (µm)", 1000 * MM.scale];
 }
 
 export function observationTable(rows) {

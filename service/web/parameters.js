@@ -2,9 +2,9 @@
 
 import { paper } from "./api.js";
 import { el, hint, section, table } from "./dom.js";
-import { OVER, sizeOf } from "./inputs.js";
+import { edgeScale, OVER, sizeOf } from "./inputs.js";
 import { at, merged, put } from "./keys.js";
-import { applies, isReplaced, NAMING, SECTIONS, settingOf } from "./settings.js";
+import { applies, isReplaced, NAMING, scaled, scaleIn, SECTIONS, settingOf } from "./settings.js";
 import { usualNodes } from "./tissue.js";
 
 // They name a run or choose what is kept of it, and leave the model as it is.
@@ -17,14 +17,14 @@ const TEXTS = {
   choice: (value, { choices }) => choices[value] ?? value,
   checks: (values, { choices }) => listed([values].flat().map((value) => choices[value] ?? value).sort()),
   field: (values) => (Array.isArray(values[0]) ? sizeOf(values) : listed(values) || "lost"),
-  bands: ({ values, edges = paper.phi.edges, over = "x" }, { blank }) => `${listed(values ?? blank)}\nfor ${OVER[over]} up to ${listed(edges)}`,
+  bands: ({ values, edges = paper.phi.edges, over = "x" }, { blank }) => `${listed(values ?? blank)}\nfor ${OVER[over]} up to ${listed(scaled(edges, edgeScale({ over })))}`,
   disc: (row, { columns }, spec) => listed(columns.filter((column) => at(row, column.key) != null && applies(spec, column))
-    .map(({ key, label }) => `${label} ${at(row, key)}`.replaceAll(" ", "\u00a0"))),
+    .map(({ key, label, scale }) => `${label} ${scaled(at(row, key), scale)}`.replaceAll(" ", "\u00a0"))),
   list: (rows, setting, spec) => rows.map((row) => TEXTS.disc(row, setting, spec)).join("\n"),
 };
 
 function textOf(spec, setting) {
-  const value = at(spec, setting.key);
+  const value = scaled(at(spec, setting.key), scaleIn(spec, setting));
   if (value == null) return setting.blank;
   return (value === "varied" ? value : (TEXTS[setting.kind] ?? listed)(value, setting, spec)) || "none";
 }

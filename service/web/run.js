@@ -5,7 +5,7 @@ import { chart, countLine, styleOf } from "./chart.js";
 import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
 import { submitting } from "./errors.js";
 import { inputFor } from "./inputs.js";
-import { downloads, ended, openJob, showTitle } from "./job.js";
+import { downloads, ended, openJob, PICTURES, showTitle } from "./job.js";
 import { merged } from "./keys.js";
 import { refreshLibrary } from "./library.js";
 import { maps } from "./maps.js";
@@ -50,20 +50,20 @@ function fitOffer(id, { master, snapshot_days }, { differences }) {
 
 function files(id, spec, { day, replica }) {
   const row = (label, part, suffixes, query) => [label, downloads(label, `runs/${id}/${part}`, suffixes, query)];
-  const onDay = (suffix) => (suffix === "png" ? "" : `day=${nearest(spec.snapshot_days, day())}`);
-  const [hasSnapshots, lattice] = [spec.snapshot_days.length > 0, ["png", "npz", "vti"]];
+  const onDay = (suffix) => (PICTURES.includes(suffix) ? "" : `day=${nearest(spec.snapshot_days, day())}`);
+  const [hasSnapshots, lattice] = [spec.snapshot_days.length > 0, [...PICTURES, "npz", "vti"]];
   const ofReplica = () => `replica=${replica?.() ?? 0}`;
   return table(null, [
-    row("Tip counts", "tipcount", ["png", "csv", "json"]),
+    row("Tip counts", "tipcount", [...PICTURES, "csv", "json"]),
     ...(replica || hasSnapshots ? [row("Movie", "movie", ["gif"], ofReplica)] : []),
-    ...(replica ? [row("Network", "network", ["png", "tif", "graphml", "vtp"], () => `${ofReplica()}&day=${day()}`)] : []),
+    ...(replica ? [row("Network", "network", [...PICTURES, "tif", "graphml", "vtp"], () => `${ofReplica()}&day=${day()}`)] : []),
     ...(hasSnapshots ? [
       ...spec.solvers.map((solver) =>
         row(`${SOLVERS[solver]} density`, "density", lattice, (suffix) => `solver=${solver}&${onDay(suffix)}`)),
       ...(spec.solvers.includes("ensemble")
-        ? [row("Vessel density", "vessels", lattice, onDay), row("Each replica", "replicas", ["png", "csv"])] : []),
+        ? [row("Vessel density", "vessels", lattice, onDay), row("Each replica", "replicas", [...PICTURES, "csv"])] : []),
       row("Fields", "fields", lattice, onDay),
-      ...(spec.parent ? [] : [row("Travelling lump", "wave", ["png", "json"])]),
+      ...(spec.parent ? [] : [row("Travelling lump", "wave", [...PICTURES, "json"])]),
     ] : []),
     row("Summary", "summary", ["json"]),
     row("Whole result", "result", ["npz"]),
@@ -88,15 +88,14 @@ async function results(id, spec, signal) {
   const controls = player(spec, nearest(spec.snapshot_days, busiest) ?? busiest, show, signal);
 
   return [
-    // The summary is as it was stored, and so lacks the warnings of later releases.
-    warnings([...new Set([...summary.warnings, ...counts.warnings])]),
+    warnings(summary.warnings),
     el("div", {},
       controls.node,
       el("div", { class: "stage" }, vessels?.node, el("div", {}, curves.node, counts.ensemble && spec.walk !== "persistent" && fitOffer(id, spec, summary))),
       densities ? densities.node : hint("This run kept no snapshot, so it has no densities.")),
     el("div", { class: "pair" },
       section("Summary", counts.ensemble && hint("Means ± standard error. Vessels are measured on the last day."),
-        table(null, Object.values(measuresOf(summary)))),
+        table(null, Object.values(measuresOf(summary, spec)))),
       section("Downloads", hint("Networks, and NPZ and VTI snapshots, follow the slider."),
         files(id, spec, { day: controls.day, replica: vessels?.replica }))),
   ];

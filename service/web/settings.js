@@ -3,6 +3,7 @@
 // A setting is a number unless it has `choices` or another `kind` (see inputs.js). One with `blank` may
 // be left empty, and `blank` says what that means. `unless` names the keys that take its place. One with
 // `only` is for the persistent walk, or for the lattice walks, and is neither shown nor sent with the other.
+// One with a `unit` is shown and typed in that, which is `scale` times what the specification holds.
 
 import { at, drop, isWithin } from "./keys.js";
 
@@ -14,15 +15,19 @@ const GAUSSIAN = { unless: [MEASURED_C, SLOPE] };
 const [LATTICE, PERSISTENT] = [{ only: "lattice" }, { only: "persistent" }];
 const FIELD_FILES = "Replaces the formula: a grey PNG or TIFF as it is seen, or CSV, .xlsx or NPY with a row for each x.";
 
-const setting = (key, label, hint, more) => ({ key, label, hint, kind: more?.choices ? "choice" : "number", ...more });
-const DISC = [setting("center.0", "x"), setting("center.1", "y"), setting("radius", "radius")];
+export const MM = { unit: "mm", scale: 2 };
+const [SQUARE_MM, PER_MM] = [{ unit: "mm²", scale: 4 }, { unit: "per mm", scale: 0.5 }];
+
+const setting = (key, label, hint, more) =>
+  ({ key, label: more?.unit ? `${label} (${more.unit})` : label, hint, kind: more?.choices ? "choice" : "number", ...more });
+const DISC = [setting("center.0", "x", "", MM), setting("center.1", "y", "", MM), setting("radius", "radius", "", MM)];
 const onLattice = (...settings) => settings.map((each) => ({ ...each, ...LATTICE }));
 const bands = (key, label, symbol, hint, more) => setting(key, label, hint, { kind: "bands", symbol, ...more });
 
 export const UNTREATED = { from_day: 0, until_day: null, chemotaxis: 1, haptotaxis: 1, branching: 1, speed: 1, sprouting: 1 };
 
 export const NAMING = [
-  setting("name", "Name", "Or it is known by what you change.", { kind: "text", blank: "optional" }),
+  setting("name", "Name", "With no name, a run is listed by how it differs from the paper's.", { kind: "text", blank: "optional" }),
   setting("tags", "Tags", "Separated by commas, to filter the list by.", { kind: "words", blank: "none" }),
 ];
 
@@ -51,13 +56,14 @@ export const SECTIONS = {
   "Branching": [
     bands("phi", "Branching rate φ", "φ", "In each step, or after each stride of the persistent walk, a tip tries to branch with probability φ/5."),
     setting("parameters.branching", "Factor on φ", "Multiplies the whole table."),
-    setting("rules.min_branch_age", "Youngest tip that branches", "Its age in days."),
+    setting("rules.min_branch_age", "Youngest tip that branches (days)", "A younger tip does not branch."),
     setting("persistent.branch_angle", "Branch angle", "In degrees, to a random side.", PERSISTENT),
   ],
   "Parent, tips and tumours": [
-    setting("parent", "Parent disc", "A spheroid, a ring or an optic disc, in units of 2 mm. With none, vessels leave the wall at x = 0.",
+    setting("parent", "Parent disc", "A spheroid, a ring or an optic disc. With none, vessels leave the wall at x = 0.",
       { kind: "disc", noun: "Parent disc", columns: DISC, blank: "none", ...PERSISTENT }),
-    setting("tips", "First tips", "Each one's y on the wall, or its share of the way round a disc.", { kind: "numbers", blank: "none" }),
+    setting("tips", "First tips", "Each one's y on the wall in mm, or its share of the way round a disc.",
+      { kind: "numbers", blank: "none", scale: (spec) => (spec.parent && applies(spec, PERSISTENT) ? 1 : MM.scale) }),
     setting("sprouts_per_mm_per_day", "Sprouts per mm and day", "New tips that leave the parent.", PERSISTENT),
     setting("tumours", "Tumours", "Discs that stop tips, and leave the growth factor as it is. With none, the wall across from the primary vessel is the tumour.", {
       kind: "list", noun: "Tumour", fresh: { center: [0.8, 0.5], radius: 0.1 },
@@ -73,23 +79,23 @@ export const SECTIONS = {
     }),
   ],
   "Growth factor C": [
-    setting("initial.growth_factor.center.0", "Source x", "Where C peaks. 1.1 is just beyond the wall.", GAUSSIAN),
-    setting("initial.growth_factor.center.1", "Source y", "0.5 is the middle.", GAUSSIAN),
-    setting("initial.growth_factor.scale.0", "Source scale in x", "C falls as exp(−distance² / scale).", GAUSSIAN),
+    setting("initial.growth_factor.center.0", "Source x", "Where C peaks. 2.2 is just beyond the wall.", { ...GAUSSIAN, ...MM }),
+    setting("initial.growth_factor.center.1", "Source y", "1 is the middle of the paper's square.", { ...GAUSSIAN, ...MM }),
+    setting("initial.growth_factor.scale.0", "Source scale in x", "C falls as exp(−distance² / scale).", { ...GAUSSIAN, ...SQUARE_MM }),
     setting("initial.growth_factor.scale.1", "Source scale in y", "Empty makes C the same at every y.",
-      { ...GAUSSIAN, blank: "a line source" }),
-    setting(SLOPE, "Slope of C", "Replaces the source: C = slope × the distance from the parent.", { unless: [MEASURED_C], blank: "none" }),
+      { ...GAUSSIAN, ...SQUARE_MM, blank: "a line source" }),
+    setting(SLOPE, "Slope of C", "Replaces the source: C = slope × the distance from the parent.", { unless: [MEASURED_C], blank: "none", ...PER_MM }),
     setting(MEASURED_C, "Measured growth factor", FIELD_FILES, { kind: "field", blank: "none" }),
     setting("parameters.growth_factor_uptake", "Growth factor uptake η", "How fast C is used up.", LATTICE),
   ],
   "Fibronectin f and cells n": [
     setting("initial.fibronectin.amplitude", "Fibronectin amplitude", "f at the parent.", { unless: [MEASURED_F] }),
-    setting("initial.fibronectin.scale", "Fibronectin scale", "f falls as exp(−distance² / scale).", { unless: [MEASURED_F] }),
+    setting("initial.fibronectin.scale", "Fibronectin scale", "f falls as exp(−distance² / scale).", { unless: [MEASURED_F], ...SQUARE_MM }),
     setting(MEASURED_F, "Measured fibronectin", FIELD_FILES, { kind: "field", blank: "none" }),
     setting("parameters.fibronectin_production", "Fibronectin production β", "How fast f is laid down.", LATTICE),
     setting("parameters.fibronectin_uptake", "Fibronectin uptake γ", "How fast f is used up.", LATTICE),
-    setting("initial.cells.scale", "Cell cluster scale", "n falls as exp(−distance² / scale).", LATTICE),
-    setting("initial.cells.y", "Cell clusters at y", "Where n starts, on the primary vessel.", { kind: "numbers", blank: "none", ...LATTICE }),
+    setting("initial.cells.scale", "Cell cluster scale", "n falls as exp(−distance² / scale).", { ...LATTICE, ...SQUARE_MM }),
+    setting("initial.cells.y", "Cell clusters at y", "Where n starts, on the primary vessel.", { kind: "numbers", blank: "none", ...LATTICE, ...MM }),
   ],
   "Where tips stop": onLattice(
     setting("rules.spared", "Besides its own, a tip may cross", "Any other vessel stops it.",
@@ -109,7 +115,7 @@ export const SECTIONS = {
       { choices: { fields: "C and f", tau: "τ" } }),
   ),
   "Grid and output": [
-    setting("grid.size", "Side of the square", "In units of 2 mm."),
+    setting("grid.size", "Side of the square", "A multiple of 0.01.", MM),
     setting("grid.nodes", "Nodes a side", "Empty makes a vessel, which is one node wide, 10 µm. Another width is another model.",
       { blank: "automatic" }),
     setting("grid.dt", "Time step Δt", "Empty is 0.001, or less if that is unstable.", { blank: "automatic" }),
@@ -117,8 +123,8 @@ export const SECTIONS = {
       { choices: { auto: "automatic", centred: "centred, the paper's", positive: "positive" }, ...LATTICE }),
     setting("networks", "Networks to keep", "How many replicas can be watched growing."),
     setting("skeleton", "Measure as in an image", "Adds each replica's skeleton length, junctions and ends, which takes longer.", { kind: "switch" }),
-    setting("smoothing.x", "Smoothing σx", "The density kernel's width in x."),
-    setting("smoothing.y", "Smoothing σy", "The density kernel's width in y."),
+    setting("smoothing.x", "Smoothing σx", "The density kernel's width in x.", MM),
+    setting("smoothing.y", "Smoothing σy", "The density kernel's width in y.", MM),
     setting("sample_every", "Steps between counts", "How finely the curves are recorded."),
     NAMING[1],
     setting("snapshot_days", "Snapshot days", "When densities are kept. Empty is about 20 days for a run, and the paper's four in a sweep.",
@@ -159,11 +165,24 @@ export function singleSettings(spec) {
 
 export const settingOf = (key) => SETTINGS.find((each) => isWithin(key, each.key));
 
+// What is shown of a value, or of each in a list. Text that is no number stays as it is.
+export const scaled = (value, scale = 1) =>
+  (Array.isArray(value) ? value.map((each) => scaled(each, scale)) : typeof value === "number" ? value * scale : value);
+export const scaleIn = (spec, { scale = 1 }) => (typeof scale === "function" ? scale(spec) : scale);
+
+// Of a key that a study varies, which may be one group's.
+export function scaleOf(key) {
+  const owner = settingOf((key = key.split(":").at(-1)));
+  const found = owner?.columns?.find((column) => key.endsWith(`.${column.key}`)) ?? owner;
+  return found?.unit ? found.scale : 1;
+}
+
 export function labelOf(key) {
   const [, group, own] = /^(.*):(.*)$/.exec(key) ?? [];
   if (group) return `${group}: ${labelOf(own)}`;
   const owner = settingOf(key);
   if (owner?.key === key) return owner.label;
+  if (owner?.unit) return `${owner.label}, number ${Number(key.split(".").at(-1)) + 1}`;
   const [first, ...rest] = key.slice(owner?.key.length + 1).split(".");
   if (owner?.kind === "bands" && first === "values" && rest.length) return `${owner.symbol} in band ${Number(rest[0]) + 1}`;
   const [number, words] = owner?.kind === "list" ? [` ${Number(first) + 1}`, rest] : ["", [first, ...rest]];

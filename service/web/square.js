@@ -1,6 +1,7 @@
 // A picture of the square. A canvas holds the data, and the geometry and text lie over it.
 
 import { el, fill, svg } from "./dom.js";
+import { MM } from "./settings.js";
 import { growthFactorPeak } from "./tissue.js";
 import { rounded } from "./words.js";
 
@@ -56,14 +57,12 @@ function farWall(spec, shown) {
   ];
 }
 
-// Only the paper's square and walks are shown in the paper's unit.
 function axes(spec, { corner, side }) {
-  const [scale, unit] = spec.walk === "persistent" || spec.grid.size !== 1 ? [2, "(mm)"] : [1, "/ 2 mm"];
-  const [left, at] = [spec.parent ? 0 : -WALL, (axis, end) => rounded(scale * (corner[axis] + end * side))];
+  const [left, at] = [spec.parent ? 0 : -WALL, (axis, end) => rounded(MM.scale * (corner[axis] + end * side))];
   return [
     [0, 1].map((end) => [text(at(0, end), end, 0, { dy: 12 }), text(at(1, end), left, end, { dx: -4, class: "left" })]),
-    text(`x ${unit}`, 0.5, 0, { dy: 12 }),
-    turned(`y ${unit}`, left, 0.5, { dy: -10 }),
+    text("x (mm)", 0.5, 0, { dy: 12 }),
+    turned("y (mm)", left, 0.5, { dy: -10 }),
   ];
 }
 

@@ -5,7 +5,7 @@ import { el, fill } from "./dom.js";
 import { baseSpec, draft, runSpec } from "./draft.js";
 import { READERS } from "./inputs.js";
 import { byKey, inputName, keyedRows } from "./keyed.js";
-import { singleSettings } from "./settings.js";
+import { scaled, scaleOf, singleSettings } from "./settings.js";
 import { counted } from "./words.js";
 
 const MOST_IN_A_RANGE = 10_000;
@@ -48,7 +48,7 @@ export const STUDIES = {
     about: "One run for each combination of values, all with the settings below and one seed.",
     verb: "Run the sweep",
     inputs: sweepInputs,
-    body: () => ({ base: baseSpec(), vary: byKey("vary", valuesOf) }),
+    body: () => ({ base: baseSpec(), vary: byKey("vary", (row) => scaled(valuesOf(row), 1 / scaleOf(row.key))) }),
     inputName: inputName("vary", "values"),
   },
   calibrations: {

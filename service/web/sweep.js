@@ -1,25 +1,35 @@
 // A sweep's page.
 
-import { picture } from "./api.js";
-import { actions, append, el, fill, hint, menu, table, warnings } from "./dom.js";
-import { downloads, ended, openJob } from "./job.js";
+import { get, picture } from "./api.js";
+import { actions, append, el, fill, hint, menu, section, table, warnings } from "./dom.js";
+import { downloads, ended, openJob, PICTURES } from "./job.js";
 import { baseParameters } from "./parameters.js";
-import { labelOf, settingOf } from "./settings.js";
-import { measuresOf } from "./words.js";
+import { labelOf, scaled, scaleOf, settingOf } from "./settings.js";
+import { measuresOf, rounded } from "./words.js";
 
 const MOST_COMPARED = 20;
 
 function textOf(key, value) {
-  if (typeof value !== "string") return JSON.stringify(value);
+  if (typeof value !== "string") return JSON.stringify(scaled(value, scaleOf(key)));
   return settingOf(key)?.choices?.[value] ?? value;
 }
 
-function results({ id, spec, rows }, signal) {
+function effectsTable(id, { metric, main, total, noise, warnings: texts }, warned) {
+  const share = (value) => `${rounded(Math.round(1000 * value) / 10)}%`;
+  const ranked = Object.keys(total).sort((a, b) => total[b] - total[a]);
+  return section("What matters most?",
+    warnings(texts.filter((text) => !warned.includes(text))),
+    table(["Share of the variance", "Alone", "With other settings too"], ranked.map((key) => [labelOf(key), share(main[key]), share(total[key])])),
+    hint("The shares hold for the values that were tried.", noise !== null && ` Chance between replicas alone would give ${share(noise)}.`),
+    downloads("The shares", `sweeps/${id}/effects`, [...PICTURES, "json"], () => `metric=${metric}`));
+}
+
+function results({ id, spec, rows, warnings: warned }, signal) {
   const keys = Object.keys(spec.vary);
   const measures = rows.map(({ summary }) => (summary ? measuresOf(summary) : {}));
   const labels = Object.fromEntries(measures.flatMap(Object.entries).map(([name, [label]]) => [name, label]));
   const succeeded = rows.filter(({ summary }) => summary).map((row) => row.id);
-  const [figure, listing] = [el("div"), el("div")];
+  const [figure, shares, listing] = [el("div"), el("div"), el("div")];
   const { select, node: chooser } = menu("Measure", labels, show);
 
   async function show() {
@@ -32,16 +42,20 @@ function results({ id, spec, rows }, signal) {
     if (!metric) return;
     figure.className = "stale";
     const image = await picture(`sweeps/${id}.png?metric=${metric}`, `${labels[metric]}, over the sweep`, signal);
-    if (metric === select.value) fill(figure, image).className = "";
+    const effects = keys.length > 1 && await get(`sweeps/${id}/effects?metric=${metric}`, signal);
+    if (metric !== select.value) return;
+    fill(figure, image).className = "";
+    fill(shares, effects && effectsTable(id, effects, warned));
   }
 
   show();
   return [
     succeeded.length > 0 && actions(chooser,
-      downloads("The sweep", `sweeps/${id}`, ["png", "csv", "json"], (suffix) => (suffix === "png" ? `metric=${select.value}` : "")),
-      succeeded.length <= MOST_COMPARED && el("a", { href: `#/compare/${succeeded}` }, "Compare the curves")),
+      downloads("The sweep", `sweeps/${id}`, [...PICTURES, "csv", "json"], (suffix) => (PICTURES.includes(suffix) ? `metric=${select.value}` : "")),
+      succeeded.length <= MOST_COMPARED && el("a", { href: `#/compare/${succeeded}` }, "Compare the runs")),
     figure,
-    listing,
+    shares,
+    section("The runs", listing),
     hint("± is the standard error of a mean over replicas."),
   ];
 }

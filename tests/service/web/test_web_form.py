@@ -57,11 +57,12 @@ def test_mistakes_are_shown_in_place_and_edits_survive(page, embedded):
 
     load(page, "Load a file for φ", "phi.csv", b"x;phi\n0,25;0\n1;2,5")
     expect(value).to_have_value("2.5")
+    expect(page.get_by_label("φ upper edge, band 1")).to_have_value("0.5")
     press(page, "Add a φ band")
     load(page, "Load a file for Γ", "tables.xlsx", workbook([[1, 0.5]], mine=[[1, 0.02]]))
     page.get_by_role("textbox", name="Sheet").fill("mine")
     page.keyboard.press("Enter")
-    expect(page.get_by_text("Read 1 band over x from tables.xlsx.")).to_be_visible()
+    expect(page.get_by_text("Read 1 band over x (mm) from tables.xlsx.")).to_be_visible()
     press(page, "Run")
     spec = shown_job(page, embedded)["spec"]
     expect(page.get_by_role("heading", name=name)).to_be_visible()
@@ -103,10 +104,10 @@ def test_the_preview_shows_the_tissue_that_will_run(page, embedded):
     square = picture(page, "Growth factor C")
     discs, wall = square.locator("circle.tumour"), square.locator("rect.tumour")
     expect(discs).to_have_attribute("cy", "50%")
-    enter(page, {"Source y": 0.25})
+    enter(page, {"Source y (mm)": 0.5})
     expect(discs).to_have_attribute("cy", "75%")
     expect(wall).to_have_count(0)
-    enter(page, {"Source x": 2})
+    enter(page, {"Source x (mm)": 4})
     expect(wall).to_have_count(1)
     expect(discs).to_have_count(0)
     expect(square).not_to_contain_text("peak")
@@ -126,9 +127,9 @@ def test_the_preview_shows_the_tissue_that_will_run(page, embedded):
     press(page, "Add a tumour")
     expect(discs).to_have_attribute("cx", "80%")
     expect(wall).to_have_count(0)
-    enter(page, {"Tumour 1: radius": ""})
-    expect(page.get_by_text("waits for a usable value of “Tumour 1: radius”")).to_be_visible()
-    enter(page, {"Tumour 1: radius": 0.1})
+    enter(page, {"Tumour 1: radius (mm)": ""})
+    expect(page.get_by_text("waits for a usable value of “Tumour 1: radius (mm)”")).to_be_visible()
+    enter(page, {"Tumour 1: radius (mm)": 0.2})
 
     page.locator("summary", has_text="Treatments").press("Enter")
     for _ in range(2):
@@ -191,18 +192,20 @@ def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
     page.goto(embedded.url)
     press(page, "A spheroid")
     page.get_by_text("Add a treatment").dispatch_event("click")
-    enter(page, {"Replicas": 4, "Treatment 1: speed ×": 0.5, "Parent disc: radius": 0.6})
-    for hidden in ("Diffusion D", "Coupling", "mobility depends on", "Cell cluster scale"):
+    enter(page, {"Replicas": 4, "Treatment 1: speed ×": 0.5, "Parent disc: radius (mm)": 1.2})
+    for hidden in ("Diffusion D", "Coupling", "mobility depends on", "Cell cluster scale (mm²)"):
         expect(field(page, hidden)).to_be_hidden()
     press(page, "Run")
-    expect(field(page, "Parent disc: radius")).to_have_accessible_description(re.compile("a wall"))
+    expect(field(page, "Parent disc: radius (mm)")).to_have_accessible_description(
+        re.compile("a wall")
+    )
     look(page, "form-persistent")
 
     field(page, "Walk").select_option("plank_sleeman")
-    for hidden in ("Speed (µm a day)", "Treatment 1: speed ×", "Parent disc: radius"):
+    for hidden in ("Speed (µm a day)", "Treatment 1: speed ×", "Parent disc: radius (mm)"):
         expect(field(page, hidden)).to_be_hidden()
-    enter(page, {"First tips": 0.5, "Diffusion D": 0.0004, "Side of the square": 1.2})
+    enter(page, {"First tips": 1, "Diffusion D": 0.0004, "Side of the square (mm)": 2.4})
     press(page, "Run")
     spec = RunSpec(**shown_job(page, embedded)["spec"])
     assert (spec.parent, spec.treatments[0].speed, spec.grid.nodes) == (None, 1, 241)
-    assert spec.solvers == ["ensemble", "master"]
+    assert (spec.solvers, spec.tips) == (["ensemble", "master"], [0.5])

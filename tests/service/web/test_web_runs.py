@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.service.web.steps import (
@@ -125,6 +126,12 @@ def test_copy_rename_filter_compare_and_cancel_on_a_phone_with_a_key(page, local
     enter(page, {"Filter": ""})
     press(page, "Compare selected")
     expect(page.locator(".legend a")).to_have_text(["first", "second: ρ = 0.1"])
+    found = api.get(f"/contrast?runs={first[6:]},{second['id']}").json()
+    lengths = [e for e in found["effects"] if e["measure"] == "vessel_length"][-1]["difference"]
+    cell = page.get_by_role("row", name="Vessel length (mm)").get_by_role("cell").nth(2)
+    shown = [*map(float, re.findall(r"-?[\d.]+", cell.inner_text()))]
+    assert shown == pytest.approx([2 * end for end in lengths.values()], abs=0.06)
+    expect(picture(page, "both arrival curves")).to_be_visible()
     look(page, "phone-compare")
 
     long = api.submit(ENDLESS | {"name": "long"})
@@ -152,7 +159,7 @@ def test_what_the_first_release_stored_opens_behind_a_proxy(page, local, tmp_pat
     expect(picture(page, "over the sweep")).to_be_visible()
     page.goto(f"{api.url}/angio/#/fits/{fit['id']}")
     expect(picture(page, "The fit's curves")).to_be_visible()
-    page.get_by_role("main").get_by_role("link").click()
+    page.get_by_role("main").get_by_role("link").first.click()
     expect(picture(page, "Replica 0")).to_be_visible()
     expect(picture(page, "Continuum limit, day")).to_be_visible()
     expect(page.get_by_text("A vessel is one node wide")).to_be_visible()

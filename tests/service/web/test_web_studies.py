@@ -88,11 +88,17 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
     length = sweep["rows"][5]["summary"]["network"]["vessel_length"]
     shown = page.get_by_role("row", name="Run 6").get_by_role("cell").last.inner_text()
     assert [*map(float, shown.split("±"))] == pytest.approx(
-        [*length.values()], abs=length["sem"] / 20
+        [2 * length["mean"], 2 * length["sem"]], abs=length["sem"] / 10
     )
+    share = embedded.get(f"/sweeps/{sweep['id']}/effects?metric=vessel_length").json()["main"]
+    expect(
+        page.get_by_role("row", name=f"Walk {rounded(round(100 * share['walk'], 1))}%")
+    ).to_be_visible()
+    page.get_by_role("radio", name="Runs").check()
+    expect(listed(page).first).to_have_text("Sweep: Haptotaxis ρ, Walk")
     look(page, "sweep")
     expect(page.get_by_role("row", name="Haptotaxis ρ varied")).to_be_visible()
-    press(page, "Compare the curves", "link")
+    press(page, "Compare the runs", "link")
     expect(page.locator(".legend a").last).to_have_text(re.compile("persistent walk.*ρ = 0.3"))
 
 
@@ -126,6 +132,7 @@ def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
     assert warnings
     expect(page.locator(".warning")).to_have_text([text for text in warnings if text != verdict])
     expect(picture(page, "The posterior")).to_be_visible()
+    assert picture(page, "The posterior").bounding_box()["width"] < PHONE["width"]
     look(page, "phone-calibration")
     draws = embedded.get(f"/calibrations/{job['id']}.csv").content
     assert downloaded(page, "The calibration as CSV") == draws

@@ -1,0 +1,58 @@
+// How one of the compared runs differs from another.
+
+import { get, picture } from "./api.js";
+import { actions, el, fill, hint, menu, section, table, warnings } from "./dom.js";
+import { downloads, PICTURES } from "./job.js";
+import { estimate, intervalText, MEASURED, percent, rounded } from "./words.js";
+
+function delayText({ day, shares, median_delay: delay }) {
+  if (delay) return ["The median day of arrival, b minus a, is ", el("b", {}, intervalText(delay)), " days."];
+  const [a, b] = shares.map((own) => percent(own.at(-1)));
+  return `By day ${rounded(day.at(-1))}, ${a} and ${b} of the replicas have arrived. A median delay needs half of both.`;
+}
+
+function effectTable(effects) {
+  const days = [...new Set(effects.map(({ day }) => day))];
+  const [rows, { select, node }] = [el("div"), menu("Day", days.map(rounded), show, days.length - 1)];
+  function show() {
+    fill(rows, table(["", "Mean ± SD", "b − a (95%)", "b / a (95%)"],
+      effects.filter(({ day }) => day === days[select.value]).map(({ measure, means, sds, difference, ratio }) => {
+        const [label, scale = 1] = MEASURED[measure];
+        return [label, means.map((mean, run) => el("div", {}, `${"ab"[run]}:\u00a0${estimate(scale * mean, scale * sds[run])}`)),
+          intervalText(difference, scale), ratio ? intervalText(ratio) : "none"];
+      })));
+  }
+  show();
+  return [node, rows];
+}
+
+// `labels` has those of the runs with an ensemble, by id. `warned` are on the page already.
+export function contrast(labels, warned, signal) {
+  const [outcome, ids] = [el("div"), Object.keys(labels)];
+  if (ids.length < 2) return null;
+  const menus = ["Control, a", "Against it, b"].map((name, index) => menu(name, labels, show, ids[index]));
+  const query = () => `runs=${menus.map(({ select }) => select.value)}`;
+
+  async function load(asked) {
+    const [found, image] = await Promise.all([
+      get(`contrast?${asked}`, signal), picture(`contrast.png?${asked}`, "The effects and both arrival curves", signal)]);
+    return [
+      warnings(found.warnings.filter((text) => !warned.some((own) => text.endsWith(own)))),
+      el("p", {}, delayText(found.arrival)),
+      found.effects.length > 0 && effectTable(found.effects),
+      hint(found.note),
+      image,
+      downloads("The contrast", "contrast", [...PICTURES, "csv", "json"], query),
+    ];
+  }
+
+  async function show() {
+    const asked = query();
+    outcome.className = "stale";
+    const nodes = await load(asked).catch((problem) => warnings([problem.message]));
+    if (asked === query()) fill(outcome, nodes).className = "";
+  }
+
+  show();
+  return section("How large is the effect?", actions(menus.map(({ node }) => node)), outcome);
+}
