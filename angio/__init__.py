@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from angio.plots.curves import compare
     from angio.results.result import Result
     from angio.simulation import simulate
+    from angio.solvers.flow.tubes import blood_flow
     from angio.spec.assays import assay
     from angio.spec.observations import Observation
     from angio.spec.physical import from_physical
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that a client or `angio --help` loads neither numba nor matplotlib.
 _MODULES = {
     "assay": "spec.assays",
+    "blood_flow": "solvers.flow.tubes",
     "calibrate": "studies.calibrations.run",
     "Calibration": "studies.calibrations.report",
     "contrast": "studies.contrasts.run",
@@ -80,6 +82,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "assay",
+    "blood_flow",
     "calibrate",
     "compare",
     "contrast",
