@@ -17,3 +17,4 @@ Numbers = Annotated[Array, _written_as(list[float])]
 # NaN is null.
 NumbersWithGaps = Annotated[Array, _written_as(list[float | None])]
 Matrix = Annotated[Array, _written_as(list[list[float]])]
+Pairs = Annotated[Array, _written_as(list[list[int]])]

@@ -12,9 +12,9 @@ from pydantic import BaseModel
 from angio.errors import InputError
 from angio.exports.archive import load, result_npz, save
 from angio.exports.dataset import to_dataset
-from angio.exports.graphml import network_graphml
+from angio.exports.graphml import flow_graphml, network_graphml
 from angio.exports.mask import network_tif
-from angio.exports.paraview import network_vtp, snapshot_vti
+from angio.exports.paraview import flow_vtp, network_vtp, snapshot_vti
 from angio.exports.tables import (
     calibration_csv,
     contrast_csv,
@@ -24,6 +24,7 @@ from angio.exports.tables import (
     tipcount_csv,
 )
 from angio.results.counts import TipCount
+from angio.results.flow import Flow
 from angio.results.network import Network
 from angio.results.replicas import Replicas
 from angio.results.result import File, Result
@@ -72,6 +73,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Replicas: {"csv": replicas_csv},
     Snapshot: {"npz": snapshot_npz, "vti": snapshot_vti},
     Network: {"graphml": network_graphml, "vtp": network_vtp, "tif": network_tif},
+    Flow: {"graphml": flow_graphml, "vtp": flow_vtp},
     Result: {"npz": result_npz},
     Calibration: {"csv": calibration_csv},
     Sweep: {"csv": sweep_csv},
@@ -107,6 +109,7 @@ PARTS = {
     "vessels": Part(Result.vessels, 16),
     "fields": Part(Result.fields, 9),
     "network": Part(Result.network, 9),
+    "flow": Part(Result.flow),
     "wave": Part(Result.wave),
 }
 WHOLE_RUN: dict[str, Callable[..., bytes]] = {

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from angio.arrays import Array
+from angio.results.flow import Flow
 from angio.results.names import Fate
 from angio.results.network import Network
 from angio.results.snapshots import Snapshot, VesselDensity
@@ -24,7 +25,9 @@ def _add_array(parent: Element, name: str, values: Array, dtype: str, components
     element.text = _encoded(np.asarray(values, dtype).tobytes())
 
 
-def _document(kind: str, view: Snapshot | Network, **attributes: str) -> tuple[Element, Element]:
+def _document(
+    kind: str, view: Snapshot | Network | Flow, **attributes: str
+) -> tuple[Element, Element]:
     root = Element(
         "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
     )
@@ -60,27 +63,48 @@ def snapshot_vti(snapshot: Snapshot) -> bytes:
     return _serialised(root)
 
 
+def _polylines(
+    view: Network | Flow,
+    points: Array,
+    lines: tuple[Array, Array],
+    by_point: dict[str, Array],
+    by_line: dict[str, Array],
+) -> bytes:
+    """`lines` holds the indices of all lines' points, and where each line ends among those."""
+    root, data = _document("PolyData", view)
+    piece = SubElement(data, "Piece", NumberOfPoints=str(len(points)))
+    piece.set("NumberOfLines", str(len(lines[1])))
+    for tag, arrays in (("PointData", by_point), ("CellData", by_line)):
+        element = SubElement(piece, tag)
+        for name, values in arrays.items():
+            _add_array(element, name, values, "<f8" if values.dtype.kind == "f" else "<i4")
+    piece[0].set("Scalars", next(iter(by_point)))
+    points = np.pad(points, ((0, 0), (0, 1)))
+    _add_array(SubElement(piece, "Points"), "points", points, "<f8", components=3)
+    element = SubElement(piece, "Lines")
+    for name, values in zip(("connectivity", "offsets"), lines, strict=True):
+        _add_array(element, name, values, "<i4")
+    return _serialised(root)
+
+
 def network_vtp(network: Network) -> bytes:
     """One polyline for each vessel. A tip that has not moved yet is a line of no length."""
     vessels = network.vessels
     repeats = [2 if len(vessel.path) == 1 else 1 for vessel in vessels]
     paths = [v.path.repeat(count, axis=0) for v, count in zip(vessels, repeats, strict=True)]
     steps = [v.path_steps.repeat(count) for v, count in zip(vessels, repeats, strict=True)]
-    points = np.pad(np.concatenate([np.zeros((0, 2)), *paths]), ((0, 0), (0, 1)))
-    root, data = _document("PolyData", network)
-    piece = SubElement(data, "Piece", NumberOfPoints=str(len(points)))
-    piece.set("NumberOfLines", str(len(vessels)))
+    points = np.concatenate([np.zeros((0, 2)), *paths])
     days = network.source.spec.days_of(np.concatenate([np.zeros(0, int), *steps]))
-    _add_array(SubElement(piece, "PointData", Scalars="day"), "day", days, "<f8")
-    cells = SubElement(piece, "CellData")
-    for name, values in {
-        "id": [vessel.id for vessel in vessels],
-        "parent": [-1 if vessel.parent is None else vessel.parent for vessel in vessels],
-        "fate": [Fate[vessel.fate.upper()] for vessel in vessels],
-    }.items():
-        _add_array(cells, name, np.array(values), "<i4")
-    _add_array(SubElement(piece, "Points"), "points", points, "<f8", components=3)
-    lines = SubElement(piece, "Lines")
-    _add_array(lines, "connectivity", np.arange(len(points)), "<i4")
-    _add_array(lines, "offsets", np.cumsum([len(path) for path in paths]), "<i4")
-    return _serialised(root)
+    by_line = {
+        "id": np.array([vessel.id for vessel in vessels], int),
+        "parent": np.array([-1 if v.parent is None else v.parent for v in vessels], int),
+        "fate": np.array([Fate[vessel.fate.upper()] for vessel in vessels], int),
+    }
+    lines = np.arange(len(points)), np.cumsum([len(path) for path in paths])
+    return _polylines(network, points, lines, {"day": days}, by_line)
+
+
+def flow_vtp(flow: Flow) -> bytes:
+    """One line for each link."""
+    lines = flow.links.ravel(), 2 * np.arange(1, len(flow.links) + 1)
+    return _polylines(flow, flow.points, lines, {"pressure": flow.pressure}, flow.by_link())

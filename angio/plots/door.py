@@ -5,10 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from angio.plots import calibrations, contrasts, curves, fits, images, maps, replicas, sweeps
+from angio.plots import calibrations, contrasts, curves, fits, flow, images, maps, replicas, sweeps
 from angio.plots.movie import animate
 from angio.plots.style import add_warnings, render
 from angio.results.counts import TipCount
+from angio.results.flow import Flow
 from angio.results.image import MeasuredImage
 from angio.results.network import Network
 from angio.results.replicas import Replicas
@@ -28,6 +29,7 @@ PICTURES: dict[type, Callable[..., Figure]] = {
     TipCount: curves.tip_counts,
     Replicas: replicas.histograms,
     MeasuredImage: images.overlay,
+    Flow: flow.flow_map,
     Wave: curves.wave,
     Fit: fits.fit,
     Calibration: calibrations.calibration,

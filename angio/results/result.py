@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, validate_call
 from angio.arrays import Array
 from angio.errors import InputError, NotInResultError
 from angio.results.counts import TipCount, tip_count
+from angio.results.flow import Flow
 from angio.results.movie import Movie, movie_of
 from angio.results.network import Network, network_at
 from angio.results.replicas import Replicas, replicas_of
@@ -24,9 +25,10 @@ from angio.results.snapshots import (
 )
 from angio.results.source import Source
 from angio.results.summary import Summary, summarise
-from angio.results.view import Pictured, formats
+from angio.results.view import Pictured, formats, perfusion
 from angio.results.wave import Wave, wave_of
-from angio.spec.base import mistakes_in, printable
+from angio.spec.base import mistakes_in, printable, validated
+from angio.spec.flow import HAS_NO_INLET, FlowSettings
 from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
 
@@ -120,19 +122,32 @@ class Result(Pictured):
     @_checked
     def network(self, replica: int = 0, day: Day | None = None) -> Network:
         """A kept replica's vessels on any day of the run, snapshot or not."""
-        spec = self.spec
-        if not 0 <= replica < (kept := spec.kept_networks):
-            held = f"replicas 0 to {kept - 1}" if kept else "no replica"
-            raise NotInResultError(
-                f"This run kept the network of {held}. Run the ensemble with a larger 'networks'.",
-                networks=kept,
-            )
-        if (step := spec.steps if day is None else self._step(day)) is None:
-            raise NotInResultError(
-                f"Day {day:g} is outside the run, which ends on day {spec.days:g}.",
-                days=spec.snapshot_days,
-            )
-        return network_at(self.source, replica, step)
+        return network_at(self.source, replica, self._network_step(replica, day))
+
+    @_checked
+    def flow(
+        self,
+        replica: int = 0,
+        day: Day | None = None,
+        *,
+        inlet_mmhg: float | None = None,
+        outlet_mmhg: float | None = None,
+        parent_diameter_um: float | None = None,
+        vessel_diameter_um: float | None = None,
+        haematocrit: float | None = None,
+        red_cell_fl: float | None = None,
+        reach_um: float | None = None,
+    ) -> Flow:
+        """Blood flow through a kept network. A setting that is left out is the run's own."""
+        given = {
+            k: v for k, v in locals().items() if k in FlowSettings.model_fields and v is not None
+        }
+        step, spec = self._network_step(replica, day), self.spec
+        if spec.parent:
+            raise InputError(HAS_NO_INLET)
+        settings = validated(FlowSettings, (spec.flow.given() if spec.flow else {}) | given)
+        flow: Flow = perfusion().flow_at(self.source, replica, step, settings)
+        return flow
 
     @_checked
     def movie(self, replica: int = 0) -> Movie:
@@ -191,6 +206,21 @@ class Result(Pictured):
         spec = self.spec
         is_near = abs(day) <= 2 * spec.days + spec.days_per_step
         return spec.step_of(day) if is_near and 0 <= spec.step_of(day) <= spec.steps else None
+
+    def _network_step(self, replica: int, day: float | None) -> int:
+        spec = self.spec
+        if not 0 <= replica < (kept := spec.kept_networks):
+            held = f"replicas 0 to {kept - 1}" if kept else "no replica"
+            raise NotInResultError(
+                f"This run kept the network of {held}. Run the ensemble with a larger 'networks'.",
+                networks=kept,
+            )
+        if (step := spec.steps if day is None else self._step(day)) is None:
+            raise NotInResultError(
+                f"Day {day:g} is outside the run, which ends on day {spec.days:g}.",
+                days=spec.snapshot_days,
+            )
+        return step
 
     def _snapshot_step(self, day: float | None) -> int:
         spec = self.spec

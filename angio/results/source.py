@@ -24,6 +24,9 @@ UNITS = {
     "density": "active tips per L^2",
     "vessels": "share of replicas",
     "n, C, f": "dimensionless",
+    "pressure": "mmHg",
+    "flow": "nl/min",
+    "shear": "Pa",
 }
 
 

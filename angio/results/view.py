@@ -1,4 +1,4 @@
-"""What every part of a result can do, and the two doors to pictures and file formats."""
+"""What every part of a result can do, and the doors to what stands above the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -24,6 +24,13 @@ def formats() -> Any:
     from angio.exports import door
 
     return door
+
+
+def perfusion() -> Any:
+    """Opened on first use: it is a solver, and numba is slow to load."""
+    from angio.solvers.flow import perfusion
+
+    return perfusion
 
 
 class Pictured:
