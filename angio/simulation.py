@@ -12,9 +12,10 @@ from angio.solvers.fields import initial_fields
 from angio.solvers.history import ahead, stages, unchanging_arrays, with_moves
 from angio.solvers.master import MasterEquation
 from angio.solvers.sharing import Shared
-from angio.solvers.walk.ensemble import run_replicas, trace_networks
+from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.steering import SteeringBuilder
 from angio.solvers.walk.table import WalkTable, table_of
+from angio.solvers.walk.walker import trace_networks
 from angio.spec.base import validated
 from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
@@ -87,8 +88,8 @@ def run(spec: RunSpec, threads: int, progress: Progress, shared: Shared | None =
     if table is not None:
         walking = portion(progress, solved, 1)
         if spec.kept_networks:
-            arrays |= trace_networks(table, spec.kept_networks, portion(walking, 0, 0))
-        arrays |= run_replicas(table, range(spec.replicas), threads=threads, progress=walking)
+            arrays |= trace_networks(spec, table, portion(walking, 0, 0))
+        arrays |= run_replicas(spec, table, range(spec.replicas), threads=threads, progress=walking)
     return Result(spec, arrays)
 
 

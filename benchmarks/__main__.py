@@ -2,7 +2,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import calibration, fits, honesty, limits, load, reruns, scaling, solvers
+from benchmarks import calibration, fits, flow, honesty, limits, load, reruns, scaling, solvers
 
 BENCHMARKS = {
     "paper": scaling.paper_run,
@@ -24,6 +24,7 @@ BENCHMARKS = {
     "stencils": solvers.stencils,
     "coupled": solvers.coupled_replicas,
     "assays": solvers.assays,
+    "flow": flow.against_spsolve,
     "map": solvers.parameter_map,
     "sweeps": reruns.sweeps,
     "command": reruns.command,

@@ -9,7 +9,7 @@ import numpy as np
 import angio
 from angio.results.replicas import measures_of
 from angio.simulation import walk_table
-from angio.solvers.walk.ensemble import Walker
+from angio.solvers.walk.walker import Walker
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations.draws import simulate_draws
@@ -80,15 +80,15 @@ def workers(repeats):
 
 
 def _with_pyabc(run, prior, mean_front):
+    """Sequential Monte Carlo on the same simulator, with no regression of any kind."""
     import pyabc
 
-    """Sequential Monte Carlo on the same simulator, with no regression of any kind."""
     seeds = itertools.count(2)
 
     def model(drawn):
         spec = run.replace({CHI: drawn["chi"]}, seed=next(seeds))
-        listed = Walker(walk_table(spec)).grow(range(SPECIMENS)).listed
-        measures = measures_of(spec, listed.view(np.int32).reshape(SPECIMENS, -1), None)
+        listed = Walker(spec, walk_table(spec)).grow(range(SPECIMENS)).listed
+        measures = measures_of(spec, listed.view(np.int32).reshape(SPECIMENS, -1))
         return {"front": measures["front"].mean()}
 
     np.random.seed(0)  # noqa: NPY002, since pyABC draws from the global generator

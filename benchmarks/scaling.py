@@ -20,7 +20,7 @@ from worker.store.database import Database
 from worker.store.submit import submit
 
 
-def _plain_and_tuned_replicas(table):
+def _plain_and_tuned_replicas(spec, table):
     """The plain run's seconds, and each side's seconds a replica.
 
     The tuned replicas are timed in slices between the plain ones, so both see the same machine.
@@ -31,7 +31,9 @@ def _plain_and_tuned_replicas(table):
         plain.append(seconds(step_replicas, *arguments))
         if len(plain) % 100 == 0:
             tuned.append(
-                seconds(run_replicas, table, range(1000 * len(tuned), 1000 * len(tuned) + 1000))
+                seconds(
+                    run_replicas, spec, table, range(1000 * len(tuned), 1000 * len(tuned) + 1000)
+                )
             )
 
     plain_model.step_replicas = timed
@@ -44,7 +46,7 @@ def _plain_and_tuned_replicas(table):
 
 def paper_run(repeats):
     plain_model.run(angio.RunSpec(days=0.1, replicas=1))
-    table, rows = walk_table(angio.RunSpec(seed=0)), []
+    table, rows = walk_table(spec := angio.RunSpec(seed=0)), []
     angio.simulate()
     with embedded() as api:
         for _ in range(repeats):
@@ -54,7 +56,7 @@ def paper_run(repeats):
                 lambda: seconds(api.completed, NOT_SYMMETRIC),
                 lambda: seconds(angio.simulate),
             )
-            rows.append([*np.median(runs, axis=1), *_plain_and_tuned_replicas(table)])
+            rows.append([*np.median(runs, axis=1), *_plain_and_tuned_replicas(spec, table)])
     service, lopsided, library, plain, plain_replica, tuned_replica = np.array(rows).T
     report("plain model", plain, " s")
     report("POST to succeeded", service, " s")
@@ -127,7 +129,7 @@ def shard_cost(repeats):
     plan = plan_run(spec)
     size = len(plan.shards[1][1])
     table, began = walk_table(spec), time.perf_counter()
-    product = leases.Product(tally=run_replicas(table, range(size)))
+    product = leases.Product(tally=run_replicas(spec, table, range(size)))
     report(
         f"computing one of {len(plan.shards)} shards on one thread",
         time.perf_counter() - began,

@@ -74,8 +74,8 @@ def coupled_replicas(repeats):
                 plain_model.step_replicas = step
             return sum(times) / spec.replicas
 
-        def tuned(table=walk_table(spec)):  # noqa: B008
-            return seconds(run_replicas, table, range(1000)) / 1000
+        def tuned(spec=spec, table=walk_table(spec)):  # noqa: B008
+            return seconds(run_replicas, spec, table, range(1000)) / 1000
 
         theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
         report(f"{walk}: one replica", 1e3 * ours, " ms")
@@ -93,8 +93,8 @@ def assays(repeats):
         def plain(arguments=(rng, *arguments, out), count=count):
             return sum(seconds(plain_persistent.grow, *arguments) for _ in range(count)) / count
 
-        def tuned(table=walk_table(spec), count=10 * count):  # noqa: B008
-            return seconds(run_replicas, table, range(count)) / count
+        def tuned(spec=spec, table=walk_table(spec), count=10 * count):  # noqa: B008
+            return seconds(run_replicas, spec, table, range(count)) / count
 
         theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
         report(f"{name}: one replica", 1e6 * ours, " µs")

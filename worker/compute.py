@@ -16,7 +16,8 @@ from angio.results import names
 from angio.results.result import Result
 from angio.simulation import run, simulate, solve, walk_table
 from angio.solvers.sharing import Shared
-from angio.solvers.walk.ensemble import run_replicas, trace_networks
+from angio.solvers.walk.ensemble import run_replicas
+from angio.solvers.walk.walker import trace_networks
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.packing import pack
@@ -113,11 +114,11 @@ class Computer:
         if lease.role == Role.LEAD:
             arrays, table = solve(spec, threads=threads, progress=solving, shared=shared)
             assert table is not None
-            arrays |= trace_networks(table, spec.kept_networks, portion(progress, 0.3, 0.3))
+            arrays |= trace_networks(spec, table, portion(progress, 0.3, 0.3))
         else:
             arrays, table = {}, walk_table(spec, threads=threads, progress=solving, shared=shared)
         walking = portion(progress, 0.3, 1)
-        tally = run_replicas(table, lease.replicas, threads=threads, progress=walking)
+        tally = run_replicas(spec, table, lease.replicas, threads=threads, progress=walking)
         return Product(_encoded(arrays), tally, then=Role.SUMMARY)
 
     def _draws(self, lease: Lease, threads: int, progress: Progress) -> Product:

@@ -30,8 +30,16 @@ TIP_STEPS = "ensemble/tip_steps"
 NEGATIVE_TIP_STEPS = "ensemble/negative_tip_steps"
 REPLICAS = "ensemble/replicas"
 ARRIVAL_STEPS = "ensemble/arrival_steps"
-SKELETONS = "ensemble/skeletons"
-SKELETON_MOMENTS = "ensemble/skeleton_moments"
+
+
+def listed(measure: str) -> str:
+    """An optional measure, by replica and snapshot."""
+    return f"ensemble/listed/{measure}"
+
+
+def sums(measure: str) -> str:
+    """Of an optional measure and its square, at the end of the run."""
+    return f"ensemble/sums/{measure}"
 
 
 def fields(step: int) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 
 from angio.arrays import Array, Integers, Numbers, NumbersWithGaps
 from angio.results import names, tally
-from angio.results.skeleton import skeleton_measures
 from angio.results.source import Source
 from angio.results.view import View
 from angio.spec.setup import Setup
@@ -31,6 +30,9 @@ class Replicas(View):
     skeleton_length: Numbers | None = None
     junctions: Integers | None = None
     ends: Integers | None = None
+    # Only with `flow`.
+    perfused_length: Numbers | None = None
+    tumour_flow_nl_per_min: Numbers | None = None
 
     def columns(self) -> dict[str, Array]:
         return self.by_attribute()
@@ -41,11 +43,8 @@ class Replicas(View):
         return {name: values for name, values in self.columns().items() if name not in others}
 
 
-def measures_of(spec: Setup, listed: Array, skeletons: Array | None) -> dict[str, Array]:
-    """Each measure in its unit, from the kernel's `tally.LISTED_MEASURES` along the last axis.
-
-    `skeletons` has `Skeleton.counts` there.
-    """
+def measures_of(spec: Setup, listed: Array) -> dict[str, Array]:
+    """Each measure in its unit, from the kernel's `tally.LISTED_MEASURES` along the last axis."""
     tips, front, edges, branch_points, covered = np.moveaxis(listed, -1, 0).astype(np.int64, "C")
     grid, parts = spec.grid, tally.PARTS_OF_A_SPACING if spec.parent else 1
     return {
@@ -54,7 +53,7 @@ def measures_of(spec: Setup, listed: Array, skeletons: Array | None) -> dict[str
         "vessel_length": edges / grid.nodes_per_unit,
         "branch_points": branch_points,
         "area_covered": covered / grid.nodes**2,
-    } | ({} if skeletons is None else skeleton_measures(skeletons, grid.spacing))
+    }
 
 
 def replicas_of(source: Source) -> Replicas:
@@ -65,12 +64,12 @@ def replicas_of(source: Source) -> Replicas:
         np.array(spec.snapshot_steps)[snapshot],
         source.arrays[names.ARRIVAL_STEPS][replica],
     )
-    skeletons = source.arrays[names.SKELETONS][replica, snapshot] if spec.skeleton else None
     arrives_on = np.where(arrival > 0, spec.days_of(arrival), np.nan)
     return Replicas(
         replica=replica,
         day=spec.days_of(step),
-        **measures_of(spec, listed[replica, snapshot], skeletons),
+        **measures_of(spec, listed[replica, snapshot]),
+        **{name: source.arrays[names.listed(name)].ravel() for name in spec.optional_measures},
         arrival_day=np.where(arrival <= step, arrives_on, np.nan),
         arrives_on=arrives_on,
         _source=source,

@@ -13,7 +13,7 @@ LINE, END, FORK, JUNCTION = 1, 2, 3, 4
 
 class Skeleton(NamedTuple):
     # Pairs of side neighbours, diagonal pairs that have no side neighbour in common, junctions and
-    # ends. The order is part of the stored format.
+    # ends.
     counts: tuple[int, int, int, int]
     # ``[x][y]`` from the node `corner` on: one of the kinds above, or 0.
     kinds: Array

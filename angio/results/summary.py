@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from angio.results import names, tally
 from angio.results.agreement import Difference, difference
 from angio.results.counts import tip_count
 from angio.results.source import Source
-from angio.spec.observations import SKELETON_MEASURES
 
 ARRIVAL_BINS = 40
 
@@ -40,7 +39,10 @@ class Arrival(Estimate):
 
 
 class NetworkStatistics(BaseModel):
-    """Per replica, at the end of the run."""
+    """Per replica, at the end of the run. `skeleton` and `flow` add their measures."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Estimate]
 
     vessel_length: Estimate = Field(
         description="Links travelled, once each, or the persistent walk's strides, in 2 mm."
@@ -57,14 +59,6 @@ class NetworkStatistics(BaseModel):
     reached_tumour: Estimate = Field(description="The share of replicas in which a tip did.")
 
 
-class SkeletonStatistics(NetworkStatistics):
-    """Of a run with `skeleton`."""
-
-    skeleton_length: Estimate
-    junctions: Estimate
-    ends: Estimate
-
-
 class NegativeWeights(BaseModel):
     """Tip-steps, over all replicas, taken on a node where a weight was negative."""
 
@@ -76,7 +70,7 @@ class Summary(BaseModel):
     peak: dict[str, Peak]
     arrival: Arrival | None = None
     differences: dict[str, Difference] = {}
-    network: SkeletonStatistics | NetworkStatistics | None = None
+    network: NetworkStatistics | None = None
     negative_weights: NegativeWeights | None = None
     master_minimum: float | None = Field(None, description="The lowest P at any sample.")
     positive_from_day: float | None = Field(None, description="If the positive scheme was used.")
@@ -128,16 +122,12 @@ def _network(source: Source) -> NetworkStatistics:
         mean, sem = measured[name]
         return Estimate(mean=mean * unit, sem=sem * unit)
 
-    skeleton = {}
-    if source.spec.skeleton:
-        moments = source.arrays[names.SKELETON_MOMENTS]
-        measured |= tally.estimates(moments, source.spec.replicas, SKELETON_MEASURES)
-        units = grid.spacing / tally.SKELETON_UNIT, 1, 1
-        skeleton = dict(
-            zip(SKELETON_MEASURES, map(estimate, SKELETON_MEASURES, units), strict=True)
-        )
-    return (SkeletonStatistics if skeleton else NetworkStatistics)(
-        **skeleton,
+    optional = {
+        name: tally.estimate_from(source.arrays[names.sums(name)], source.spec.replicas)._asdict()
+        for name in source.spec.optional_measures
+    }
+    return NetworkStatistics(
+        **optional,
         vessel_length=estimate("edges", grid.spacing),
         branch_points=estimate("branch_points"),
         births=estimate("births"),

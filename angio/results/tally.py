@@ -1,21 +1,21 @@
 """An ensemble as sums of integers, which merge exactly in any order and never grow with it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
-from angio.results.skeleton import skeleton_measures
 
 # Fixed-point units: a whole tip inside the square, and a tortuosity of 1.
 TIP_WEIGHT = 2**15
 TORTUOSITY_UNIT = 10**6
-# And a spacing of a skeleton's length.
-SKELETON_UNIT = 1000
 LIMB_BITS = 31
+# Optional measures have any size, so they are summed as long integers, with these bits after the
+# point and in so many limbs.
+FRACTION_BITS, LIMBS = 64, 9
 
 # The order is that of the rows of ``ensemble/moments``, and part of the stored format.
 NETWORK_MEASURES = (
@@ -51,10 +51,12 @@ def _moments(values: Array) -> Array:
     return sums
 
 
-def of_skeletons(counts: Array) -> dict[str, Array]:
-    """The tally of one `Skeleton.counts` for each replica."""
-    values = np.rint([*skeleton_measures(counts, SKELETON_UNIT).values()]).astype(np.int64)
-    return {names.SKELETON_MOMENTS: _moments(values)}
+def exact_sums(values: Array) -> Array:
+    """``[values or squares][limb]``. No carry is taken, so shards merge by adding."""
+    whole = [int(math.ldexp(value, FRACTION_BITS)) for value in values.tolist()]
+    powers = np.array([whole, [number**2 for number in whole]], object)[..., np.newaxis]
+    limbs = powers >> np.array([LIMB_BITS * limb for limb in range(LIMBS)], object)
+    return np.array((limbs & (2**LIMB_BITS - 1)).sum(axis=1), np.int64)
 
 
 def of_replicas(counts: Array, measures: Array) -> dict[str, Array]:
@@ -105,13 +107,21 @@ def quantiles(histogram: Array) -> tuple[Array, ...]:
     return tuple(at(share * (below[0, -1] - 1)) for share in (0.05, 0.5, 0.95))
 
 
-def estimates(
-    moments: Array, replicas: int, measures: Sequence[str] = NETWORK_MEASURES
-) -> dict[str, Estimate]:
-    """The mean and standard error of each measure, in the kernel's units."""
-    found = {}
-    for name, (total, high, low) in zip(measures, moments.tolist(), strict=True):
-        spread = replicas * ((high << LIMB_BITS) + low) - total**2
-        variance_of_mean = spread / (replicas**2 * max(replicas - 1, 1))
-        found[name] = Estimate(total / replicas, math.sqrt(variance_of_mean))
-    return found
+def _estimate(total: int, squares: int, replicas: int, unit: int = 1) -> Estimate:
+    spread = replicas * squares - total**2
+    variance_of_mean = spread / (unit**2 * replicas**2 * max(replicas - 1, 1))
+    return Estimate(total / (unit * replicas), math.sqrt(variance_of_mean))
+
+
+def estimates(moments: Array, replicas: int) -> dict[str, Estimate]:
+    """The mean and standard error of each of `NETWORK_MEASURES`, in the kernel's units."""
+    return {
+        name: _estimate(total, (high << LIMB_BITS) + low, replicas)
+        for name, (total, high, low) in zip(NETWORK_MEASURES, moments.tolist(), strict=True)
+    }
+
+
+def estimate_from(sums: Array, replicas: int) -> Estimate:
+    """`sums` are `exact_sums`."""
+    total, squares = (sum(n << LIMB_BITS * i for i, n in enumerate(row)) for row in sums.tolist())
+    return _estimate(total, squares, replicas, 2**FRACTION_BITS)

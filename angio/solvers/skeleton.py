@@ -3,11 +3,16 @@
 `distance` is ``[x][y]``: d in spacings. A node is an index into that, flattened.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from angio.arrays import Array
-from angio.results.skeleton import END, FORK, JUNCTION, LINE, Skeleton
+from angio.results.skeleton import END, FORK, JUNCTION, LINE, Skeleton, skeleton_measures
 from angio.solvers.jit import inline, kernel, signed
+from angio.spec.geometry import Square
+from angio.spec.sections import Grid
+from angio.spec.setup import Setup
 
 # Nodes within the first are dropped, and ends within the second. A node on a margin is within it.
 PARENT_MARGIN, END_MARGIN = 1.5 + 1e-9, 3.5 + 1e-9
@@ -91,3 +96,15 @@ def skeleton_of(marked: Array, distance: Array) -> Skeleton:
     kinds = thinned(mask).astype(np.uint8, "C")
     counts = _count(kinds, distance, left, bottom, np.empty((len(marked), 2), np.int64))
     return Skeleton(counts, kinds, (left, bottom))
+
+
+@lru_cache(maxsize=1)
+def _distance(grid: Grid, square: Square) -> Array:
+    return np.ascontiguousarray(square.distance(grid.axis, grid.axis) * grid.nodes_per_unit)
+
+
+def measure_replica(spec: Setup, claims: Array, covered: list[int]) -> dict[str, Array]:
+    """Its measures when it had claimed each of these numbers of nodes."""
+    distance = _distance(spec.grid, spec.square)
+    found = {count: skeleton_of(claims[:count], distance).counts for count in {*covered}}
+    return skeleton_measures(np.array([found[count] for count in covered]), spec.grid.spacing)

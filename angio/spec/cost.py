@@ -24,6 +24,9 @@ SECONDS_TO_CLEAR_A_NODE = 0.5e-9
 SECONDS_PER_SKELETON = 5e-5
 SECONDS_TO_THIN_A_NODE = 10e-9
 NODES_THINNED_PER_EVENT = 10
+SECONDS_PER_FLOW = 1e-4
+SECONDS_PER_LINK = 50e-9
+BYTES_PER_LINK = 800
 # Averaged over the paper's run, which has 201 nodes a side.
 BRANCHED_TIPS_PER_NODE = 0.06
 WORKING_BYTES_PER_NODE = 400
@@ -80,6 +83,9 @@ class Cost:
         if spec.skeleton:
             thinned = min(area, NODES_THINNED_PER_EVENT * events)
             replica += (snapshots + 1) * (SECONDS_PER_SKELETON + thinned * SECONDS_TO_THIN_A_NODE)
+        if spec.flow:
+            replica += (snapshots + 1) * (SECONDS_PER_FLOW + min(area, events) * SECONDS_PER_LINK)
+            memory += int(events * TRAIL_BYTES_PER_EVENT + min(area, events) * BYTES_PER_LINK)
         histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
         memory += 9 * area * periods * is_steered + 50 * steps + samples * histogram
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)

@@ -42,6 +42,7 @@ class Group:
             solvers=["ensemble"],
             networks=0,
             skeleton=self.needs_skeleton,
+            flow=None,
             sample_every=MAX_STEPS,
         )
 

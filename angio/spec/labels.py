@@ -10,7 +10,7 @@ from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MM, NO_UNIT, Unit, unit_of
 
-PAPER = RunSpec().model_dump(mode="json")
+PAPER = RunSpec(flow={}).model_dump(mode="json")
 WALKS = {
     "plank_sleeman": "Plank-Sleeman",
     "anderson_chaplain": "Anderson-Chaplain",
@@ -48,6 +48,13 @@ SYMBOLS = {
     "persistent.branch_angle": "branch angle (°)",
     "sprouts_per_mm_per_day": "sprouts per mm and day",
     "initial.growth_factor.slope": "growth factor slope",
+    "flow.inlet_mmhg": "inlet pressure (mmHg)",
+    "flow.outlet_mmhg": "outlet pressure (mmHg)",
+    "flow.parent_diameter_um": "parent's diameter (µm)",
+    "flow.vessel_diameter_um": "vessels' diameter (µm)",
+    "flow.haematocrit": "haematocrit",
+    "flow.red_cell_fl": "red cell volume (fl)",
+    "flow.reach_um": "tumour's reach (µm)",
     "noise": "measurement error",
     "grid.dt": "time step Δt",
     "grid.size": "side of the square",
@@ -111,7 +118,8 @@ def _text(value: Any, unit: Unit = NO_UNIT) -> str:
 
 
 def _disc(disc: Mapping[str, Any]) -> str:
-    return f"at {_text(disc['center'], MM)}, radius {_text(disc['radius'], MM)}"
+    centre = _text(disc["center"], MM._replace(name=""))
+    return f"at ({centre}) mm, radius {_text(disc['radius'], MM)}"
 
 
 def _treatment(given: Mapping[str, Any]) -> str:
@@ -131,7 +139,7 @@ def _table(key: str, table: Mapping[str, Any]) -> str:
 
 
 def _phrases(key: str, value: Any, usual: Any, unit: Unit | None = None) -> Iterator[str]:
-    if value == usual or key in NOT_THE_MODEL:
+    if value == usual or key in NOT_THE_MODEL or (key, value) == ("flow", None):
         return
     if isinstance(value, dict) and "edges" in value:
         # A table of the first release has no `over`.

@@ -11,7 +11,9 @@ from pydantic import Field
 from angio.arrays import Array
 from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
 from angio.spec.base import UNIQUE, WHOLE, Name, Number, Rate, Section, Tags, spelled_freely
+from angio.spec.flow import FLOW_MEASURES, FlowSettings
 from angio.spec.geometry import Parent, Square, Tumour
+from angio.spec.observations import SKELETON_MEASURES
 from angio.spec.sections import (
     CouplingName,
     Day,
@@ -72,6 +74,9 @@ class Setup(Section):
     )
     skeleton: Annotated[bool, Field(strict=True)] = Field(
         False, description="Whether each replica is also measured as an image is."
+    )
+    flow: FlowSettings | None = Field(
+        None, description="With `{}` or these settings, blood flows through each replica."
     )
     phi: Phi = Phi()
     gamma: Gamma = Gamma()
@@ -205,6 +210,11 @@ class Setup(Section):
     def is_steered(self) -> bool:
         """Whether all replicas read one table of move probabilities."""
         return self.coupling != "tips" and not self.is_persistent
+
+    @property
+    def optional_measures(self) -> tuple[str, ...]:
+        """Those that replicas have only because this run asks for them."""
+        return SKELETON_MEASURES * self.skeleton + FLOW_MEASURES * bool(self.flow)
 
     @property
     def is_persistent(self) -> bool:

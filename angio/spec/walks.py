@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from angio.spec.base import Location, refuse, refuse_all
+from angio.spec.flow import HAS_NO_INLET
 from angio.spec.setup import Setup
 from angio.spec.stability import two_digits_below
 from angio.spec.units import MICROMETRES_PER_UNIT, length_text
@@ -36,7 +37,7 @@ def ignored_settings(spec: Setup) -> Iterator[tuple[list[str], str]]:
         if spec.coupling == "none":
             yield _changed(spec, REACTIONS), 'where coupling is "none"'
     if "ensemble" not in spec.solvers:
-        yield _changed(spec, ("skeleton",)), "without an ensemble"
+        yield _changed(spec, ("skeleton", "flow")), "without an ensemble"
     if spec.initial.growth_factor.measured:
         yield _changed(spec, ("initial.growth_factor.slope",)), "beside measured values"
 
@@ -59,6 +60,8 @@ def _check_a_lattice_walk(spec: Setup) -> None:
 def _check_the_parent(spec: Setup) -> None:
     if (parent := spec.parent) is None:
         return
+    if spec.flow:
+        refuse(("flow",), f"{HAS_NO_INLET}; leave flow out")
     size, h = spec.grid.size, spec.grid.spacing
     if not all(h < at < size - h for at in parent.center):
         remedy = f"the middle is at x = y = {length_text(size / 2)}"

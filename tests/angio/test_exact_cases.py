@@ -29,7 +29,7 @@ def test_a_lone_tip_drifts_and_spreads_as_a_uniform_gradient_says(walk):
     moves, builder = moves_in(spec, Fields(0 * c, c, 0 * c), spec.parameters), SteeringBuilder(spec)
     for _ in periods(spec):
         builder.add(moves)
-    arrays = run_replicas(table_of(spec, builder.steering), range(spec.replicas))
+    arrays = run_replicas(spec, table_of(spec, builder.steering), range(spec.replicas))
 
     bias = 0.38 * slope * h / (2 * 0.00035)
     shares = np.exp([-bias, bias, 0]) / (2 + 2 * np.cosh(bias))
@@ -96,7 +96,9 @@ def test_threads_batches_and_sampling_change_nothing():
     spec = angio.RunSpec(**SMALL | {"replicas": 500})
     whole, threaded = (angio.simulate(spec, threads=threads) for threads in (1, 5))
     table = walk_table(spec)
-    parts = tally.merge(run_replicas(table, range(123, 500)), run_replicas(table, range(123)))
+    parts = tally.merge(
+        run_replicas(spec, table, range(123, 500)), run_replicas(spec, table, range(123))
+    )
     for arrays in (threaded.arrays, parts):
         for name, values in arrays.items():
             np.testing.assert_array_equal(values, whole.arrays[name], err_msg=name)

@@ -241,8 +241,10 @@ def test_each_replica_is_measured_by_the_rule(spec):
 def test_shards_do_not_change_the_skeletons():
     spec = angio.assay("spheroid").replace(seed=5, replicas=60, skeleton=True)
     whole, table = angio.simulate(spec).arrays, walk_table(spec)
-    merged = tally.merge(run_replicas(table, range(23, 60)), run_replicas(table, range(23)))
-    assert {"ensemble/skeletons", "ensemble/skeleton_moments"} <= merged.keys()
+    merged = tally.merge(
+        run_replicas(spec, table, range(23, 60)), run_replicas(spec, table, range(23))
+    )
+    assert {"ensemble/listed/ends", "ensemble/sums/skeleton_length"} <= merged.keys()
     assert all(np.array_equal(whole[name], merged[name]) for name in merged)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import angio
 from angio.simulation import walk_table
-from angio.solvers.walk.ensemble import Walker
+from angio.solvers.walk.walker import Walker
 from tests.specs import SMALL
 
 NO_ACCESS = 0
@@ -25,7 +25,9 @@ def after_a_hole(array):
 @pytest.mark.parametrize("coupling", ["cells", "tips"])
 @pytest.mark.parametrize("walk", ["plank_sleeman", "anderson_chaplain"])
 def test_a_tip_on_the_parent_does_not_look_beyond_it(walk, coupling):
-    table = walk_table(angio.RunSpec(**SMALL, walk=walk, coupling=coupling))
-    guarded = Walker(table)
+    table = walk_table(spec := angio.RunSpec(**SMALL, walk=walk, coupling=coupling))
+    guarded = Walker(spec, table)
     guarded.tissue = guarded.tissue._replace(marks=after_a_hole(guarded.tissue.marks))
-    assert np.array_equal(guarded.grow(range(300)).counts, Walker(table).grow(range(300)).counts)
+    assert np.array_equal(
+        guarded.grow(range(300)).counts, Walker(spec, table).grow(range(300)).counts
+    )

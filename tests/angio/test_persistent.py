@@ -200,6 +200,8 @@ def test_threads_and_shards_do_not_change_the_result():
     spec = angio.assay("spheroid").replace(seed=5, replicas=300)
     one, two = (angio.simulate(spec, threads=threads).arrays for threads in (1, 2))
     table = walk_table(spec)
-    merged = tally.merge(run_replicas(table, range(113, 300)), run_replicas(table, range(113)))
+    merged = tally.merge(
+        run_replicas(spec, table, range(113, 300)), run_replicas(spec, table, range(113))
+    )
     for other in (two, merged):
         assert all(np.array_equal(one[name], other[name]) for name in other)

@@ -71,6 +71,9 @@ def leaves(document, path=()):
 CHANGES = {
     "walk": "plank_sleeman", "solvers": ["master"], "replicas": 41, "seed": 8, "days": 9,
     "snapshot_days": [1], "sample_every": 3, "networks": 1, "skeleton": True, "tips": [0.4],
+    "flow.inlet_mmhg": 30, "flow.outlet_mmhg": 5, "flow.parent_diameter_um": 20,
+    "flow.vessel_diameter_um": 9, "flow.haematocrit": 0.3, "flow.red_cell_fl": 55,
+    "flow.reach_um": 100,
     "phi.edges": [0.2, 0.4, 0.6, 0.8, 1], "phi.values": [1] * 5,
     "gamma.edges": [0.2, 0.4, 0.6, 0.8, 1], "gamma.values": [0.1] * 5,
     "grid.size": 1.2, "initial.growth_factor.slope": 1,
@@ -102,7 +105,7 @@ PERSISTENT_CHANGES = {
 
 def test_every_key_takes_effect():
     changes = CHANGES | PERSISTENT_CHANGES
-    assert set(changes) == set(leaves(angio.RunSpec().model_dump())) - {"name", "tags"}
+    assert set(changes) == set(leaves(angio.RunSpec(flow={}).model_dump())) - {"name", "tags"}
     walks = dict.fromkeys(PERSISTENT_CHANGES, "persistent") | {"master.half_step": "plank_sleeman"}
 
     def fingerprint(spec):
@@ -110,6 +113,7 @@ def test_every_key_takes_effect():
 
     for key, value in changes.items():
         spec = angio.RunSpec(**SMALL, walk=walks.get(key, "anderson_chaplain"))
+        spec = spec.replace(flow={}) if key.startswith("flow.") else spec
         assert fingerprint(spec.replace({key: value})) != fingerprint(spec), key
 
 

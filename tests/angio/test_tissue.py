@@ -138,8 +138,10 @@ def test_only_a_disc_is_an_arrival_where_there_is_one():
 def test_tips_that_act_on_the_fields_give_the_same_for_any_threads_and_shards(walk):
     spec = angio.RunSpec(**SMALL | {"walk": walk, "coupling": "tips", "replicas": 300})
     table = walk_table(spec)
-    shards = tally.merge(run_replicas(table, range(123, 300)), run_replicas(table, range(123)))
-    assert_identical(shards, run_replicas(table, range(300), threads=5))
+    shards = tally.merge(
+        run_replicas(spec, table, range(123, 300)), run_replicas(spec, table, range(123))
+    )
+    assert_identical(shards, run_replicas(spec, table, range(300), threads=5))
     assert_identical(shards, {name: angio.simulate(spec).arrays[name] for name in shards})
 
 
@@ -173,9 +175,9 @@ def test_replicas_vessels_and_masks_are_those_of_the_networks():
 
 
 def test_only_the_first_ten_thousand_replicas_are_listed():
-    table = walk_table(angio.RunSpec(**SMALL | {"days": 1}))
-    assert len(run_replicas(table, range(9990, 10_010))[names.REPLICAS]) == 10_000
-    assert names.REPLICAS not in run_replicas(table, range(10_000, 10_010))
+    table = walk_table(spec := angio.RunSpec(**SMALL | {"days": 1}))
+    assert len(run_replicas(spec, table, range(9990, 10_010))[names.REPLICAS]) == 10_000
+    assert names.REPLICAS not in run_replicas(spec, table, range(10_000, 10_010))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from angio.solvers.walk.steering import STAY, Steering, round_up
 from angio.solvers.walk.strides import Strides, strides_of
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
 from angio.solvers.walk.uptake import Uptake
-from angio.spec.geometry import Square, Tumour
+from angio.spec.geometry import Tumour
 from angio.spec.schedule import periods
 from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import CERTAIN_BRANCHING, Setup
@@ -76,8 +76,6 @@ class WalkTable(NamedTuple):
     reciprocals: Array
     # The persistent walk has this in place of thresholds, uptake, bounds and gaps.
     strides: Strides | None
-    # ``[x][y]``: d in spacings, if replicas are measured as images are. No kernel reads it.
-    skeleton_distance: Array
 
 
 def _directions(nodes: int) -> Array:
@@ -112,11 +110,6 @@ def _barriers(grid: Grid, tumours: tuple[Tumour, ...], faces_a_wall: bool) -> Ar
     barriers = np.empty(len(nodes), BARRIER)
     barriers["node"], barriers["mark"] = nodes, marks.ravel()[nodes]
     return barriers
-
-
-@lru_cache(maxsize=1)
-def _distance(grid: Grid, square: Square) -> Array:
-    return np.ascontiguousarray(square.distance(grid.axis, grid.axis) * grid.nodes_per_unit)
 
 
 def _ladder(spec: Setup) -> tuple[float, ...]:
@@ -182,5 +175,4 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
         directions=_directions(nodes),
         reciprocals=_reciprocals(nodes),
         strides=strides_of(spec, phi.max()) if spec.is_persistent else None,
-        skeleton_distance=_distance(spec.grid, spec.square) if spec.skeleton else np.zeros((0, 0)),
     )

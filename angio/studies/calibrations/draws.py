@@ -12,7 +12,7 @@ from angio.progress import Progress, silent
 from angio.results.replicas import measures_of
 from angio.simulation import walk_table
 from angio.solvers.sharing import Shared
-from angio.solvers.walk.ensemble import Walker
+from angio.solvers.walk.walker import Walker
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.groups import Group
 from angio.spec.observations import MEASURES
@@ -27,7 +27,7 @@ class _Ensemble:
     """One group's replicas at one draw's values."""
 
     def __init__(self, run: RunSpec, shared: Shared | None, progress: Progress) -> None:
-        self._walker = Walker(walk_table(run, progress=progress, shared=shared))
+        self._walker = Walker(run, walk_table(run, progress=progress, shared=shared))
         self._run, self._progress = run, progress
         # Two days may be one step, and which do depends on the draw's time step.
         steps = [run.step_of(day) for day in run.snapshot_days]
@@ -37,12 +37,9 @@ class _Ensemble:
         """``[replica][day][measure]``."""
         parts = []
         for start in range(0, len(replicas), REPLICAS_AT_ONCE):
-            *_, listed, skeletons = self._walker.grow(replicas[start : start + REPLICAS_AT_ONCE])
-            measures = measures_of(
-                self._run,
-                listed.view(np.int32).reshape(*listed.shape, -1),
-                None if skeletons is None else skeletons[:, :-1],
-            )
+            *_, listed, optional = self._walker.grow(replicas[start : start + REPLICAS_AT_ONCE])
+            measures = measures_of(self._run, listed.view(np.int32).reshape(*listed.shape, -1))
+            measures |= {name: values[:, :-1] for name, values in optional.items()}
             unmeasured = np.zeros(listed.shape)
             parts.append(np.stack([measures.get(name, unmeasured) for name in MEASURES], axis=-1))
             self._progress(0)

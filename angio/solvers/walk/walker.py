@@ -1,0 +1,189 @@
+"""Growing replicas on one thread, and summing up what they measure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from angio.arrays import Array
+from angio.errors import SolverError
+from angio.progress import Progress, silent
+from angio.results import names, tally
+from angio.results.network import TRAIL, VESSEL_RECORD
+from angio.solvers.flow.perfusion import Circulation
+from angio.solvers.jit import kernel
+from angio.solvers.skeleton import measure_replica
+from angio.solvers.walk import persistent
+from angio.solvers.walk.census import Events, take_census
+from angio.solvers.walk.growth import grow
+from angio.solvers.walk.headings import Tips
+from angio.solvers.walk.records import Records
+from angio.solvers.walk.table import WalkTable
+from angio.solvers.walk.tissue import Tissue
+from angio.spec.observations import COUNTS
+from angio.spec.setup import Setup
+
+MAX_COUNTS_PER_SLICE = 200_000
+
+
+LISTED = np.dtype([(name, "<i4") for name in tally.LISTED_MEASURES], align=True)
+
+
+@kernel
+def _grow_replicas(
+    table: WalkTable, tissue: Tissue, batch: Records, events: Events, first: int
+) -> None:
+    for row in range(len(batch.measures)):
+        own = batch.measures[row], batch.counts[row], batch.listed[row]
+        out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
+        # The compiler makes two copies, so that neither tests the coupling in its inner loop.
+        if table.rules.tips_act_on_fields:
+            vessels = grow(table, tissue, out, first + row)
+        else:
+            vessels = grow(table, tissue, out, first + row)
+        take_census(table, tissue, vessels, events, out.measures)
+
+
+class Grown(NamedTuple):
+    """A row for each replica. The first three are as in `Records`."""
+
+    measures: Array
+    counts: Array
+    listed: Array
+    # Each of the run's optional measures, at each snapshot and then at the end.
+    optional: dict[str, Array]
+
+
+class Walker:
+    """One thread's tissue and sums."""
+
+    def __init__(self, spec: Setup, table: WalkTable, listed: int = 0) -> None:
+        """Replicas below `listed` are kept one by one too."""
+        schedule, size = table.schedule, table.nodes**2
+        self._spec, self._table, self._snapshot_steps = spec, table, schedule.snapshot_steps[:-1]
+        samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
+        self.tissue = Tissue.empty(table.nodes)
+        self.tissue.marks[table.barriers["node"]] = table.barriers["mark"]
+        self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)
+        self._circulation = spec.flow and Circulation(spec, spec.flow)
+        self.largest_slice = max(1, MAX_COUNTS_PER_SLICE // samples)
+        self._inside_change = np.zeros(samples, np.int64)
+        self._tips_at = np.zeros((snapshots, size), np.int32)
+        self._claimed = np.zeros((snapshots, size), np.int32)
+        self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
+        self._optional = {
+            name: np.zeros((listed, snapshots), np.int64 if name in COUNTS else float)
+            for name in spec.optional_measures
+        }
+        self._arrival_steps = np.zeros(listed, np.int32)
+        shapes = samples, (len(names.Fate), samples), schedule.steps + 1
+        self._events = Events._make(np.zeros(shape, np.int64) for shape in shapes)
+        self._distributions: dict[str, Array] = {}
+        self._untallied: list[Grown] = []
+
+    def _run_kernel(self, replicas: range) -> Grown:
+        count = len(replicas)
+        own = (
+            np.zeros(count, tally.MEASURES),
+            np.empty((count, len(self._inside_change)), np.int32),
+            np.empty((count, len(self._snapshot_steps)), LISTED),
+        )
+        batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
+        table, rest = self._table, (batch, self._events, replicas.start)
+        if table.strides is None:
+            _grow_replicas(table, self.tissue, *rest)
+        elif not persistent.grow_replicas(table, table.strides, self.tissue, self._tips, *rest):
+            raise SolverError(
+                "A replica grew more vessels than the lattice has nodes. Lower phi or "
+                "sprouts_per_mm_per_day, or end the run earlier (days)."
+            )
+        return Grown(*own, {})
+
+    def _traced(self, replica: int, measures: Any) -> tuple[Array, Array]:
+        """The vessels and the trail of the replica that was grown last."""
+        if measures["moves"] > len(self.tissue.trail):
+            self.tissue = self.tissue._replace(trail=np.zeros(2 * measures["moves"], TRAIL))
+            # It is grown again, now with room for its trail, by a walker whose sums do not count.
+            again = Walker(self._spec, self._table)
+            again.tissue = self.tissue
+            again._run_kernel(range(replica, replica + 1))
+        vessels = len(self._table.initial_tips) + measures["births"]
+        return self.tissue.vessels[1 : 1 + vessels], self.tissue.trail[: measures["moves"]]
+
+    def _grow_and_measure(self, replica: int) -> Grown:
+        grown = (measures,), _, (listed,), optional = self._run_kernel(range(replica, replica + 1))
+        if self._spec.skeleton:
+            covered = [*listed["covered_nodes"].tolist(), int(measures["covered_nodes"])]
+            optional |= measure_replica(self._spec, self.tissue.claims, covered)
+        if self._circulation:
+            vessels, trail = self._traced(replica, measures)
+            steps = [*self._snapshot_steps, self._table.schedule.steps]
+            optional |= self._circulation.measure(vessels["origin"], trail, steps)
+        return grown
+
+    def grow(self, replicas: range) -> Grown:
+        if not self._optional:
+            return self._run_kernel(replicas)
+        # These are measured in the tissue, which the next replica clears.
+        *parts, optional = zip(*map(self._grow_and_measure, replicas), strict=True)
+        measures, counts, listed = map(np.concatenate, parts)
+        stacked = {name: np.array([own[name] for own in optional]) for name in self._optional}
+        return Grown(measures, counts, listed, stacked)
+
+    def network(self, replica: int) -> dict[str, Array]:
+        """Grows it, and gives the arrays under which it is stored."""
+        measures = self._run_kernel(range(replica, replica + 1)).measures[0]
+        grown, trail = self._traced(replica, measures)
+        vessels = np.zeros(len(grown), VESSEL_RECORD)
+        for name in ("origin", "born", "ended", "fate"):
+            vessels[name] = grown[name]
+        vessels["parent"] = grown["parent"] - 1
+        return {names.vessel_records(replica): vessels, names.trail(replica): trail.copy()}
+
+    def add(self, replicas: range) -> None:
+        self._untallied.append(batch := self.grow(replicas))
+        # A tally costs as much for one replica as for dozens.
+        if sum(len(waiting.counts) for waiting in self._untallied) >= self.largest_slice:
+            self._tally()
+        rows = slice(replicas.start, replicas.stop)
+        listed = self._listed[rows]
+        listed[:] = batch.listed[: len(listed)].view(np.int32).reshape(listed.shape)
+        self._arrival_steps[rows] = batch.measures["first_arrival"][: len(listed)]
+        for name, values in batch.optional.items():
+            self._optional[name][rows] = values[: len(listed), :-1]
+            sums = {names.sums(name): tally.exact_sums(values[:, -1])}
+            self._distributions = tally.merge(self._distributions, sums)
+
+    def _tally(self) -> None:
+        if self._untallied:
+            counts = np.concatenate([batch.counts for batch in self._untallied])
+            measures = np.concatenate([batch.measures for batch in self._untallied])
+            sums = tally.of_replicas(counts, measures)
+            self._distributions, self._untallied = tally.merge(self._distributions, sums), []
+
+    def arrays(self) -> dict[str, Array]:
+        self._tally()
+        arrays = self._distributions | {
+            names.INSIDE: self._inside_change.cumsum(),
+            names.BIRTHS: self._events.births,
+            names.STOPS: self._events.stops,
+            names.ARRIVALS: self._events.arrivals,
+        }
+        if len(self._listed):
+            arrays |= {names.REPLICAS: self._listed, names.ARRIVAL_STEPS: self._arrival_steps}
+            arrays |= {names.listed(name): values for name, values in self._optional.items()}
+        square = self._table.nodes, self._table.nodes
+        covered = np.zeros(square, np.int32)
+        for index, step in enumerate(self._snapshot_steps):
+            covered = arrays[names.vessels(step)] = covered + self._claimed[index].reshape(square)
+            arrays[names.tips(step)] = self._tips_at[index].reshape(square).astype(np.int64)
+        return arrays
+
+
+def trace_networks(spec: Setup, table: WalkTable, progress: Progress = silent) -> dict[str, Array]:
+    """Grows the kept replicas again, this time writing down every move."""
+    arrays: dict[str, Array] = {}
+    walker = Walker(spec, table)
+    for replica in range(spec.kept_networks):
+        arrays |= walker.network(replica)
+        progress((replica + 1) / spec.kept_networks)
+    return arrays
