@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from service.cli.options import DataDir, Format, Id, Json, Out, Url, connected
 from service.cli.output import Folder, note, print_table
+from service.cli.values import each_once, setting
 
 if TYPE_CHECKING:
     from angio.studies.contrasts.report import Contrast
@@ -92,3 +93,35 @@ def effects(
         )
         print_table(["key", "alone", "with its interactions"], rows)
     _finish(found, "effects", ["json", suffix], folder, as_json)
+
+
+def flow(
+    id: Id,
+    replica: Annotated[int, Option(help="One whose network was kept.")] = 0,
+    day: Annotated[float | None, Option(show_default="the last")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", help="Such as vessel_diameter_um=12; may be repeated.")
+    ] = None,
+    url: Url = None,
+    out: Out = None,
+    suffix: Format = "png",
+    data_dir: DataDir = None,
+    as_json: Json = False,
+) -> None:
+    """Does the network feed the tumour? Let blood flow through one replica of a run."""
+    from angio.spec.units import MM
+
+    given = each_once(setting(f"flow.{text.removeprefix('flow.')}") for text in settings or [])
+    folder = Folder(out) if out else None
+    with connected(url, data_dir, with_worker=False) as client:
+        result = client.result(client.find(id, "run").id)
+    changed = result.spec.replace(given).flow if given else None
+    found = result.flow(replica, day, **changed.model_dump() if changed else {})
+    if not as_json:
+        print(
+            f"Replica {replica} on day {found.day:g}: blood flows through "
+            f"{MM.text(found.perfused_length)} of new vessels. Of the parent's "
+            f"{found.parent_flow():.3g} nl/min, {found.tumour_flow_nl_per_min:.3g} passes within "
+            f"{found.settings['reach_um']:g} µm of the tumour."
+        )
+    _finish(found, "flow", ["json", "vtp", "graphml", suffix], folder, as_json)

@@ -72,6 +72,7 @@ def _run_files(client: "Client", job: "RunJob", suffix: str) -> Files:
     names = ["tipcount.csv", f"tipcount.{suffix}"] + [f"network.{suffix}"] * bool(
         spec.kept_networks
     )
+    names += [f"flow.{suffix}"] * bool(spec.kept_networks and spec.flow)
     if spec.snapshot_days:
         names += [f"fields.{suffix}"] + [f"wave.{suffix}"] * (not spec.parent)
         names += ["replicas.csv", f"vessels.{suffix}"] * (REPLICAS in result.arrays)

@@ -97,3 +97,13 @@ export async function download(path) {
 
 // The paper's run and the assays, with every key.
 export const [paper, assays] = await Promise.all([get("defaults"), get("assays")]);
+
+// Gives a function that calls `draw` until what `wanted()` says has been drawn. Only one call runs at a time,
+// so the days that a dragged slider passes meanwhile are never fetched.
+export function catchingUp(wanted, draw) {
+  let drawn, drawing;
+  async function catchUp() {
+    for (let state; drawn !== (state = wanted()); drawn = state) await draw();
+  }
+  return () => (drawing ??= catchUp().finally(() => (drawing = null)));
+}

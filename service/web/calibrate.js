@@ -9,7 +9,7 @@ import { requireMasks } from "./masks.js";
 import { observationInputs } from "./observations.js";
 import { scaled, scaleOf } from "./settings.js";
 
-export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton"];
+export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton", "flow"];
 // A calibration grows replicas only, so the equations' settings have no effect on it.
 const NOT_CALIBRATED = [...SET_BY_OBSERVATIONS, "seed", "gamma", "master", "smoothing"];
 const UNTREATED = /^(control|ctrl|vehicle|untreated|placebo|none|wt|-|0)$/i;

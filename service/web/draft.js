@@ -2,7 +2,7 @@
 
 import { paper } from "./api.js";
 import { merged } from "./keys.js";
-import { familyOf, forItsWalk, UNTREATED } from "./settings.js";
+import { familyOf, FLOW, forItsWalk, UNTREATED } from "./settings.js";
 import { usualNodes } from "./tissue.js";
 
 const KEPT_NETWORKS = 12;
@@ -14,7 +14,7 @@ const usual = merged(paper, { networks: KEPT_NETWORKS, snapshot_days: [], grid: 
 // What an earlier release wrote lacks the newer keys.
 function completed(changes) {
   const spec = merged(usual, changes);
-  return { ...spec, treatments: spec.treatments.map((treatment) => ({ ...UNTREATED, ...treatment })) };
+  return { ...spec, flow: spec.flow && { ...FLOW, ...spec.flow }, treatments: spec.treatments.map((treatment) => ({ ...UNTREATED, ...treatment })) };
 }
 
 const stored = JSON.parse(sessionStorage.getItem("draft"));

@@ -51,7 +51,7 @@ export function formView(view, kind) {
     if (undoer) undoer.remove();
     save();
     refresh();
-    for (const input of view.querySelectorAll("input")) input.followUnit?.();
+    for (const input of view.querySelectorAll("input")) input.followOthers?.();
   }
 
   fill(view, el("form", { oninput, onsubmit: submitting(() => start(kind, study.body()), study.inputName) },

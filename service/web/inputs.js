@@ -30,14 +30,15 @@ function control(data, setting, label) {
   const { key, kind, choices, blank, only } = setting;
   const common = { name: key, id: `input-${++ids}`, "aria-label": label, "data-only": only };
   if (choices) return el("select", { ...common, oninput: ({ target }) => put(data, key, target.value) }, options(choices, at(data, key)));
-  let scale;
-  const oninput = () => put(data, key, scaled(READERS[kind](input.value), 1 / scale));
+  let shownAs;
+  const oninput = () => put(data, key, scaled(READERS[kind](input.value), 1 / scaleIn(data, setting)));
   const input = el("input", { ...common, oninput, placeholder: blank, autocomplete: "off" });
-  // Whether it is a length can depend on another setting.
-  input.followUnit = () => {
-    if (scale !== (scale = scaleIn(data, setting))) input.value = [scaled(at(data, key), scale) ?? ""].flat().join(", ");
+  // Another setting can decide whether this one is a length, or is there at all.
+  input.followOthers = () => {
+    const [value, scale] = [at(data, key), scaleIn(data, setting)];
+    if (shownAs !== (shownAs = `${scale} ${value === undefined}`) && input !== document.activeElement) input.value = [scaled(value, scale) ?? ""].flat().join(", ");
   };
-  input.followUnit();
+  input.followOthers();
   return input;
 }
 
@@ -51,8 +52,10 @@ function single(data, setting) {
 export const group = ({ label, hint: help }, ...nodes) =>
   el("fieldset", { class: "setting" }, el("legend", {}, label), hint(help), nodes, errorSlot());
 
+// One that has `on` switches between a copy of that section and null.
 function toggle(data, setting) {
-  const box = el("input", { type: "checkbox", name: setting.key, checked: at(data, setting.key), oninput: () => put(data, setting.key, box.checked) });
+  const oninput = () => put(data, setting.key, setting.on ? (box.checked ? { ...setting.on } : null) : box.checked);
+  const box = el("input", { type: "checkbox", name: setting.key, checked: Boolean(at(data, setting.key)), oninput });
   return el("div", { class: "setting" }, el("label", { class: "inline" }, box, setting.label), errorSlot(), hint(setting.hint));
 }
 

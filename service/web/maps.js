@@ -1,6 +1,6 @@
 // A run's densities and fields at one snapshot. They are large, so each is fetched when it is first wanted.
 
-import { get } from "./api.js";
+import { catchingUp, get } from "./api.js";
 import { el, fill, hint, menu } from "./dom.js";
 import { MM, scaled, SOLVERS } from "./settings.js";
 import { Square } from "./square.js";
@@ -56,8 +56,9 @@ export function maps(id, spec, part, signal) {
   const days = spec.snapshot_days;
   const layers = layersOf(spec, (route) => get(`runs/${id}/${route}`, signal));
   const [panels, note, squares, loaded] = [el("div", { class: "panels" }), hint(), [], new Map()];
+  const update = catchingUp(() => `${shown.select.value} ${wanted}`, draw);
   const shown = menu("Show", Object.fromEntries(Object.entries(layers).map(([name, { label }]) => [name, label])), update);
-  let wanted, drawn, drawing;
+  let wanted;
 
   function load(name, day) {
     const key = `${name} ${day}`;
@@ -68,23 +69,15 @@ export function maps(id, spec, part, signal) {
     return loaded.get(key);
   }
 
-  // One request at a time: the days that a dragged slider passes meanwhile are never fetched.
-  async function catchUp() {
-    while (drawn !== `${shown.select.value} ${wanted}`) {
-      const [name, day] = [shown.select.value, wanted];
-      const found = await load(name, day).catch((problem) => problem);
-      const failed = found instanceof Error;
-      fill(note, failed ? found.message : layers[name].note);
-      fill(panels, !failed && found.map((panel, index) => {
-        (squares[index] ??= new Square(spec, part)).drawField(...panel);
-        return squares[index].node;
-      }));
-      drawn = `${name} ${day}`;
-    }
-  }
-
-  function update() {
-    return (drawing ??= catchUp().finally(() => (drawing = null)));
+  async function draw() {
+    const name = shown.select.value;
+    const found = await load(name, wanted).catch((problem) => problem);
+    const failed = found instanceof Error;
+    fill(note, failed ? found.message : layers[name].note);
+    fill(panels, !failed && found.map((panel, index) => {
+      (squares[index] ??= new Square(spec, part)).drawField(...panel);
+      return squares[index].node;
+    }));
   }
 
   return {

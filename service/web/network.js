@@ -1,7 +1,8 @@
-// One replica's vessels, on any day.
+// One replica's vessels on any day, and the blood in them.
 
-import { get } from "./api.js";
-import { el, fill, menu } from "./dom.js";
+import { catchingUp, get } from "./api.js";
+import { actions, el, fill, menu } from "./dom.js";
+import { MM } from "./settings.js";
 import { Square, windowOf } from "./square.js";
 import { stepOf } from "./tissue.js";
 import { counted, rounded } from "./words.js";
@@ -30,26 +31,46 @@ export async function network(id, spec, signal) {
   if (!kept) return null;
   const typical = await typicalReplica(id, spec, kept, signal);
   const names = Array.from({ length: kept }, (_, index) => (index === typical ? `${index} (typical)` : `${index}`));
-  const { select, node: chooser } = menu("Replica", names, () => load().then(() => show(shownDay)), typical);
+  const update = catchingUp(() => `${select.value} ${layer.select.value} ${shownDay}`, draw);
+  const { select, node: chooser } = menu("Replica", names, update, typical);
+  const layer = menu("Colour by", { vessels: "nothing", flow: "blood flow" }, update);
   const holder = el("div");
-  let grown, shown, square, shownDay;
+  let grown, shown, squares, shownDay;
 
-  async function load() {
-    const reply = await get(`runs/${id}/network?replica=${select.value}`, signal);
-    if (reply.replica !== Number(select.value)) return;
-    [grown, shown] = [reply, windowOf(spec, reply.vessels.flatMap(({ path }) => path))];
-    fill(holder, (square = new Square(spec, shown)).node);
+  async function load(replica) {
+    grown = await get(`runs/${id}/network?replica=${replica}`, signal);
+    shown = windowOf(spec, grown.vessels.flatMap(({ path }) => path));
+    // Flow is shown from the inlet to the outlet.
+    squares = { vessels: new Square(spec, shown), flow: new Square(spec) };
   }
 
-  function show(day) {
-    const step = stepOf(spec, (shownDay = day));
+  function drawVessels(day) {
+    const step = stepOf(spec, day);
     const born = grown.vessels.filter((vessel) => vessel.birth_step <= step);
     const paths = born.map(({ path, path_steps }) => path.filter((_, index) => path_steps[index] <= step));
     const tips = paths.filter((_, index) => (born[index].end_step ?? Infinity) > step).map((path) => path.at(-1));
     const counts = `${counted(paths.length, "vessel")}, ${counted(tips.length, "active tip")}`;
-    square.drawNetwork(`Replica ${grown.replica}, day ${rounded(day)}: ${counts}`, paths, tips);
+    squares.vessels.drawNetwork(`Replica ${grown.replica}, day ${rounded(day)}: ${counts}`, paths, tips);
   }
 
-  await load();
-  return { node: el("div", { class: "network" }, holder, chooser), show, shown, replica: () => select.value };
+  async function drawFlow(day) {
+    const flow = await get(`runs/${id}/flow?replica=${grown.replica}&day=${day}`, signal);
+    const perfused = `${rounded(MM.scale * flow.perfused_length)} mm perfused`;
+    squares.flow.drawFlow(`Day ${rounded(day)}: ${perfused}, ${rounded(flow.tumour_flow_nl_per_min)} nl/min past the tumour`, flow);
+  }
+
+  async function draw() {
+    const [replica, name, day] = [Number(select.value), layer.select.value, shownDay];
+    if (replica !== grown.replica) await load(replica);
+    await { vessels: drawVessels, flow: drawFlow }[name](day);
+    if (holder.firstChild !== squares[name].node) fill(holder, squares[name].node);
+  }
+
+  await load(select.value);
+  return {
+    node: el("div", { class: "network" }, holder, actions(chooser, !spec.parent && layer.node)),
+    shown,
+    replica: () => select.value,
+    show: (day) => ((shownDay = day), update()),
+  };
 }

@@ -4,11 +4,12 @@ import { paper } from "./api.js";
 import { el, hint, section, table } from "./dom.js";
 import { edgeScale, OVER, sizeOf } from "./inputs.js";
 import { at, merged, put } from "./keys.js";
-import { applies, isReplaced, NAMING, scaled, scaleIn, SECTIONS, settingOf } from "./settings.js";
+import { applies, FLOW, isReplaced, NAMING, scaled, scaleIn, SECTIONS, settingOf } from "./settings.js";
 import { usualNodes } from "./tissue.js";
 
 // They name a run or choose what is kept of it, and leave the model as it is.
-const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks", "skeleton"];
+const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks", "skeleton", "flow"];
+const USUAL = merged(paper, { flow: FLOW });
 
 const listed = (items) => [items].flat().join(", ");
 
@@ -25,7 +26,7 @@ const TEXTS = {
 
 function textOf(spec, setting) {
   const value = scaled(at(spec, setting.key), scaleIn(spec, setting));
-  if (value == null) return setting.blank;
+  if (value == null && setting.kind !== "switch") return setting.blank;
   return (value === "varied" ? value : (TEXTS[setting.kind] ?? listed)(value, setting, spec)) || "none";
 }
 
@@ -35,7 +36,7 @@ const isAutomatic = (spec, { key, blank }) =>
 
 export const changedIn = (spec, settings) => settings.filter((setting) =>
   isUsed(spec, setting) && !NOT_THE_MODEL.includes(setting.key)
-  && !isAutomatic(spec, setting) && textOf(spec, setting) !== textOf(paper, setting));
+  && !isAutomatic(spec, setting) && textOf(spec, setting) !== textOf(USUAL, setting));
 
 // A key that `spec` lacks, as one from an earlier release does, is not shown.
 export function parameters(spec) {

@@ -57,6 +57,7 @@ function files(id, spec, { day, replica }) {
     row("Tip counts", "tipcount", [...PICTURES, "csv", "json"]),
     ...(replica || hasSnapshots ? [row("Movie", "movie", ["gif"], ofReplica)] : []),
     ...(replica ? [row("Network", "network", [...PICTURES, "tif", "graphml", "vtp"], () => `${ofReplica()}&day=${day()}`)] : []),
+    ...(replica && !spec.parent ? [row("Blood flow", "flow", [...PICTURES, "graphml", "vtp"], () => `${ofReplica()}&day=${day()}`)] : []),
     ...(hasSnapshots ? [
       ...spec.solvers.map((solver) =>
         row(`${SOLVERS[solver]} density`, "density", lattice, (suffix) => `solver=${solver}&${onDay(suffix)}`)),
@@ -79,9 +80,9 @@ async function results(id, spec, signal) {
   const densities = spec.snapshot_days.length > 0 && maps(id, spec, vessels?.shown, signal);
 
   function show(day, isPlaying) {
-    vessels?.show(day);
     curves.rest(day);
-    return densities && densities.show(nearest(spec.snapshot_days, day), { ahead: isPlaying ? PREFETCHED : 0 });
+    const ahead = isPlaying ? PREFETCHED : 0;
+    return Promise.all([vessels?.show(day), densities && densities.show(nearest(spec.snapshot_days, day), { ahead })]);
   }
   // The network is at its fullest while tips still grow, about when the first of them arrives.
   const busiest = Math.max(summary.arrival?.q50 ?? 0, Object.values(summary.peak)[0].day) || spec.days;

@@ -3,6 +3,7 @@
 // A setting is a number unless it has `choices` or another `kind` (see inputs.js). One with `blank` may
 // be left empty, and `blank` says what that means. `unless` names the keys that take its place. One with
 // `only` is for the persistent walk, or for the lattice walks, and is neither shown nor sent with the other.
+// One with `needs` is shown only while that switch is on.
 // One with a `unit` is shown and typed in that, which is `scale` times what the specification holds.
 
 import { at, drop, isWithin } from "./keys.js";
@@ -25,6 +26,9 @@ const onLattice = (...settings) => settings.map((each) => ({ ...each, ...LATTICE
 const bands = (key, label, symbol, hint, more) => setting(key, label, hint, { kind: "bands", symbol, ...more });
 
 export const UNTREATED = { from_day: 0, until_day: null, chemotaxis: 1, haptotaxis: 1, branching: 1, speed: 1, sprouting: 1 };
+
+export const FLOW = { inlet_mmhg: 25, outlet_mmhg: 15, parent_diameter_um: 28, vessel_diameter_um: 8, haematocrit: 0.45,
+  red_cell_fl: 92, reach_um: 200 };
 
 export const NAMING = [
   setting("name", "Name", "With no name, a run is listed by how it differs from the paper's.", { kind: "text", blank: "optional" }),
@@ -102,6 +106,19 @@ export const SECTIONS = {
       { choices: { parent: "its parent's vessel", branch_point: "its branch point", own: "no vessel" } }),
     setting("rules.primary_vessel", "The primary vessel", "What a move back onto x = 0 does.", { choices: WALLS }),
   ),
+  "Blood flow": [
+    setting("flow", "Let blood flow through each replica", "Adds its perfused length and the blood that passes the tumour, which takes longer.",
+      { kind: "switch", on: FLOW }),
+    ...[
+      setting("flow.inlet_mmhg", "Inlet pressure (mmHg)", "At the top of the primary vessel."),
+      setting("flow.outlet_mmhg", "Outlet pressure (mmHg)", "At y = 0."),
+      setting("flow.parent_diameter_um", "Primary vessel's diameter (µm)"),
+      setting("flow.vessel_diameter_um", "New vessels' diameter (µm)", "The flow depends steeply on it."),
+      setting("flow.haematocrit", "Haematocrit", "The same in every vessel."),
+      setting("flow.red_cell_fl", "Red cell volume (fl)", "92 in humans, 55 in rats."),
+      setting("flow.reach_um", "Tumour's reach (µm)", "A vessel this near the tumour feeds it."),
+    ].map((each) => ({ ...each, needs: "flow" })),
+  ],
   "Master equation": onLattice(
     bands("gamma", "Anastomosis Γ", "Γ", "How fast tips die where others have been. The ensemble does not use it."),
     bands("master.growth", "Net growth", "growth", "Replaces φ in the equations. A fitted one holds for that run's χ, ρ and φ only.",
@@ -136,7 +153,8 @@ const SETTINGS = Object.values(SECTIONS).flat();
 
 export const familyOf = (spec) => (spec.walk === "persistent" ? "persistent" : "lattice");
 // A study that varies the walk may need any setting.
-export const applies = (spec, { only }) => !only || only === familyOf(spec) || spec.walk === "varied";
+export const applies = (spec, { only, needs }) =>
+  (!needs || Boolean(spec[needs])) && (!only || only === familyOf(spec) || spec.walk === "varied");
 export const isReplaced = (spec, { unless = [] }) => unless.some((key) => at(spec, key) != null);
 
 // A copy without the settings of other walks.
@@ -163,7 +181,7 @@ export function singleSettings(spec) {
   });
 }
 
-export const settingOf = (key) => SETTINGS.find((each) => isWithin(key, each.key));
+export const settingOf = (key) => SETTINGS.findLast((each) => isWithin(key, each.key));
 
 // What is shown of a value, or of each in a list. Text that is no number stays as it is.
 export const scaled = (value, scale = 1) =>

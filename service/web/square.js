@@ -5,7 +5,9 @@ import { MM } from "./settings.js";
 import { growthFactorPeak } from "./tissue.js";
 import { rounded } from "./words.js";
 
-const [VESSEL, TIP] = ["#b2182b", "#0072b2"];
+const [VESSEL, TIP, DRY, REACH] = ["#b2182b", "#0072b2", "#b8b8b8", "#6a51a322"];
+// A smaller flow than this share of the largest has the lowest colour.
+const FAINTEST = 1e-3;
 const COLOUR_MAPS = {
   viridis: [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]],
   reds: [[255, 250, 247], [252, 146, 114], [165, 15, 21]],
@@ -72,6 +74,12 @@ function colourOf(stops, share) {
   return stops[low].map((channel, index) => channel + (place - low) * (stops[low + 1][index] - channel));
 }
 
+function barOf(stops) {
+  const bar = el("span", { class: "bar" });
+  bar.style.background = `linear-gradient(to right, ${stops.map((stop) => `rgb(${stop})`)})`;
+  return bar;
+}
+
 export class Square {
   #canvas = el("canvas");
   #caption = el("figcaption");
@@ -79,10 +87,11 @@ export class Square {
   #plot;
   #shown;
   #size;
+  #tumours;
   #content = {};
 
   constructor(spec, shown = windowOf(spec)) {
-    [this.#shown, this.#size] = [shown, spec.grid.size];
+    [this.#shown, this.#size, this.#tumours] = [shown, spec.grid.size, spec.tumours];
     const geometry = svg("svg", {},
       svg("rect", { class: "frame", width: "100%", height: "100%" }),
       svg("svg", { class: "clipped" }, spec.tumours.map((tumour) => disc(shown, "tumour", "tumour", tumour)),
@@ -103,7 +112,7 @@ export class Square {
 
   // At the screen's own resolution, since a scaled canvas loses thin vessels.
   #paint() {
-    const { layer, paths = [], tips = [] } = this.#content;
+    const { layer, paths = [], tips = [], reach, links = [] } = this.#content;
     const side = Math.round(this.#plot.clientWidth * devicePixelRatio);
     const pen = Object.assign(this.#canvas, { width: side, height: side }).getContext("2d");
     const pixel = (point) => shareOf(this.#shown, point).map((share, axis) => side * (axis ? 1 - share : share));
@@ -114,6 +123,13 @@ export class Square {
     Object.assign(pen, { strokeStyle: VESSEL, fillStyle: TIP, lineWidth, lineJoin: "round" });
     for (const path of paths) path.forEach((point, index) => pen[index ? "lineTo" : "moveTo"](...pixel(point)));
     pen.stroke();
+    if (reach !== undefined) this.#paintReach(pen, pixel, reach);
+    for (const [start, end, colour] of links) {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: lineWidth * (colour === DRY ? 0.8 : 1.6), lineCap: "round" }).beginPath();
+      pen.moveTo(...pixel(start));
+      pen.lineTo(...pixel(end));
+      pen.stroke();
+    }
     for (const tip of tips) {
       pen.beginPath();
       pen.arc(...pixel(tip), side / (layer ? 50 : 140), 0, 2 * Math.PI);
@@ -121,16 +137,41 @@ export class Square {
     }
   }
 
+  #paintReach(pen, pixel, reach) {
+    const [side, tumours] = [pen.canvas.width, this.#tumours];
+    Object.assign(pen, { fillStyle: REACH }).beginPath();
+    if (!tumours.length) pen.rect(pixel([this.#size - reach, 0])[0], 0, side, side);
+    for (const { center, radius } of tumours) {
+      pen.moveTo(...pixel(center));
+      pen.arc(...pixel(center), (side * (radius + reach)) / this.#shown.side, 0, 2 * Math.PI);
+    }
+    pen.fill();
+    Object.assign(pen, { fillStyle: "#1d2329", font: `${12 * devicePixelRatio}px system-ui` });
+    pen.fillText(" ↓ inlet", 0, 14 * devicePixelRatio);
+    pen.fillText(" ↓ outlet", 0, side - 6 * devicePixelRatio);
+  }
+
   // `values` is [x][y]. `beyond` says that some are above `highest`.
   drawField(caption, values, { colours, highest, lowest = 0, beyond = false }, tips = []) {
-    const [stops, nodes, bar] = [COLOUR_MAPS[colours], values.length, el("span", { class: "bar" })];
-    bar.style.background = `linear-gradient(to right, ${stops.map((stop) => `rgb(${stop})`)})`;
+    const [stops, nodes] = [COLOUR_MAPS[colours], values.length];
     const [image, layer] = [new ImageData(nodes, nodes), new OffscreenCanvas(nodes, nodes)];
     values.forEach((column, x) => column.forEach((value, y) => {
       image.data.set([...colourOf(stops, (value - lowest) / (highest - lowest) || 0), 255], 4 * ((nodes - 1 - y) * nodes + x));
     }));
     layer.getContext("2d").putImageData(image, 0, 0);
-    this.#show(caption, [rounded(lowest), bar, `${beyond ? "≥ " : ""}${rounded(highest)}`], { layer, tips });
+    this.#show(caption, [rounded(lowest), barOf(stops), `${beyond ? "≥ " : ""}${rounded(highest)}`], { layer, tips });
+  }
+
+  // New vessels by their flow, on a logarithmic scale. The primary vessel's links come first.
+  drawFlow(caption, { points, links, flow, inlet, settings }) {
+    const sized = links.map((ends, link) => [ends, Math.abs(flow[link])]).slice(inlet).sort((a, b) => a[1] - b[1]);
+    const [highest, stops] = [sized.at(-1)?.[1], COLOUR_MAPS.viridis];
+    const colour = (size) => (size ? `rgb(${colourOf(stops, 1 - Math.log(size / highest) / Math.log(FAINTEST))})` : DRY);
+    const scale = highest ? [`≤\u00a0${rounded(FAINTEST * highest)}`, barOf(stops), `${rounded(highest)}\u00a0nl/min, `] : [];
+    this.#show(caption, [scale, "grey:\u00a0dry"], {
+      links: sized.map(([[start, end], size]) => [points[start], points[end], colour(size)]),
+      reach: settings.reach_um / (1000 * MM.scale),
+    });
   }
 
   drawNetwork(caption, paths, tips) {

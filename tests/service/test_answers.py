@@ -1,4 +1,4 @@
-"""Contrasts, effects, and finding one's way among jobs and files."""
+"""Contrasts, effects, flow, and finding one's way among jobs and files."""
 
 import sqlite3
 from contextlib import closing
@@ -8,6 +8,7 @@ import pytest
 import angio
 from angio.exports.door import MEDIA_TYPES
 from tests.specs import SMALL
+from worker.plans import plan_run
 
 
 def test_every_png_route_is_also_svg_and_pdf(embedded):
@@ -79,3 +80,18 @@ def test_a_download_is_named_for_what_it_holds(embedded, route, name):
     path = embedded.completed(SMALL | {"name": '../Dosé "5";血'})
     header = embedded.get(f"{path}/{route}").headers["Content-Disposition"]
     assert header == f'attachment; filename="Dose-5-{path[6:14]}-{name}"'
+
+
+def test_flow_is_the_librarys_in_shards_and_on_request(embedded):
+    spec = SMALL | {"flow": {"reach_um": 400}, "replicas": 3000, "snapshot_days": [5]}
+    assert len(plan_run(angio.RunSpec(**spec)).shards) > 1
+    path, here = embedded.completed(spec), angio.simulate(spec)
+    assert embedded.get(f"{path}/summary").json() == here.summary().model_dump()
+    assert embedded.get(f"{path}/replicas").json() == here.replicas().to_dict()
+    flow = embedded.get(f"{path}/flow?replica=2&day=7.5&vessel_diameter_um=12").json()
+    assert flow == here.flow(2, 7.5, vessel_diameter_um=12).to_dict()
+    assert (flow["settings"]["reach_um"], flow["settings"]["vessel_diameter_um"]) == (400, 12)
+    for query in ("haematocrit=45", "inlet_mmhg=nan", "inlet_mmhg=1"):
+        assert embedded.get(f"{path}/flow?{query}").status_code == 422
+    effects = embedded.get(f"/contrast?runs={path[6:]},{path[6:]}").json()["effects"]
+    assert effects[-1]["measure"] == "tumour_flow_nl_per_min"

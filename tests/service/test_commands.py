@@ -77,6 +77,7 @@ def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_pa
     assert json.loads(there("show", start, "--json")) == run
     length = 2 * run["summary"]["network"]["vessel_length"]["mean"]
     assert re.search(rf"vessel length \(mm\)\W+{length:.4g}", there("wait", start))
+    assert "within 500 " in there("flow", start, "--day", "2", "--set", "reach_um=500")
     other = embedded.completed(spec | {"seed": 1})[6:14]
     printed = there("compare", start, other, "--out", "effect", "--format", "pdf")
     assert re.search(r"front \(mm\).* to .*\n(.*\n)*.*shrink with more replicas", printed)
@@ -194,6 +195,7 @@ def test_help_and_the_api_do_not_load_numba(production):
         ("fit", "--walk plank_sleeman --free gamma --days 4", "plank_sleeman.png"),
         ("two_tumours", "", "two-tumours.png"),
         ("drug", "", "drug.png"),
+        ("blood_flow", "", "blood-flow.png"),
         ("assays", "", "assays.png"),
         ("sprouts", "--draws 200", "sprouts.png"),
         ("sweep", "URL --points 2", "sweep.png"),

@@ -209,3 +209,16 @@ def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
     spec = RunSpec(**shown_job(page, embedded)["spec"])
     assert (spec.parent, spec.treatments[0].speed, spec.grid.nodes) == (None, 1, 241)
     assert (spec.solvers, spec.tips) == (["ensemble", "master"], [0.5])
+
+
+def test_blood_flow_starts_from_the_librarys_settings(page, embedded):
+    page.goto(embedded.url)
+    expect(field(page, "Haematocrit")).to_be_hidden()
+    field(page, "Let blood flow through each replica").check()
+    expect(field(page, "Haematocrit")).to_have_value("0.45")
+    enter(page, QUICK | {"Tumour's reach (µm)": 300})
+    look(page, "form-flow")
+    press(page, "Run")
+    spec = shown_job(page, embedded)["spec"]
+    assert spec["flow"] == RunSpec(flow={"reach_um": 300}).flow.model_dump()
+    expect(page.get_by_role("row", name="Perfused length (mm)")).to_be_visible()

@@ -75,6 +75,15 @@ def test_a_run_shows_the_numbers_that_the_api_gives(page, embedded):
     )
     expect(page.locator(".legend output").first).to_have_text(f"{mean} ({low} to {high})")
 
+    field(page, "Colour by").select_option("flow")
+    for day in (2.5, 6):
+        slider.fill(str(day))
+        flow = embedded.get(f"{path}/flow?replica=11&day={day}").json()
+        caption = f"Day {day}: {rounded(2 * flow['perfused_length'])} mm perfused"
+        expect(picture(page, caption)).to_be_visible()
+    look(page, "run-flow")
+    field(page, "Colour by").select_option("vessels")
+
     slider.fill("8.5")
     press(page, "Play")
     expect(picture(page, "Replica 11, day 10:")).to_be_visible()
@@ -128,7 +137,7 @@ def test_copy_rename_filter_compare_and_cancel_on_a_phone_with_a_key(page, local
     expect(page.locator(".legend a")).to_have_text(["first", "second: ρ = 0.1"])
     found = api.get(f"/contrast?runs={first[6:]},{second['id']}").json()
     lengths = [e for e in found["effects"] if e["measure"] == "vessel_length"][-1]["difference"]
-    cell = page.get_by_role("row", name="Vessel length (mm)").get_by_role("cell").nth(2)
+    cell = page.get_by_role("row", name="Vessel length (mm)").get_by_role("cell").nth(1)
     shown = [*map(float, re.findall(r"-?[\d.]+", cell.inner_text()))]
     assert shown == pytest.approx([2 * end for end in lengths.values()], abs=0.06)
     expect(picture(page, "both arrival curves")).to_be_visible()
