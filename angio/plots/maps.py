@@ -27,6 +27,7 @@ from angio.spec.run import RunSpec
 
 # Of a snapshot's highest value.
 FAINTEST = 0.01
+VESSELS_A_LINE = 100
 FIELDS = {
     "n": ("endothelial cells n", "Reds"),
     "C": ("growth factor C", "Purples"),
@@ -80,6 +81,21 @@ def _when(view: Snapshot | Network, index: int, count: int) -> str:
     return f"{letter}day {view.day:.4g}{', under treatment' * is_treated}"
 
 
+def caption(view: Density | Network, index: int = 0, count: int = 1) -> str:
+    tips = f"{view.tips:.3g}" if isinstance(view, Density) else f"{view.active_tips} active"
+    return f"{_when(view, index, count)}: {tips} tips"
+
+
+def strokes(network: Network) -> tuple[list[Array], Array]:
+    """The vessels, and their active tips. Lines with gaps draw far sooner than as many lines."""
+    gap, vessels = np.full((1, 2), np.nan), network.vessels
+    batches = (
+        vessels[start : start + VESSELS_A_LINE] for start in range(0, len(vessels), VESSELS_A_LINE)
+    )
+    lines = [np.concatenate([part for v in batch for part in (v.path, gap)]) for batch in batches]
+    return lines, np.reshape([v.path[-1] for v in vessels if v.fate == "active"], (-1, 2))
+
+
 def _show(axes: Axes, values: Array, size: float, scale: Normalize, colours: str) -> AxesImage:
     values = coarsened(values, PICTURE_SIDE)
     half = size / 2 / (len(values) - 1)
@@ -112,7 +128,7 @@ def densities(
     scale = _scale([snapshot.values for snapshot in snapshots], vmin, vmax)
     for index, (axes, snapshot) in enumerate(zip(panels, snapshots, strict=True)):
         image = _show(axes, snapshot.values, spec.grid.size, scale, "viridis")
-        axes.set_title(f"{_when(snapshot, index, count)}: {snapshot.tips:.3g} tips", size=10)
+        axes.set_title(caption(snapshot, index, count), size=10)
     if ax is None:
         add_density_bar(figure, image, panels)
     return figure
@@ -177,10 +193,9 @@ def networks(
     figure, panels = _panels(ax, count, title, spec, window)
     line = min(1.5, 0.5 / window.height)
     for index, (axes, network) in enumerate(zip(panels, stages, strict=True)):
-        paths = [vessel.path for vessel in network.vessels]
-        axes.add_collection(LineCollection(paths, color=VESSEL_COLOUR, linewidth=line), False)
-        tips = np.array([v.path[-1] for v in network.vessels if v.fate == "active"]).reshape(-1, 2)
+        lines, tips = strokes(network)
+        axes.add_collection(LineCollection(lines, color=VESSEL_COLOUR, linewidth=line), False)
         dots = axes.scatter(tips[:, 0], tips[:, 1], s=5, color="#0072b2", zorder=3)
-        axes.set_title(f"{_when(network, index, count)}: {len(tips)} active tips", size=10)
+        axes.set_title(caption(network, index, count), size=10)
     panels[0].legend([dots], ["active tip"], loc="upper right", fontsize=8, handletextpad=0)
     return figure
