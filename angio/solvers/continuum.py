@@ -15,8 +15,9 @@ from angio.arrays import Array
 from angio.errors import SolverError
 from angio.results import names
 from angio.solvers.fields import Fields
-from angio.solvers.jit import flush_subnormals, inline, kernel, vectorise_freely
+from angio.solvers.jit import flush_subnormals, inline, large_kernel, vectorise_freely
 from angio.solvers.master import initial_count, initial_density
+from angio.solvers.moves import Moves
 from angio.spec.schedule import Period
 from angio.spec.sections import Parameters
 from angio.spec.setup import Setup
@@ -87,7 +88,7 @@ def _set_fluxes(t: Transport, p: Array, work: Work) -> None:
             work.flux_y[l, m] = _advected(t.drift_y[l, m], *line) + diffused
 
 
-@kernel
+@large_kernel(seconds=2)
 def _euler(t: Transport, r: Reaction, work: Work, p: Array, memory: Array, dt: float) -> None:
     vectorise_freely()
     flush_subnormals(True)
@@ -174,7 +175,7 @@ class ContinuumEquation:
             blocked=self._spec.master.primary_vessel == "blocks",
         )
 
-    def advance(self, period: Period, fields: Fields) -> None:
+    def advance(self, period: Period, fields: Fields, moves: Moves) -> None:
         end, dt = min(period.end, self._spec.steps), self._spec.grid.dt
         transport = self._transport(fields, period.parameters)
         birth = period.parameters.branching * self._tables["growth"]

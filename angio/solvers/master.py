@@ -12,6 +12,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import SolverError
 from angio.results import names
+from angio.solvers.fields import Fields
 from angio.solvers.lattice import Lattice, is_symmetric
 from angio.solvers.leaps import STRIDES
 from angio.solvers.master_kernels import PERIOD, SAMPLE, Rules, State, advance
@@ -104,7 +105,7 @@ class MasterEquation:
         inside = np.s_[1:-1, 1 : lattice.columns - 1]
         lattice.held(state.killing)[inside] = dt**2 * tables["gamma"][inside]
 
-    def advance(self, period: Period, moves: Moves) -> None:
+    def advance(self, period: Period, fields: Fields, moves: Moves) -> None:
         """The work may be put off, but not past the run's last period."""
         if (state := self._state).lattice.is_halved and not moves.is_symmetric:
             self._catch_up()

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, field_validator
@@ -18,24 +18,6 @@ from angio.spec.run import RunSpec, draw_seed, with_keys
 class Combination(NamedTuple):
     values: dict[str, Any]
     spec: RunSpec
-
-
-def same_fields(runs: list[Combination]) -> list[list[int]]:
-    """The indices of the runs, in groups that can share one solve of the fields."""
-    groups: dict[str, list[int]] = {}
-    for index, (_, spec) in enumerate(runs):
-        groups.setdefault(spec.fields_key(), []).append(index)
-    return list(groups.values())
-
-
-def moves_key(spec: RunSpec) -> Hashable:
-    """Equal for runs with the same fields whose equations take the same history of moves."""
-    equations = "master" in spec.solvers, "continuum" in spec.solvers
-    return spec.walk, spec.master.weights, spec.master.half_step, equations
-
-
-def have_the_same_moves(runs: list[Combination], group: list[int]) -> bool:
-    return len({moves_key(runs[index].spec) for index in group}) == 1
 
 
 class SweepSpec(Section):

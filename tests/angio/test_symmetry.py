@@ -45,6 +45,6 @@ def test_the_master_equation_unfolds_when_the_moves_stop_being_symmetric():
     for first in (moves, lopsided):
         equation = MasterEquation(spec)
         for period in periods(spec):
-            equation.advance(period, first if period.end < spec.step_of(4) else lopsided)
+            equation.advance(period, None, first if period.end < spec.step_of(4) else lopsided)
         densities.append(equation.densities[spec.step_of(6)])
     np.testing.assert_allclose(*densities, atol=1e-5 * densities[1].max())

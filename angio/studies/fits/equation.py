@@ -10,7 +10,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.progress import Progress
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
-from angio.solvers.history import ahead, stages, with_moves
+from angio.solvers.history import NO_FIELDS, ahead, stages, with_moves
 from angio.solvers.master import MasterEquation
 from angio.solvers.moves import Moves
 from angio.spec.run import RunSpec
@@ -76,6 +76,6 @@ class Equation(NamedTuple):
         """`spec` is on this grid. `pulse` is called often, and may raise."""
         equation = MasterEquation(spec)
         for period, moves in self.history:
-            equation.advance(period, moves)
+            equation.advance(period, NO_FIELDS, moves)
             pulse()
         return equation

@@ -8,11 +8,14 @@ from angio.cores import threads_to_use
 from angio.errors import SolverError
 from angio.progress import Progress, silent
 from angio.simulation import run
-from angio.solvers.sharing import Shared
+from angio.solvers.sharing import SharedFields
+from angio.solvers.warmup import compile_parts, parts_for
 from angio.spec.base import validated
 from angio.spec.cost import Cost
+from angio.spec.forecast import Forecast
 from angio.spec.run import RunSpec
-from angio.spec.sweep import Combination, SweepSpec, have_the_same_moves, same_fields
+from angio.spec.sharing import sharing_among
+from angio.spec.sweep import Combination, SweepSpec
 from angio.studies.sweeps.table import Sweep, SweepRow
 
 # Runs go side by side only while they need less than this together.
@@ -24,7 +27,9 @@ class _Abandoned(Exception):
     pass
 
 
-def _row(one: Combination, threads: int, progress: Progress, shared: Shared | None) -> SweepRow:
+def _row(
+    one: Combination, threads: int, progress: Progress, shared: SharedFields | None
+) -> SweepRow:
     try:
         # A row holds no network.
         summary = run(
@@ -33,12 +38,6 @@ def _row(one: Combination, threads: int, progress: Progress, shared: Shared | No
     except SolverError as error:
         return SweepRow(values=one.values, status="failed", error=str(error))
     return SweepRow(values=one.values, status="succeeded", summary=summary)
-
-
-def _shared_by(runs: list[Combination], group: list[int]) -> Shared | None:
-    if len(group) == 1:
-        return None
-    return Shared("moves") if have_the_same_moves(runs, group) else Shared("fields", "moves")
 
 
 def sweep(
@@ -51,15 +50,17 @@ def sweep(
     """Validates every combination, then runs them here. A run that diverges is a failed row."""
     plan = validated(SweepSpec, {"base": base, "vary": vary}).seeded()
     runs, threads = plan.combinations(), threads_to_use(threads)
+    Forecast.of_sweep([one.spec for one in runs]).announce("sweep", threads)
+    compile_parts({part for one in runs for part in parts_for(one.spec)}, threads)
     largest = max(Cost.of(one.spec).memory_bytes for one in runs)
     at_once = max(1, min(threads, len(runs), MOST_BYTES // largest))
     done, is_over = [0.0] * len(runs), threading.Event()
 
-    groups = same_fields(runs)
+    groups = sharing_among([one.spec for one in runs])
     # Others wait for the first run of a group, and the threads have nothing to do after the last.
-    urgent = {group[0] for group in groups if group[1:]} | {groups[-1][-1]}
+    urgent = {group[0] for group, _ in groups if group[1:]} | {groups[-1][0][-1]}
 
-    def row(index: int, shared: Shared | None) -> SweepRow:
+    def row(index: int, shared: SharedFields | None) -> SweepRow:
         def report(share: float) -> None:
             done[index] = share
             if is_over.is_set():
@@ -69,11 +70,11 @@ def sweep(
 
     with ThreadPoolExecutor(at_once, thread_name_prefix="angio-sweep") as pool:
         try:
-            # A `Shared` is freed with the last of its runs.
+            # What a group shares is freed with the last of its runs.
             futures = {
                 index: pool.submit(row, index, shared)
-                for group in groups
-                for shared in [_shared_by(runs, group)]
+                for group, keep in groups
+                for shared in [None if keep is None else SharedFields(keep)]
                 for index in group
             }
             # The caller's `progress` is called from the caller's thread.
