@@ -17,5 +17,7 @@ COPY --from=build /opt/angio /opt/angio
 ENV PATH=/opt/angio/bin:$PATH NUMBA_CACHE_DIR=/home/angio/kernels
 USER angio
 WORKDIR /home/angio
+# For this machine's processor. Another kind compiles its own on first use.
+RUN angio compile
 EXPOSE 8000
 CMD ["angio", "--help"]

@@ -1,6 +1,5 @@
 """A whole run in this process, and the parts of it that workers share out."""
 
-from contextlib import closing
 from typing import Any, NamedTuple
 
 from angio.arrays import Array
@@ -8,19 +7,21 @@ from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
-from angio.solvers.fields import initial_fields
-from angio.solvers.history import ahead, stages, unchanging_arrays, with_moves
 from angio.solvers.master import MasterEquation
-from angio.solvers.sharing import Shared
+from angio.solvers.sharing import Advance, SharedFields
 from angio.solvers.walk.ensemble import run_replicas
-from angio.solvers.walk.steering import SteeringBuilder
 from angio.solvers.walk.table import WalkTable, table_of
 from angio.solvers.walk.walker import trace_networks
+from angio.solvers.warmup import PARTS, TINY, compile_parts, parts_for
 from angio.spec.base import validated
 from angio.spec.cost import Cost
+from angio.spec.forecast import Forecast
 from angio.spec.run import RunSpec
-from angio.spec.schedule import periods
-from angio.spec.sweep import moves_key
+
+EQUATIONS: dict[str, type[MasterEquation | ContinuumEquation]] = {
+    "master": MasterEquation,
+    "continuum": ContinuumEquation,
+}
 
 
 class Solution(NamedTuple):
@@ -31,44 +32,29 @@ class Solution(NamedTuple):
 
 
 def solve(
-    spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
+    spec: RunSpec,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    shared: SharedFields | None = None,
 ) -> Solution:
-    """At most one pass over the fields, which feeds every solver."""
-    shared = shared or Shared()
-    if spec.is_persistent:
-        kept = shared.recall("arrays") or unchanging_arrays(spec, initial_fields(spec))
-        return Solution(dict(shared.keep("arrays", None, kept)), table_of(spec, None))
-    master = MasterEquation(spec) if "master" in spec.solvers else None
-    continuum = ContinuumEquation(spec) if "continuum" in spec.solvers else None
-    walk_key = spec.walk, spec.rules.primary_vessel
-    # The fields, the moves and the equations take unequal times, so each has a thread.
-    solved = ahead(stages(spec), threads)
-    moving = ahead(with_moves(spec, shared.history(spec, "fields", None, solved)), threads)
-    history = shared.history(spec, "moves", moves_key(spec), moving)
-    with shared.after_the_first(progress), closing(solved), closing(moving):
-        arrays, steering = shared.recall("arrays"), shared.recall("steering", walk_key)
-        is_steered = "ensemble" in spec.solvers and spec.is_steered
-        builder = SteeringBuilder(spec) if is_steered and not steering else None
-        if master or continuum or builder or not arrays:
-            # A kept stage may be of a run with other branching.
-            for period, (stage, moves) in zip(periods(spec), history, strict=True):
-                if builder:
-                    builder.add(moves)
-                if master:
-                    master.advance(period, moves)
-                if continuum:
-                    continuum.advance(period, stage.fields)
-                progress(min(1, period.end / spec.steps))
-            arrays = shared.keep("arrays", None, stage.arrays)
-        if builder:
-            steering = shared.keep("steering", walk_key, builder.steering)
-    for equation in (master, continuum):
-        arrays = arrays | (equation.arrays() if equation else {})
+    """One pass over the fields, which feeds the equations and the walk's table."""
+    compile_parts(parts_for(spec), threads)
+    equations = [EQUATIONS[name](spec) for name in spec.solvers if name in EQUATIONS]
+    steps: list[Advance] = [equation.advance for equation in equations]
+    arrays, steering = (shared or SharedFields()).solve(spec, steps, threads, progress)
+    arrays = dict(arrays)
+    for equation in equations:
+        arrays |= equation.arrays()
     return Solution(arrays, table_of(spec, steering) if "ensemble" in spec.solvers else None)
 
 
 def walk_table(
-    spec: RunSpec, *, threads: int = 1, progress: Progress = silent, shared: Shared | None = None
+    spec: RunSpec,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    shared: SharedFields | None = None,
 ) -> WalkTable:
     """What the replicas need, without the deterministic solvers."""
     if not spec.is_steered:
@@ -79,7 +65,9 @@ def walk_table(
     return table
 
 
-def run(spec: RunSpec, threads: int, progress: Progress, shared: Shared | None = None) -> Result:
+def run(
+    spec: RunSpec, threads: int, progress: Progress, shared: SharedFields | None = None
+) -> Result:
     """`spec` has been validated and seeded."""
     cost = Cost.of(spec)
     solved = cost.solve_seconds / cost.seconds
@@ -93,6 +81,13 @@ def run(spec: RunSpec, threads: int, progress: Progress, shared: Shared | None =
     return Result(spec, arrays)
 
 
+def compile_everything(threads: int) -> None:
+    """So that no later run waits for the compiler."""
+    compile_parts(PARTS, threads)
+    rare = {"walk": "anderson_chaplain", "grid.scheme": "positive", "flow": {}, "skeleton": True}
+    run(RunSpec(**TINY).replace(rare), 1, silent)
+
+
 def simulate(
     spec: RunSpec | dict[str, Any] | None = None,
     *,
@@ -104,4 +99,5 @@ def simulate(
     `progress` is called with the share that is done, and may raise to stop the run.
     """
     checked = validated(RunSpec, spec or {}).seeded()
-    return run(checked, threads_to_use(threads), progress)
+    Forecast.of_run(checked).announce("run", threads := threads_to_use(threads))
+    return run(checked, threads, progress)

@@ -2,7 +2,6 @@ import gc
 import os
 import shutil
 import subprocess
-import sys
 from contextlib import closing
 
 import pytest
@@ -28,12 +27,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """Compiles the kernels once, and not in every process that the tests start with."""
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
-        scripts = (
-            "from worker.compute import warm_up; warm_up()",
-            "import angio; angio.simulate({'walk': 'persistent', 'skeleton': True, 'replicas': 1})",
-        )
-        compiling = [subprocess.Popen([sys.executable, "-c", script]) for script in scripts]
-        assert [process.wait() for process in compiling] == [0, 0]
+        subprocess.run([servers.ANGIO, "compile"], check=True)
 
 
 def require(found, what):

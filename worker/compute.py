@@ -1,12 +1,11 @@
 """What a worker computes for each kind of shard."""
 
-import threading
 from collections.abc import Container, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from cachetools import LRUCache
 from pydantic import BaseModel
 
 from angio.arrays import Array
@@ -15,17 +14,18 @@ from angio.progress import Progress, portion
 from angio.results import names
 from angio.results.result import Result
 from angio.simulation import run, simulate, solve, walk_table
-from angio.solvers.sharing import Shared
+from angio.solvers.sharing import RecentFields, SharedFields
 from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.walker import trace_networks
+from angio.solvers.warmup import TINY, compile_parts, parts_for
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.packing import pack
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.conclusion import conclude
-from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.draws import recent_fields_for, simulate_draws
 from angio.studies.fits.fit import fit
-from worker.plans import Role
+from worker.plans import WHOLE_RUNS, Role
 from worker.store import fields, queries
 from worker.store.arrays import encode
 from worker.store.database import Database
@@ -33,23 +33,17 @@ from worker.store.leases import Lease, Product
 
 # Long runs take turns, so one table would be solved again and again.
 KEPT_TABLES = 3
-HISTORIES = {Role.SHARING: ("moves",), Role.SHARING_FIELDS: ("fields", "moves")}
+KEEPS = {role: keep for keep, role in WHOLE_RUNS.items()}
 
 
-def warm_up() -> None:
-    """Loads or compiles every kernel, so that no user's run waits for that."""
-    for walk, scheme in (("plank_sleeman", "centred"), ("anderson_chaplain", "positive")):
-        tiny = {"grid": {"nodes": 21, "scheme": scheme}, "days": 0.01, "replicas": 1}
-        simulate({"walk": walk, "solvers": ["ensemble", "master", "continuum"], **tiny}, threads=1)
+def warm_up(threads: int) -> None:
+    """Compiles and loads the kernels of the paper's run. Others wait until a run needs them."""
+    compile_parts(parts_for(RunSpec()), threads)
+    simulate(TINY, threads=1)
 
 
 def _encoded(arrays: Mapping[str, Array], without: Container[str] = ()) -> dict[str, bytes]:
     return {name: encode(arrays[name]) for name in arrays if name not in without}
-
-
-def _encoded_fields(shared: Shared) -> dict[str, bytes]:
-    """They are over half of a run's bytes, so runs that share them encode and store them once."""
-    return shared.recall("bytes") or shared.keep("bytes", None, _encoded(shared.recall("arrays")))
 
 
 def _reported(report: BaseModel) -> Product:
@@ -61,21 +55,20 @@ class Computer:
     """Remembers what the latest runs share, so that it solves their fields only once."""
 
     def __init__(self, database: Database) -> None:
-        self._database, self._lock = database, threading.Lock()
-        # A sweep's runs share the fields' whole history, which is large; shards only a table.
-        self._shared: dict[bool, LRUCache[tuple[str, ...], Shared]] = {
-            True: LRUCache(1),
-            False: LRUCache(KEPT_TABLES),
-        }
+        self._database = database
+        self._encoded_fields = WeakKeyDictionary[SharedFields, dict[str, bytes]]()
+        self.forget_tables()
 
     def forget_tables(self) -> None:
-        with self._lock:
-            for kept in self._shared.values():
-                kept.clear()
+        # A sweep's runs share the fields' whole history, which is large; shards only a table.
+        self._histories, self._tables = RecentFields(1), RecentFields(KEPT_TABLES)
+        self._of_draws: dict[str, RecentFields] = {}
 
-    def _shared_by(self, key: str, *histories: str) -> Shared:
-        with self._lock:
-            return self._shared[bool(histories)].setdefault((key, *histories), Shared(*histories))
+    def _common(self, shared: SharedFields) -> dict[str, bytes]:
+        """The fields are over half of a run's bytes, so runs that share them store them once."""
+        if shared not in self._encoded_fields:
+            self._encoded_fields[shared] = _encoded(shared.arrays or {})
+        return self._encoded_fields[shared]
 
     def compute(self, lease: Lease, threads: int, progress: Progress) -> Product:
         steps = {
@@ -97,10 +90,10 @@ class Computer:
 
     def _whole(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = fields.spec_of(self._database, lease.job, RunSpec)
-        histories = HISTORIES.get(lease.role)
-        shared = self._shared_by(spec.fields_key(), *histories) if histories else None
+        keep = KEEPS[lease.role]
+        shared = None if keep is None else self._histories.of(spec, keep)
         result = run(spec, threads, progress, shared)
-        common = _encoded_fields(shared) if shared else {}
+        common = self._common(shared) if shared else {}
         encoding = partial(_encoded, result.arrays, common)
         with ThreadPoolExecutor(1) as pool:
             encoded = pool.submit(encoding).result if threads > 1 else encoding
@@ -110,7 +103,7 @@ class Computer:
     def _part(self, lease: Lease, threads: int, progress: Progress) -> Product:
         spec = fields.spec_of(self._database, lease.job, RunSpec)
         solving = portion(progress, 0, 0.3)
-        shared = self._shared_by(lease.job.id)
+        shared = self._tables.of(spec)
         if lease.role == Role.LEAD:
             arrays, table = solve(spec, threads=threads, progress=solving, shared=shared)
             assert table is not None
@@ -123,8 +116,9 @@ class Computer:
 
     def _draws(self, lease: Lease, threads: int, progress: Progress) -> Product:
         plan, draws = fields.spec_of(self._database, lease.job, CalibrationSpec), lease.replicas
-        shared = self._shared_by(lease.job.id)
-        table = simulate_draws(plan, draws, threads=threads, progress=progress, shared=shared)
+        recent = self._of_draws.get(lease.job.id) or recent_fields_for(plan)
+        self._of_draws = {lease.job.id: recent}
+        table = simulate_draws(plan, draws, threads=threads, progress=progress, recent=recent)
         # The names sort as the draws do.
         part = {f"draws/{draws.start:09}": np.frombuffer(table.to_npz(), np.uint8)}
         return Product(_encoded(part), then=Role.POSTERIOR)

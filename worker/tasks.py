@@ -44,7 +44,7 @@ class Worker:
         self._node: Node | None = None
         self.failure: str | None = None
 
-    def prepare(self, concurrency: int) -> None:
+    def prepare(self, concurrency: int, *, will_fork: bool) -> None:
         """Comes before any fork, so that the children share the loaded kernels."""
         # Imported here, so that Celery's other commands do not load numba.
         from worker.compute import warm_up
@@ -54,8 +54,18 @@ class Worker:
         if self._database is None:
             with closing(Database.of(self._settings)) as database:
                 schema.require_current(database)
-        if self._warm:
-            warm_up()
+        if will_fork:
+            warm_up(self._settings.thread_count)
+        elif self._warm:
+            # Jobs are taken meanwhile, so that they can say what they wait for.
+            threading.Thread(target=self._warm_up, args=[warm_up], daemon=True).start()
+
+    def _warm_up(self, warm_up: Callable[[int], None]) -> None:
+        try:
+            warm_up(self._settings.thread_count)
+        except Exception as error:
+            log.exception("Loading the solvers raised")
+            self.give_up(f"{type(error).__name__}: {error}")
 
     def start(self, *, slots: int) -> None:
         from worker.node import Node
@@ -120,11 +130,12 @@ def _start_in_children(worker: Worker) -> Callable[[], None]:
 def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
     class LifeCycle(bootsteps.StartStopStep):
         def __init__(self, parent: Any, **options: Any) -> None:
+            will_fork = issubclass(parent.pool_cls, Prefork)
             try:
-                worker.prepare(parent.concurrency)
+                worker.prepare(parent.concurrency, will_fork=will_fork)
             except SetupError as error:
                 raise SystemExit(f"error: {error}") from None
-            if issubclass(parent.pool_cls, Prefork):
+            if will_fork:
                 self._stop = _start_in_children(worker)
             else:
                 worker.start(slots=parent.concurrency)

@@ -7,8 +7,8 @@ import hashlib
 import os
 import pickle
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 PACKAGE = Path(__file__).parents[1]
 # The results' layout is compiled in, as constants and dtypes.
 COMPILED_FOLDERS = ("solvers", "results")
+LONGEST_COMPILATION = 60
 UNUSED_SECONDS = 30 * 86_400
 
 
@@ -69,9 +70,24 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         # In the name, so that two versions that share a folder never write the same file.
         name = f"{FINGERPRINT}.{self._impl.filename_base}"
-        self._cache_file = _CheckedFiles(
-            self.cache_path, name, self._impl.locator.get_source_stamp()
-        )
+        # numba's own stamp is the source's time, which copying it into an image changes.
+        self._cache_file = _CheckedFiles(self.cache_path, name, FINGERPRINT)
+        self._lock_file = Path(self.cache_path, f"{name}.nbi.lock")
+
+    def signatures(self, codegen: Any) -> list[tuple[Any, ...]]:
+        """Those that have been saved for this processor."""
+        keys = self._cache_file._load_index()
+        return [signature for signature, machine, _ in keys if machine == codegen.magic_tuple()]
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Goes on without the lock where there can be none, or its holder seems frozen."""
+        from filelock import FileLock
+
+        with ExitStack() as held:
+            with suppress(OSError, NotImplementedError):
+                held.enter_context(FileLock(self._lock_file, timeout=LONGEST_COMPILATION))
+            yield
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # A full disk, or a folder that has gone, costs only the next start's compilation.

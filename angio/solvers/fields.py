@@ -15,10 +15,12 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import SolverError
 from angio.solvers.cells import Transport, set_weights
+from angio.solvers.helpers import passed_whole
 from angio.solvers.jit import (
     flush_subnormals,
     inline,
     kernel,
+    large_kernel,
     larger,
     reduction,
     single,
@@ -50,6 +52,7 @@ class Fields(NamedTuple):
     is_symmetric: bool = False
 
 
+@passed_whole
 class State(NamedTuple):
     """Flat arrays. C and f change by less than their last digit, so what is dropped is carried."""
 
@@ -78,6 +81,7 @@ class Cells(NamedTuple):
     highest: float
 
 
+@passed_whole
 class Work(NamedTuple):
     lattice: Lattice
     positive: bool
@@ -162,7 +166,7 @@ def _move_cells(work: Work, buffers: tuple[Array, Array], steps: int) -> tuple[A
     return (buffers[1], buffers[0]) if steps * parts % 2 else buffers
 
 
-@kernel
+@large_kernel(seconds=3.2)
 def _advance(
     transport: Transport, reaction: Reaction, state: State, work: Work, steps: int, blocks: int
 ) -> None:

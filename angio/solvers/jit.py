@@ -1,26 +1,30 @@
 """The one place that says how kernels are compiled, and the machine operations they use."""
 
-import logging
 import platform
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from angio.solvers.cache import KernelCache
+from angio.solvers.compiling import announced
+from angio.solvers.helpers import helper, without_collections
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 BLOCK = 32
 
-log = logging.getLogger("angio")
-
 # Kernels never allocate, so they do without reference counts, which cost more than a tip's move.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 # Unsigned indices spare numba's check for negative ones, which also blocks vectorisation.
 unsigned: Callable[[Any], int] = numba.uint64
@@ -29,51 +33,51 @@ narrow: Callable[[Any], int] = numba.int32
 single: Callable[[Any], float] = numba.float32
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once, when a kernel of ours is not in the cache."""
-
-    pending = True
-    cached = True
-
-    def on_start(self, compilation: Any) -> None:
-        # Other packages' kernels pass here too, and generated ones have no module.
-        module = compilation.data["dispatcher"].__module__ or ""
-        if self.pending and module.startswith("angio."):
-            self.pending = False
-            log.warning(
-                "Compiling the solvers, which takes a few seconds. %s",
-                "This happens once per install."
-                if self.cached
-                else "Set NUMBA_CACHE_DIR to a writable folder to do this only once.",
-            )
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-_notice = _CompileNotice()
-event.register("numba:compile", _notice)
-
-
-def kernel(function: F) -> F:
-    """Compiles an entry point, cached on disk where a folder is writable."""
+def kernel(function: F, seconds: float = 0.5) -> F:
+    """An entry point, cached on disk where a folder is writable. `seconds` is its compilation's."""
     compiled = numba.njit(fastmath={"contract"}, **_OPTIONS)(function)
-    try:
+    with suppress(RuntimeError):
         compiled._cache = KernelCache(function)
-    except RuntimeError:
-        _notice.cached = False
+    load_or_compile = compiled.compile
+
+    def compile_once(signature: Any) -> Any:
+        if signature in known_signatures(compiled):
+            return load_or_compile(signature)
+        # Another process may be compiling it. This one then waits, and loads that.
+        is_kept = is_cached(compiled)
+        lock = compiled._cache.lock() if is_kept else nullcontext()
+        with announced(seconds, is_kept), lock, without_collections():
+            return load_or_compile(signature)
+
+    compiled.compile, compiled.seconds = compile_once, seconds
     return cast(F, compiled)
+
+
+def large_kernel(seconds: float) -> Callable[[F], F]:
+    """One whose compilation users notice."""
+    return lambda function: kernel(function, seconds)
+
+
+def is_cached(compiled: Any) -> bool:
+    return isinstance(compiled._cache, KernelCache)
+
+
+def known_signatures(compiled: Any) -> list[tuple[Any, ...]]:
+    """The argument types for which a kernel is in memory or on disk."""
+    on_disk = (
+        compiled._cache.signatures(compiled.targetctx.codegen()) if is_cached(compiled) else []
+    )
+    return [*compiled.signatures, *on_disk]
 
 
 def inline(function: F) -> F:
     """Compiles a helper into the kernels that call it."""
-    options = _OPTIONS | _INTERNAL
-    return cast(F, numba.njit(forceinline=True, fastmath={"contract"}, **options)(function))
+    return cast(F, helper(function, forceinline=True, fastmath={"contract"}, **_OPTIONS))
 
 
 def reduction(function: F) -> F:
     """Compiles a helper whose sums may be reordered into vector lanes."""
-    return cast(F, numba.njit(fastmath=True, **_OPTIONS, **_INTERNAL)(function))
+    return cast(F, helper(function, fastmath=True, **_OPTIONS))
 
 
 def _vectorise_freely(typing_context: Any) -> Any:

@@ -8,10 +8,11 @@ import numpy as np
 from angio.arrays import Array
 from angio.solvers import leaps
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
+from angio.solvers.helpers import passed_whole
 from angio.solvers.jit import (
     flush_subnormals,
     inline,
-    kernel,
+    large_kernel,
     larger,
     reduction,
     single,
@@ -35,6 +36,7 @@ SAMPLE = np.dtype(
 PERIOD = np.dtype([("start", "i8"), ("end", "i8"), ("branching", "f8")])
 
 
+@passed_whole
 class Rules(NamedTuple):
     """The tables per step, as flat arrays, and how a move's probability is read."""
 
@@ -47,6 +49,7 @@ class Rules(NamedTuple):
     tumour_nodes: Array
 
 
+@passed_whole
 class State(NamedTuple):
     """Flat arrays."""
 
@@ -205,7 +208,7 @@ def _sweep(state: State, start: int, steps: int, count: int, snapshots: Array) -
             step += leap
 
 
-@kernel
+@large_kernel(seconds=3)
 def advance(
     weights: tuple[Array, ...], periods: Array, rules: Rules, state: State, snapshots: Array
 ) -> None:

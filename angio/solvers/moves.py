@@ -20,7 +20,7 @@ from angio.solvers.chances import (
     signed_weights,
 )
 from angio.solvers.fields import Fields
-from angio.solvers.jit import inline, kernel, signed, unsigned, vectorise_freely
+from angio.solvers.jit import inline, kernel, large_kernel, signed, unsigned, vectorise_freely
 from angio.solvers.lattice import mirror
 from angio.spec.sections import Parameters
 from angio.spec.setup import Setup
@@ -86,7 +86,7 @@ def _face(faces: Array, side: int, m: int) -> tuple[float, float]:
     return faces[side, 0, m], faces[side, 1, m]
 
 
-@kernel
+@large_kernel(seconds=1.5)
 def _set_plank_sleeman(k: Transport, c: Array, f: Array, faces: Array, out: Array) -> None:
     """Two passes over each row, so that the dearer is in single precision and twice as wide."""
     vectorise_freely()

@@ -27,6 +27,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, measure.measure, calibrate.calibrate):
     app.command()(_command)
 app.command()(processes.serve)
+app.command("compile")(processes.compile_solvers)
 for _answer in (answers.compare, answers.effects, answers.flow):
     app.command(rich_help_panel="Answers, from stored jobs")(_answer)
 app.command("list", rich_help_panel="Stored jobs")(stored.list_jobs)

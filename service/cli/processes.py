@@ -1,4 +1,4 @@
-"""The long-running commands, and the migration that they need."""
+"""The long-running commands, and what prepares for them."""
 
 import gc
 import logging
@@ -118,3 +118,12 @@ def migrate() -> None:
     with closing(Database.of(_settings())) as database:
         schema.migrate(database)
     log.info("The database is up to date")
+
+
+def compile_solvers() -> None:
+    """Compile every solver now, so that no run waits for that."""
+    from angio.cores import available_threads
+    from angio.simulation import compile_everything
+
+    start_logging(as_server=False)
+    compile_everything(available_threads())

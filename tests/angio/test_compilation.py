@@ -8,13 +8,13 @@ import numba
 import pytest
 
 import angio
+from angio.simulation import compile_everything
 from angio.solvers.jit import kernel
 from tests.specs import SMALL
-from worker.compute import warm_up
 
 
 def test_no_specification_compiles_a_kernel_again():
-    warm_up()
+    compile_everything(1)
     odd = {"saturation": 0, "haptotaxis": 0, "diffusion": 0.002, "fibronectin_uptake": 1}
     with numba.core.event.install_recorder("numba:compile") as compilations:
         for walk in ("plank_sleeman", "anderson_chaplain"):
@@ -24,16 +24,21 @@ def test_no_specification_compiles_a_kernel_again():
     assert compilations.buffer == []
 
 
-def test_the_papers_run_does_not_compile_the_persistent_walk():
-    script = (
-        "import angio; angio.simulate({'replicas': 1}); from angio.solvers.walk import persistent"
-    )
-    script += "; print(persistent.grow_replicas.signatures)"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+def test_the_papers_run_needs_no_other_kernels():
+    script = """
+import sys, angio
+angio.simulate({"replicas": 1})
+for name, module in [*sys.modules.items()]:
+    for kernel in vars(module).values() if name.startswith("angio.solvers.") else ():
+        print(*[kernel.__module__.split(".")[2]] * len(getattr(kernel, "signatures", ())))
+"""
+    used = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {*used} == {"fields", "lattice", "moves", "master_kernels", "walk"}
+    assert used.count("walk") == 2
 
 
 def test_a_new_process_compiles_nothing_and_loads_no_service():
-    warm_up()
+    angio.simulate(SMALL)
     script = f"import angio, sys; angio.simulate({SMALL}); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stderr == ""
@@ -70,7 +75,7 @@ def test_a_changed_helper_or_constant_is_compiled_again_and_unused_kernels_go(tm
     assert answer() == 21
     (package / "solvers/walk/probe.py").write_text(PROBE["solvers/walk/probe.py"].replace("2", "3"))
     assert answer() == 31
-    both = list(tmp_path.glob("kernels/*/*"))
+    both = list(tmp_path.glob("kernels/*/*.nb[ic]"))
     assert len(both) == 4
     for file in both:
         os.utime(file, (0, 0))

@@ -27,7 +27,7 @@ BROKEN = """
 import sys
 from service.cli import main
 from worker import compute
-def warm_up():
+def warm_up(threads):
     raise EOFError("a damaged kernel")
 compute.warm_up = warm_up
 main()

@@ -27,7 +27,7 @@ class Computer:
             progress(0)
             time.sleep(0.1)
         return Product(outcome="{{}}")
-sys.modules["worker.compute"] = types.SimpleNamespace(Computer=Computer, warm_up=lambda: None)
+sys.modules["worker.compute"] = types.SimpleNamespace(Computer=Computer, warm_up=lambda _: None)
 from {module} import main
 main()
 """

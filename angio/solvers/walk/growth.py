@@ -18,6 +18,7 @@ from angio.solvers.walk.sensing import Period, look_around, sense
 from angio.solvers.walk.steering import STAY
 from angio.solvers.walk.table import RECIPROCAL_BITS, WalkTable
 from angio.solvers.walk.tissue import FREE, HOLDS_TIP, NOBODY, Tissue, owned_by
+from angio.solvers.walk.uptake import Uptake
 
 
 class Growth(NamedTuple):
@@ -66,6 +67,7 @@ def _skip(table: WalkTable, growth: Growth, step: int, turn: int, stream: Stream
 @inline
 def _play_until(
     table: WalkTable,
+    own_fields: Uptake | None,
     tissue: Tissue,
     out: Records,
     period: Period,
@@ -73,12 +75,11 @@ def _play_until(
     state: tuple[Cursor, Growth],
 ) -> tuple[Cursor, Growth]:
     at, (tips, vessels, rung) = state
-    acts_on_fields = table.rules.tips_act_on_fields
     while at.step < until and tips > 0:
         step, place, is_branch, next_turn = at.step, at.turn >> 1, at.turn & 1, at.turn + 1
         number = signed(tissue.active[unsigned(place)])
         vessel = tissue.vessels[unsigned(number)]
-        if acts_on_fields and (
+        if own_fields is not None and (
             not is_branch or rules.tries_to_branch(table, vessel, at.draws, step)
         ):
             sense(table, tissue, period, vessel, step, rung)
@@ -93,14 +94,14 @@ def _play_until(
                 records.note_link(table, tissue, out, move, vessels)
                 records.note_birth(table, tissue, out, move, tips)
                 rules.sprout(table, tissue, move, vessels, tips - 1)
-                if acts_on_fields:
+                if own_fields is not None:
                     uptake.arrive(tissue, move.target, step)
                 newest = tissue.vessels[unsigned(vessels)]
-                rung = look_around(table, tissue, period, newest, step, rung)
+                rung = look_around(table, own_fields, tissue, period, newest, step, rung)
         elif move.direction != STAY and rules.may_act(vessel, step):
             records.note_link(table, tissue, out, move, number)
             records.note_negative_steps(table, out, vessel, period.start, move.arrival)
-            if acts_on_fields:
+            if own_fields is not None:
                 uptake.leave(tissue, move.node, step)
             if rules.is_stopped(table.rules, vessel, move):
                 rules.stop(table, tissue, vessel, move, place, tips)
@@ -110,30 +111,33 @@ def _play_until(
             else:
                 rules.enter(table, tissue, vessel, move, HOLDS_TIP)
                 records.note_move(table, out, move)
-                if acts_on_fields:
+                if own_fields is not None:
                     uptake.arrive(tissue, move.target, step)
-                rung = look_around(table, tissue, period, vessel, step, rung)
+                rung = look_around(table, own_fields, tissue, period, vessel, step, rung)
         at = _skip(table, Growth(tips, vessels, rung), step, next_turn, at.stream)
     return at, Growth(tips, vessels, rung)
 
 
 @inline
-def grow(table: WalkTable, tissue: Tissue, out: Records, replica: int) -> int:
-    """Returns the number of vessels."""
-    schedule, snapshot, stream = table.schedule, 0, stream_of(table.seed, replica)
+def grow(
+    table: WalkTable, own_fields: Uptake | None, tissue: Tissue, out: Records, replica: int
+) -> int:
+    """Returns the number of vessels. Where `own_fields` is None, numba drops its branches."""
+    schedule, snapshot, stream = table.schedule, signed(0), stream_of(table.seed, replica)
     tips = vessels = _plant(table, tissue)
     records.note_start(table, tissue, out)
     for index, held in enumerate(schedule.periods):
         transport = Transport(held.diffusion, held.chemotaxis, held.haptotaxis, held.saturation)
         period, rung = Period(held.start, held.end, index * len(table.sites), transport), held.rung
         for number in tissue.active[:tips]:
-            rung = look_around(table, tissue, period, tissue.vessels[number], period.start, rung)
+            vessel = tissue.vessels[number]
+            rung = look_around(table, own_fields, tissue, period, vessel, period.start, rung)
         # The chances may differ from the last period's. Waiting has no memory, so it starts anew.
         growth, end, until = Growth(tips, vessels, rung), min(period.end, schedule.steps), -1
         at = _skip(table, growth, period.start, 0, stream)
         while until < end:
             until = min(schedule.snapshot_steps[snapshot], end)
-            at, growth = _play_until(table, tissue, out, period, until, (at, growth))
+            at, growth = _play_until(table, own_fields, tissue, out, period, until, (at, growth))
             if until == schedule.snapshot_steps[snapshot]:
                 records.note_snapshot(table, tissue, out, snapshot, growth.tips)
                 snapshot += 1

@@ -7,7 +7,7 @@ leave the parent at exponential intervals. The order of events is that of the st
 import math
 from typing import Any, NamedTuple
 
-from angio.solvers.jit import inline, kernel, signed, unsigned
+from angio.solvers.jit import inline, large_kernel, signed, unsigned
 from angio.solvers.walk import headings, queue, records, rules
 from angio.solvers.walk.census import Events, count_lives, note_tortuosity
 from angio.solvers.walk.headings import BRANCH_MASK, Tips, normal_draw, on_the_parent, root_of
@@ -232,7 +232,7 @@ def _take_census(replica: Replica, growth: Growth, events: Events) -> None:
     measures.births = growth.vessels - len(strides.shares)
 
 
-@kernel
+@large_kernel(seconds=6)
 def grow_replicas(
     table: WalkTable,
     strides: Strides,

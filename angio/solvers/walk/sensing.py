@@ -14,7 +14,7 @@ from angio.solvers.jit import inline, prefetch, unsigned
 from angio.solvers.walk.steering import thresholds_of
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import Tissue
-from angio.solvers.walk.uptake import fields_around, most_leaving
+from angio.solvers.walk.uptake import Uptake, fields_around, most_leaving
 
 
 class Period(NamedTuple):
@@ -39,16 +39,20 @@ def _read_table(table: WalkTable, tissue: Tissue, period: Period, vessel: Any) -
 
 @inline
 def look_around(
-    table: WalkTable, tissue: Tissue, period: Period, vessel: Any, step: int, rung: int
+    table: WalkTable,
+    own_fields: Uptake | None,
+    tissue: Tissue,
+    period: Period,
+    vessel: Any,
+    step: int,
+    rung: int,
 ) -> int:
     """On reaching a node or a period. Returns the rung of a bound that holds for this tip too."""
-    if not table.rules.tips_act_on_fields:
+    if own_fields is None:
         _read_table(table, tissue, period, vessel)
     elif table.rules.is_anderson_chaplain:
-        now = fields_around(table.uptake, tissue, vessel.node, table.nodes, step)
-        later = fields_around(
-            table.uptake, tissue, vessel.node, table.nodes, step, period.end - step
-        )
+        now = fields_around(own_fields, tissue, vessel.node, table.nodes, step)
+        later = fields_around(own_fields, tissue, vessel.node, table.nodes, step, period.end - step)
         most = most_leaving(period.transport, now, later)
         while table.bounds[unsigned(rung)] < most:
             rung += 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results.network import TRAIL
+from angio.solvers.helpers import passed_whole
 from angio.solvers.jit import BLOCK, inline
 
 # A node's mark: these flags, then the vessel that owns it.
@@ -40,6 +41,7 @@ VESSEL = np.dtype(
 )
 
 
+@passed_whole
 class Tissue(NamedTuple):
     marks: Array
     vessels: Array
