@@ -66,7 +66,8 @@ class Range(NamedTuple):
         low, high = self.low - self.is_whole / 2, self.high + self.is_whole / 2
         share = np.asarray(share) ** self.power
         value = low ** (1 - share) * high**share if self.is_log else low + (high - low) * share
-        return np.clip(np.rint(value).astype(int) if self.is_whole else value, self.low, self.high)
+        value = np.rint(value).astype(int) if self.is_whole else value
+        return np.minimum(np.maximum(value, self.low), self.high)
 
 
 # Most of it is on small errors, so that exact data lose little by it.

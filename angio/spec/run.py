@@ -14,7 +14,7 @@ from angio.spec import keys
 from angio.spec.bands import ON_EDGE
 from angio.spec.base import Location, Name, Section, Tags, refuse, validated
 from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
-from angio.spec.stability import check_time_step, stable_time_step
+from angio.spec.stability import checked_time_step
 from angio.spec.units import length_text
 from angio.spec.walks import check_the_walk
 
@@ -55,11 +55,11 @@ class RunSpec(Setup):
         return self
 
     def _complete_time_step(self) -> None:
+        dt = checked_time_step(self)
         if "dt" not in self.grid.given():
             # The default grid is shared by all specifications.
             self.__dict__["grid"] = self.grid.model_copy()
-            self.grid._choose("dt", stable_time_step(self))
-        check_time_step(self)
+            self.grid._choose("dt", dt)
 
     def _check_tips_on_the_rim(self) -> None:
         for index, share in enumerate(self.tips):

@@ -63,19 +63,19 @@ def held_steps(spec: Setup, parameters: Parameters) -> int:
     return max(0, min(MAX_HELD_STEPS, round(held_time / spec.grid.dt)) - 1) | 1
 
 
-def _starts(spec: Setup) -> Iterator[tuple[Stretch, range]]:
+def period_starts(spec: Setup) -> Iterator[tuple[Stretch, range]]:
     for stretch in spec.stretches():
         held = held_steps(spec, stretch.parameters)
         yield stretch, range(stretch.start, min(stretch.end, spec.steps), held)
 
 
 def period_count(spec: Setup) -> int:
-    return sum(len(starts) for _, starts in _starts(spec))
+    return sum(len(starts) for _, starts in period_starts(spec))
 
 
 def periods(spec: Setup) -> list[Period]:
     found = []
-    for stretch, starts in _starts(spec):
+    for stretch, starts in period_starts(spec):
         block_steps = -(-starts.step // BLOCKS)
         for start in starts:
             end = min(start + starts.step, stretch.end)

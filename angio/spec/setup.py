@@ -122,6 +122,8 @@ class Setup(Section):
 
     def stretches(self) -> list[Stretch]:
         """All steps from 0 on, whether or not the run reaches them."""
+        if not self.treatments:
+            return [Stretch(0, NEVER, self.parameters, 1, 1)]
         spans = [(self.steps_of(treatment), treatment) for treatment in self.treatments]
         cuts = {0, NEVER, *(end for steps, _ in spans for end in (steps.start, steps.stop))}
         found: list[Stretch] = []
@@ -256,8 +258,8 @@ class Setup(Section):
     @property
     def sample_steps(self) -> Array:
         """The steps at which counts are recorded."""
-        regular = np.arange(0, self.steps, self.sample_every)
-        return np.union1d(regular, [*self.snapshot_steps, self.steps])
+        regular = range(0, self.steps, self.sample_every)
+        return np.array(sorted({*regular, *self.snapshot_steps, self.steps}))
 
     @property
     def tip_nodes(self) -> list[int]:

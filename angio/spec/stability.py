@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -33,18 +34,17 @@ DIMENSIONLESS = (
 )
 
 
-def _probes(initial: Initial, nodes: int, size: float) -> Array:
+def _probe_count(initial: Initial, nodes: int, size: float) -> int:
     # Measured values can have an edge between any two nodes.
     is_measured = initial.growth_factor.measured or initial.fibronectin.measured
-    points = nodes - 1 if is_measured else math.ceil(PROBE_POINTS * max(1, size))
-    return np.linspace(0, size - size / (nodes - 1), min(points, MAX_SIDE))
+    return min(MAX_SIDE, nodes - 1 if is_measured else math.ceil(PROBE_POINTS * max(1, size)))
 
 
 def _tissue_key(initial: Initial, nodes: int, size: float) -> tuple[Any, ...]:
     return initial.growth_factor.key, initial.fibronectin.key, nodes, size
 
 
-def _bytes_of(arrays: tuple[Array, ...]) -> int:
+def _bytes_of(arrays: Iterable[Array]) -> int:
     return sum(array.nbytes for array in arrays)
 
 
@@ -54,15 +54,30 @@ def _bytes_of(arrays: tuple[Array, ...]) -> int:
     lock=threading.Lock(),
 )
 def _slopes(first: int, initial: Initial, nodes: int, size: float) -> tuple[Array, ...]:
-    """In a strip from the `first` probe in x: C, and the slopes of C and f in x and y."""
-    spacing, y, square = size / (nodes - 1), _probes(initial, nodes, size), Square(size)
+    """In a strip from the `first` probe in x: C, ∇C·∇C, ∇C·∇f and ∇f·∇f."""
+    spacing, square = size / (nodes - 1), Square(size)
+    y = np.linspace(0, size - spacing, _probe_count(initial, nodes, size))
     x = y[first : first + STRIP]
     c_slopes, f_slopes = (
         np.array([field.at(x + spacing, y, square), field.at(x, y + spacing, square)])
         - field.at(x, y, square)
         for field in (initial.growth_factor, initial.fibronectin)
     )
-    return initial.growth_factor.at(x, y, square), c_slopes / spacing, f_slopes / spacing
+    pairs = (c_slopes, c_slopes), (c_slopes, f_slopes), (f_slopes, f_slopes)
+    products = ((a * b).sum(axis=0) / spacing**2 for a, b in pairs)
+    return initial.growth_factor.at(x, y, square), *products
+
+
+@cached(
+    LRUCache(KEPT_SLOPE_BYTES // 4, getsizeof=_bytes_of),
+    key=lambda first, saturation, *tissue: (first, saturation, *_tissue_key(*tissue)),
+    lock=threading.Lock(),
+)
+def _terms(first: int, saturation: float, initial: Initial, nodes: int, size: float) -> Array:
+    """The squared drift at each probe of a strip is these times χ², χρ and ρ²."""
+    c, cc, cf, ff = _slopes(first, initial, nodes, size)
+    sensed = 1 / (1 + saturation * c)
+    return np.array([sensed**2 * cc, 2 * sensed * cf, ff]).reshape(3, -1)
 
 
 # Asked for by every check and schedule, and again for each run of a sweep.
@@ -72,11 +87,10 @@ def _slopes(first: int, initial: Initial, nodes: int, size: float) -> tuple[Arra
     lock=threading.Lock(),
 )
 def _drift(p: Parameters, initial: Initial, nodes: int, size: float) -> float:
-    fastest = 0.0
-    for first in range(0, len(_probes(initial, nodes, size)), STRIP):
-        c, c_slopes, f_slopes = _slopes(first, initial, nodes, size)
-        along, across = p.chemotaxis / (1 + p.saturation * c) * c_slopes + p.haptotaxis * f_slopes
-        fastest = max(fastest, (along * along + across * across).max())
+    fastest, chi, rho = 0.0, p.chemotaxis, p.haptotaxis
+    for first in range(0, _probe_count(initial, nodes, size), STRIP):
+        terms = _terms(first, p.saturation, initial, nodes, size)
+        fastest = max(fastest, np.einsum("i,ij", (chi**2, chi * rho, rho**2), terms).max())
     return math.sqrt(fastest)
 
 
@@ -135,10 +149,8 @@ def two_digits_below(value: float) -> float:
     return float(f"{math.floor(value / 10.0**exponent)}e{exponent}")
 
 
-def stable_time_step(spec: Setup) -> float:
+def _stable_step(spec: Setup, rate: float, centred: float) -> float:
     """The paper's Δt if that is stable, and otherwise one that is."""
-    drift = fastest_drift(spec)
-    rate, centred = max(_rates(spec, drift).values()), _centred_rate(spec, drift)
     if (spec.coupling, spec.grid.scheme) == ("cells", "auto") and centred * SHORTEST_CENTRED_DT < 1:
         rate = max(rate, centred)
     return PAPER_DT if rate * PAPER_DT <= 1 + 1e-12 else two_digits_below(SAFETY / rate)
@@ -150,21 +162,20 @@ def unlikely_parameters(spec: Setup) -> list[str]:
     return [name for name, value in spec.parameters if value >= UNLIKELY_FACTOR * paper[name]]
 
 
-def check_time_step(spec: Setup) -> None:
-    """Refuses an unstable Δt, and names one that works."""
-    drift = fastest_drift(spec)
+def checked_time_step(spec: Setup) -> float:
+    """The Δt that is given, or else a stable one. Refuses an unstable one."""
+    drift, given = fastest_drift(spec), spec.grid.given().get("dt")
     condition, rate = max(_rates(spec, drift).items(), key=lambda item: item[1])
-    dt = spec.grid.given().get("dt", PAPER_DT)
-    if max(rate, _centred_rate(spec, drift)) * min(dt, UNLIKELY_DT) > 1 + 1e-12:
+    centred = _centred_rate(spec, drift)
+    if max(rate, centred) * min(given or PAPER_DT, UNLIKELY_DT) > 1 + 1e-12:
         for name in unlikely_parameters(spec):
             value, usual = getattr(spec.parameters, name), getattr(Parameters(), name)
             refuse(
                 ("parameters", name),
                 f"{value:g} is far beyond the paper's {usual:g}: {DIMENSIONLESS}",
             )
-    if rate * spec.grid.dt > 1 + 1e-12:
-        stable = np.format_float_positional(stable_time_step(spec), trim="-")
-        refuse(
-            ("grid", "dt"),
-            f"the time step is unstable, since {condition}; leave it out, or use dt = {stable}",
-        )
+    stable = _stable_step(spec, rate, centred)
+    if given and rate * given > 1 + 1e-12:
+        remedy = f"leave it out, or use dt = {np.format_float_positional(stable, trim='-')}"
+        refuse(("grid", "dt"), f"the time step is unstable, since {condition}; {remedy}")
+    return float(given or stable)

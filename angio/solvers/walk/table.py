@@ -1,23 +1,27 @@
 """Everything a replica reads and never writes, built once for all replicas."""
 
 import math
+import threading
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from angio.arrays import Array
 from angio.results.smoothing import share_inside
 from angio.results.tally import TIP_WEIGHT
 from angio.solvers.cells import Transport
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
+from angio.solvers.helpers import passed_whole
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.steering import STAY, Steering, round_up
 from angio.solvers.walk.strides import Strides, strides_of
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
 from angio.solvers.walk.uptake import Uptake
 from angio.spec.geometry import Tumour
-from angio.spec.schedule import periods
+from angio.spec.schedule import period_starts
 from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import CERTAIN_BRANCHING, Setup
 
@@ -41,7 +45,6 @@ class WalkRules(NamedTuple):
     spares_branch_point: bool
     vessel_blocks: bool
     min_branch_steps: int
-    tips_act_on_fields: bool
     is_anderson_chaplain: bool
 
 
@@ -54,6 +57,7 @@ class Schedule(NamedTuple):
     sample_of_step: Array
 
 
+@passed_whole
 class WalkTable(NamedTuple):
     """Node ``(l, m)`` is index ``l * nodes + m``; arrays by period repeat that for each period."""
 
@@ -124,26 +128,46 @@ def _periods_and_bounds(
     spec: Setup, steering: Steering | None, highest_phi: float
 ) -> tuple[Array, list[tuple[float, float]]]:
     """The bounds are on the chance of a move, and of a branch. Periods share them if they can."""
-    rows, bounds, own_ladder = [], list[tuple[float, float]](), _ladder(spec)
+    rows: list[tuple[float, ...]] = []
+    bounds: list[tuple[float, float]] = []
     rung_of: dict[tuple[tuple[float, ...], float], int] = {}
-    for index, period in enumerate([] if spec.is_persistent else periods(spec)):
-        ladder = (steering.bounds[index],) if steering else own_ladder
-        branch = min(1.0, highest_phi * period.parameters.branching / CERTAIN_BRANCHING)
-        if (rung := rung_of.setdefault((ladder, branch), len(bounds))) == len(bounds):
-            bounds += [(move, branch) for move in ladder]
-        rows.append((period.start, period.end, rung, *Transport.of(period.parameters, spec.grid)))
+    own_ladder = _ladder(spec)
+    for stretch, starts in [] if spec.is_persistent else period_starts(spec):
+        branch = min(1.0, highest_phi * stretch.parameters.branching / CERTAIN_BRANCHING)
+        transport = Transport.of(stretch.parameters, spec.grid)
+        for start in starts:
+            ladder = (steering.bounds[len(rows)],) if steering else own_ladder
+            if (rung := rung_of.setdefault((ladder, branch), len(bounds))) == len(bounds):
+                bounds += [(move, branch) for move in ladder]
+            rows.append((start, min(start + starts.step, stretch.end), rung, *transport))
     return np.array(rows, PERIOD), bounds
+
+
+def _sites_key(spec: Setup) -> Hashable:
+    phi, lattice = spec.phi, (spec.grid.nodes, spec.grid.size, spec.smoothing, spec.parent)
+    return *lattice, phi.over, *phi.edges, *phi.values, spec.initial.growth_factor.key
+
+
+@cached(LRUCache(1), key=_sites_key, lock=threading.Lock())
+def _sites(spec: Setup) -> tuple[Array, float]:
+    """And the highest φ."""
+    sites, phi = np.empty((spec.grid.nodes,) * 2, SITE), spec.on_lattice(spec.phi)
+    sites["inside"] = _weights_inside(spec.grid, spec.smoothing)
+    phi = phi[:, :1] if spec.is_by_column(spec.phi) else phi
+    sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1))).astype(np.uint16)
+    return sites.ravel(), float(phi.max())
+
+
+def _sample_of_step(spec: Setup) -> Array:
+    lengths = np.diff(spec.sample_steps, prepend=-1)
+    return np.arange(len(lengths), dtype=np.int32).repeat(lengths)
 
 
 def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
     """There is a `steering` if the run `is_steered`."""
     assert spec.seed is not None
-    nodes, phi, rules = spec.grid.nodes, spec.on_lattice(spec.phi), spec.rules
-    sites = np.empty((nodes, nodes), SITE)
-    sites["inside"] = _weights_inside(spec.grid, spec.smoothing)
-    phi = phi[:, :1] if spec.is_by_column(spec.phi) else phi
-    sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1))).astype(np.uint16)
-    held, bounds = _periods_and_bounds(spec, steering, phi.max())
+    nodes, rules, (sites, highest_phi) = spec.grid.nodes, spec.rules, _sites(spec)
+    held, bounds = _periods_and_bounds(spec, steering, highest_phi)
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,
@@ -153,16 +177,15 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
             spares_branch_point=rules.spared == "branch_point",
             vessel_blocks=rules.primary_vessel == "blocks",
             min_branch_steps=min(spec.step_of(rules.min_branch_age), spec.steps),
-            tips_act_on_fields=spec.coupling == "tips",
             is_anderson_chaplain=spec.walk == "anderson_chaplain",
         ),
         schedule=Schedule(
             steps=spec.steps,
             periods=held,
             snapshot_steps=np.array([*spec.snapshot_steps, spec.steps + 1]),
-            sample_of_step=spec.sample_steps.searchsorted(np.arange(spec.steps + 1)).astype("i4"),
+            sample_of_step=_sample_of_step(spec),
         ),
-        sites=sites.ravel(),
+        sites=sites,
         barriers=_barriers(spec.grid, tuple(spec.tumours), not spec.parent),
         thresholds=steering.thresholds.ravel() if steering else np.zeros(0, np.int64),
         negative=steering.negative.ravel() if steering else np.zeros(0, np.uint8),
@@ -174,5 +197,5 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
         ).ravel(),
         directions=_directions(nodes),
         reciprocals=_reciprocals(nodes),
-        strides=strides_of(spec, phi.max()) if spec.is_persistent else None,
+        strides=strides_of(spec, highest_phi) if spec.is_persistent else None,
     )

@@ -10,7 +10,7 @@ from angio.progress import Progress, silent
 from angio.results import names, tally
 from angio.results.network import TRAIL, VESSEL_RECORD
 from angio.solvers.flow.perfusion import Circulation
-from angio.solvers.jit import kernel
+from angio.solvers.jit import large_kernel
 from angio.solvers.skeleton import measure_replica
 from angio.solvers.walk import persistent
 from angio.solvers.walk.census import Events, take_census
@@ -18,7 +18,8 @@ from angio.solvers.walk.growth import grow
 from angio.solvers.walk.headings import Tips
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.table import WalkTable
-from angio.solvers.walk.tissue import Tissue
+from angio.solvers.walk.tissue import FREE, Tissue
+from angio.solvers.walk.uptake import Uptake
 from angio.spec.observations import COUNTS
 from angio.spec.setup import Setup
 
@@ -28,18 +29,19 @@ MAX_COUNTS_PER_SLICE = 200_000
 LISTED = np.dtype([(name, "<i4") for name in tally.LISTED_MEASURES], align=True)
 
 
-@kernel
+@large_kernel(seconds=4)
 def _grow_replicas(
-    table: WalkTable, tissue: Tissue, batch: Records, events: Events, first: int
+    table: WalkTable,
+    own_fields: Uptake | None,
+    tissue: Tissue,
+    batch: Records,
+    events: Events,
+    first: int,
 ) -> None:
     for row in range(len(batch.measures)):
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
-        # The compiler makes two copies, so that neither tests the coupling in its inner loop.
-        if table.rules.tips_act_on_fields:
-            vessels = grow(table, tissue, out, first + row)
-        else:
-            vessels = grow(table, tissue, out, first + row)
+        vessels = grow(table, own_fields, tissue, out, first + row)
         take_census(table, tissue, vessels, events, out.measures)
 
 
@@ -56,19 +58,35 @@ class Grown(NamedTuple):
 class Walker:
     """One thread's tissue and sums."""
 
-    def __init__(self, spec: Setup, table: WalkTable, listed: int = 0) -> None:
-        """Replicas below `listed` are kept one by one too."""
-        schedule, size = table.schedule, table.nodes**2
+    tissue: Tissue
+    _tips: Tips
+    _by_node: Array
+    _layout: tuple[int, int, bool]
+
+    def __init__(
+        self, spec: Setup, table: WalkTable, listed: int = 0, *, spent: "Walker | None" = None
+    ) -> None:
+        """Replicas below `listed` are kept one by one too.
+
+        It may take over the large arrays of a `spent` walker, and then its sums mean nothing.
+        """
+        schedule = table.schedule
         self._spec, self._table, self._snapshot_steps = spec, table, schedule.snapshot_steps[:-1]
         samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
-        self.tissue = Tissue.empty(table.nodes)
-        self.tissue.marks[table.barriers["node"]] = table.barriers["mark"]
-        self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)
+        self._layout = table.nodes, snapshots, spec.is_persistent
+        if spent and spent._layout == self._layout:
+            self.tissue, self._tips, self._by_node = spent.tissue, spent._tips, spent._by_node
+        else:
+            self.tissue = Tissue.empty(table.nodes)
+            self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)
+            self._by_node = np.zeros((2, snapshots, table.nodes**2), np.int32)
+        self._tips_at, self._claimed = self._by_node
+        if table.strides:
+            self.tissue.marks[:] = FREE
+            self.tissue.marks[table.barriers["node"]] = table.barriers["mark"]
         self._circulation = spec.flow and Circulation(spec, spec.flow)
         self.largest_slice = max(1, MAX_COUNTS_PER_SLICE // samples)
         self._inside_change = np.zeros(samples, np.int64)
-        self._tips_at = np.zeros((snapshots, size), np.int32)
-        self._claimed = np.zeros((snapshots, size), np.int32)
         self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
         self._optional = {
             name: np.zeros((listed, snapshots), np.int64 if name in COUNTS else float)
@@ -90,7 +108,8 @@ class Walker:
         batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
         table, rest = self._table, (batch, self._events, replicas.start)
         if table.strides is None:
-            _grow_replicas(table, self.tissue, *rest)
+            own_fields = table.uptake if len(table.uptake.initial) else None
+            _grow_replicas(table, own_fields, self.tissue, *rest)
         elif not persistent.grow_replicas(table, table.strides, self.tissue, self._tips, *rest):
             raise SolverError(
                 "A replica grew more vessels than the lattice has nodes. Lower phi or "

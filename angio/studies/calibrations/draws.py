@@ -1,8 +1,9 @@
 """Simulating the experiment: for each draw from the priors, and anew from the posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from threading import Event, Lock
+from functools import partial
+from threading import Event, local
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from angio.arrays import Array
 from angio.errors import InputError, SolverError
 from angio.progress import Progress, silent
 from angio.results.replicas import measures_of
+from angio.results.tally import LISTED_MEASURES
 from angio.simulation import walk_table
-from angio.solvers.sharing import Shared
-from angio.solvers.walk.walker import Walker
+from angio.solvers.sharing import RecentFields
+from angio.solvers.walk.table import WalkTable
+from angio.solvers.walk.walker import Grown, Walker
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.groups import Group
 from angio.spec.observations import MEASURES
@@ -21,38 +24,34 @@ from angio.studies.calibrations.table import MEASURED, Draws, Repeats, with_nois
 
 # Between two chances to stop.
 REPLICAS_AT_ONCE = 64
+# A walk empties the processor's caches, and Python then runs far slower. So rows are filled
+# this many at a time, and all of them go through each stage before the next.
+ROWS_AT_ONCE = 16
+# Larger tables, and those that steer, are built only when their turn comes.
+MOST_NODES_AHEAD = 200_000
+# Fills one row, and yields between its stages.
+Stages = Iterator[None]
 
 
-class _Ensemble:
-    """One group's replicas at one draw's values."""
-
-    def __init__(self, run: RunSpec, shared: Shared | None, progress: Progress) -> None:
-        self._walker = Walker(run, walk_table(run, progress=progress, shared=shared))
-        self._run, self._progress = run, progress
-        # Two days may be one step, and which do depends on the draw's time step.
-        steps = [run.step_of(day) for day in run.snapshot_days]
-        self._snapshots = np.searchsorted(run.snapshot_steps, steps)
-
-    def grow(self, replicas: range) -> Array:
-        """``[replica][day][measure]``."""
-        parts = []
-        for start in range(0, len(replicas), REPLICAS_AT_ONCE):
-            *_, listed, optional = self._walker.grow(replicas[start : start + REPLICAS_AT_ONCE])
-            measures = measures_of(self._run, listed.view(np.int32).reshape(*listed.shape, -1))
-            measures |= {name: values[:, :-1] for name, values in optional.items()}
-            unmeasured = np.zeros(listed.shape)
-            parts.append(np.stack([measures.get(name, unmeasured) for name in MEASURES], axis=-1))
-            self._progress(0)
-        return np.concatenate(parts)[:, self._snapshots]
+def _measures(run: RunSpec, parts: list[Grown]) -> Array:
+    """``[replica][day][measure]``."""
+    listed = np.concatenate([part.listed.view(np.int32) for part in parts])
+    found = measures_of(run, listed.reshape(len(listed), -1, len(LISTED_MEASURES)))
+    for name in run.optional_measures:
+        found[name] = np.concatenate([part.optional[name][:, :-1] for part in parts])
+    unmeasured = np.zeros_like(found["tips"])
+    # Two days may be one step, and which do depends on the draw's time step.
+    days = np.searchsorted(run.snapshot_steps, [run.step_of(day) for day in run.snapshot_days])
+    return np.stack([found.get(name, unmeasured) for name in MEASURES], axis=-1)[:, days]
 
 
 class _Experiment:
     """The observations' groups, specimens, days and measures, gaps included."""
 
-    def __init__(self, plan: CalibrationSpec, shared: Shared) -> None:
-        self._plan, self._shared, self._lock = plan, shared, Lock()
+    def __init__(self, plan: CalibrationSpec, recent: RecentFields) -> None:
+        self._plan, self._recent, self._thread = plan, recent, local()
         self._groups, self._specimens = plan.each_group(), plan.specimens
-        self._days = plan.days
+        self._observed = [group for group in self._groups if group.replicas]
         # A mean of n specimens is measured n times.
         self._counts = np.array([reading.n for reading in plan.readings])
         self._starts = self._counts.cumsum() - self._counts
@@ -71,72 +70,105 @@ class _Experiment:
             where = replicas[own] - group.replicas.start, days[own], measures[own]
             self._of_group[group.name] = own, *where
 
-    def _ensemble(
-        self, group: Group, shares: Array, days: list[float], progress: Progress
-    ) -> _Ensemble:
-        run = group.run_at(self._plan.values_at(shares), days)
-        if not run.is_steered:
-            return _Ensemble(run, None, progress)
-        # The group's draw before may have had the same fields.
-        kind, key = f"draws of {group.name}", run.fields_key()
-        with self._lock:
-            shared = self._shared.recall(kind, key) or self._shared.keep(kind, key, Shared())
-        return _Ensemble(run, shared, progress)
+    def _table(self, run: RunSpec, progress: Progress) -> WalkTable:
+        shared = self._recent.of(run) if run.is_steered else None
+        return walk_table(run, progress=progress, shared=shared)
 
-    def _observe(
-        self, exact: Array, group: Group, ensemble: _Ensemble, days: list[float], first: int
-    ) -> None:
+    def _grow(
+        self, run: RunSpec, table: WalkTable, replicas: range, progress: Progress
+    ) -> list[Grown]:
+        # New arrays would cost more than a few replicas do.
+        self._thread.walker = walker = Walker(
+            run, table, spent=getattr(self._thread, "walker", None)
+        )
+        parts = []
+        for start in range(0, len(replicas), REPLICAS_AT_ONCE):
+            parts.append(walker.grow(replicas[start : start + REPLICAS_AT_ONCE]))
+            progress(0)
+        return parts
+
+    def _specimens_of(self, group: Group, first: int) -> range:
+        return range(first + group.replicas.start, first + group.replicas.stop)
+
+    def _observe(self, exact: Array, group: Group, run: RunSpec, parts: list[Grown]) -> None:
         own, replica, day, measure = self._of_group[group.name]
-        grown = ensemble.grow(range(first + group.replicas.start, first + group.replicas.stop))
-        exact[own] = grown[replica, np.searchsorted(days, day), measure]
+        exact[own] = _measures(run, parts)[
+            replica, np.searchsorted(run.snapshot_days, day), measure
+        ]
 
     def _measured(self, exact: Array, shares: Array, random: np.random.Generator) -> Array:
         noisy = with_noise(exact, self._plan.noise_at(shares), random)
         means: Array = np.add.reduceat(noisy, self._starts) / self._counts
         return means
 
-    def draw(self, table: Draws, row: int, draw: int, progress: Progress) -> None:
+    def draw(self, table: Draws, row: int, draw: int, progress: Progress) -> Stages:
         """It has replicas that no other draw has."""
         random, exact = self._plan.random_of(draw), np.empty(self._size)
         shares = table.shares[row] = self._plan.shares_from(random)
-        for group in self._groups:
-            if group.replicas:
-                ensemble = self._ensemble(group, shares, group.days, progress)
-                self._observe(exact, group, ensemble, group.days, draw * self._specimens)
+        values = self._plan.values_at(shares)
+        runs = [group.run_at(values, group.days) for group in self._observed]
+        is_small = sum(run.grid.nodes**2 for run in runs) <= MOST_NODES_AHEAD
+        small = [self._table(r, progress) if is_small and not r.is_steered else None for r in runs]
+        yield
+        grown = []
+        for group, run, own in zip(self._observed, runs, small, strict=True):
+            replicas = self._specimens_of(group, draw * self._specimens)
+            grown.append(self._grow(run, own or self._table(run, progress), replicas, progress))
+        yield
+        for group, run, parts in zip(self._observed, runs, grown, strict=True):
+            self._observe(exact, group, run, parts)
         table.measured[row] = self._measured(exact, shares, random)
 
-    def repeat(self, table: Repeats, row: int, progress: Progress) -> None:
+    def repeat(self, table: Repeats, row: int, progress: Progress) -> Stages:
         plan, shares, exact = self._plan, table.shares[row], np.empty(self._size)
         further = table.further.shape[2]
         first = plan.draws * self._specimens + row * (self._specimens + further)
-        for index, group in enumerate(self._groups):
-            ensemble = self._ensemble(group, shares, self._days, progress)
+        runs = [group.run_at(plan.values_at(shares), plan.days) for group in self._groups]
+        yield
+        for index, (group, run) in enumerate(zip(self._groups, runs, strict=True)):
+            grow = partial(self._grow, run, self._table(run, progress), progress=progress)
             if group.replicas:
-                self._observe(exact, group, ensemble, self._days, first + further)
+                self._observe(exact, group, run, grow(self._specimens_of(group, first + further)))
             # The same in every group, so that chance largely drops out of their ratios.
-            table.further[row, index] = ensemble.grow(range(first, first + further))
+            table.further[row, index] = _measures(run, grow(range(first, first + further)))
         table.measured[row] = self._measured(exact, shares, plan.random_of(plan.draws + row))
 
 
+def recent_fields_for(plan: CalibrationSpec) -> RecentFields:
+    """A group's draw has the fields of the one before, unless a prior changes them."""
+    return RecentFields(max(1, len(plan.groups)))
+
+
 def _errors_of(
-    fill: Callable[[int, Progress], None], count: int, threads: int, progress: Progress
+    fill: Callable[[int, Progress], Stages], count: int, threads: int, progress: Progress
 ) -> Array:
     """Fills every row, and gives each one's error or an empty text."""
-    waiting, errors, stopped = iter(range(count)), [""] * count, Event()
+    size = max(1, min(ROWS_AT_ONCE, count // (ROWS_AT_ONCE * threads)))
+    waiting, errors, stopped = iter(range(0, count, size)), [""] * count, Event()
 
-    def take(row: int, report: Progress) -> None:
-        try:
-            fill(row, lambda _: report(row / count))
-        except (InputError, SolverError) as error:
-            errors[row] = str(error)
+    def take(first: int, report: Progress) -> None:
+        rows = range(first, min(first + size, count))
+        unfilled = {row: fill(row, lambda _: report(first / count)) for row in rows}
+        while unfilled:
+            for row in [*unfilled]:
+                if stopped.is_set():
+                    return
+                try:
+                    next(unfilled[row])
+                except StopIteration:
+                    del unfilled[row]
+                except (InputError, SolverError) as error:
+                    errors[row] = str(error)
+                    del unfilled[row]
 
     def work(report: Progress) -> None:
         try:
-            while not stopped.is_set() and (row := next(waiting, None)) is not None:
-                take(row, report)
-        finally:
-            # When one thread is stopped, the others stop after their current row.
+            while not stopped.is_set() and (first := next(waiting, None)) is not None:
+                take(first, report)
+        except BaseException:
+            # When one thread is stopped, the others stop after their current stage.
             stopped.set()
+            raise
 
     with ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="angio-draws") as pool:
         helpers = [pool.submit(work, silent) for _ in range(threads - 1)]
@@ -152,13 +184,14 @@ def simulate_draws(
     *,
     threads: int = 1,
     progress: Progress = silent,
-    shared: Shared | None = None,
+    recent: RecentFields | None = None,
 ) -> Draws:
-    """A draw's numbers depend only on the seed and its index. `shared` keeps the fields."""
-    experiment, table = _Experiment(plan, shared or Shared()), Draws.empty(plan, len(draws))
+    """A draw's numbers depend only on the seed and its index."""
+    experiment = _Experiment(plan, recent or recent_fields_for(plan))
+    table = Draws.empty(plan, len(draws))
 
-    def fill(row: int, report: Progress) -> None:
-        experiment.draw(table, row, draws[row], report)
+    def fill(row: int, report: Progress) -> Stages:
+        return experiment.draw(table, row, draws[row], report)
 
     return table._replace(errors=_errors_of(fill, len(draws), threads, progress))
 
@@ -167,7 +200,7 @@ def simulate_repeats(
     plan: CalibrationSpec, samples: Array, *, threads: int = 1, progress: Progress = silent
 ) -> Repeats:
     """At values spread evenly over the posterior's `samples`."""
-    experiment, count = _Experiment(plan, Shared()), Repeats.count_for(plan)
+    experiment, count = _Experiment(plan, recent_fields_for(plan)), Repeats.count_for(plan)
     shape = max(1, len(plan.groups)), Repeats.further_specimens(plan), len(plan.days)
     table = Repeats(
         samples[np.arange(count) * len(samples) // count],
@@ -176,7 +209,6 @@ def simulate_repeats(
         np.full(count, ""),
     )
 
-    def fill(row: int, report: Progress) -> None:
-        experiment.repeat(table, row, report)
-
-    return table._replace(errors=_errors_of(fill, count, threads, progress))
+    return table._replace(
+        errors=_errors_of(partial(experiment.repeat, table), count, threads, progress)
+    )
