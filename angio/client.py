@@ -224,12 +224,24 @@ class Client:
         """The job once it has succeeded. Raises `JobError` if it does not, or `TimeoutError`."""
         began = time.monotonic()
         until = math.inf if timeout is None else began + timeout
+        said: set[str] = set()
+
+        def say(notes: list[str]) -> None:
+            """Each once, although a countdown changes its last sentence."""
+            for note in notes if progress is True else []:
+                if (first := note.partition(". ")[0]) not in said:
+                    said.add(first)
+                    print(note, file=sys.stderr, flush=True)
+
+        say(job.notes)
         with _reporting(progress, job.kind) as report:
             while True:
                 now = time.monotonic()
-                hold = 30 if report is silent else min(2, 0.2 + (now - began) / 30)
+                waited = now - began
+                hold = min(30, 1 + waited) if report is silent else min(2, 0.2 + waited / 30)
                 query = {"wait": max(0, min(hold, until - now)), "brief": True}
                 state = self._json("GET", job.path, until=until, params=query)
+                say(state.get("notes", []))
                 report(state["progress"])
                 if state["status"] not in UNFINISHED:
                     break

@@ -17,6 +17,7 @@ from angio.studies.sweeps.table import Sweep, SweepRow
 Kind = Literal["run", "fit", "sweep", "calibration"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JOB_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+COMPILING = "The solvers are being compiled, as they are once after an install."
 UNFINISHED = ("queued", "running")
 
 
@@ -32,6 +33,7 @@ class Job(BaseModel):
     finished_at: datetime | None
     engine_version: str
     format_version: int
+    notes: list[str] = Field([], description="Until it ends: how long it takes, and why it waits.")
 
     @property
     def is_final(self) -> bool:

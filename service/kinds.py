@@ -56,12 +56,12 @@ async def _plan_run(backend: Backend, spec: RunSpec) -> Plan:
 
 async def _plan_fit(backend: Backend, spec: FitSpec) -> Plan:
     run = await backend.succeeded("run", spec.run)
-    await to_thread.run_sync(
+    cost = await to_thread.run_sync(
         lambda: limits.check_fit(
             backend.limits, spec, fields.spec_of(backend.database, run, RunSpec)
         )
     )
-    return plan_fit(spec.model_copy(update={"run": run.id}))
+    return plan_fit(spec.model_copy(update={"run": run.id}), cost.seconds)
 
 
 async def _plan_sweep(backend: Backend, spec: SweepSpec) -> Plan:

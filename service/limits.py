@@ -54,10 +54,11 @@ def check_run(limits: Limits, spec: RunSpec) -> None:
     _check(limits, _costs(cost, work_key, lattice))
 
 
-def check_fit(limits: Limits, fit: FitSpec, run: RunSpec) -> None:
+def check_fit(limits: Limits, fit: FitSpec, run: RunSpec) -> Cost:
     start = fit.starting_spec(run)
     unknowns = len(Unknowns(start, fit.free).items)
-    _check(limits, _costs(Cost.of_fit(start, unknowns), "/free", "/run"))
+    _check(limits, _costs(cost := Cost.of_fit(start, unknowns), "/free", "/run"))
+    return cost
 
 
 def checked_probes(limits: Limits, plan: CalibrationSpec) -> list[Probe]:

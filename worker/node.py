@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from angio.solvers.compiling import seconds_left
 from worker.broker import Publisher
 from worker.inbox import Inbox
 from worker.runner import Runner
@@ -38,6 +39,7 @@ class Node:
         self._database, self._settings, self._runner = database, settings, runner
         self._id, self._give_up = worker_id, give_up
         self._announced_at = self._outage_at = float("-inf")
+        self._was_compiling = False
         self.inbox = Inbox(database, runner)
         database.publish = Publisher(settings.url("broker")).send
 
@@ -77,11 +79,13 @@ class Node:
                     attempt.is_lost = True
 
     def _patrol(self) -> None:
-        if time.monotonic() - self._announced_at > health.ANNOUNCE_SECONDS:
+        compiling = seconds_left() or 0
+        is_due = time.monotonic() - self._announced_at > health.ANNOUNCE_SECONDS
+        if is_due or bool(compiling) != self._was_compiling:
             schema.require_unchanged(self._database)
             with suppress(HeldUpError):
-                health.announce(self._database, self._id)
-                self._announced_at = time.monotonic()
+                health.announce(self._database, self._id, self._runner.threads, compiling)
+                self._announced_at, self._was_compiling = time.monotonic(), bool(compiling)
         if not self.inbox.sweep() and not self._runner.attempts:
             self._runner.computer.forget_tables()
         if self._is_settled():

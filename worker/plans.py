@@ -13,11 +13,13 @@ from angio.jobs import Kind
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
+from angio.spec.forecast import Forecast
 from angio.spec.measured import Measured
 from angio.spec.packing import REFERENCE, Packed, pack
 from angio.spec.run import RunSpec
-from angio.spec.sweep import Combination, SweepSpec, have_the_same_moves, same_fields
-from angio.studies.calibrations.cost import cost_of
+from angio.spec.sharing import Keep, sharing_among
+from angio.spec.sweep import Combination, SweepSpec
+from angio.studies.calibrations.cost import cost_of, forecast_of
 from angio.studies.calibrations.probes import Probe, probes_of
 
 # A shard is long beside its merge, and short beside a user's patience.
@@ -47,6 +49,8 @@ class Role(StrEnum):
     POSTERIOR = "posterior"
 
 
+# The role of a run in one piece, by what it keeps for others.
+WHOLE_RUNS = {None: Role.WHOLE, Keep.MOVES: Role.SHARING, Keep.FIELDS: Role.SHARING_FIELDS}
 Shards = list[tuple[Role, range]]
 
 
@@ -58,6 +62,7 @@ class Plan:
     tags: list[str] = field(default_factory=list)
     outcome: str | None = None
     runs: list["Plan"] = field(default_factory=list)
+    forecast: Forecast = Forecast(0, "")  # noqa: RUF009
     id: str = field(default_factory=lambda: str(uuid.uuid4()))
 
     @property
@@ -95,29 +100,33 @@ def _run_shards(spec: RunSpec, whole: Role) -> Shards:
 
 
 def plan_run(spec: RunSpec, whole: Role = Role.WHOLE) -> Plan:
-    return Plan("run", pack(spec.seeded()), _run_shards(spec, whole), tags=spec.tags)
+    shards, forecast = _run_shards(spec, whole), Forecast.of_run(spec)
+    return Plan("run", pack(spec.seeded()), shards, tags=spec.tags, forecast=forecast)
 
 
-def plan_fit(spec: FitSpec) -> Plan:
-    return Plan("fit", pack(spec), [(Role.FIT, range(0))])
+def plan_fit(spec: FitSpec, seconds: float = 0) -> Plan:
+    forecast = Forecast(seconds, "fit fewer tables, or a shorter run")
+    return Plan("fit", pack(spec), [(Role.FIT, range(0))], forecast=forecast)
 
 
 def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
     """Runs with the same fields are queued together, so that a worker solves those once."""
     runs = {}
-    for group in same_fields(combinations):
-        role = Role.SHARING if have_the_same_moves(combinations, group) else Role.SHARING_FIELDS
+    for group, keep in sharing_among([one.spec for one in combinations]):
         for index in group:
-            runs[index] = plan_run(combinations[index].spec, role if group[1:] else Role.WHOLE)
+            runs[index] = plan_run(combinations[index].spec, WHOLE_RUNS[keep])
     rows = [{"id": runs[index].id, "values": one.values} for index, one in enumerate(combinations)]
-    return Plan("sweep", pack(spec), [], outcome=pack(rows).text, runs=[*runs.values()])
+    forecast = Forecast.of_sweep([one.spec for one in combinations])
+    outcome, plans = pack(rows).text, [*runs.values()]
+    return Plan("sweep", pack(spec), [], outcome=outcome, runs=plans, forecast=forecast)
 
 
 def plan_calibration(spec: CalibrationSpec, probes: list[Probe] | None = None) -> Plan:
     """`spec` has been seeded."""
     probes = probes or probes_of(spec)
-    shards = [(Role.DRAWS, draws) for draws in _shared_out(cost_of(spec, probes), spec.draws)]
-    return Plan("calibration", pack(spec), shards, tags=probes[0][0].tags)
+    cost, tags = cost_of(spec, probes), probes[0][0].tags
+    shards = [(Role.DRAWS, draws) for draws in _shared_out(cost, spec.draws)]
+    return Plan("calibration", pack(spec), shards, tags, forecast=forecast_of(cost, probes))
 
 
 # For each kind of job that has shards: its plan, from its stored specification.

@@ -1,6 +1,7 @@
-"""Rough costs of a run, for limits, progress and the size of shards.
+"""Rough costs of a run, for limits, forecasts, progress and the size of shards.
 
-They depend on the specification alone. A second is one of a 2 GHz server core.
+They depend on the specification alone. A second is one of a server's core, and
+`python -m benchmarks costs` compares them with the truth.
 """
 
 import math
@@ -12,20 +13,20 @@ from angio.spec.schedule import period_count
 from angio.spec.setup import CERTAIN_BRANCHING
 from angio.spec.stability import leaving_rate
 
-SECONDS_PER_NODE_STEP = {"fields": 2.2e-9, "master": 1.2e-9, "continuum": 4e-9}
-SECONDS_PER_NODE_REFRESH = 15e-9
-SECONDS_PER_REFRESH = 2e-4
+SECONDS_PER_NODE_STEP = {"fields": 0.45e-9, "master": 0.25e-9, "continuum": 3.5e-9}
+SECONDS_PER_NODE_REFRESH = 8e-9
+SECONDS_PER_REFRESH = 5e-5
 SECONDS_PER_EVENT = 27e-9
-COUPLED_EVENT_COST = {"plank_sleeman": 2.5, "anderson_chaplain": 4}
-STRIDE_COST = 2
+COUPLED_EVENT_COST = {"plank_sleeman": 3, "anderson_chaplain": 3}
+STRIDE_COST = 0.7
 # Tips stop on each other, so that so few of those that could be born add a stride's length.
 FRUITFUL_BRANCHES = 0.5
 SECONDS_TO_CLEAR_A_NODE = 0.5e-9
 SECONDS_PER_SKELETON = 5e-5
-SECONDS_TO_THIN_A_NODE = 10e-9
+SECONDS_TO_THIN_A_NODE = 12e-9
 NODES_THINNED_PER_EVENT = 10
 SECONDS_PER_FLOW = 1e-4
-SECONDS_PER_LINK = 50e-9
+SECONDS_PER_LINK = 60e-9
 BYTES_PER_LINK = 800
 # Averaged over the paper's run, which has 201 nodes a side.
 BRANCHED_TIPS_PER_NODE = 0.06
@@ -54,19 +55,21 @@ class Cost:
     replica_seconds: float
     seconds: float
     memory_bytes: int
+    # The part of `solve_seconds` that runs with the same fields spend only once.
+    fields_seconds: float = 0
 
     @classmethod
     def of(cls, spec: RunSpec) -> "Cost":
         area, steps = spec.grid.nodes**2, spec.steps
         periods, is_steered = period_count(spec), spec.is_steered
-        solved = ["fields"] * (spec.coupling == "cells") + spec.solvers
-        solve = area * steps * sum(SECONDS_PER_NODE_STEP.get(name, 0) for name in solved)
-        solve += periods * (area * SECONDS_PER_NODE_REFRESH * is_steered + SECONDS_PER_REFRESH)
+        fields = area * steps * SECONDS_PER_NODE_STEP["fields"] * (spec.coupling == "cells")
+        fields += periods * (area * SECONDS_PER_NODE_REFRESH * is_steered + SECONDS_PER_REFRESH)
+        solve = fields + area * steps * sum(SECONDS_PER_NODE_STEP.get(s, 0) for s in spec.solvers)
         snapshots = len(spec.snapshot_steps)
         # Each snapshot is held, and held again while it is compressed.
         memory = area * (WORKING_BYTES_PER_NODE + 2 * snapshots * (12 + 8 * len(spec.solvers)))
         if "ensemble" not in spec.solvers:
-            return cls(solve, 0.0, solve, memory)
+            return cls(solve, 0.0, solve, memory, fields)
 
         factor = max(stretch.parameters.branching for stretch in spec.stretches())
         branching = factor * max(spec.phi.values) / CERTAIN_BRANCHING
@@ -90,7 +93,7 @@ class Cost:
         memory += 9 * area * periods * is_steered + 50 * steps + samples * histogram
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
-        return cls(solve, replica, solve + replica * spec.replicas, memory)
+        return cls(solve, replica, solve + replica * spec.replicas, memory, fields)
 
     @classmethod
     def of_fit(cls, start: RunSpec, unknowns: int) -> "Cost":

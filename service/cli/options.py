@@ -1,5 +1,6 @@
 """Options that several commands share, and the connection that they describe."""
 
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -52,6 +53,8 @@ def connected(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if with_worker:
             note(f"Jobs are kept in {folder}")
+            # The job's notes say that the solvers are being compiled.
+            logging.getLogger("angio").setLevel(logging.ERROR)
         yield stack.enter_context(private_service(folder, with_worker=with_worker))
 
 

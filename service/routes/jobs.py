@@ -9,6 +9,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from angio.jobs import UNFINISHED, Match, Matches, RunJob, Status
+from angio.spec.forecast import LONG_SECONDS
 from angio.spec.labels import differences
 from angio.spec.packing import spelled_out
 from angio.spec.run import Labels
@@ -17,7 +18,7 @@ from service.kinds import KINDS, JobKind
 from service.problems import documented
 from service.renders import JSON, streamed
 from service.routes.bodies import JsonBody, takes
-from worker.store import fields, lifecycle, queries
+from worker.store import fields, health, lifecycle, queries
 from worker.store.database import Record
 from worker.store.labels import relabel
 
@@ -53,21 +54,26 @@ def _document(job: Record, brief: bool = False) -> dict[str, Any]:
     if job.kind == "run":
         document["sweep"] = None if job.family == job.id else job.family
         document["differences"] = differences(orjson.loads(getattr(job, "brief", None) or job.spec))
+    document["notes"] = []
     return document | {"spec": orjson.Fragment(job.brief if brief and job.brief else job.spec)}
 
 
 async def job_reply(
-    backend: Backend, kind: JobKind[Any], job: Record, *, brief: bool = False
+    backend: Backend, kind: JobKind[Any], job: Record, *, brief: bool = False, is_new: bool = False
 ) -> Response:
     """Measured fields are written out as the reply is sent."""
+    # A quick job's submission is spared the query.
+    is_quick = is_new and (job.work_seconds or 0) < LONG_SECONDS
+    is_waiting = job.status in UNFINISHED and not is_quick
+    notes = {"notes": await backend.ask(health.notes_on, job) if is_waiting else []}
 
     def pieces() -> Iterator[bytes]:
-        text = _json(_document(job, brief) | kind.details(backend.database, job)).decode()
+        text = _json(_document(job, brief) | notes | kind.details(backend.database, job)).decode()
         return spelled_out(text, fields.lookup(backend.database, job))
 
     if kind.name == "run" and job.brief is None and len(job.spec) < fields.LONG_TEXT:
         # There is nothing to read or work out, and a thread would cost more than the reply.
-        return Response(_json(_document(job)), media_type=JSON)
+        return Response(_json(_document(job) | notes), media_type=JSON)
     return await streamed(pieces, JSON)
 
 

@@ -47,7 +47,7 @@ async def _accept(
                 partial(submit, backend.database, plan, idempotency, room, gate),
             )
             log.info("%s %s accepted", kind.name, job.id)
-        response = await job_reply(backend, kind, job)
+        response = await job_reply(backend, kind, job, is_new=True)
     except (SQLAlchemyError, TimeoutError) as error:
         log.warning("The database is unavailable: %s", cause_of(error))
         if gate.take() or plan is None:

@@ -32,11 +32,14 @@ export async function ended(place, job, signal) {
   if (!isFinal(job)) {
     const [status, bar] = [el("span"), el("progress", { value: 0, "aria-label": "Progress" })];
     const waiting = el("div", { class: "waiting" }, status, bar, button("Cancel", () => post(`${path}/cancel`)));
-    place.append(waiting);
-    job = await follow(path, signal, ({ status: word, progress }) => {
+    const noted = el("div", { role: "status" });
+    place.append(waiting, noted);
+    job = await follow(path, signal, ({ status: word, progress, notes }) => {
+      fill(noted, notes.map((text) => el("p", { class: "note" }, text)));
       [status.textContent, bar.value] = [word === "queued" ? "Queued" : `Running, ${percent(progress)}`, progress];
     });
     waiting.remove();
+    noted.remove();
     refreshLibrary();
   }
   if (job.status !== "succeeded") append(place, warnings([job.error ? `This ${job.kind} failed. ${job.error}` : `This ${job.kind} was cancelled.`]));

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, case, delete, exists, func, select
 
+from angio.jobs import COMPILING
+from angio.spec.forecast import Forecast, duration_text
 from angio.version import ENGINE_VERSION
-from worker.store.database import Database
+from worker.store.database import Database, Record
 from worker.store.tables import jobs, shards, workers
 
 ANNOUNCE_SECONDS = 3.0
@@ -28,14 +30,17 @@ class Statistics(NamedTuple):
     durations: dict[str, Durations]
 
 
-def announce(database: Database, worker_id: str) -> None:
+def announce(
+    database: Database, worker_id: str, threads: int = 1, compiling_seconds: float = 0
+) -> None:
     """The processes of one worker share its row."""
     # Only the dialect in use is loaded, since the other would slow every command's start.
     row = import_module(f"sqlalchemy.dialects.{database.engine.name}").insert(workers)
-    row = row.values(id=worker_id, seen_at=database.now(), engine_version=ENGINE_VERSION)
+    until = database.now() + compiling_seconds if compiling_seconds else None
+    seen = {"seen_at": database.now(), "threads": threads, "compiling_until": until}
+    row = row.values(id=worker_id, engine_version=ENGINE_VERSION, **seen)
     long_gone = workers.c.seen_at < database.now() - 100 * ALIVE_SECONDS
     with database.writing() as connection:
-        seen = {"seen_at": database.now()}
         connection.execute(row.on_conflict_do_update(index_elements=["id"], set_=seen))
         connection.execute(delete(workers).where(long_gone))
 
@@ -52,6 +57,20 @@ def _is_alive(database: Database) -> ColumnElement[bool]:
 def live_workers(database: Database) -> int:
     with database.reading() as connection:
         return connection.execute(select(func.count()).where(_is_alive(database))).scalar_one()
+
+
+def notes_on(database: Database, job: Record) -> list[str]:
+    """What a job that has not ended is waiting for."""
+    latest = func.max(workers.c.compiling_until) - database.now()
+    query = select(func.sum(workers.c.threads), latest).where(_is_alive(database))
+    with database.reading() as connection:
+        threads, compiling = connection.execute(query).one()
+    forecast = Forecast(job.work_seconds or 0, job.remedies).note(job.kind, threads or 1)
+    notes = [forecast] if forecast else []
+    if compiling is not None:
+        left = duration_text(compiling)
+        notes.append(f"{COMPILING} About {left} to go.")
+    return notes
 
 
 def has_workers_of_another_version(database: Database) -> ColumnElement[bool]:

@@ -53,6 +53,9 @@ jobs = Table(
     Column("format_version", Integer, nullable=False),
     Column("idempotency_key", String(255)),
     Column("request_hash", String(64)),
+    # Its `Forecast`.
+    Column("work_seconds", Double),
+    Column("remedies", Text),
     Index("jobs_by_id", "id", unique=True),
     Index("jobs_by_idempotency_key", "idempotency_key", "kind", unique=True),
     Index("jobs_by_family", "family", "status"),
@@ -124,4 +127,6 @@ workers = Table(
     Column("id", String(32), primary_key=True),
     Column("seen_at", Double, nullable=False),
     Column("engine_version", String(64), nullable=False),
+    Column("threads", Integer),
+    Column("compiling_until", Double),
 )

@@ -4,12 +4,13 @@ from statistics import fmean
 
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
+from angio.spec.forecast import Forecast
 from angio.studies.calibrations.probes import Probe
 from angio.studies.calibrations.table import Repeats
 
 # Each draw is validated, and builds its own table for the walk.
-SECONDS_PER_DRAW = 1e-3
-SECONDS_PER_NODE = 20e-9
+SECONDS_PER_DRAW = 0.8e-3
+SECONDS_PER_NODE = 5e-9
 # The features and the measures, with their copies in the regression.
 BYTES_PER_DRAW = 12_000
 BYTES_PER_MEASURED_VALUE = 32
@@ -35,3 +36,13 @@ def cost_of(plan: CalibrationSpec, probes: list[Probe]) -> Cost:
         observed * BYTES_PER_DRAW + len(plan.readings) * BYTES_PER_MEASURED_VALUE
     )
     return Cost(once, draw, once + draw * plan.draws + repeat * Repeats.count_for(plan), memory)
+
+
+def forecast_of(cost: Cost, probes: list[Probe]) -> Forecast:
+    remedies = ["use fewer draws, at the price of a coarser posterior"]
+    run = probes[0][0]
+    if run.coupling == "cells" and cost.replica_seconds > Cost.of(run).fields_seconds / 2:
+        remedies.insert(
+            0, 'set coupling to "tips", a model in which no draw has to solve the fields'
+        )
+    return Forecast(cost.seconds, ", or ".join(remedies))

@@ -5,12 +5,13 @@ from typing import Any
 
 from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
+from angio.solvers.warmup import compile_parts, parts_for
 from angio.spec.base import validated
 from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.conclusion import conclude
-from angio.studies.calibrations.cost import cost_of
+from angio.studies.calibrations.cost import cost_of, forecast_of
 from angio.studies.calibrations.draws import simulate_draws
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration
@@ -39,7 +40,9 @@ def calibrate(
     given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
     given |= {"noise": noise, "draws": draws, "groups": groups or {}, "predict_days": predict_days}
     plan, threads = validated(CalibrationSpec, given).seeded(), threads_to_use(threads)
-    cost = cost_of(plan, probes_of(plan))
+    cost = cost_of(plan, probes := probes_of(plan))
+    forecast_of(cost, probes).announce("calibration", threads)
+    compile_parts({part for run in probes[0] for part in parts_for(run)}, threads)
     drawn = plan.draws * cost.replica_seconds / cost.seconds
     drawing, concluding = portion(progress, 0, drawn), portion(progress, drawn, 1)
     table = simulate_draws(plan, range(plan.draws), threads=threads, progress=drawing)
