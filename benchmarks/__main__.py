@@ -2,10 +2,22 @@ import argparse
 import os
 import platform
 
-from benchmarks import calibration, fits, flow, honesty, limits, load, reruns, scaling, solvers
+from benchmarks import (
+    calibration,
+    fits,
+    flow,
+    honesty,
+    limits,
+    load,
+    reruns,
+    scaling,
+    solvers,
+    waits,
+)
 
 BENCHMARKS = {
     "paper": scaling.paper_run,
+    "waits": waits.against_the_release,
     "threads": scaling.threads,
     "workers": scaling.workers,
     "memory": scaling.memory,
@@ -25,6 +37,7 @@ BENCHMARKS = {
     "coupled": solvers.coupled_replicas,
     "assays": solvers.assays,
     "flow": flow.against_spsolve,
+    "costs": solvers.costs,
     "map": solvers.parameter_map,
     "sweeps": reruns.sweeps,
     "command": reruns.command,

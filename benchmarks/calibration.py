@@ -12,7 +12,9 @@ from angio.simulation import walk_table
 from angio.solvers.walk.walker import Walker
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
+from angio.studies.calibrations.cost import cost_of
 from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.probes import probes_of
 from benchmarks.measure import cluster, interleaved, report, seconds
 
 CHI = "parameters.chemotaxis"
@@ -36,16 +38,25 @@ def _request(draws):
 
 
 def cost(repeats):
-    """Measured once: it is long."""
-    plan = _request(DRAWS)
-    quarter = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // 4)
-    angio.simulate(quarter.replace(replicas=1))
-    plain, began = seconds(angio.simulate, quarter, threads=1), time.perf_counter()
-    angio.calibrate(**plan.given(), threads=1)
-    calibrating = time.perf_counter() - began
-    plain += seconds(angio.simulate, quarter, threads=1)
+    """Bare replicas are timed in slices during the calibration, so both see the same machine."""
+    plan, slices = _request(DRAWS), 20
+    some = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // slices)
+    angio.simulate(some)
+
+    def measure():
+        bare = []
+
+        def time_a_slice(share):
+            if len(bare) < slices * share:
+                bare.append(seconds(angio.simulate, some, threads=1))
+
+        whole = seconds(angio.calibrate, **plan.given(), threads=1, progress=time_a_slice)
+        return whole - sum(bare), slices * np.mean(bare)
+
+    calibrating, bare = np.array([measure() for _ in range(repeats)]).T
     report(f"{DRAWS:,} draws on one thread", calibrating, " s")
-    report("over as many replicas of the run at the priors' centre", calibrating / (2 * plain), "×")
+    report("  the estimate over that", cost_of(plan, probes_of(plan)).seconds / calibrating, "×")
+    report("over as many replicas of the run at the priors' centre", calibrating / bare, "×")
 
 
 def skeletons(repeats):

@@ -8,6 +8,8 @@ import angio
 from angio.simulation import solve, walk_table
 from angio.solvers.history import stages
 from angio.solvers.walk.ensemble import run_replicas
+from angio.spec.assays import ASSAYS
+from angio.spec.cost import Cost
 from benchmarks.measure import NOT_SYMMETRIC, interleaved, report, seconds
 from tests import plain_model, plain_persistent
 
@@ -130,3 +132,24 @@ def parameter_map(repeats):
         report("  drift of the mass", 100 * np.array(drifts), "%")
         assert min(lowest) >= 0
         assert max(drifts) <= 0.01
+
+
+def costs(repeats):
+    """The estimates behind limits and forecasts, over the seconds taken on one thread."""
+    changes = {
+        "the paper's": {},
+        "not symmetric": NOT_SYMMETRIC,
+        "Anderson-Chaplain": {"walk": "anderson_chaplain"},
+        "tip coupling": {"coupling": "tips"},
+        "continuum": {"solvers": ["continuum"]},
+        "30 days": {"days": 30},
+        "no branching": {"parameters": {"branching": 0}},
+        "a square of 4 mm": {"grid": {"size": 2}},
+        "flow": {"flow": {}, "replicas": 200},
+        "skeleton": {"skeleton": True, "replicas": 200},
+    }
+    runs = {name: angio.RunSpec(**own) for name, own in changes.items()}
+    runs |= {name: angio.assay(name).replace(replicas=3000) for name in ASSAYS}
+    for name, spec in runs.items():
+        times = [seconds(angio.simulate, spec, threads=1) for _ in range(repeats + 1)][1:]
+        report(name, Cost.of(spec).seconds / np.array(times), "×")

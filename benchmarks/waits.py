@@ -1,0 +1,90 @@
+"""What a user waits for, side by side with release 0.2.0. It needs the git history."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from benchmarks.measure import interleaved, report
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "e140b2d"
+# Each prints the seconds that it took.
+FIRST_RESULT = """
+import time; began = time.perf_counter()
+import angio; angio.simulate()
+print(time.perf_counter() - began)
+"""
+FIRST_ON_A_SERVER = """
+import httpx, re, subprocess, sys, tempfile, time
+began = time.perf_counter()
+start = [sys.executable, "-c", "from service.cli import main; main()", "serve", "--port", "0"]
+with tempfile.TemporaryDirectory() as folder:
+    server = subprocess.Popen([*start, "--data-dir", folder], stderr=subprocess.PIPE, text=True)
+    url = next(m[1] for line in server.stderr if (m := re.search(r"Serving on (\\S+)", line)))
+    with httpx.Client(base_url=url, timeout=None, trust_env=False) as http:
+        path = http.post("/runs", json={}).headers["Location"]
+        assert http.get(path, params={"wait": 300}).json()["status"] == "succeeded"
+    print(time.perf_counter() - began)
+    server.terminate()
+    server.wait()
+"""
+WARM = """
+import angio, time
+from statistics import median
+def timed(action):
+    began = time.perf_counter(); action(); return time.perf_counter() - began
+"""
+PAPER = WARM + "print(median(timed(angio.simulate) for _ in range(15)))"
+MOVIE = (
+    WARM
+    + """
+result = angio.simulate({"seed": 1}); result.png()
+print(timed(lambda: result.export("movie.gif")))
+"""
+)
+# Seven lone sprouts on five days, which grow by 46 µm a day.
+ONE_SPROUT = (
+    WARM
+    + """
+base = {"coupling": "tips", "tips": [0.5], "parameters": {"branching": 0, "haptotaxis": 0}}
+base |= {"initial": {"growth_factor": {"values": [[0, 0], [1, 1]]}}, "seed": 1}
+priors = {"parameters.chemotaxis": {"log": [0.005, 1]}}
+priors["parameters.diffusion"] = {"log": [1e-5, 3e-3]}
+rows = [
+    {"specimen": str(one), "day": day, "front": 0.023 * day * (0.7 + one / 10)}
+    for one in range(7) for day in (3, 7, 11, 15, 19)
+]
+angio.calibrate(base, priors, rows, draws=50, threads=1)
+print(timed(lambda: angio.calibrate(base, priors, rows, threads=1)))
+"""
+)
+WAITS = {
+    "the first angio.simulate(), with nothing compiled": FIRST_RESULT,
+    "the first run on a new angio serve": FIRST_ON_A_SERVER,
+    "the paper's run": PAPER,
+    "its movie": MOVIE,
+    "5,000 draws of lone sprouts, on one thread": ONE_SPROUT,
+}
+
+
+def against_the_release(repeats):
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "x", "-C", scratch], input=archive, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", scratch], check=True)
+        kernels = {}
+
+        def run(script, tree):
+            if not script.startswith(WARM):
+                kernels[tree] = tempfile.mkdtemp(dir=scratch)
+            settings = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": kernels[tree]}
+            options = {"cwd": tree, "env": settings, "stderr": subprocess.DEVNULL}
+            return float(subprocess.check_output([sys.executable, "-c", script], **options))
+
+        for name, script in WAITS.items():
+            then, now = interleaved(repeats, *(partial(run, script, t) for t in (scratch, ROOT)))
+            report(name, now, " s")
+            report("  0.2.0 over that", then / now, "×")
