@@ -1,8 +1,11 @@
 """The groups of an experiment, and the run that a draw from the priors gives each."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+
+from pydantic import ValidationError
 
 from angio.errors import InputError, Mistake
 from angio.spec.base import pointer, validated
@@ -31,8 +34,17 @@ class Group:
         skeleton = {"skeleton": True} if self.needs_skeleton else {}
         return validated(RunSpec, with_keys(self.document | skeleton | design, own))
 
-    def run_at(self, values: Values, days: list[float]) -> RunSpec:
-        """An ensemble that is seen on these days, and nothing else."""
+    def run_at(self, values: Values, days: list[float], like: RunSpec | None = None) -> RunSpec:
+        """An ensemble that is seen on these days, and nothing else.
+
+        `like` is its run at other values, whose other keys need not be validated again.
+        """
+        if like:
+            document = with_keys(self.document, {k: values[p] for k, p in self.priors.items()})
+            drawn = {top: document[top] for top in {key.split(".")[0] for key in self.priors}}
+            # A refusal is left to the whole validation, which says where the mistake is.
+            with suppress(ValidationError):
+                return like._revised(drawn)
         return self.base_at(
             values,
             # A group may have been measured only before anything has grown.

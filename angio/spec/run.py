@@ -4,10 +4,11 @@ import math
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import TypeAdapter, model_validator
 
 from angio.errors import InputError
 from angio.spec import keys
@@ -26,6 +27,12 @@ def draw_seed() -> int:
     return secrets.randbelow(MAX_SEED + 1)
 
 
+@cache
+def _validator_of(key: str) -> TypeAdapter[Any]:
+    field = Setup.model_fields[key]
+    return TypeAdapter(field.rebuild_annotation())
+
+
 class RunSpec(Setup):
     """One simulation. Every key is optional, and the defaults are the paper's run."""
 
@@ -37,8 +44,16 @@ class RunSpec(Setup):
         """This specification, with a seed drawn if it has none."""
         return self if self.seed is not None else self.model_copy(update={"seed": draw_seed()})
 
+    def _revised(self, changes: Mapping[str, Any]) -> Self:
+        """With these top-level keys replaced. It shares the others, so it is not for users."""
+        checked = {key: _validator_of(key).validate_python(value) for key, value in changes.items()}
+        return self.model_copy(update=checked)._completed()
+
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
+        return self._completed()
+
+    def _completed(self) -> Self:
         if self.is_persistent:
             for key, value in (("solvers", ["ensemble"]), ("coupling", "none")):
                 if key not in self.model_fields_set:

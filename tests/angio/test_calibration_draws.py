@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import angio
-from angio import simulation
+from angio.solvers import sharing
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations.conclusion import conclude
@@ -87,8 +87,8 @@ def test_noise_is_a_relative_error_without_bias():
 
 @pytest.mark.parametrize(("key", "solves"), [(BRANCHING, 1), (CHI, 5)])
 def test_fields_are_solved_again_only_when_a_draw_changes_them(key, solves, monkeypatch):
-    builder, built = simulation.SteeringBuilder, []
-    monkeypatch.setattr(simulation, "SteeringBuilder", lambda s: built.append(s) or builder(s))
+    builder, built = sharing.SteeringBuilder, []
+    monkeypatch.setattr(sharing, "SteeringBuilder", lambda s: built.append(s) or builder(s))
     simulate_draws(plan_of(base=SMALL, priors={key: [0.3, 0.4]}), range(5), threads=2)
     assert len(built) == solves
 
@@ -213,3 +213,31 @@ def test_observations_are_drawn_over_any_run(solver):
     assert axes.collections[-1].get_offsets().tolist() == [[1, 3]]
     with pytest.raises(angio.InputError, match="/observations/0/tip: unknown key"):
         result.figure(observations=[{"day": 1, "tip": 3}])
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("parameters.diffusion", [3e-4, 0.05, -1, 2e-4]),
+        ("grid.size", [1, 1.5, 0.5, 1.2345, 1.1]),
+        ("phi.values.2", [1, 6, 2]),
+        ("tips.0", [0.1, 0.35, 0, 0.3]),
+        ("sprouts_per_mm_per_day", [0, -1, 2, 0]),
+        ("treatments.0.from_day", [1, 5, 2]),
+    ],
+)
+def test_a_draw_that_starts_from_the_last_is_checked_as_a_new_one_is(key, values):
+    request = {"base": {"treatments": [{"until_day": 3}]}, "priors": {key: [0, 1]}}
+    (group,) = CalibrationSpec(**request, observations=[{"day": 2, "tips": 5}]).each_group()
+
+    def outcome(value, like=None):
+        try:
+            return group.run_at({key: value}, [2], like)
+        except angio.InputError as error:
+            return error.mistakes
+
+    like = outcome(values[0])
+    for value in values[1:]:
+        found, fresh = outcome(value, like), outcome(value)
+        assert str(found) == str(fresh)
+        like = found if isinstance(found, angio.RunSpec) else like

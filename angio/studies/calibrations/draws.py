@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import zip_longest
 from threading import Event, local
 
 import numpy as np
@@ -26,9 +27,9 @@ from angio.studies.calibrations.table import MEASURED, Draws, Repeats, with_nois
 REPLICAS_AT_ONCE = 64
 # A walk empties the processor's caches, and Python then runs far slower. So rows are filled
 # this many at a time, and all of them go through each stage before the next.
-ROWS_AT_ONCE = 16
+ROWS_AT_ONCE = 32
 # Larger tables, and those that steer, are built only when their turn comes.
-MOST_NODES_AHEAD = 200_000
+MOST_NODES_AHEAD = 170_000
 # Fills one row, and yields between its stages.
 Stages = Iterator[None]
 
@@ -52,6 +53,7 @@ class _Experiment:
         self._plan, self._recent, self._thread = plan, recent, local()
         self._groups, self._specimens = plan.each_group(), plan.specimens
         self._observed = [group for group in self._groups if group.replicas]
+        self._latest: list[RunSpec] = []
         # A mean of n specimens is measured n times.
         self._counts = np.array([reading.n for reading in plan.readings])
         self._starts = self._counts.cumsum() - self._counts
@@ -106,7 +108,10 @@ class _Experiment:
         random, exact = self._plan.random_of(draw), np.empty(self._size)
         shares = table.shares[row] = self._plan.shares_from(random)
         values = self._plan.values_at(shares)
-        runs = [group.run_at(values, group.days) for group in self._observed]
+        runs = self._latest = [
+            group.run_at(values, group.days, like)
+            for group, like in zip_longest(self._observed, self._latest)
+        ]
         is_small = sum(run.grid.nodes**2 for run in runs) <= MOST_NODES_AHEAD
         small = [self._table(r, progress) if is_small and not r.is_steered else None for r in runs]
         yield

@@ -29,7 +29,11 @@ FEWEST_THAT_PASS, FEWEST_SAMPLES = 0.2, 12
 
 def quantiles(samples: Array, levels: tuple[float, ...] = INTERVAL) -> Array:
     """Along the first axis. By this rule a further sample falls below each with that chance."""
-    return np.quantile(samples, levels, axis=0, method="weibull")
+    # It is NumPy's "weibull" method, whose overhead would be a quarter of each posterior's time.
+    ordered, last = np.sort(samples, axis=0), len(samples) - 1
+    places = [min(max(level * (last + 2) - 1, 0), last) for level in levels]
+    pairs = ((ordered[int(at)], ordered[min(int(at) + 1, last)], at % 1) for at in places)
+    return np.array([below + share * (above - below) for below, above, share in pairs])
 
 
 def rounded(values: Array) -> list[float]:
@@ -125,7 +129,7 @@ class _MeansCheck:
         # The scatter itself depends on the keys, and most of all on the noise.
         slopes = _local_slopes(shares, own)
         trend = shares @ slopes
-        limit = np.quantile(own - trend, 1 - RULED_OUT, method="weibull")
+        limit = quantiles(own - trend, (1 - RULED_OUT,))[0]
         passes: Array = np.log(theirs + 1e-9) <= limit + (samples @ slopes).clip(
             trend.min(), trend.max()
         )
