@@ -48,6 +48,7 @@ class RunJob(Job):
     spec: RunSpec
     sweep: str | None = Field(description="The sweep that this run is part of.")
     differences: list[str] = Field([], description="How it differs from the paper's run.")
+    differences_in_mm: list[str] = Field([], description="The same, with lengths in mm.")
 
 
 class FitJob(Job):

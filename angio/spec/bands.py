@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.spec.base import Number, Rate, Section, refuse, spelled_freely
-from angio.spec.units import length_text
+from angio.spec.units import MM, length_text
 
 PAPER_EDGES = [0.25, 0.45, 0.65, 0.85, 1.0]
 MAX_BANDS = 1000
@@ -74,8 +74,9 @@ class Table(Section):
         symbol, lower = "x" if self.over == "x" else "C", self.edges[band - 1] if band else 0
         if self.over != "x" and band == len(self.edges) - 1:
             return f"{symbol} > {lower:g}" if band else f"any {symbol}"
-        text = length_text if self.over == "x" else "{:g}".format
-        return f"{text(lower)} < {symbol} ≤ {text(self.edges[band])}"
+        upper = self.edges[band]
+        in_mm = f" ({MM.per_model_unit * lower:g} to {MM.per_model_unit * upper:g} mm)"
+        return f"{lower:g} < {symbol} ≤ {upper:g}{in_mm * (self.over == 'x')}"
 
 
 class Phi(Table):

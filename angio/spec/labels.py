@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from angio.spec.packing import pack
@@ -117,9 +117,9 @@ def _text(value: Any, unit: Unit = NO_UNIT) -> str:
     return f"{text} {unit.name}".strip() if items and value is not None else "none"
 
 
-def _disc(disc: Mapping[str, Any]) -> str:
-    centre = _text(disc["center"], MM._replace(name=""))
-    return f"at ({centre}) mm, radius {_text(disc['radius'], MM)}"
+def _disc(disc: Mapping[str, Any], length: Unit) -> str:
+    centre = f"({_text(disc['center'], length._replace(name=''))}) {length.name}".strip()
+    return f"at {centre}, r = {_text(disc['radius'], length)}"
 
 
 def _treatment(given: Mapping[str, Any]) -> str:
@@ -129,32 +129,34 @@ def _treatment(given: Mapping[str, Any]) -> str:
     return f"{', '.join(factors) or 'placebo'} from day {given['from_day']:.6g}{until}"
 
 
-def _table(key: str, table: Mapping[str, Any]) -> str:
+def _table(key: str, table: Mapping[str, Any], length: Unit) -> str:
     if len(table["edges"]) > MOST_NUMBERS:
         return f"{WORDS.get(key, label_of(key))} in {len(table['edges'])} bands"
     over = " over C" if table.get("over", "x") != "x" else ""
     is_usual = table["edges"] == PAPER["phi"]["edges"]
-    edges = "" if is_usual else f" up to {_text(table['edges'], NO_UNIT if over else MM)}"
+    edges = "" if is_usual else f" up to {_text(table['edges'], NO_UNIT if over else length)}"
     return f"{WORDS.get(key, label_of(key))}{over} = {_text(table['values'])}{edges}"
 
 
-def _phrases(key: str, value: Any, usual: Any, unit: Unit | None = None) -> Iterator[str]:
+def _phrases(key: str, value: Any, usual: Any, units: Callable[[str], Unit]) -> Iterator[str]:
     if value == usual or key in NOT_THE_MODEL or (key, value) == ("flow", None):
         return
     if isinstance(value, dict) and "edges" in value:
         # A table of the first release has no `over`.
-        yield from [_table(key, value)] * (usual is None or usual | value != usual)
+        yield from [_table(key, value, units("grid.size"))] * (
+            usual is None or usual | value != usual
+        )
     elif key == "parent":
-        yield f"a disc {_disc(value)}"
+        yield f"a disc {_disc(value, units('parent.radius'))}"
     elif key.endswith(".values"):
         yield f"measured {label_of(key.split('.')[1])}"
     elif isinstance(value, dict):
         for name, inner in value.items():
-            yield from _phrases(f"{key}.{name}", inner, usual[name])
+            yield from _phrases(f"{key}.{name}", inner, usual[name], units)
     elif key == "treatments":
         yield from map(_treatment, value)
     elif key == "tumours":
-        yield from (f"tumour {_disc(tumour)}" for tumour in value)
+        yield from (f"tumour {_disc(tumour, units('tumours.0.radius'))}" for tumour in value)
     elif key in ("replicas", "days"):
         yield f"{value:,.10g} {key.removesuffix('s' * (value == 1))}"
     elif key in ("walk", "coupling"):
@@ -164,23 +166,27 @@ def _phrases(key: str, value: Any, usual: Any, unit: Unit | None = None) -> Iter
         label = label_of(key)
         symbol = label.rpartition(" ")[2]
         is_symbol = len(symbol) <= 2 and key in SYMBOLS and key != "parameters.branching"
-        yield f"{symbol if is_symbol else label} = {_text(value, unit or unit_of(key))}"
+        yield f"{symbol if is_symbol else label} = {_text(value, units(key))}"
 
 
-def differences(run: Mapping[str, Any]) -> list[str]:
+def differences(run: Mapping[str, Any], *, in_mm: bool = False) -> list[str]:
     """How a run's complete specification, as JSON, differs from the paper's: ``["χ = 0.5"]``."""
     keys = dict.fromkeys(key for key in (*FIRST, *run) if key in run)
     # What follows from another key is no news.
     nodes = round(run.get("grid", {}).get("size", 1) / PAPER_SPACING) + 1
     usual = PAPER | {"grid": PAPER["grid"] | {"nodes": nodes}}
     usual |= {"coupling": "none"} if run.get("walk") == "persistent" else {}
-    # On a disc, a tip is a share of the way round.
-    units = {} if run.get("parent") else {"tips": MM}
-    return [text for key in keys for text in _phrases(key, run[key], usual[key], units.get(key))]
+
+    def unit(key: str) -> Unit:
+        # On a disc, a tip is a share of the way round.
+        is_a_height = key == "tips" and not run.get("parent")
+        return NO_UNIT if not in_mm else MM if is_a_height else unit_of(key)
+
+    return [text for key in keys for text in _phrases(key, run[key], usual[key], unit)]
 
 
-def differences_of(spec: RunSpec) -> list[str]:
-    return differences(json.loads(pack(spec).text))
+def differences_of(spec: RunSpec, *, in_mm: bool = False) -> list[str]:
+    return differences(json.loads(pack(spec).text), in_mm=in_mm)
 
 
 class Identity(NamedTuple):
@@ -193,7 +199,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(cls, spec: RunSpec) -> "Identity":
-        return cls(spec.name, spec.walk, spec.seed, differences_of(spec))
+        return cls(spec.name, spec.walk, spec.seed, differences_of(spec, in_mm=True))
 
 
 def titles(runs: Sequence[Identity]) -> list[str]:

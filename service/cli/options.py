@@ -53,8 +53,10 @@ def connected(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if with_worker:
             note(f"Jobs are kept in {folder}")
-            # The job's notes say that the solvers are being compiled.
-            logging.getLogger("angio").setLevel(logging.ERROR)
+            # The job's notes say that too, but not how to keep the kernels.
+            logging.getLogger("angio").addFilter(
+                lambda line: "happens once" not in line.getMessage()
+            )
         yield stack.enter_context(private_service(folder, with_worker=with_worker))
 
 

@@ -59,7 +59,8 @@ def _print_run(client: "Client", job: "RunJob") -> list[str]:
     summary = Summary.model_validate_json(client.download(job, "summary"))
     print(f"\nSummary. The vessels are those of day {spec.days:g}, in one replica on average:")
     print_table(["", "value", "standard error", ""], _summary_rows(summary, spec))
-    return summary.warnings
+    # The summary is as it was stored, and so lacks the warnings of later releases.
+    return list(counts["warnings"])
 
 
 def _run_files(client: "Client", job: "RunJob", suffix: str) -> Files:

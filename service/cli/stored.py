@@ -30,7 +30,7 @@ def _status(job: "Job", is_paused: bool) -> str:
 def _title(job: "Job") -> str:
     spec = dict(job.spec)
     if job.kind == "run":
-        differences = "; ".join(getattr(job, "differences", [])) or "the paper's run"
+        differences = "; ".join(getattr(job, "differences_in_mm", [])) or "the paper's run"
         return f"{spec['name']}: {differences}" if spec["name"] else differences
     if "run" in spec:
         return f"{', '.join(spec['free'])} of run {spec['run'][:8]}"

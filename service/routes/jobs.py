@@ -53,7 +53,9 @@ def _document(job: Record, brief: bool = False) -> dict[str, Any]:
         document[name] = None if seconds is None else datetime.fromtimestamp(seconds, UTC)
     if job.kind == "run":
         document["sweep"] = None if job.family == job.id else job.family
-        document["differences"] = differences(orjson.loads(getattr(job, "brief", None) or job.spec))
+        spec = orjson.loads(getattr(job, "brief", None) or job.spec)
+        document["differences"] = differences(spec)
+        document["differences_in_mm"] = differences(spec, in_mm=True)
     document["notes"] = []
     return document | {"spec": orjson.Fragment(job.brief if brief and job.brief else job.spec)}
 

@@ -14,7 +14,6 @@ from angio.results.result import first_solver
 from angio.results.summary import Summary
 from angio.results.view import PICTURE_FORMATS, View
 from angio.spec.sections import SolverName
-from angio.version import ENGINE_VERSION
 from service.backend import BackendDep
 from service.renders import download
 from service.routes.formats import OF_A_RESULT, Suffix, file_name, gives
@@ -100,15 +99,8 @@ for _stem, _part in PARTS.items():
 @router.get("/runs/{id}/summary", response_model=Summary)
 async def get_summary(request: Request, backend: BackendDep, id: str) -> Response:
     run = await backend.succeeded("run", id)
-
-    def make() -> bytes:
-        if run.engine_version == ENGINE_VERSION:
-            return str(run.outcome).encode()
-        # An earlier release's numbers stay as they were stored, but it knew fewer warnings.
-        warnings = queries.result_of(backend.database, run).warnings
-        return orjson.dumps(orjson.loads(run.outcome) | {"warnings": warnings})
-
-    return await backend.renders.reply(request, _name(run, "summary", "json"), run.id, make)
+    name = _name(run, "summary", "json")
+    return await backend.renders.reply(request, name, run.id, run.outcome.encode)
 
 
 @gives(router, "/runs/{id}/result", "npz")

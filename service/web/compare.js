@@ -13,7 +13,7 @@ const MOST_BANDS = 3;
 
 // Each run's name and how it differs from the others, and its id where that does not tell it apart.
 function labelsOf(runs, shared) {
-  const labels = runs.map(({ spec, differences }) => {
+  const labels = runs.map(({ spec, differences_in_mm: differences }) => {
     const own = differences.filter((phrase) => !shared.includes(phrase)).join("; ");
     return [spec.name, own].filter(Boolean).join(": ") || (shared.length ? "Unchanged" : "The paper's run");
   });
@@ -26,7 +26,7 @@ export async function compareView(view, ids, signal) {
   const { runs: counts } = await get(`compare?runs=${ids}`, signal);
   // Only a run's own document has its treatments.
   const runs = await Promise.all(counts.map(({ id }) => get(`runs/${id}?brief=true`, signal)));
-  const shared = runs[0].differences.filter((phrase) => runs.every((run) => run.differences.includes(phrase)));
+  const shared = runs[0].differences_in_mm.filter((phrase) => runs.every((run) => run.differences_in_mm.includes(phrase)));
   const labels = labelsOf(runs, shared);
   const solvers = Object.entries(SOLVERS).filter(([solver]) => counts.some((each) => each[solver]));
   const [figure, { select, node: chooser }] = [el("div"), menu("Solver", Object.fromEntries(solvers), show)];

@@ -47,8 +47,8 @@ function update(row, job) {
 // What tells a run from its neighbours comes first, since a row has room for only so much.
 function putRarestFirst(runs) {
   const counts = new Map();
-  for (const phrase of runs.flatMap((run) => run.differences)) counts.set(phrase, (counts.get(phrase) ?? 0) + 1);
-  for (const run of runs) run.differences.sort((a, b) => counts.get(a) - counts.get(b));
+  for (const phrase of runs.flatMap((run) => run.differences_in_mm)) counts.set(phrase, (counts.get(phrase) ?? 0) + 1);
+  for (const run of runs) run.differences_in_mm.sort((a, b) => counts.get(a) - counts.get(b));
 }
 
 function show({ items, next_cursor }, limit) {

@@ -89,7 +89,8 @@ async function results(id, spec, signal) {
   const controls = player(spec, nearest(spec.snapshot_days, busiest) ?? busiest, show, signal);
 
   return [
-    warnings(summary.warnings),
+    // The summary is as it was stored, and so lacks the warnings of later releases.
+    warnings(counts.warnings),
     el("div", {},
       controls.node,
       el("div", { class: "stage" }, vessels?.node, el("div", {}, curves.node, counts.ensemble && spec.walk !== "persistent" && fitOffer(id, spec, summary))),

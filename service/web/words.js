@@ -11,7 +11,7 @@ export const FITTED = { gamma: "Γ", growth: "growth", mobility: "mobility", spr
 const labelsOf = (keyed) => Object.keys(keyed).map(labelOf).join(", ");
 
 const DESCRIPTIONS = {
-  run: (run) => run.differences.join("; ") || "The paper's run",
+  run: (run) => run.differences_in_mm.join("; ") || "The paper's run",
   sweep: ({ spec }) => `Sweep: ${labelsOf(spec.vary)}`,
   fit: ({ spec }) => `Fit of ${spec.free.map((name) => FITTED[name]).join(", ")}`,
   calibration: ({ spec }) => `Calibration: ${labelsOf(spec.priors)}`,

@@ -193,7 +193,7 @@ def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(s
         ({"days": 3, "phi": {"edges": [1], "values": [2]}}, "master.reported is 5"),
         (
             {"phi": {"edges": [0.301, 0.304, 1], "values": [0, 5, 0]}},
-            "0.301 .0.602 mm. < x ≤ 0.304 .0.608 mm. of phi",
+            "0.301 < x ≤ 0.304 .0.602 to 0.608 mm. of phi",
         ),
         ({"gamma": {"over": "growth_factor", "edges": [1, 2], "values": [0, 1]}}, "C > 1 of gamma"),
         ({"smoothing.x": 0.005}, "initial density"),
