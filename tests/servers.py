@@ -19,6 +19,7 @@ import httpx
 import psutil
 import psycopg
 
+from tests import forked
 from worker.store import schema
 from worker.store.database import Database
 
@@ -83,10 +84,16 @@ def sql(url, statement):
 
 
 class Process:
+    # The tests turn it on. Benchmarks measure real processes.
+    forks = False
+
     def __init__(self, *command, **options):
         handle, name = tempfile.mkstemp(prefix="angio-test-", suffix=".log")
         self._log, self._last_log = Path(name), None
-        self.popen = subprocess.Popen(command, stdout=handle, stderr=subprocess.STDOUT, **options)
+        if self.forks and command[0] == ANGIO and command[1] != "api":
+            self.popen = forked.Forked(forked.COMMAND, command[1:], (name, name), **options)
+        else:
+            self.popen = subprocess.Popen(command, stdout=handle, stderr=handle, **options)
         os.close(handle)
 
     @property

@@ -25,12 +25,14 @@ def test_no_specification_compiles_a_kernel_again():
 
 
 def test_the_papers_run_needs_no_other_kernels():
+    angio.simulate({"replicas": 1})
     script = """
 import sys, angio
 angio.simulate({"replicas": 1})
 for name, module in [*sys.modules.items()]:
     for kernel in vars(module).values() if name.startswith("angio.solvers.") else ():
-        print(*[kernel.__module__.split(".")[2]] * len(getattr(kernel, "signatures", ())))
+        for _ in getattr(kernel, "signatures", ()):
+            print(kernel.__module__.split(".")[2])
 """
     used = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert {*used} == {"fields", "lattice", "moves", "master_kernels", "walk"}
@@ -130,3 +132,18 @@ def test_a_kernel_runs_when_it_cannot_be_saved(kernels):
     folder.rmdir()
     folder.touch()
     assert compiled(1) == 0x12345679
+
+
+def test_a_helper_process_compiles_its_share_into_the_cache(tmp_path):
+    script = """
+from angio.solvers import warmup
+warmup.compile_parts(["continuum", "moves"], threads=2)
+parts = warmup.PARTS["continuum"], warmup.PARTS["moves"]
+print([(len(part.kernel.signatures), part.is_compiled()) for part in parts])
+"""
+    (tmp_path / "numba.py").write_text("raise SystemExit(99)")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    command = [sys.executable, "-Pc", script]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout == "[(1, True), (0, True)]\n"
+    assert done.stderr.count("Compiling the solvers takes about") == 1

@@ -3,14 +3,14 @@
 import json
 import re
 import runpy
-import subprocess
 from pathlib import Path
 
 import psutil
 import pytest
 
 import angio
-from tests.servers import ANGIO, environment
+from tests import forked
+from tests.servers import environment
 from tests.specs import SMALL
 
 CHI = "parameters.chemotaxis"
@@ -94,7 +94,7 @@ def test_a_list_leaves_out_many_observations(embedded):
         ),
         ({"observations": [{"day": 1e5, "tips": 0}]}, "/observations", "max_steps"),
         ({"observations": [{"day": 1, "tips": 5}] * 150, "draws": 10**5}, "/draws", "max_replicas"),
-        ({"base": {"grid": {"nodes": 601}}, "draws": 10**5}, "/draws", "max_work_seconds"),
+        ({"base": {"grid": {"nodes": 1201}}, "draws": 10**5}, "/draws", "max_work_seconds"),
     ],
 )
 def test_limits_and_costs_are_checked_before_it_is_queued(changes, pointer, words, embedded):
@@ -110,10 +110,8 @@ def test_the_command_calibrates_a_spreadsheet(embedded, tmp_path):
     (tmp_path / "base.json").write_text(json.dumps(REQUEST["base"]))
 
     def command(*options):
-        fixed = ANGIO, "calibrate", "mice.csv", "--base", "base.json", "--url", embedded.url
-        return subprocess.run(
-            [*fixed, *options], cwd=tmp_path, env=environment(), capture_output=True, text=True
-        )
+        fixed = "calibrate", "mice.csv", "--base", "base.json", "--url", embedded.url
+        return forked.run(*fixed, *options, cwd=tmp_path, env=environment())
 
     priors = "--prior", f"{CHI}=-0.1:0.9", "--prior", "parameters.branching=log:0.2:1.2"
     done = command(*priors, "--draws", "100", "--noise", "0.05", "--out", "out")
@@ -133,14 +131,8 @@ def test_the_command_takes_groups_and_the_readers_options(embedded, tmp_path):
     (tmp_path / "base.json").write_text(json.dumps(REQUEST["base"]))
     options = "--day 2 --unit um --column Reach=front --predict-day 3 --noise 0.01:0.2 --draws 60"
     options += f" --group sham --group x:1=2:parameters.haptotaxis=0.4 --prior x:1=2:{CHI}=0.2:0.6"
-    command = ANGIO, "calibrate", "mice.csv", "--base", "base.json", "--url", embedded.url
-    done = subprocess.run(
-        [*command, *options.split()],
-        cwd=tmp_path,
-        env=environment(),
-        capture_output=True,
-        text=True,
-    )
+    command = "calibrate", "mice.csv", "--base", "base.json", "--url", embedded.url
+    done = forked.run(*command, *options.split(), cwd=tmp_path, env=environment())
     assert "note: mice.csv: Column 'By' is left out" in done.stderr
     found = angio.calibrate(
         REQUEST["base"],

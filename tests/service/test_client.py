@@ -117,10 +117,10 @@ def test_slow_replies_count_toward_retry_for(monkeypatch):
 
 
 def test_a_held_reply_that_is_lost_is_asked_for_again(client, monkeypatch):
-    job, outage = client.submit(SMALL), SlowOutage(monkeypatch, 20)
+    job, outage = client.submit(SMALL), SlowOutage(monkeypatch, 2.5)
     with pytest.raises(angio.ServerError, match="503"):
         angio.Client(retry_for=2, http=outage.http).wait(job, progress=False)
-    assert outage.requests == pytest.approx([0, 20.1])
+    assert outage.requests == pytest.approx([0, 2.6])
 
 
 def test_retries_do_not_outlast_a_timeout(client, monkeypatch):

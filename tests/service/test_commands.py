@@ -10,6 +10,7 @@ import yaml
 from PIL import Image
 
 from service.cli.values import variation
+from tests import forked
 from tests.files import drawn
 from tests.servers import ANGIO, environment, eventually, free_port
 from tests.specs import DIVERGING, ENDLESS, SMALL
@@ -24,12 +25,14 @@ def angio(tmp_path):
     for stray in ("service.py", "worker.py"):
         (tmp_path / stray).write_text("raise SystemExit(99)")
 
-    def run(*arguments, code=0):
+    def run(*arguments, code=0, is_real=False):
         # Output must survive an encoding with no Greek, as a Windows pipe has.
         settings = environment(data_dir=tmp_path / "data") | {"PYTHONIOENCODING": "ascii"}
-        done = subprocess.run(
-            [ANGIO, *arguments], cwd=tmp_path, env=settings, capture_output=True, text=True
-        )
+        place = {"cwd": tmp_path, "env": settings}
+        if is_real:
+            done = subprocess.run([ANGIO, *arguments], capture_output=True, text=True, **place)
+        else:
+            done = forked.run(*arguments, **place)
         assert done.returncode == code, done.stderr
         assert not re.search("Traceback|No hostname", done.stderr)
         return done.stderr if code else done.stdout
@@ -39,7 +42,8 @@ def angio(tmp_path):
 
 def test_run_fit_and_list_here(angio, tmp_path):
     (tmp_path / "phi.csv").write_text("x;phi\n0,5;1\n1;2,5\n")
-    run = json.loads(angio("run", "small.json", "--phi", "phi.csv", "--out", "out", "--json"))
+    words = "run", "small.json", "--phi", "phi.csv", "--out", "out", "--json"
+    run = json.loads(angio(*words, is_real=True))
     assert run["spec"]["phi"] == {"edges": [0.5, 1], "values": [1, 2.5], "over": "x"}
     assert (tmp_path / "out" / "density-master.png").read_bytes().startswith(b"\x89PNG")
     assert "Largest count difference" in angio("fit", run["id"][:6], "--out", "fit")
@@ -94,10 +98,7 @@ def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_pa
 
 def test_a_run_whose_terminal_closed_is_paused_and_can_be_finished(angio, local, tmp_path):
     (tmp_path / "long.json").write_text(json.dumps(SMALL | {"replicas": 30_000}))
-    # Under nohup the command would inherit that the signal is ignored, and rightly go on.
-    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     command = local.start(ANGIO, "run", str(tmp_path / "long.json"), data_dir=tmp_path / "data")
-    signal.signal(signal.SIGHUP, inherited)
     started = command.await_log(r"Started run (\S+)")[1]
     assert command.stop(signal.SIGHUP) == 129
     assert re.search(rf"{started}\W+paused", angio("list"))
@@ -202,10 +203,10 @@ def test_help_and_the_api_do_not_load_numba(production):
     ],
 )
 def test_examples_run(script, arguments, made, embedded, tmp_path):
-    command = [
-        sys.executable,
-        EXAMPLES / f"{script}.py",
-        *arguments.replace("URL", embedded.url).split(),
-    ]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    words, text = (
+        arguments.replace("URL", embedded.url).split(),
+        (EXAMPLES / f"{script}.py").read_text(),
+    )
+    done = forked.run(*words, script=text, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
     assert (tmp_path / made).read_bytes().startswith(b"\x89PNG")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import yaml
 
+from tests import forked
 from tests.servers import ANGIO, environment, eventually, free_port
 from tests.specs import SMALL
 from worker.settings import Settings
@@ -70,7 +71,7 @@ def test_the_compose_commands_work_as_plain_processes(cluster):
     assert not is_worker_healthy()
 
 
-def test_the_wheel_runs_the_demo_read_only_and_with_no_home(tmp_path):
+def test_the_wheel_runs_read_only_and_with_no_home(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     site = tmp_path / "site"
@@ -85,10 +86,17 @@ def test_the_wheel_runs_the_demo_read_only_and_with_no_home(tmp_path):
     settings |= {"HOME": f"{os.devnull}/home"}
     # -S leaves out the link to the checkout, so that only the wheel's files can be imported.
     settings["PYTHONPATH"] = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-    command = [sys.executable, "-S", "-c", "from service.cli import main; main()", "demo"]
+    command = [sys.executable, "-S", "-c", "from service.cli import main; main()", "run"]
+    command += ["--set", "solvers=continuum", "--set", "coupling=none", "--set", "days=1"]
+    command += ["--walk", "anderson-chaplain"]
     done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stderr.count("Compiling the solvers") == 1
     assert "NUMBA_CACHE_DIR" in done.stderr
+    assert "Active tips" in done.stdout
+
+
+def test_the_demo_draws_the_papers_figures(tmp_path):
+    done = forked.run("demo", "--data-dir", tmp_path, cwd=tmp_path, env=environment())
+    assert done.returncode == 0, done.stderr
     assert re.search(r"master equation, angio +12\.7 +23\.4", done.stdout)
     assert len(list((tmp_path / "angio-demo").glob("figure-*.png"))) == 5

@@ -2,13 +2,13 @@
 
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.servers import ANGIO, environment
+from tests import forked
+from tests.servers import environment
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,7 +37,7 @@ def script_of(page):
 def test_python_snippets_run(page, embedded, checkout):
     script = script_of(page).replace("http://127.0.0.1:8000", embedded.url)
     assert set(re.findall(r"^(?:from|import) (\w+)", script, re.M)) <= INSTALLED
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = forked.run(script=script)
     assert done.returncode == 0, done.stderr
 
 
@@ -48,7 +48,7 @@ def test_shell_snippets_run(embedded, checkout):
     assert len(commands) >= 3
     for _, *arguments in commands:
         settings = environment(url=embedded.url)
-        done = subprocess.run([ANGIO, *arguments], env=settings, capture_output=True, text=True)
+        done = forked.run(*arguments, env=settings)
         assert done.returncode == 0, (arguments, done.stderr)
 
 

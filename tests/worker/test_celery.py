@@ -66,6 +66,9 @@ def test_prefork_workers_show_their_shards_in_flower(site, undisturbed):
     assert path[6:] in eventually(shown)[0]["kwargs"]
     api.post(f"{path}/cancel")
     assert "unregistered" not in worker.log
+    # Only children that are both free start their next shards together.
+    with celery_app(site.redis.url) as app:
+        eventually(lambda: app.control.inspect(["forking@here"]).active() == {"forking@here": []})
 
     # The children renew their own leases, and need neither each other nor the broker.
     path = api.submit(SHARDED)

@@ -146,6 +146,8 @@ def test_copy_rename_filter_compare_and_cancel_on_a_phone_with_a_key(page, local
     long = api.submit(ENDLESS | {"name": "long"})
     page.goto(f"{api.url}/#{long}")
     expect(page.get_by_label("Progress of long")).to_be_visible()
+    expect(page.get_by_text("To shorten it, use fewer replicas")).to_be_visible()
+    look(page, "phone-waiting")
     press(page, "Cancel")
     expect(page.get_by_text("This run was cancelled.")).to_be_visible()
     page.on("dialog", lambda dialog: dialog.accept())
