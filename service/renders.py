@@ -11,7 +11,7 @@ from cachetools import LRUCache
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from angio.exports.door import MEDIA_TYPES
+from angio.exports.dispatch import MEDIA_TYPES
 from angio.results.view import PICTURE_FORMATS
 from angio.version import ENGINE_VERSION
 

@@ -3,8 +3,8 @@
 import alembic.command  # noqa: F401
 import scipy.optimize  # noqa: F401
 
-import angio.exports.door
-import angio.plots.door
+import angio.exports.dispatch
+import angio.plots.dispatch
 import service.cli.app
 import service.embedded  # noqa: F401
 import worker.hosted

@@ -1,4 +1,4 @@
-"""What every part of a result can do, and the doors to what stands above the data."""
+"""What every part of a result can do, and its imports from the layers above."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -13,21 +13,21 @@ PICTURE_FORMATS = ("png", "svg", "pdf")
 
 
 def pictures() -> Any:
-    """Opened on first use: it stands above the data, and matplotlib is slow to load."""
-    from angio.plots import door
+    """Imported on first use: it imports the results, and matplotlib is slow to load."""
+    from angio.plots import dispatch
 
-    return door
+    return dispatch
 
 
 def formats() -> Any:
-    """Opened on first use, since it stands above the data."""
-    from angio.exports import door
+    """Imported on first use, since it imports the results."""
+    from angio.exports import dispatch
 
-    return door
+    return dispatch
 
 
 def perfusion() -> Any:
-    """Opened on first use: it is a solver, and numba is slow to load."""
+    """Imported on first use: it imports the results, and numba is slow to load."""
     from angio.solvers.flow import perfusion
 
     return perfusion

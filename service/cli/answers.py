@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def _finish(
     answer: Any, stem: str, suffixes: list[str], folder: Folder | None, as_json: bool
 ) -> None:
-    from angio.exports.door import write
+    from angio.exports.dispatch import write
 
     if as_json:
         print(write(answer, "json").decode())

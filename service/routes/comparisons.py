@@ -9,7 +9,7 @@ from pydantic import create_model
 
 import angio
 from angio.errors import InputError, Mistake
-from angio.exports.door import write
+from angio.exports.dispatch import write
 from angio.results.result import Result
 from angio.results.view import PICTURE_FORMATS, pictures
 from angio.spec.labels import differences_of

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.types import DecoratedCallable
 from pydantic import BaseModel
 
-from angio.exports.door import MEDIA_TYPES
+from angio.exports.dispatch import MEDIA_TYPES
 from service.problems import documented
 
 OF_A_RESULT = documented(409) | {304: {"description": "The ETag still holds."}}

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import Field
 
-from angio.exports.door import MEDIA_TYPES, write
+from angio.exports.dispatch import MEDIA_TYPES, write
 from angio.inputs.documents import parse_json
 from angio.inputs.masks import FOR_A_SERVICE, labels_in, parent_in, parse_mask
 from angio.inputs.notes import Notes

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, create_model
 
 from angio.exports.archive import npz_pieces
-from angio.exports.door import PARTS, Part
+from angio.exports.dispatch import PARTS, Part
 from angio.results.result import first_solver
 from angio.results.summary import Summary
 from angio.results.view import PICTURE_FORMATS, View

@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
-from angio.exports.door import write
+from angio.exports.dispatch import write
 from angio.exports.tables import calibration_csv_pieces
 from angio.results.view import PICTURE_FORMATS, pictures
 from angio.studies.calibrations.report import Calibration

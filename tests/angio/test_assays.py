@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from PIL import Image
 
 import angio
-from angio.exports.door import PARTS
+from angio.exports.dispatch import PARTS
 from angio.spec.base import validated
 from angio.spec.cost import Cost
 from tests.angio.test_spec import sizes, some_of

@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import angio
-from angio.exports.door import PARTS
+from angio.exports.dispatch import PARTS
 from angio.solvers import history, sharing
 from angio.spec.schedule import period_count
 from tests.specs import DIVERGING, SMALL

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.optimize import curve_fit
 
 import angio
-from angio.exports.door import PARTS
+from angio.exports.dispatch import PARTS
 from angio.results.wave import fit_lump, sech_squared
 from tests.specs import SMALL
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 import angio
-from angio.exports.door import MEDIA_TYPES
+from angio.exports.dispatch import MEDIA_TYPES
 from tests.specs import SMALL
 from worker.plans import plan_run
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import angio
-from angio.exports.door import PARTS
+from angio.exports.dispatch import PARTS
 from tests.interface import RAISED, offered
 
 RELEASED = Path(__file__).parents[1] / "data" / "released"

@@ -9,7 +9,7 @@ from PIL import Image, ImageSequence
 from prometheus_client.parser import text_string_to_metric_families
 
 import angio
-from angio.exports.door import MEDIA_TYPES, PARTS
+from angio.exports.dispatch import MEDIA_TYPES, PARTS
 from angio.spec.labels import WALKS
 from tests.servers import FETCHED, eventually
 from tests.specs import DIVERGING, ENDLESS, SMALL

@@ -11,7 +11,7 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import func, select
 
 from angio import RunSpec, simulate
-from angio.exports.door import PARTS
+from angio.exports.dispatch import PARTS
 from angio.jobs import JOBS
 from angio.progress import silent
 from angio.results.network import TRAIL
