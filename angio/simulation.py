@@ -42,11 +42,11 @@ def solve(
     compile_parts(parts_for(spec), threads)
     equations = [EQUATIONS[name](spec) for name in spec.solvers if name in EQUATIONS]
     steps: list[Advance] = [equation.advance for equation in equations]
-    arrays, steering = (shared or SharedFields()).solve(spec, steps, threads, progress)
+    arrays, move_table = (shared or SharedFields()).solve(spec, steps, threads, progress)
     arrays = dict(arrays)
     for equation in equations:
         arrays |= equation.arrays()
-    return Solution(arrays, table_of(spec, steering) if "ensemble" in spec.solvers else None)
+    return Solution(arrays, table_of(spec, move_table) if "ensemble" in spec.solvers else None)
 
 
 def walk_table(
@@ -57,7 +57,7 @@ def walk_table(
     shared: SharedFields | None = None,
 ) -> WalkTable:
     """What the replicas need, without the deterministic solvers."""
-    if not spec.is_steered:
+    if not spec.has_move_table:
         return table_of(spec, None)
     only_ensemble = spec.model_copy(update={"solvers": ["ensemble"]})
     table = solve(only_ensemble, threads=threads, progress=progress, shared=shared).table

@@ -4,5 +4,5 @@ from importlib.metadata import version
 
 ENGINE_VERSION = version("angio")
 
-# Names, shapes and meanings of a result's arrays: see docs/results.md.
+# Names, shapes and meanings of a result's arrays: see results/FORMAT.md.
 FORMAT_VERSION = 3

@@ -74,7 +74,7 @@ def _split(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
         raise InputError(f"this is not a table: {error}") from None
 
 
-def _merit(lines: list[Line], delimiter: str) -> tuple[int, int, int]:
+def _score(lines: list[Line], delimiter: str) -> tuple[int, int, int]:
     """Most rows of numbers, then fewest words among them, then most rows that are split at all."""
     rows = list(_split(lines, delimiter))
     data = [row for row in rows if row.has_numbers and not row.is_comment]
@@ -124,7 +124,7 @@ def read_rows(
     spans = _spans(text, bounds.lines)
     ends = spans[:SAMPLE_LINES] + spans[SAMPLE_LINES:][-SAMPLE_LINES:]
     sample = [(n, _plain(text[start : min(end, start + SAMPLE_WIDTH)])) for n, start, end in ends]
-    delimiter = max(DELIMITERS, key=lambda mark: _merit(sample, mark))
+    delimiter = max(DELIMITERS, key=lambda mark: _score(sample, mark))
     if delimiter != " " and text.count(delimiter) > bounds.cells:
         raise InputError(f"there are more than {bounds.cells:,} cells")
     return _split(((n, _plain(text[start:end])) for n, start, end in spans), delimiter), delimiter

@@ -16,7 +16,7 @@ MOST_MARKUP, TAGS_PER_VALUE = 200_000, 6
 ONLY_FORMATTED = re.compile(rb'<c r="[A-Z]+\d+"[^<>]*/>')
 
 
-def _without_hollows(name: str, content: bytes) -> bytes:
+def _without_empty_cells(name: str, content: bytes) -> bytes:
     """openpyxl builds every element of a row or a part before it can be counted."""
     if not content.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"<"):
         return content
@@ -49,7 +49,7 @@ def _unpacked(data: bytes) -> tuple[bytes, bool]:
                 if b"<!ENTITY" in content.replace(b"\0", b""):
                     raise InputError(f"the workbook defines XML entities; {AS_CSV}")
                 is_uncalculated |= b'fullCalcOnLoad="1"' in content
-                archive.writestr(part.filename, _without_hollows(part.filename, content))
+                archive.writestr(part.filename, _without_empty_cells(part.filename, content))
     return plain.getvalue(), is_uncalculated
 
 

@@ -1,4 +1,4 @@
-"""The names of a result's arrays. They are part of the stored format: see docs/results.md."""
+"""The names of a result's arrays. They are part of the stored format: see FORMAT.md."""
 
 from enum import IntEnum
 

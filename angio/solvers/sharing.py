@@ -12,7 +12,7 @@ from angio.progress import Progress
 from angio.solvers.fields import Fields, initial_fields
 from angio.solvers.history import Stage, ahead, stages, unchanging_arrays, with_moves
 from angio.solvers.moves import Moves
-from angio.solvers.walk.steering import Steering, SteeringBuilder
+from angio.solvers.walk.thresholds import MoveTable, MoveTableBuilder
 from angio.spec.schedule import Period, period_count, periods
 from angio.spec.setup import Setup
 from angio.spec.sharing import Keep, moves_key
@@ -30,8 +30,8 @@ BYTES_PER_NODE = 16
 class Solved(NamedTuple):
     # What a result stores of the fields.
     arrays: dict[str, Array]
-    # If the run has an ensemble that `is_steered`.
-    steering: Steering | None
+    # If the run has an ensemble that `has_move_table`.
+    move_table: MoveTable | None
 
 
 class _Latest(Generic[T]):
@@ -67,7 +67,7 @@ class SharedFields:
     def __init__(self, keep: Keep = Keep.RESULTS) -> None:
         self.arrays: dict[str, Array] | None = None
         self._keep, self._first = keep, threading.Lock()
-        self._steering = _Latest[Steering]()
+        self._move_table = _Latest[MoveTable]()
         self._stages = _Latest[list[Stage]]()
         self._moves = _Latest[list[tuple[Stage, Moves]]]()
 
@@ -113,18 +113,18 @@ class SharedFields:
         if spec.is_persistent:
             self.arrays = self.arrays or unchanging_arrays(spec, initial_fields(spec))
             return Solved(self.arrays, None)
-        key, is_steered = (spec.walk, spec.rules.primary_vessel), spec.is_steered
+        key, has_move_table = (spec.walk, spec.rules.primary_vessel), spec.has_move_table
         with self._after_the_first(progress):
-            steering = self._steering.get(key)
-            if is_steered and "ensemble" in spec.solvers and not steering:
-                builder = SteeringBuilder(spec)
+            move_table = self._move_table.get(key)
+            if has_move_table and "ensemble" in spec.solvers and not move_table:
+                builder = MoveTableBuilder(spec)
                 steps = [lambda period, fields, moves: builder.add(moves), *equations]
                 self._pass(spec, steps, threads, progress)
-                steering = self._steering.put(key, builder.steering)
+                move_table = self._move_table.put(key, builder.move_table)
             elif equations or (self.arrays is None and spec.coupling == "cells"):
                 self._pass(spec, equations, threads, progress)
             self.arrays = self.arrays or unchanging_arrays(spec, initial_fields(spec))
-        return Solved(self.arrays, steering if is_steered else None)
+        return Solved(self.arrays, move_table if has_move_table else None)
 
 
 class RecentFields:

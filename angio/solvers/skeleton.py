@@ -1,4 +1,4 @@
-"""The one rule by which a microscope's mask and a replica are measured: see docs/images.md.
+"""The one rule by which a microscope's mask and a replica are measured: see docs/measures.md.
 
 `distance` is ``[x][y]``: d in spacings. A node is an index into that, flattened.
 """

@@ -22,8 +22,8 @@ from angio.solvers.history import stages
 from angio.solvers.jit import is_cached, known_signatures
 from angio.solvers.master import MasterEquation
 from angio.solvers.walk import persistent, walker
-from angio.solvers.walk.steering import Steering, SteeringBuilder
 from angio.solvers.walk.table import table_of
+from angio.solvers.walk.thresholds import MoveTable, MoveTableBuilder
 from angio.spec.run import RunSpec
 from angio.spec.schedule import periods
 
@@ -38,7 +38,7 @@ def _solve_fields() -> None:
 
 def _find_moves() -> None:
     spec = RunSpec(**TINY)
-    SteeringBuilder(spec).add(moves.moves_in(spec, fields.initial_fields(spec), spec.parameters))
+    MoveTableBuilder(spec).add(moves.moves_in(spec, fields.initial_fields(spec), spec.parameters))
 
 
 def _solve(equation: type[MasterEquation | continuum.ContinuumEquation]) -> None:
@@ -49,8 +49,8 @@ def _solve(equation: type[MasterEquation | continuum.ContinuumEquation]) -> None
 
 def _walk(**changes: Any) -> None:
     spec = RunSpec(**TINY, **changes)
-    still = Steering(np.zeros(SIDE**2, np.int64), np.zeros(0, np.uint8), [0.1])
-    walker.Walker(spec, table_of(spec, still if spec.is_steered else None)).grow(range(1))
+    still = MoveTable(np.zeros(SIDE**2, np.int64), np.zeros(0, np.uint8), [0.1])
+    walker.Walker(spec, table_of(spec, still if spec.has_move_table else None)).grow(range(1))
 
 
 class Part(NamedTuple):
@@ -84,7 +84,7 @@ PARTS = {
 def parts_for(spec: RunSpec) -> list[str]:
     if spec.is_persistent:
         return ["persistent"]
-    walk = "walk" if spec.is_steered else "coupled"
+    walk = "walk" if spec.has_move_table else "coupled"
     parts = [walk if solver == "ensemble" else solver for solver in spec.solvers]
     has_moves = spec.walk == "plank_sleeman" and parts != ["coupled"]
     return parts + ["fields"] * (spec.coupling == "cells") + ["moves"] * has_moves

@@ -61,9 +61,9 @@ class Cost:
     @classmethod
     def of(cls, spec: RunSpec) -> "Cost":
         area, steps = spec.grid.nodes**2, spec.steps
-        periods, is_steered = period_count(spec), spec.is_steered
+        periods, has_move_table = period_count(spec), spec.has_move_table
         fields = area * steps * SECONDS_PER_NODE_STEP["fields"] * (spec.coupling == "cells")
-        fields += periods * (area * SECONDS_PER_NODE_REFRESH * is_steered + SECONDS_PER_REFRESH)
+        fields += periods * (area * SECONDS_PER_NODE_REFRESH * has_move_table + SECONDS_PER_REFRESH)
         solve = fields + area * steps * sum(SECONDS_PER_NODE_STEP.get(s, 0) for s in spec.solvers)
         snapshots = len(spec.snapshot_steps)
         # Each snapshot is held, and held again while it is compressed.
@@ -80,7 +80,7 @@ class Cost:
             replica = (STRIDE_COST * events + samples / 4) * SECONDS_PER_EVENT
         else:
             events = steps * tips * min(1, leaving_rate(spec) * spec.grid.dt) * (1 + branching)
-            weighed = events * (1 if is_steered else COUPLED_EVENT_COST[spec.walk])
+            weighed = events * (1 if has_move_table else COUPLED_EVENT_COST[spec.walk])
             replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
             replica += area * SECONDS_TO_CLEAR_A_NODE
         if spec.skeleton:
@@ -90,7 +90,7 @@ class Cost:
             replica += (snapshots + 1) * (SECONDS_PER_FLOW + min(area, events) * SECONDS_PER_LINK)
             memory += int(events * TRAIL_BYTES_PER_EVENT + min(area, events) * BYTES_PER_LINK)
         histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
-        memory += 9 * area * periods * is_steered + 50 * steps + samples * histogram
+        memory += 9 * area * periods * has_move_table + 50 * steps + samples * histogram
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory, fields)

@@ -209,7 +209,7 @@ class Setup(Section):
         return Square(self.grid.size, self.parent)
 
     @property
-    def is_steered(self) -> bool:
+    def has_move_table(self) -> bool:
         """Whether all replicas read one table of move probabilities."""
         return self.coupling != "tips" and not self.is_persistent
 

@@ -87,8 +87,8 @@ def test_noise_is_a_relative_error_without_bias():
 
 @pytest.mark.parametrize(("key", "solves"), [(BRANCHING, 1), (CHI, 5)])
 def test_fields_are_solved_again_only_when_a_draw_changes_them(key, solves, monkeypatch):
-    builder, built = sharing.SteeringBuilder, []
-    monkeypatch.setattr(sharing, "SteeringBuilder", lambda s: built.append(s) or builder(s))
+    builder, built = sharing.MoveTableBuilder, []
+    monkeypatch.setattr(sharing, "MoveTableBuilder", lambda s: built.append(s) or builder(s))
     simulate_draws(plan_of(base=SMALL, priors={key: [0.3, 0.4]}), range(5), threads=2)
     assert len(built) == solves
 

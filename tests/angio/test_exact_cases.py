@@ -8,8 +8,8 @@ from angio.solvers.fields import Fields
 from angio.solvers.moves import moves_in
 from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.randomness import GAPS, gap_tables
-from angio.solvers.walk.steering import SteeringBuilder
 from angio.solvers.walk.table import table_of
+from angio.solvers.walk.thresholds import MoveTableBuilder
 from angio.spec.schedule import periods
 from tests.specs import SMALL
 
@@ -26,10 +26,13 @@ def test_a_lone_tip_drifts_and_spreads_as_a_uniform_gradient_says(walk):
     )  # fmt: skip
     h, d, slope = spec.grid.spacing, spec.diffusion_number, 0.3
     c = np.outer(slope * spec.grid.axis, np.ones(201))
-    moves, builder = moves_in(spec, Fields(0 * c, c, 0 * c), spec.parameters), SteeringBuilder(spec)
+    moves, builder = (
+        moves_in(spec, Fields(0 * c, c, 0 * c), spec.parameters),
+        MoveTableBuilder(spec),
+    )
     for _ in periods(spec):
         builder.add(moves)
-    arrays = run_replicas(spec, table_of(spec, builder.steering), range(spec.replicas))
+    arrays = run_replicas(spec, table_of(spec, builder.move_table), range(spec.replicas))
 
     bias = 0.38 * slope * h / (2 * 0.00035)
     shares = np.exp([-bias, bias, 0]) / (2 + 2 * np.cosh(bias))

@@ -1,1 +1,1 @@
-"""Blood flow through a network that has grown: see docs/flow.md."""
+"""Blood flow through a network that has grown: see docs/model.md."""

@@ -14,9 +14,9 @@ from angio.solvers.walk import records, rules, uptake
 from angio.solvers.walk.randomness import NO_EVENT, Stream, draw_gap, next_draws, stream_of
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.rules import Move
-from angio.solvers.walk.sensing import Period, look_around, sense
-from angio.solvers.walk.steering import STAY
+from angio.solvers.walk.sensing import Period, prepare_tip, sense
 from angio.solvers.walk.table import RECIPROCAL_BITS, WalkTable
+from angio.solvers.walk.thresholds import STAY
 from angio.solvers.walk.tissue import FREE, HOLDS_TIP, NOBODY, Tissue, owned_by
 from angio.solvers.walk.uptake import Uptake
 
@@ -25,7 +25,7 @@ class Growth(NamedTuple):
     tips: int
     vessels: int
     # Which of the table's bounds holds for every tip.
-    rung: int
+    bound_index: int
 
 
 class Cursor(NamedTuple):
@@ -39,7 +39,7 @@ class Cursor(NamedTuple):
 
 
 @inline
-def _plant(table: WalkTable, tissue: Tissue) -> int:
+def _place_initial_tips(table: WalkTable, tissue: Tissue) -> int:
     """Clears the tissue and places the initial tips."""
     for node in range(len(tissue.marks)):
         tissue.marks[node] = FREE
@@ -59,13 +59,13 @@ def _plant(table: WalkTable, tissue: Tissue) -> int:
 def _skip(table: WalkTable, growth: Growth, step: int, turn: int, stream: Stream) -> Cursor:
     """The first event at or after this turn. Even turns are moves, and odd ones branches."""
     stream, draws = next_draws(stream)
-    gap = draw_gap(table.gaps, 2 * growth.rung + (turn & 1), draws)
+    gap = draw_gap(table.gaps, 2 * growth.bound_index + (turn & 1), draws)
     steps = (turn + gap) * table.reciprocals[unsigned(growth.tips)] >> RECIPROCAL_BITS
     return Cursor(step + steps, turn + gap - steps * 2 * growth.tips, draws, gap, stream)
 
 
 @inline
-def _play_until(
+def _grow_until(
     table: WalkTable,
     own_fields: Uptake | None,
     tissue: Tissue,
@@ -74,7 +74,7 @@ def _play_until(
     until: int,
     state: tuple[Cursor, Growth],
 ) -> tuple[Cursor, Growth]:
-    at, (tips, vessels, rung) = state
+    at, (tips, vessels, bound_index) = state
     while at.step < until and tips > 0:
         step, place, is_branch, next_turn = at.step, at.turn >> 1, at.turn & 1, at.turn + 1
         number = signed(tissue.active[unsigned(place)])
@@ -82,9 +82,11 @@ def _play_until(
         if own_fields is not None and (
             not is_branch or rules.tries_to_branch(table, vessel, at.draws, step)
         ):
-            sense(table, tissue, period, vessel, step, rung)
+            sense(table, tissue, period, vessel, step, bound_index)
             if not is_branch and at.gap != NO_EVENT and rules.may_act(vessel, step):
-                records.note_negative_sample(out, vessel, table.bounds[unsigned(rung)], at.draws)
+                records.note_negative_sample(
+                    out, vessel, table.bounds[unsigned(bound_index)], at.draws
+                )
         move = rules.draw_move(table, tissue, number, at.draws, step)
         if at.gap == NO_EVENT:
             next_turn = at.turn
@@ -97,7 +99,9 @@ def _play_until(
                 if own_fields is not None:
                     uptake.arrive(tissue, move.target, step)
                 newest = tissue.vessels[unsigned(vessels)]
-                rung = look_around(table, own_fields, tissue, period, newest, step, rung)
+                bound_index = prepare_tip(
+                    table, own_fields, tissue, period, newest, step, bound_index
+                )
         elif move.direction != STAY and rules.may_act(vessel, step):
             records.note_link(table, tissue, out, move, number)
             records.note_negative_steps(table, out, vessel, period.start, move.arrival)
@@ -113,9 +117,11 @@ def _play_until(
                 records.note_move(table, out, move)
                 if own_fields is not None:
                     uptake.arrive(tissue, move.target, step)
-                rung = look_around(table, own_fields, tissue, period, vessel, step, rung)
-        at = _skip(table, Growth(tips, vessels, rung), step, next_turn, at.stream)
-    return at, Growth(tips, vessels, rung)
+                bound_index = prepare_tip(
+                    table, own_fields, tissue, period, vessel, step, bound_index
+                )
+        at = _skip(table, Growth(tips, vessels, bound_index), step, next_turn, at.stream)
+    return at, Growth(tips, vessels, bound_index)
 
 
 @inline
@@ -124,20 +130,25 @@ def grow(
 ) -> int:
     """Returns the number of vessels. Where `own_fields` is None, numba drops its branches."""
     schedule, snapshot, stream = table.schedule, signed(0), stream_of(table.seed, replica)
-    tips = vessels = _plant(table, tissue)
+    tips = vessels = _place_initial_tips(table, tissue)
     records.note_start(table, tissue, out)
     for index, held in enumerate(schedule.periods):
         transport = Transport(held.diffusion, held.chemotaxis, held.haptotaxis, held.saturation)
-        period, rung = Period(held.start, held.end, index * len(table.sites), transport), held.rung
+        period, bound_index = (
+            Period(held.start, held.end, index * len(table.sites), transport),
+            held.bound_index,
+        )
         for number in tissue.active[:tips]:
             vessel = tissue.vessels[number]
-            rung = look_around(table, own_fields, tissue, period, vessel, period.start, rung)
+            bound_index = prepare_tip(
+                table, own_fields, tissue, period, vessel, period.start, bound_index
+            )
         # The chances may differ from the last period's. Waiting has no memory, so it starts anew.
-        growth, end, until = Growth(tips, vessels, rung), min(period.end, schedule.steps), -1
+        growth, end, until = Growth(tips, vessels, bound_index), min(period.end, schedule.steps), -1
         at = _skip(table, growth, period.start, 0, stream)
         while until < end:
             until = min(schedule.snapshot_steps[snapshot], end)
-            at, growth = _play_until(table, own_fields, tissue, out, period, until, (at, growth))
+            at, growth = _grow_until(table, own_fields, tissue, out, period, until, (at, growth))
             if until == schedule.snapshot_steps[snapshot]:
                 records.note_snapshot(table, tissue, out, snapshot, growth.tips)
                 snapshot += 1

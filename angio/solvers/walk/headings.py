@@ -1,4 +1,4 @@
-"""The rules of the persistent walk, as docs/assays.md states them, for one tip at a time."""
+"""The rules of the persistent walk, as docs/model.md states them, for one tip at a time."""
 
 import math
 from typing import Any, NamedTuple
@@ -83,7 +83,7 @@ def _fate(table: WalkTable, strides: Strides, tissue: Tissue, tip: Any, move: Mo
     owner = owner_of(move.mark)
     is_spared = (owner == NOBODY) | (owner == move.number)
     is_spared |= (owner == tip.mate) & (tip.strides < CLEARING_STRIDES)
-    if is_spared & ~has(move.mark, IS_WALL) or strides.ground[unsigned(move.target)].distance <= 0:
+    if is_spared & ~has(move.mark, IS_WALL) or strides.fields[unsigned(move.target)].distance <= 0:
         return ACTIVE
     if has(move.mark, IS_WALL):
         return TUMOUR if has(move.mark, IS_TUMOUR) else WALL
@@ -116,7 +116,7 @@ def _enter(
 
 @inline
 def plan_turn(strides: Strides, stretch: Any, tip: Any, node: int, draws: int) -> None:
-    here = strides.ground[unsigned(node)]
+    here = strides.fields[unsigned(node)]
     chemotaxis = stretch.chemotaxis / (1 + strides.saturation * here.C)
     pull = scaled(here.of_C, chemotaxis) + scaled(here.of_f, stretch.haptotaxis)
     tip.turned = turned_toward(tip.heading, pull) * strides.turns[normal_draw(draws, 0)]
@@ -141,7 +141,7 @@ def stride(
     i, j = int(there.real + 1) - 1, int(there.imag + 1) - 1
     if (i != l) | (j != m):
         end = max(i, 0) * nodes + min(max(j, 0), nodes - 1)
-        if strides.ground[unsigned(end)].distance <= 0:
+        if strides.fields[unsigned(end)].distance <= 0:
             return False
         along, across = LEFT + (i > l) * (RIGHT - LEFT), DOWN + (j > m) * (UP - DOWN)
         # The distances to the two borders, each over the heading's part toward it.

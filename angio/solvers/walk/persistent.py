@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 from angio.solvers.jit import inline, large_kernel, signed, unsigned
 from angio.solvers.walk import headings, queue, records, rules
-from angio.solvers.walk.census import Events, count_lives, note_tortuosity
 from angio.solvers.walk.headings import BRANCH_MASK, Tips, normal_draw, on_the_parent, root_of
+from angio.solvers.walk.network_measures import Events, count_births_and_stops, note_tortuosity
 from angio.solvers.walk.randomness import Stream, next_draws, stream_of
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.rules import ACTIVE, Move
-from angio.solvers.walk.steering import STAY
 from angio.solvers.walk.strides import Strides
 from angio.solvers.walk.table import WalkTable
+from angio.solvers.walk.thresholds import STAY
 from angio.solvers.walk.tissue import (
     IS_TUMOUR,
     IS_WALL,
@@ -112,7 +112,7 @@ def _start_vessel(
 
 
 @inline
-def _play_until(replica: Replica, stretch: Any, until: int, growth: Growth) -> Growth:
+def _grow_until(replica: Replica, stretch: Any, until: int, growth: Growth) -> Growth:
     table, strides, tissue, tips, out = replica
     active, vessels, counted, sprout_time, stream = growth
     while vessels + 1 < len(tips.by_vessel):
@@ -155,7 +155,7 @@ def _play_until(replica: Replica, stretch: Any, until: int, growth: Growth) -> G
 
 
 @inline
-def _plant(replica: Replica, stream: Stream) -> Growth:
+def _place_initial_tips(replica: Replica, stream: Stream) -> Growth:
     """The tissue is clear."""
     table, strides, _, tips, out = replica
     records.clear_counts(out)
@@ -179,7 +179,7 @@ def _note_snapshot(replica: Replica, snapshot: int, growth: Growth, claims_seen:
     row, before = out.listed[snapshot], out.listed[snapshot - 1]
     covered, front = (before.covered_nodes, before.front) if snapshot else (0, 0)
     for node in tissue.claims[claims_seen : out.measures.covered_nodes]:
-        distance = strides.ground[node].distance
+        distance = strides.fields[node].distance
         out.claimed[snapshot, node] += distance > 0
         covered, front = covered + (distance > 0), max(front, distance)
     row.tips, row.front, row.edges = growth.tips, front, growth.strides
@@ -189,7 +189,7 @@ def _note_snapshot(replica: Replica, snapshot: int, growth: Growth, claims_seen:
 @inline
 def _grow(replica: Replica, stream: Stream) -> Growth:
     snapshot_steps, tips = replica.table.schedule.snapshot_steps, replica.tips
-    growth, snapshot, claims_seen = _plant(replica, stream), 0, 0
+    growth, snapshot, claims_seen = _place_initial_tips(replica, stream), 0, 0
     for stretch in replica.strides.stretches:
         # Each entry is read before the growing heap, and its end mark, reach it.
         waiting, stream = tips.queue[1], growth.stream
@@ -202,7 +202,7 @@ def _grow(replica: Replica, stream: Stream) -> Growth:
         growth, until = Growth(growth.tips, growth.vessels, growth.strides, sprout_time, stream), -1
         while until < stretch.end:
             until = min(snapshot_steps[snapshot], stretch.end)
-            growth = _play_until(replica, stretch, until, growth)
+            growth = _grow_until(replica, stretch, until, growth)
             if until == snapshot_steps[snapshot]:
                 _note_snapshot(replica, snapshot, growth, claims_seen)
                 snapshot, claims_seen = snapshot + 1, replica.out.measures.covered_nodes
@@ -213,7 +213,7 @@ def _grow(replica: Replica, stream: Stream) -> Growth:
 
 
 @inline
-def _take_census(replica: Replica, growth: Growth, events: Events) -> None:
+def _measure_network(replica: Replica, growth: Growth, events: Events) -> None:
     """It clears the marks, which is quicker here, and drops the parent's nodes from the claims."""
     table, strides, tissue, tips, out = replica
     measures, components, chords, covered = out.measures, 0, 0.0, 0
@@ -221,11 +221,11 @@ def _take_census(replica: Replica, growth: Growth, events: Events) -> None:
         components += root_of(tissue.vessels, number) == number
         chord = tips.by_vessel[number].position - tips.by_vessel[number].start
         chords += math.sqrt(chord.real**2 + chord.imag**2)
-    count_lives(table, tissue.vessels[: growth.vessels + 1], events, measures)
+    count_births_and_stops(table, tissue.vessels[: growth.vessels + 1], events, measures)
     note_tortuosity(measures, growth.strides, chords)
     for node in tissue.claims[: measures.covered_nodes]:
         tissue.claims[covered] = node
-        covered += strides.ground[node].distance > 0
+        covered += strides.fields[node].distance > 0
         tissue.marks[node] &= IS_WALL | IS_TUMOUR
     measures.loops = measures.edges - measures.covered_nodes + components
     measures.edges, measures.covered_nodes = growth.strides, covered
@@ -248,7 +248,7 @@ def grow_replicas(
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         replica = Replica(table, strides, tissue, tips, out)
         growth = _grow(replica, stream_of(table.seed, first + row))
-        _take_census(replica, growth, events)
+        _measure_network(replica, growth, events)
         if growth.vessels + 1 >= len(tips.by_vessel):
             return False
     return True

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from angio.results.names import Fate
 from angio.solvers.jit import BLOCK, inline, shift_block, signed, unsigned
 from angio.solvers.walk.randomness import branch_draw, direction_draw
-from angio.solvers.walk.steering import thresholds_reached
 from angio.solvers.walk.table import WalkRules, WalkTable
+from angio.solvers.walk.thresholds import thresholds_reached
 from angio.solvers.walk.tissue import (
     FREE,
     HAS_BRANCHED,

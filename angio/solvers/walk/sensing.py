@@ -11,8 +11,8 @@ from angio.solvers.chances import (
     signed_weights,
 )
 from angio.solvers.jit import inline, prefetch, unsigned
-from angio.solvers.walk.steering import thresholds_of
 from angio.solvers.walk.table import WalkTable
+from angio.solvers.walk.thresholds import thresholds_of
 from angio.solvers.walk.tissue import Tissue
 from angio.solvers.walk.uptake import Uptake, fields_around, most_leaving
 
@@ -38,30 +38,30 @@ def _read_table(table: WalkTable, tissue: Tissue, period: Period, vessel: Any) -
 
 
 @inline
-def look_around(
+def prepare_tip(
     table: WalkTable,
     own_fields: Uptake | None,
     tissue: Tissue,
     period: Period,
     vessel: Any,
     step: int,
-    rung: int,
+    bound_index: int,
 ) -> int:
-    """On reaching a node or a period. Returns the rung of a bound that holds for this tip too."""
+    """On reaching a node or a period. Returns the index of a bound that holds for this tip too."""
     if own_fields is None:
         _read_table(table, tissue, period, vessel)
     elif table.rules.is_anderson_chaplain:
         now = fields_around(own_fields, tissue, vessel.node, table.nodes, step)
         later = fields_around(own_fields, tissue, vessel.node, table.nodes, step, period.end - step)
         most = most_leaving(period.transport, now, later)
-        while table.bounds[unsigned(rung)] < most:
-            rung += 1
-    return rung
+        while table.bounds[unsigned(bound_index)] < most:
+            bound_index += 1
+    return bound_index
 
 
 @inline
 def sense(
-    table: WalkTable, tissue: Tissue, period: Period, vessel: Any, step: int, rung: int
+    table: WalkTable, tissue: Tissue, period: Period, vessel: Any, step: int, bound_index: int
 ) -> None:
     """Before a draw: the thresholds in the replica's fields as they now stand."""
     k, nodes = period.transport, table.nodes
@@ -73,5 +73,5 @@ def sense(
         chances = plank_sleeman(k, faces_of(k, c, f))
     # Only the first two columns differ, so this spares a division.
     column = (vessel.node >= nodes) + (vessel.node >= 2 * nodes)
-    bound = table.bounds[unsigned(rung)]
+    bound = table.bounds[unsigned(bound_index)]
     vessel.thresholds = thresholds_of(chances, bound, column, table.rules.vessel_blocks)

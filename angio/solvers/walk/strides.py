@@ -25,7 +25,9 @@ from angio.spec.units import MICROMETRES_PER_UNIT
 NORMAL_BITS = 12
 
 # ∇C, ∇f, C, and d in parts of a spacing. It is 0 or less on the parent.
-GROUND = np.dtype([("of_C", "c8"), ("of_f", "c8"), ("C", "f4"), ("distance", "i4")], align=True)
+NODE_FIELDS = np.dtype(
+    [("of_C", "c8"), ("of_f", "c8"), ("C", "f4"), ("distance", "i4")], align=True
+)
 # By step: the path that a tip of pace 1 gains, and the sprouts that leave the parent. Then φ/5
 # at the highest φ, and χ and ρ times h/(ℓs).
 STRETCH = np.dtype(
@@ -37,7 +39,7 @@ STRETCH = np.dtype(
 
 @passed_whole
 class Strides(NamedTuple):
-    ground: Array
+    fields: Array
     saturation: float
     stretches: Array
     # By normal number: the random turn that it gives, and the pace.
@@ -60,16 +62,16 @@ def _normal_numbers() -> Array:
 
 # Remembered, since a calibration builds a table a draw.
 @lru_cache(maxsize=1)
-def _ground(grid: Grid, square: Square, growth: GrowthFactor, fibronectin: Fibronectin) -> Array:
-    ground, axis = np.empty((grid.nodes,) * 2, GROUND), grid.axis
+def _fields(grid: Grid, square: Square, growth: GrowthFactor, fibronectin: Fibronectin) -> Array:
+    fields, axis = np.empty((grid.nodes,) * 2, NODE_FIELDS), grid.axis
     c, f = growth.at(axis, axis, square), fibronectin.at(axis, axis, square)
     for name, values in (("of_C", c), ("of_f", f)):
-        ground[name].real, ground[name].imag = np.gradient(values, grid.spacing)
+        fields[name].real, fields[name].imag = np.gradient(values, grid.spacing)
     # A slope is negative inside a disc, which must not make 1 + αC vanish.
-    ground["C"] = c.clip(0)
+    fields["C"] = c.clip(0)
     distance = (square.distance(axis, axis) - ON_EDGE) * grid.nodes_per_unit
-    ground["distance"] = np.ceil(distance * (PARTS_OF_A_SPACING if square.parent else 1))
-    return ground.ravel()
+    fields["distance"] = np.ceil(distance * (PARTS_OF_A_SPACING if square.parent else 1))
+    return fields.ravel()
 
 
 def strides_of(spec: Setup, highest_phi: float) -> Strides:
@@ -91,7 +93,7 @@ def strides_of(spec: Setup, highest_phi: float) -> Strides:
     ]
     paces = np.exp(walk.sigma_of_pace * _normal_numbers())
     return Strides(
-        ground=_ground(grid, spec.square, initial.growth_factor, initial.fibronectin),
+        fields=_fields(grid, spec.square, initial.growth_factor, initial.fibronectin),
         saturation=float(spec.parameters.saturation),
         stretches=np.array(stretches, STRETCH),
         turns=np.exp(1j * math.sqrt(2 * stride) * _normal_numbers()),

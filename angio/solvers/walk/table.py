@@ -16,8 +16,8 @@ from angio.solvers.cells import Transport
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.helpers import passed_whole
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
-from angio.solvers.walk.steering import STAY, Steering, round_up
 from angio.solvers.walk.strides import Strides, strides_of
+from angio.solvers.walk.thresholds import STAY, MoveTable, round_up
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
 from angio.solvers.walk.uptake import Uptake
 from angio.spec.geometry import Tumour
@@ -26,16 +26,17 @@ from angio.spec.sections import Grid, Smoothing
 from angio.spec.setup import CERTAIN_BRANCHING, Setup
 
 RECIPROCAL_BITS = 44
-RUNGS_PER_OCTAVE = 4
+COUPLED_BOUNDS_PER_OCTAVE = 4
 
 # The share of a tip's smoothed density that is inside the square, and φ over its maximum.
 SITE = np.dtype([("inside", "u2"), ("branching", "u2")], align=True)
 BARRIER = np.dtype([("node", "u4"), ("mark", "u4")], align=True)
 # Where a move leads, and the flags that note its edge, which is kept at its left or lower end.
 DIRECTION = np.dtype([("offset", "i8"), ("edge_behind", "u4"), ("edge_ahead", "u4")], align=True)
-# `rung` is the index of the period's lowest bound.
+# `bound_index` is that of the period's lowest bound on the chance of a move.
 PERIOD = np.dtype(
-    [(name, "i8") for name in ("start", "end", "rung")] + [(n, "f8") for n in Transport._fields],
+    [(name, "i8") for name in ("start", "end", "bound_index")]
+    + [(n, "f8") for n in Transport._fields],
     align=True,
 )
 
@@ -116,30 +117,35 @@ def _barriers(grid: Grid, tumours: tuple[Tumour, ...], faces_a_wall: bool) -> Ar
     return barriers
 
 
-def _ladder(spec: Setup) -> tuple[float, ...]:
+def _rising_bounds(spec: Setup) -> tuple[float, ...]:
     """The bounds for tips in their own fields. Plank-Sleeman's four chances have a fixed sum."""
     lowest = round_up(4 * spec.diffusion_number)
-    rungs = math.ceil(-math.log2(lowest) * RUNGS_PER_OCTAVE) + 1
-    bounds = tuple(min(1.0, lowest * 2 ** (rung / RUNGS_PER_OCTAVE)) for rung in range(rungs - 1))
+    count = math.ceil(-math.log2(lowest) * COUPLED_BOUNDS_PER_OCTAVE) + 1
+    bounds = tuple(
+        min(1.0, lowest * 2 ** (bound_index / COUPLED_BOUNDS_PER_OCTAVE))
+        for bound_index in range(count - 1)
+    )
     return (*bounds, 1.0) if spec.walk == "anderson_chaplain" else (lowest,)
 
 
 def _periods_and_bounds(
-    spec: Setup, steering: Steering | None, highest_phi: float
+    spec: Setup, move_table: MoveTable | None, highest_phi: float
 ) -> tuple[Array, list[tuple[float, float]]]:
     """The bounds are on the chance of a move, and of a branch. Periods share them if they can."""
     rows: list[tuple[float, ...]] = []
     bounds: list[tuple[float, float]] = []
-    rung_of: dict[tuple[tuple[float, ...], float], int] = {}
-    own_ladder = _ladder(spec)
+    index_of: dict[tuple[tuple[float, ...], float], int] = {}
+    own_bounds = _rising_bounds(spec)
     for stretch, starts in [] if spec.is_persistent else period_starts(spec):
         branch = min(1.0, highest_phi * stretch.parameters.branching / CERTAIN_BRANCHING)
         transport = Transport.of(stretch.parameters, spec.grid)
         for start in starts:
-            ladder = (steering.bounds[len(rows)],) if steering else own_ladder
-            if (rung := rung_of.setdefault((ladder, branch), len(bounds))) == len(bounds):
-                bounds += [(move, branch) for move in ladder]
-            rows.append((start, min(start + starts.step, stretch.end), rung, *transport))
+            of_the_period = (move_table.bounds[len(rows)],) if move_table else own_bounds
+            if (bound_index := index_of.setdefault((of_the_period, branch), len(bounds))) == len(
+                bounds
+            ):
+                bounds += [(move, branch) for move in of_the_period]
+            rows.append((start, min(start + starts.step, stretch.end), bound_index, *transport))
     return np.array(rows, PERIOD), bounds
 
 
@@ -163,11 +169,11 @@ def _sample_of_step(spec: Setup) -> Array:
     return np.arange(len(lengths), dtype=np.int32).repeat(lengths)
 
 
-def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
-    """There is a `steering` if the run `is_steered`."""
+def table_of(spec: Setup, move_table: MoveTable | None) -> WalkTable:
+    """There is a `move_table` if the run `has_move_table`."""
     assert spec.seed is not None
     nodes, rules, (sites, highest_phi) = spec.grid.nodes, spec.rules, _sites(spec)
-    held, bounds = _periods_and_bounds(spec, steering, highest_phi)
+    held, bounds = _periods_and_bounds(spec, move_table, highest_phi)
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,
@@ -187,8 +193,8 @@ def table_of(spec: Setup, steering: Steering | None) -> WalkTable:
         ),
         sites=sites,
         barriers=_barriers(spec.grid, tuple(spec.tumours), not spec.parent),
-        thresholds=steering.thresholds.ravel() if steering else np.zeros(0, np.int64),
-        negative=steering.negative.ravel() if steering else np.zeros(0, np.uint8),
+        thresholds=move_table.thresholds.ravel() if move_table else np.zeros(0, np.int64),
+        negative=move_table.negative.ravel() if move_table else np.zeros(0, np.uint8),
         uptake=Uptake.of(spec),
         bounds=np.array([move for move, _ in bounds]),
         # A sprout needs both the branch and a move, so its bound is the product.

@@ -13,9 +13,9 @@ from angio.solvers.flow.perfusion import Circulation
 from angio.solvers.jit import large_kernel
 from angio.solvers.skeleton import measure_replica
 from angio.solvers.walk import persistent
-from angio.solvers.walk.census import Events, take_census
 from angio.solvers.walk.growth import grow
 from angio.solvers.walk.headings import Tips
+from angio.solvers.walk.network_measures import Events, measure_network
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import FREE, Tissue
@@ -42,7 +42,7 @@ def _grow_replicas(
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         vessels = grow(table, own_fields, tissue, out, first + row)
-        take_census(table, tissue, vessels, events, out.measures)
+        measure_network(table, tissue, vessels, events, out.measures)
 
 
 class Grown(NamedTuple):
@@ -64,18 +64,18 @@ class Walker:
     _layout: tuple[int, int, bool]
 
     def __init__(
-        self, spec: Setup, table: WalkTable, listed: int = 0, *, spent: "Walker | None" = None
+        self, spec: Setup, table: WalkTable, listed: int = 0, *, reuse: "Walker | None" = None
     ) -> None:
         """Replicas below `listed` are kept one by one too.
 
-        It may take over the large arrays of a `spent` walker, and then its sums mean nothing.
+        It may take over the large arrays of a `reuse` walker, and then its sums mean nothing.
         """
         schedule = table.schedule
         self._spec, self._table, self._snapshot_steps = spec, table, schedule.snapshot_steps[:-1]
         samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
         self._layout = table.nodes, snapshots, spec.is_persistent
-        if spent and spent._layout == self._layout:
-            self.tissue, self._tips, self._by_node = spent.tissue, spent._tips, spent._by_node
+        if reuse and reuse._layout == self._layout:
+            self.tissue, self._tips, self._by_node = reuse.tissue, reuse._tips, reuse._by_node
         else:
             self.tissue = Tissue.empty(table.nodes)
             self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)

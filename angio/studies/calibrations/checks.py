@@ -30,7 +30,7 @@ OUTERMOST = 0.025
 LARGE_NOISE = 0.87
 SAME_HEIGHT = 0.05
 UNLABELLED: dict[str, Any] = {"exclude": {"name", "tags"}, "context": AS_ARRAYS}
-ASTRAY = (
+UNLIKE_ANY_DRAW = (
     "These data are unlike any draw, so the usual estimate could not be trusted. The posterior is "
     "simply the draws whose means come nearest, and the coverage says nothing about it."
 )

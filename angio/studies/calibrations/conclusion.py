@@ -73,7 +73,9 @@ def conclude(
     repeats = Repeats._make(column[repeats.errors == ""] for column in repeats)
     verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted)
 
-    warnings = [verdict.text] * (not verdict.fits) + [checks.ASTRAY] * (not is_trusted) + failures
+    warnings = (
+        [verdict.text] * (not verdict.fits) + [checks.UNLIKE_ANY_DRAW] * (not is_trusted) + failures
+    )
     posterior, ranks, noise = {}, reference.ranks(real), None
     for index, (key, prior) in enumerate(plan.ranges.items()):
         own = samples[:, index], reference.low[index], reference.high[index]

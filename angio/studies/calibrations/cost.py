@@ -22,7 +22,7 @@ def cost_of(plan: CalibrationSpec, probes: list[Probe]) -> Cost:
     groups, memory = plan.each_group(), 0
     for group, runs in zip(groups, zip(*probes, strict=True), strict=True):
         costs = [Cost.of(run) for run in runs]
-        solve = fmean(cost.solve_seconds for cost in costs) * runs[0].is_steered
+        solve = fmean(cost.solve_seconds for cost in costs) * runs[0].has_move_table
         replica = fmean(cost.replica_seconds for cost in costs)
         own = SECONDS_PER_DRAW + fmean(run.grid.nodes**2 for run in runs) * SECONDS_PER_NODE
         is_shared = len({run.fields_key() for run in runs}) == 1 < len(runs)

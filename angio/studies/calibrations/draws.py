@@ -28,7 +28,7 @@ REPLICAS_AT_ONCE = 64
 # A walk empties the processor's caches, and Python then runs far slower. So rows are filled
 # this many at a time, and all of them go through each stage before the next.
 ROWS_AT_ONCE = 32
-# Larger tables, and those that steer, are built only when their turn comes.
+# Larger tables, and those that hold every node's moves, are built only when their turn comes.
 MOST_NODES_AHEAD = 170_000
 # Fills one row, and yields between its stages.
 Stages = Iterator[None]
@@ -73,7 +73,7 @@ class _Experiment:
             self._of_group[group.name] = own, *where
 
     def _table(self, run: RunSpec, progress: Progress) -> WalkTable:
-        shared = self._recent.of(run) if run.is_steered else None
+        shared = self._recent.of(run) if run.has_move_table else None
         return walk_table(run, progress=progress, shared=shared)
 
     def _grow(
@@ -81,7 +81,7 @@ class _Experiment:
     ) -> list[Grown]:
         # New arrays would cost more than a few replicas do.
         self._thread.walker = walker = Walker(
-            run, table, spent=getattr(self._thread, "walker", None)
+            run, table, reuse=getattr(self._thread, "walker", None)
         )
         parts = []
         for start in range(0, len(replicas), REPLICAS_AT_ONCE):
@@ -113,7 +113,9 @@ class _Experiment:
             for group, like in zip_longest(self._observed, self._latest)
         ]
         is_small = sum(run.grid.nodes**2 for run in runs) <= MOST_NODES_AHEAD
-        small = [self._table(r, progress) if is_small and not r.is_steered else None for r in runs]
+        small = [
+            self._table(r, progress) if is_small and not r.has_move_table else None for r in runs
+        ]
         yield
         grown = []
         for group, run, own in zip(self._observed, runs, small, strict=True):

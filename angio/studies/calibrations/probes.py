@@ -67,7 +67,9 @@ def _of_the_days(plan: CalibrationSpec, detail: str) -> Mistake:
     return Mistake("/observations", f"{detail} (row {days.index(last) + 1} is of day {last:g})")
 
 
-def _insist(plan: CalibrationSpec, groups: list[Group], values: Values, attempt: Attempt) -> None:
+def _require_accepted(
+    plan: CalibrationSpec, groups: list[Group], values: Values, attempt: Attempt
+) -> None:
     for group in groups:
         try:
             attempt(group, values)
@@ -115,9 +117,11 @@ def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[Probe]:
         if len(found) == ENOUGH:
             break
     if not found:
-        _insist(plan, groups, values, run)
+        _require_accepted(plan, groups, values, run)
     if check:
         for end in _with_the_ends(inside := found[0][0]):
             values = plan.values_at(_farthest_that_runs(runs, inside, end))
-            _insist(plan, groups, values, lambda group, some: check(group.run_at(some, days)))
+            _require_accepted(
+                plan, groups, values, lambda group, some: check(group.run_at(some, days))
+            )
     return [probe for _, probe in found]

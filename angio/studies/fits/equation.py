@@ -72,10 +72,10 @@ class Equation(NamedTuple):
                 )
         return type(self)(grid, history)
 
-    def solve(self, spec: RunSpec, pulse: Callable[[], None]) -> MasterEquation:
-        """`spec` is on this grid. `pulse` is called often, and may raise."""
+    def solve(self, spec: RunSpec, check_for_stop: Callable[[], None]) -> MasterEquation:
+        """`spec` is on this grid. `check_for_stop` is called often, and may raise."""
         equation = MasterEquation(spec)
         for period, moves in self.history:
             equation.advance(period, NO_FIELDS, moves)
-            pulse()
+            check_for_stop()
         return equation

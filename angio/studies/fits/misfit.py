@@ -70,14 +70,16 @@ class Misfit:
         density: Array = along @ tips @ across.T
         return density
 
-    def errors(self, spec: RunSpec, equation: Equation, pulse: Callable[[], None]) -> Array:
+    def errors(
+        self, spec: RunSpec, equation: Equation, check_for_stop: Callable[[], None]
+    ) -> Array:
         """With the tables of `spec`, on the equation's lattice. It raises if that diverges."""
         grid, days = equation.grid, list(self._targets)
         # Often enough to be read off at the ensemble's samples, wherever those are.
         steps = min(spec.sample_every, spec.steps / MOST_SAMPLES)
         every = max(1, round(steps * spec.grid.dt / grid.dt))
         spec = spec.model_copy(update={"grid": grid, "snapshot_days": days, "sample_every": every})
-        solved = equation.solve(spec, pulse)
+        solved = equation.solve(spec, check_for_stop)
         counts = np.interp(self._days, spec.days_of(spec.sample_steps), solved.totals())
         parts = [(counts - self._counts) / self._tips_off]
         for day, (target, weight) in self._targets.items():

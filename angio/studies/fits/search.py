@@ -27,7 +27,7 @@ DIFFERENCE_STEP = 0.01
 # What a step between two bands counts for, beside the errors.
 SMOOTHNESS = 0.7
 # Of the largest sum of squared derivatives.
-UNFELT = 1e-5
+LEAST_SENSITIVITY = 1e-5
 # With fewer nodes, a coarser lattice could not hold the initial density.
 FEWEST_NODES_TO_COARSEN = 100
 # The share of the peak count by which the coarse lattice may be off.
@@ -100,9 +100,11 @@ class Search:
         counts, others = np.split(errors, [self._misfit.samples])
         of_counts, of_others = np.split(slopes, [self._misfit.samples])
         # A value that the errors do not feel is free to follow its neighbours at once.
-        felt = (slopes**2).sum(axis=0) + 1e-12
-        brakes = damping * np.diag(felt / (felt + UNFELT * felt.max()))
-        curvature = of_others.T @ of_others + self._roughness + brakes
+        sensitivity = (slopes**2).sum(axis=0) + 1e-12
+        penalty = damping * np.diag(
+            sensitivity / (sensitivity + LEAST_SENSITIVITY * sensitivity.max())
+        )
+        curvature = of_others.T @ of_others + self._roughness + penalty
         gradient = of_others.T @ others + self._roughness @ here.point
         # SLSQP starts from a curvature of 1 in every variable.
         unit = (curvature.diagonal() + (of_counts**2).mean(axis=0) + 1e-12) ** -0.5
@@ -110,8 +112,10 @@ class Search:
         def loss(scaled: Array) -> tuple[float, Array]:
             step = unit * scaled
             value, slope = self._misfit.count_loss(counts + of_counts @ step)
-            bent = gradient + curvature @ step
-            return value + step @ (gradient + bent), unit * (slope @ of_counts + 2 * bent)
+            new_gradient = gradient + curvature @ step
+            return value + step @ (gradient + new_gradient), unit * (
+                slope @ of_counts + 2 * new_gradient
+            )
 
         low, high = self._unknowns.lower - here.point, self._unknowns.upper - here.point
         box = scipy.optimize.Bounds(low / unit, high / unit)

@@ -80,8 +80,8 @@ class Unknowns:
         identity, rows = np.eye(len(self.items)), []
         for index, (below, above) in enumerate(pairwise(self.items)):
             if below.table == above.table:
-                excuse = 1 + 4 * (math.sqrt(above.phi) - math.sqrt(below.phi)) ** 2
-                rows.append((identity[index + 1] - identity[index]) / excuse)
+                leeway = 1 + 4 * (math.sqrt(above.phi) - math.sqrt(below.phi)) ** 2
+                rows.append((identity[index + 1] - identity[index]) / leeway)
         return np.reshape(rows, (-1, len(self.items)))
 
     def spec_at(self, point: Array, *, rounded: bool = False) -> RunSpec:

@@ -24,8 +24,8 @@ EACH_QUARTER = 0x0001_0001_0001_0001
 TOP_OF_EACH_QUARTER = -0x7FFF_7FFF_7FFF_8000
 
 
-class Steering(NamedTuple):
-    """By period and node, for fields that all replicas share."""
+class MoveTable(NamedTuple):
+    """The thresholds by period and node, for fields that all replicas share."""
 
     thresholds: Array
     # Empty for a walk whose weights cannot be negative.
@@ -77,7 +77,7 @@ def round_up(probability: float) -> float:
     )
 
 
-class SteeringBuilder:
+class MoveTableBuilder:
     """Takes each period's moves in turn."""
 
     def __init__(self, spec: Setup) -> None:
@@ -86,10 +86,10 @@ class SteeringBuilder:
         self._fixed_sum = 4 * spec.diffusion_number
         shape = period_count(spec), spec.grid.nodes, spec.grid.nodes
         negative = np.zeros(shape if spec.walk == "anderson_chaplain" else 0, np.uint8)
-        self.steering = Steering(np.empty(shape, np.int64), negative, [])
+        self.move_table = MoveTable(np.empty(shape, np.int64), negative, [])
 
     def add(self, moves: Moves) -> None:
-        thresholds, negative, bounds = self.steering
+        thresholds, negative, bounds = self.move_table
         leaving = self._fixed_sum
         if moves.negative is not None:
             leaving = float(moves.probabilities.sum(axis=0)[:-1, 1:-1].max())

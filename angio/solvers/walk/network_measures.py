@@ -53,7 +53,7 @@ def _count_components(vessels: Array, marks: Array, component: Array) -> int:
 
 
 @inline
-def count_lives(table: WalkTable, vessels: Array, events: Events, measures: Any) -> None:
+def count_births_and_stops(table: WalkTable, vessels: Array, events: Events, measures: Any) -> None:
     steps, sample_of = table.schedule.steps, table.schedule.sample_of_step
     first_arrival = steps + 1
     tip_to_tip = tip_to_vessel = tip_steps = 0
@@ -82,11 +82,11 @@ def note_tortuosity(measures: Any, paths: int, chords: float) -> None:
 
 
 @inline
-def take_census(
+def measure_network(
     table: WalkTable, tissue: Tissue, count: int, events: Events, measures: Any
 ) -> None:
     roots, vessels = len(table.initial_tips), tissue.vessels[: count + 1]
-    count_lives(table, vessels, events, measures)
+    count_births_and_stops(table, vessels, events, measures)
     components = _count_components(vessels, tissue.marks, tissue.component[: roots + 1])
     measures.loops = measures.edges - measures.covered_nodes + components
     note_tortuosity(measures, measures.moves, _sum_of_chords(vessels, table.nodes))
