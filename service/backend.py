@@ -17,7 +17,7 @@ from service.watcher import Watcher
 from worker.broker import Publisher
 from worker.settings import Settings
 from worker.store import endings, queries
-from worker.store.database import Database, HeldUpError, Record
+from worker.store.database import Database, LockTimeoutError, Record
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -53,12 +53,12 @@ class Backend:
     async def within(self, seconds: float, call: Callable[[], T]) -> T:
         run = partial(anyio.to_thread.run_sync, call, abandon_on_cancel=True, limiter=self._threads)
         with anyio.fail_after(seconds):
-            with suppress(HeldUpError):
+            with suppress(LockTimeoutError):
                 return await run()
             # Blocked requests take turns, so that together they use one connection.
             while True:
                 async with self._held_up:
-                    with suppress(HeldUpError):
+                    with suppress(LockTimeoutError):
                         return await run()
 
     async def job(self, kind: Kind, job_id: str) -> Record:

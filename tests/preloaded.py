@@ -8,7 +8,7 @@ import angio.plots.dispatch
 import service.cli.app
 import service.embedded  # noqa: F401
 import worker.hosted
-import worker.node
+import worker.housekeeping
 import worker.store.postgres  # noqa: F401
 from angio.simulation import compile_everything
 

@@ -103,7 +103,7 @@ def _connect(app: Celery) -> None:
         connection.ensure_connection(max_retries=0, reraise_as_library_errors=False)
 
 
-def require_welcome(url: str) -> None:
+def check_credentials(url: str) -> None:
     """A broker that is away may come back, but a wrong login or certificate will stay wrong."""
     try:
         _connect(celery_app(url, timeout=PUBLISH_SECONDS))

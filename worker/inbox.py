@@ -38,7 +38,7 @@ class Inbox:
             self._delivered_up_to = lease.queued_at
         return lease is not None
 
-    def sweep(self) -> bool:
+    def fetch_overdue(self) -> bool:
         """Starts on a shard whose message is overdue. Says whether any shard is queued."""
         oldest = turns.oldest(self._database)
         is_overdue = oldest and self._is_overdue(oldest, LATE_SECONDS)

@@ -6,17 +6,17 @@ from typing import Any
 
 from kombu.transport import memory
 
-_stirred = threading.Event()
+_wake_up = threading.Event()
 
 
 class _Channel(memory.Channel):
     def basic_publish(self, *arguments: Any, **options: Any) -> None:
         super().basic_publish(*arguments, **options)
-        _stirred.set()
+        _wake_up.set()
 
     def basic_ack(self, *arguments: Any, **options: Any) -> None:
         super().basic_ack(*arguments, **options)
-        _stirred.set()
+        _wake_up.set()
 
 
 class Transport(memory.Transport):
@@ -25,8 +25,8 @@ class Transport(memory.Transport):
     Channel = _Channel
 
     def drain_events(self, connection: Any, timeout: float | None = None, **_: Any) -> None:
-        _stirred.clear()
+        _wake_up.clear()
         with suppress(TimeoutError):
             return super().drain_events(connection, timeout=0)
-        _stirred.wait(timeout)
+        _wake_up.wait(timeout)
         raise TimeoutError

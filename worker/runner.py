@@ -13,8 +13,8 @@ from angio.errors import AngioError
 from worker.compute import Computer
 from worker.settings import Settings
 from worker.store import leases
-from worker.store.database import Database, HeldUpError, Message, cause_of
-from worker.store.leases import Lease, SuspectError
+from worker.store.database import Database, LockTimeoutError, Message, cause_of
+from worker.store.leases import Lease, MustRunAloneError
 
 log = logging.getLogger(__name__)
 
@@ -48,25 +48,25 @@ class Runner:
         self._callers: list[Message] = []
         self._free_slots = threading.Semaphore(slots)
         # One caller at a time gathers slots, so that two who need them all cannot deadlock.
-        self._turnstile, self._claiming = threading.Lock(), threading.Lock()
+        self._gathering, self._claiming = threading.Lock(), threading.Lock()
 
     def run(self, message: Message) -> Lease | None:
         """Waits for a slot. Returns the lease that it worked under, if the shard was there."""
         with ExitStack() as held:
             self._callers.append(message)
             held.callback(self._callers.remove, message)
-            with self._turnstile:
+            with self._gathering:
                 held.enter_context(self._free_slots)
                 try:
                     attempt = self._claim(message, is_alone=False)
-                except SuspectError:
+                except MustRunAloneError:
                     for _ in range(self.slots - 1):
                         held.enter_context(self._free_slots)
                     attempt = self._claim(message, is_alone=True)
             if attempt is None:
                 return None
             held.callback(self.attempts.remove, attempt)
-            self._see_through(attempt)
+            self._compute_and_store(attempt)
             return attempt.lease
 
     def has_room(self) -> bool:
@@ -87,7 +87,7 @@ class Runner:
                 return attempt
         return None
 
-    def _see_through(self, attempt: Attempt) -> None:
+    def _compute_and_store(self, attempt: Attempt) -> None:
         database, lease = self._database, attempt.lease
 
         def report(share: float) -> None:
@@ -103,22 +103,22 @@ class Runner:
             return self.computer.compute(lease, threads, report)
 
         try:
-            product = self._persist(attempt, compute)
-            self._persist(attempt, lambda: leases.complete(database, lease, product))
+            product = self._with_retries(attempt, compute)
+            self._with_retries(attempt, lambda: leases.complete(database, lease, product))
         except _Interrupted:
             leases.release(database, lease)
         except Exception as error:
             reason = self._reason(lease, error)
             with suppress(_Interrupted):
-                self._persist(attempt, lambda: leases.fail(database, lease, reason))
+                self._with_retries(attempt, lambda: leases.fail(database, lease, reason))
 
-    def _persist(self, attempt: Attempt, action: Callable[[], T]) -> T:
+    def _with_retries(self, attempt: Attempt, action: Callable[[], T]) -> T:
         """Outlasts a database that is away. One that is there and refuses gets a few tries."""
         refusals = 0
         while True:
             try:
                 return action()
-            except HeldUpError:
+            except LockTimeoutError:
                 pass
             except SQLAlchemyError as error:
                 refusals += self._database.is_reachable()

@@ -1,4 +1,4 @@
-"""The Celery application: its one task, and a `Node` in each process that runs it."""
+"""The Celery application: its one task, and a `Housekeeper` in each process that runs it."""
 
 import logging
 import os
@@ -16,13 +16,13 @@ from celery import Celery, bootsteps, signals
 from celery.concurrency.prefork import TaskPool as Prefork
 from celery.events.dispatcher import EventDispatcher
 
-from worker.broker import IN_PROCESS, TASK, celery_app, require_welcome
+from worker.broker import IN_PROCESS, TASK, celery_app, check_credentials
 from worker.settings import Settings, SetupError
 from worker.store import schema
 from worker.store.database import Database, Message
 
 if TYPE_CHECKING:
-    from worker.node import Node
+    from worker.housekeeping import Housekeeper
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ SHUTDOWN_SECONDS = 5.0
 
 
 class Worker:
-    """One Celery worker. Its node is in its own process, or under prefork one is in each child.
+    """One Celery worker, with a housekeeper in its process, or under prefork in each child.
 
     It opens the database after any fork, unless it is lent one that the API also uses.
     """
@@ -41,7 +41,7 @@ class Worker:
         self._settings, self._database, self._warm = settings, database, warm
         self._id, self._main_process = secrets.token_hex(8), os.getpid()
         self._concurrency = settings.slot_count
-        self._node: Node | None = None
+        self._housekeeper: Housekeeper | None = None
         self.failure: str | None = None
 
     def prepare(self, concurrency: int, *, will_fork: bool) -> None:
@@ -50,7 +50,7 @@ class Worker:
         from worker.compute import warm_up
 
         self._concurrency, self._main_process = concurrency, os.getpid()
-        require_welcome(self._settings.url("broker"))
+        check_credentials(self._settings.url("broker"))
         if self._database is None:
             with closing(Database.of(self._settings)) as database:
                 schema.require_current(database)
@@ -68,21 +68,21 @@ class Worker:
             self.give_up(f"{type(error).__name__}: {error}")
 
     def start(self, *, slots: int) -> None:
-        from worker.node import Node
+        from worker.housekeeping import Housekeeper
         from worker.runner import Runner
 
         database = self._database or Database.of(self._settings)
         runner = Runner(database, self._settings, slots=slots, siblings=self._concurrency - slots)
-        self._node = Node(database, self._settings, runner, self._id, self.give_up)
-        self._node.start()
+        self._housekeeper = Housekeeper(database, self._settings, runner, self._id, self.give_up)
+        self._housekeeper.start()
 
     def run(self, message: Message) -> bool:
-        assert self._node is not None
-        return self._node.inbox.deliver(message)
+        assert self._housekeeper is not None
+        return self._housekeeper.inbox.deliver(message)
 
     def stop(self) -> None:
-        if self._node:
-            self._node.stop()
+        if self._housekeeper:
+            self._housekeeper.stop()
 
     def give_up(self, cause: str) -> None:
         """Interrupts the main process, which then exits non-zero under `celery` and `angio`."""

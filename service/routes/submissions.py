@@ -14,7 +14,7 @@ from service.problems import RETRY_SOON, Problem, documented
 from service.routes.bodies import JsonBody, takes
 from service.routes.jobs import job_reply
 from worker.store.database import cause_of
-from worker.store.submit import Gate, Idempotency, earlier_job, submit
+from worker.store.submit import CommitRace, Idempotency, earlier_job, submit
 
 log = logging.getLogger(__name__)
 router = APIRouter(responses=documented(408, 413, 415, 429))
@@ -36,7 +36,7 @@ LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "s
 async def _accept(
     backend: Backend, kind: JobKind[Any], spec: Section, key: str | None, folder: str
 ) -> Response:
-    idempotency, gate, plan = Idempotency(key, spec) if key else None, Gate(), None
+    idempotency, race, plan = Idempotency(key, spec) if key else None, CommitRace(), None
     try:
         job = await backend.ask(earlier_job, kind.name, idempotency) if idempotency else None
         if job is None:
@@ -44,13 +44,13 @@ async def _accept(
             room, seconds = backend.limits.max_queued_jobs, plan.size / SLOW_BYTES_A_SECOND
             job = await backend.within(
                 QUERY_SECONDS + seconds,
-                partial(submit, backend.database, plan, idempotency, room, gate),
+                partial(submit, backend.database, plan, idempotency, room, race),
             )
             log.info("%s %s accepted", kind.name, job.id)
         response = await job_reply(backend, kind, job, is_new=True)
     except (SQLAlchemyError, TimeoutError) as error:
         log.warning("The database is unavailable: %s", cause_of(error))
-        if gate.take() or plan is None:
+        if race.win() or plan is None:
             detail = "The database is unavailable. This request made no job; try again shortly."
             raise Problem(503, detail, RETRY_SOON) from None
         path = f"{folder}/{plan.id}"
@@ -61,7 +61,7 @@ async def _accept(
         raise Problem(503, detail, RETRY_SOON | {"Location": path}, id=plan.id) from None
     finally:
         # A transaction that outlives this request, as at a shutdown, must not commit.
-        gate.take()
+        race.win()
     response.status_code, response.headers["Location"] = 202, f"{folder}/{job.id}"
     return response
 

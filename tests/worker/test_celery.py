@@ -20,7 +20,7 @@ from tests.servers import (
     is_served_by_the_broker,
 )
 from tests.specs import ENDLESS, SHARDED, SMALL
-from worker.broker import TASK, celery_app, require_welcome
+from worker.broker import TASK, celery_app, check_credentials
 from worker.settings import SetupError
 
 BROKEN = """
@@ -94,7 +94,7 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
         (f"{rabbitmq.url[:-1]}elsewhere", "vhost elsewhere not found"),
     ):
         with pytest.raises(SetupError, match=cause):
-            require_welcome(url)
+            check_credentials(url)
     with (
         closing(Proxy(rabbitmq.port)) as proxy,
         closing(Deployment(database_url=database_url, broker_url=proxy.through(rabbitmq.url))) as d,

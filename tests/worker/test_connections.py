@@ -10,12 +10,12 @@ from angio import RunSpec
 from angio.spec.sweep import SweepSpec
 from tests.servers import Redis, sql
 from tests.specs import SMALL
-from worker.broker import Publisher, celery_app, require_welcome
+from worker.broker import Publisher, celery_app, check_credentials
 from worker.plans import plan_run, plan_sweep
 from worker.settings import SetupError
 from worker.store import schema
 from worker.store.database import Database
-from worker.store.submit import Gate, submit
+from worker.store.submit import CommitRace, submit
 
 
 @pytest.mark.parametrize(
@@ -58,9 +58,9 @@ def test_a_brokers_certificate_is_checked(redis_installed, certificates, caplog)
             assert not Publisher(url).is_reachable()
             assert "certificate verify failed" in caplog.text
             with pytest.raises(SetupError, match="certificate verify failed"):
-                require_welcome(url)
+                check_credentials(url)
     # A worker may start while its broker is away.
-    require_welcome(redis.url)
+    check_credentials(redis.url)
 
 
 def assert_refused(url, cause):
@@ -98,10 +98,10 @@ def test_a_large_sweep_takes_few_statements(postgres):
 
 
 def test_a_submission_that_was_given_up_is_not_committed(database):
-    gate = Gate()
-    assert gate.take()
+    race = CommitRace()
+    assert race.win()
     with pytest.raises(TimeoutError):
-        submit(database, plan_run(RunSpec(**SMALL)), None, 10, gate)
+        submit(database, plan_run(RunSpec(**SMALL)), None, 10, race)
     with database.reading() as connection:
         assert connection.exec_driver_sql("SELECT * FROM jobs").all() == []
 

@@ -66,7 +66,7 @@ def test_a_lapsed_or_repeated_lease_counts_nothing(database):
     stale = claim(database, -1)
     leases.recover(database, 3)
     message = Message(job.id, stale.shard)
-    with pytest.raises(leases.SuspectError):
+    with pytest.raises(leases.MustRunAloneError):
         leases.claim(database, message, 60, is_alone=False)
     assert leases.claim(database, message._replace(job="another"), 60, is_alone=True) is None
     fresh = leases.claim(database, message, 60, is_alone=True)

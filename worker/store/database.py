@@ -44,7 +44,7 @@ class Message(NamedTuple):
     shard: int
 
 
-class HeldUpError(SQLAlchemyError):
+class LockTimeoutError(SQLAlchemyError):
     """Another transaction holds a lock. Nothing was written, and a later try will get through."""
 
 
@@ -126,7 +126,7 @@ class Database:
 
     @contextmanager
     def writing(self, *, slow: bool = False, durable: bool = True) -> Iterator[Connection]:
-        """One transaction, committed if the block does not raise. It may raise `HeldUpError`.
+        """One transaction, committed if the block does not raise. It may raise `LockTimeoutError`.
 
         `slow` says that a statement may rightly take longer than a lease. What only holds a
         lease need not be `durable`, so SQLite does not wait for the disk.
@@ -169,7 +169,7 @@ class Database:
                 # Half a lease, which leaves the other half for the next try.
                 if postgres.evict(connection, self._lease_seconds / 2):
                     log.warning("Ended the transaction of a process that has fallen silent")
-            raise HeldUpError("another transaction holds a lock") from None
+            raise LockTimeoutError("another transaction holds a lock") from None
 
     def tidy(self) -> None:
         """Moves SQLite's log into its file, so that no commit has to wait for that."""

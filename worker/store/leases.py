@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, 
 from angio.arrays import Array
 from worker.plans import Role
 from worker.store import arrays, fields, turns, versions
-from worker.store.database import Database, HeldUpError, Message, Record
+from worker.store.database import Database, LockTimeoutError, Message, Record
 from worker.store.lifecycle import finish, lock_family
 from worker.store.submit import shard_row
 from worker.store.tables import jobs, shards
@@ -28,7 +28,7 @@ UNLEASED = {"leased": False, "token": None, "lease_until": None, "progress": 0}
 ALMOST = 0.99
 
 
-class SuspectError(Exception):
+class MustRunAloneError(Exception):
     """The shard has lost a worker, so it must run alone: no other job should share the blame."""
 
 
@@ -83,7 +83,7 @@ def claim(database: Database, message: Message, seconds: float, *, is_alone: boo
         if (shard := connection.execute(taken).first()) is None:
             return None
         if shard.losses and not is_alone:
-            raise SuspectError
+            raise MustRunAloneError
         if job.status == "queued":
             both = update(jobs).where(
                 jobs.c.id.in_((job.id, job.family)), jobs.c.status == "queued"
@@ -123,7 +123,7 @@ def release(database: Database, lease: Lease) -> None:
             turns.queue(database, connection, Message(lease.job.id, lease.shard))
 
 
-def _surrender(connection: Connection, lease: Lease) -> bool:
+def _retire(connection: Connection, lease: Lease) -> bool:
     lock_family(connection, lease.job.family)
     return connection.execute(delete(shards).where(lease.is_held)).rowcount > 0
 
@@ -132,7 +132,7 @@ def complete(database: Database, lease: Lease, product: Product) -> None:
     """Stores the product and retires the shard, both or neither."""
     job = lease.job
     with database.writing() as connection:
-        if not _surrender(connection, lease):
+        if not _retire(connection, lease):
             return
         arrays.put(connection, job.number, product.encoded)
         if product.common:
@@ -153,7 +153,7 @@ def complete(database: Database, lease: Lease, product: Product) -> None:
 
 def fail(database: Database, lease: Lease, error: str) -> None:
     with database.writing() as connection:
-        if _surrender(connection, lease):
+        if _retire(connection, lease):
             finish(database, connection, lease.job, "failed", error=error)
 
 
@@ -166,7 +166,7 @@ def recover(database: Database, max_attempts: int, *, every_lease: bool = False)
         rows = connection.execute(lost.where(shards.c.leased == true(), lapsed)).all()
     for row in rows:
         # One family that is locked must not keep the others' shards from coming back.
-        with suppress(HeldUpError), database.writing() as connection:
+        with suppress(LockTimeoutError), database.writing() as connection:
             lock_family(connection, row.family)
             same = update(shards).where(shards.c.number == row.number, shards.c.token == row.token)
             taken_back = same.where(lapsed).values(**UNLEASED, losses=shards.c.losses + 1)

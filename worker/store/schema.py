@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, inspect, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from worker.settings import SetupError
-from worker.store.database import Database, HeldUpError, cause_of
+from worker.store.database import Database, LockTimeoutError, cause_of
 
 # Found by place and not by import, since other projects have a package of this name.
 SCRIPTS = Path(__file__).parents[2] / "migrations"
@@ -109,7 +109,7 @@ def migrate(database: Database) -> None:
     with _explained():
         _require_suitable(database)
         while True:
-            with suppress(HeldUpError), _alone(database) as connection:
+            with suppress(LockTimeoutError), _alone(database) as connection:
                 if not _is_current(connection):
                     _upgrade(connection)
                 return

@@ -28,13 +28,13 @@ class KeyReusedError(AngioError):
     pass
 
 
-class Gate:
+class CommitRace:
     """Settles a race between a commit and a caller who stops waiting for it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
 
-    def take(self) -> bool:
+    def win(self) -> bool:
         """True for whoever comes first."""
         return self._lock.acquire(blocking=False)
 
@@ -146,16 +146,16 @@ def submit(
     plan: Plan,
     idempotency: Idempotency | None,
     room: int,
-    gate: Gate | None = None,
+    race: CommitRace | None = None,
 ) -> Record:
-    """`room` is how many jobs may be unfinished. Nothing is committed without taking `gate`."""
+    """`room` is how many jobs may be unfinished. Nothing is committed unless it wins `race`."""
     measured = fields.encoded(plan.fields)
     try:
         with database.writing() as connection:
             _require_room(connection, 1 + len(plan.runs), room)
             job = _insert(database, connection, plan, idempotency)
             fields.put(connection, plan.id, measured)
-            if gate and not gate.take():
+            if race and not race.win():
                 raise TimeoutError
     except IntegrityError:
         # The same request won a race with this one.

@@ -1,4 +1,4 @@
-"""The housekeeping of a process that computes shards: its leases, and the sweep for lost work."""
+"""The housekeeping of a process that computes shards: its leases, and the search for lost work."""
 
 import logging
 import threading
@@ -14,18 +14,18 @@ from worker.inbox import Inbox
 from worker.runner import Runner
 from worker.settings import Settings, SetupError
 from worker.store import health, leases, schema
-from worker.store.database import Database, HeldUpError, cause_of
+from worker.store.database import Database, LockTimeoutError, cause_of
 
 log = logging.getLogger(__name__)
 
 RENEW_SECONDS = 0.3
-PATROL_SECONDS = 0.5
+CHECK_IN_SECONDS = 0.5
 STOP_SECONDS = 2.0
 # After an outage every lease has lapsed. Their holders get this share of a lease to renew them.
 GRACE = 1 / 3
 
 
-class Node:
+class Housekeeper:
     """Runs in daemon threads until the process ends; call `stop` first."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Node:
         database.publish = Publisher(settings.url("broker")).send
 
     def start(self) -> None:
-        for chore, seconds in ((self._renew, RENEW_SECONDS), (self._patrol, PATROL_SECONDS)):
+        for chore, seconds in ((self._renew, RENEW_SECONDS), (self._check_in, CHECK_IN_SECONDS)):
             threading.Thread(target=self._repeat, args=(chore, seconds), daemon=True).start()
         log.info("Worker ready: %d thread(s), %d slot(s)", self._runner.threads, self._runner.slots)
 
@@ -55,7 +55,7 @@ class Node:
         while not self._runner.stopping.is_set():
             try:
                 chore()
-            except HeldUpError:
+            except LockTimeoutError:
                 pass
             except SQLAlchemyError as error:
                 if self._is_settled():
@@ -72,21 +72,21 @@ class Node:
         for attempt in list(self._runner.attempts):
             lease, seconds = attempt.lease, self._settings.lease_seconds
             # Its own result may be being written.
-            with suppress(HeldUpError):
+            with suppress(LockTimeoutError):
                 if leases.renew(self._database, lease, seconds, attempt.progress):
                     leases.publish_progress(self._database, lease.job)
                 else:
                     attempt.is_lost = True
 
-    def _patrol(self) -> None:
+    def _check_in(self) -> None:
         compiling = seconds_left() or 0
         is_due = time.monotonic() - self._announced_at > health.ANNOUNCE_SECONDS
         if is_due or bool(compiling) != self._was_compiling:
             schema.require_unchanged(self._database)
-            with suppress(HeldUpError):
+            with suppress(LockTimeoutError):
                 health.announce(self._database, self._id, self._runner.threads, compiling)
                 self._announced_at, self._was_compiling = time.monotonic(), bool(compiling)
-        if not self.inbox.sweep() and not self._runner.attempts:
+        if not self.inbox.fetch_overdue() and not self._runner.attempts:
             self._runner.computer.forget_tables()
         if self._is_settled():
             leases.recover(self._database, self._settings.max_attempts)
