@@ -31,7 +31,7 @@ import sys, angio
 angio.simulate({"replicas": 1})
 for name, module in [*sys.modules.items()]:
     for kernel in vars(module).values() if name.startswith("angio.solvers.") else ():
-        for _ in getattr(kernel, "signatures", ()):
+        for _ in getattr(kernel, "overloads", ()):
             print(kernel.__module__.split(".")[2])
 """
     used = subprocess.check_output([sys.executable, "-c", script], text=True).split()
