@@ -12,21 +12,10 @@ from angio.arrays import Array
 from angio.plots.square import VESSEL_COLOUR
 from angio.plots.style import COLOURS, one_panel
 from angio.results.image import NODE_UM, MeasuredImage
-from angio.results.skeleton import END, FORK, JUNCTION, LINE
+from angio.results.skeleton import END, JUNCTION, links_of
 from angio.spec.units import MICROMETRES_PER_UNIT
 
 MOST_PIXELS_A_SIDE = 1000
-
-
-def _links(nodes: Array) -> list[Any]:
-    """Those that the length counts."""
-    held = set(map(tuple, nodes.tolist()))
-    return [
-        ((l, m), (l + i, m + j))
-        for l, m in held
-        for i, j in ((1, 0), (0, 1), (1, 1), (1, -1))
-        if (l + i, m + j) in held and not (i and j and {(l + i, m), (l, m + j)} & held)
-    ]
 
 
 def _draw_mask(axes: Axes, mask: Array, pixel_um: float) -> None:
@@ -62,7 +51,7 @@ def overlay(found: MeasuredImage, *, ax: Axes | None = None) -> Figure:
     _draw_mask(axes, found.mask, found.pixel_um)
     axes.set_autoscale_on(False)
     _draw_parent_and_front(axes, found)
-    links = NODE_UM * np.reshape(_links(skeleton.nodes(LINE, END, FORK, JUNCTION)), (-1, 2, 2))
+    links = NODE_UM * (links_of(skeleton.kinds > 0) + skeleton.corner)
     axes.add_collection(LineCollection(list(links), color=COLOURS[0], lw=1, label="skeleton"))
     size = np.clip(3000 / (1 + found.junctions + found.ends), 5, 36)
     for kind, marker, colour, label in (

@@ -19,9 +19,9 @@ class Skeleton(NamedTuple):
     kinds: Array
     corner: tuple[int, int]
 
-    def nodes(self, *kinds: int) -> Array:
+    def nodes(self, kind: int) -> Array:
         """``[node][x or y]``, as indices."""
-        return np.asarray(np.argwhere(np.isin(self.kinds, kinds)) + self.corner)
+        return np.asarray(np.argwhere(self.kinds == kind) + self.corner)
 
 
 def skeleton_measures(counts: Array, spacing: float) -> dict[str, Array]:
@@ -29,3 +29,18 @@ def skeleton_measures(counts: Array, spacing: float) -> dict[str, Array]:
     sides, diagonals, junctions, ends = np.moveaxis(counts, -1, 0).astype(np.int64, "C")
     length = (sides + math.sqrt(2) * diagonals) * spacing
     return {"skeleton_length": length, "junctions": junctions, "ends": ends}
+
+
+def links_of(lines: Array) -> Array:
+    """``[link][start or end][x or y]``: the pairs of neighbours in ``lines[x][y]`` that count.
+
+    A diagonal pair does not, if a side neighbour of both joins them already.
+    """
+    (l, m), padded, links = lines.nonzero(), np.pad(lines, 1), []
+    for i, j in ((1, 0), (0, 1), (1, 1), (1, -1)):
+        is_joined = padded[l + 1 + i, m + 1 + j]
+        if i and j:
+            is_joined &= ~(padded[l + 1 + i, m + 1] | padded[l + 1, m + 1 + j])
+        starts = np.column_stack([l[is_joined], m[is_joined]])
+        links.append(np.stack([starts, starts + np.array([i, j])], axis=1))
+    return np.concatenate(links)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.results.image import NODE_UM, MeasuredImage
-from angio.results.skeleton import skeleton_measures
+from angio.results.skeleton import links_of, skeleton_measures
 from angio.solvers.skeleton import END_MARGIN, skeleton_of, thinned
 from angio.spec.images import ImageParent
 from angio.spec.sections import PAPER_SPACING
@@ -52,13 +52,8 @@ def _points_on(lines: Array, pixel_um: float) -> Array:
     """``[x or y][point]`` in µm: the pixels, and points between those that are far apart."""
     points, parts = [np.array(lines.nonzero(), float)], math.ceil(pixel_um / NODE_UM - 1e-3)
     if parts > 1:
-        (l, m), padded = lines.nonzero(), np.pad(lines, 1)
-        for i, j in ((1, 0), (0, 1), (1, 1), (1, -1)):
-            is_joined = padded[l + 1 + i, m + 1 + j]
-            if i and j:
-                is_joined &= ~(padded[l + 1 + i, m + 1] | padded[l + 1, m + 1 + j])
-            starts = points[0][:, is_joined]
-            points += [starts + np.array([[i], [j]]) * part / parts for part in range(1, parts)]
+        starts, ends = links_of(lines).transpose(1, 2, 0)
+        points += [starts + (ends - starts) * part / parts for part in range(1, parts)]
     return np.hstack(points) * pixel_um
 
 
