@@ -98,4 +98,10 @@ def measure_image(
     "black"; by default the rarer. Look at the result's `figure()`, and read any `FileNote`.
     """
     options = validated(ImageOptions, {"pixel_um": pixel_um, "parent": parent, "vessels": vessels})
-    return _read(file, lambda data, notes: parse_mask(data, options, notes))
+
+    def parse(data: bytes, notes: Notes) -> MeasuredImage:
+        found = parse_mask(data, options)
+        notes.extend(found.warnings)
+        return found
+
+    return _read(file, parse)

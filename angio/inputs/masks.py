@@ -78,10 +78,8 @@ def _check_thickness(mask: Array, most: float) -> None:
         )
 
 
-def parse_mask(
-    data: bytes, options: ImageOptions, notes: Notes, largest: Largest = ANY_MASK
-) -> MeasuredImage:
-    """The notes and the result's warnings end up the same."""
+def parse_mask(data: bytes, options: ImageOptions, largest: Largest = ANY_MASK) -> MeasuredImage:
+    """What is assumed about the file comes first among the result's warnings."""
     # It loads numba, which the other readers do without.
     from angio.studies.images import measure_mask
 
@@ -91,6 +89,7 @@ def parse_mask(
 
     if not data.startswith(PICTURE_STARTS):
         raise InputError("a mask is a PNG or TIFF picture; JPEG would blur its two levels")
+    notes = Notes()
     levels, own_size = read_picture(data, check_shape, may_be_inverted=True)
     # Rows run down a picture, and y runs up.
     mask = np.ascontiguousarray(_vessels_in(levels, options.vessels, notes)[::-1].T)
@@ -98,8 +97,7 @@ def parse_mask(
     pixel_um = _pixel_um(options.pixel_um, own_size, notes)
     _check_thickness(mask, largest.pixels_times_layers)
     found = measure_mask(mask, pixel_um, options.parent)
-    notes.extend(found.warnings)
-    found.warnings[:] = notes
+    found.warnings[:0] = notes
     return found
 
 

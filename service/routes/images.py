@@ -8,7 +8,6 @@ from pydantic import Field
 from angio.exports.dispatch import MEDIA_TYPES, write
 from angio.inputs.documents import parse_json
 from angio.inputs.masks import FOR_A_SERVICE, labels_in, parent_in, parse_mask
-from angio.inputs.notes import Notes
 from angio.results.image import MeasuredImage
 from angio.results.view import PICTURE_FORMATS
 from angio.spec.base import validated
@@ -56,7 +55,7 @@ Options = Annotated[ImageOptions, Depends(_options)]
 
 
 def _measured(data: bytes, options: ImageOptions) -> MeasuredImage:
-    return parse_mask(data, options, Notes(), FOR_A_SERVICE)
+    return parse_mask(data, options, FOR_A_SERVICE)
 
 
 @router.post("/images/measure", openapi_extra=TAKES_A_MASK)

@@ -13,7 +13,6 @@ from skimage.morphology import skeletonize
 
 import angio
 from angio.inputs.masks import FOR_A_SERVICE, labels_in, parse_mask
-from angio.inputs.notes import Notes
 from angio.results import tally
 from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import run_replicas
@@ -39,7 +38,7 @@ def tiff(pixels, **options):
 
 
 def measured(data, **options):
-    return parse_mask(data, ImageOptions(**options), Notes())
+    return parse_mask(data, ImageOptions(**options))
 
 
 def numbers(found):
@@ -164,7 +163,7 @@ def test_a_service_refuses_what_would_take_it_long():
     solid[:1400] = True
     for mask, cause in ((solid, "solid area"), (np.zeros((4097, 4097), bool), "pixels")):
         with pytest.raises(angio.InputError, match=cause):
-            parse_mask(saved(mask), ImageOptions(pixel_um=1), Notes(), FOR_A_SERVICE)
+            parse_mask(saved(mask), ImageOptions(pixel_um=1), FOR_A_SERVICE)
 
 
 def lines_apart(um):
