@@ -28,6 +28,12 @@ def _job(*, primary_key: bool = False) -> Column[int]:
     return Column("job", Serial, job, primary_key=primary_key, nullable=False)
 
 
+def _named_data(table: str) -> Table:
+    name = Column("name", String(64), primary_key=True)
+    data = Column("data", LargeBinary, nullable=False)
+    return Table(table, metadata, _job(primary_key=True), name, data)
+
+
 jobs = Table(
     "jobs",
     metadata,
@@ -95,22 +101,9 @@ shards = Table(
     sqlite_autoincrement=True,
 )
 
-arrays = Table(
-    "arrays",
-    metadata,
-    _job(primary_key=True),
-    Column("name", String(64), primary_key=True),
-    Column("data", LargeBinary, nullable=False),
-)
-
+arrays = _named_data("arrays")
 # Measured fields by their digests, with the job that heads the family.
-fields = Table(
-    "fields",
-    metadata,
-    _job(primary_key=True),
-    Column("name", String(64), primary_key=True),
-    Column("data", LargeBinary, nullable=False),
-)
+fields = _named_data("fields")
 
 # The parts of a large value on its way in. No row outlives its transaction.
 pieces = Table(
