@@ -163,7 +163,6 @@ def stride(
 
 @inline
 def branches(table: WalkTable, stretch: Any, vessel: Any, tip: Any, step: int, draws: int) -> bool:
-    chance = stretch.branching * table.sites[unsigned(vessel.node)].branching
+    chance = stretch.branching * rules.branch_share(table, vessel, step)
     is_drawn = draws & BRANCH_MASK < chance * ((BRANCH_MASK + 1) / RESOLUTION)
-    is_old_enough = step - vessel.born >= table.rules.min_branch_steps
-    return bool(is_drawn & is_old_enough & (tip.strides >= CLEARING_STRIDES))
+    return bool(is_drawn & (tip.strides >= CLEARING_STRIDES))

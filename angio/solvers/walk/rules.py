@@ -68,24 +68,31 @@ def _unless(condition: bool, value: int) -> int:
 
 
 @inline
-def _branch_tests(table: WalkTable, vessel: Any, draws: int, step: int) -> int:
-    is_old_enough = _at_least(step - vessel.born, table.rules.min_branch_steps)
-    # A turn comes with the chance of the highest φ, and the node's own φ accepts it.
-    acceptance = signed(table.sites[unsigned(vessel.node)].branching)
-    return is_old_enough | _at_least(acceptance, branch_draw(draws) + 1)
+def branch_share(table: WalkTable, vessel: Any, step: int) -> int:
+    """A tip's chance to branch, in any walk, as a share of that at the highest φ.
+
+    The whole is `RESOLUTION`. A rule may lower the share, but more than the whole has no effect.
+    """
+    is_too_young = step - vessel.born < table.rules.min_branch_steps
+    return _unless(is_too_young, signed(table.sites[unsigned(vessel.node)].branching))
+
+
+@inline
+def _branch_test(table: WalkTable, vessel: Any, draws: int, step: int) -> int:
+    # A turn comes with the chance of the highest φ, and the tip's own share accepts it.
+    return _at_least(branch_share(table, vessel, step), branch_draw(draws) + 1)
 
 
 @inline
 def tries_to_branch(table: WalkTable, vessel: Any, draws: int, step: int) -> bool:
-    """With probability φ/5 at its node, if it is old enough."""
-    return _branch_tests(table, vessel, draws, step) >= 0
+    return _branch_test(table, vessel, draws, step) >= 0
 
 
 @inline
 def is_born(table: WalkTable, vessel: Any, move: Move, draws: int) -> bool:
     """The tip tries to branch, and the sprout draws no stay, wall, tumour or vessel's node."""
     finds_a_free_node = _at_least(FREE, move.mark)
-    return _branch_tests(table, vessel, draws, move.arrival - 1) | finds_a_free_node >= 0
+    return _branch_test(table, vessel, draws, move.arrival - 1) | finds_a_free_node >= 0
 
 
 @inline
