@@ -4,6 +4,7 @@ import platform
 
 from benchmarks import (
     calibration,
+    contrasts,
     fits,
     flow,
     honesty,
@@ -27,6 +28,7 @@ BENCHMARKS = {
     "skeletons": calibration.skeletons,
     "honesty": honesty.one_group,
     "honesty-groups": honesty.two_groups,
+    "coverage": contrasts.coverage,
     "calibration-workers": calibration.workers,
     "pyabc": calibration.against_pyabc,
     "load": load.many_clients,
