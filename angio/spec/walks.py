@@ -37,7 +37,7 @@ def ignored_settings(spec: Setup) -> Iterator[tuple[list[str], str]]:
         if spec.coupling == "none":
             yield _changed(spec, REACTIONS), 'where coupling is "none"'
     if "ensemble" not in spec.solvers:
-        yield _changed(spec, ("skeleton", "flow")), "without an ensemble"
+        yield _changed(spec, ("skeleton", "flow", "rules")), "without an ensemble"
     if spec.initial.growth_factor.measured:
         yield _changed(spec, ("initial.growth_factor.slope",)), "beside measured values"
 

@@ -96,6 +96,11 @@ def test_a_setting_that_misleads_is_warned_of(changes, warning):
     assert any(warning in text for text in found) if warning else found == []
 
 
+def test_the_walks_rules_are_said_not_to_reach_the_equations():
+    alone = angio.simulate({"solvers": ["master"], "days": 1, "rules": {"min_branch_age": 1}})
+    assert alone.warnings == ["rules has no effect without an ensemble."]
+
+
 def test_the_cost_counts_sprouting_and_size():
     chip = angio.assay("chip")
     usual, sprouting = (Cost.of(chip.replace(sprouts_per_mm_per_day=rate)) for rate in (1, 100))
