@@ -57,5 +57,7 @@ def draw(subject: Any, **options: Any) -> Figure:
     if options.get("ax") is None:
         # A calibration's verdict is above its picture already.
         verdict = getattr(subject, "verdict", None)
-        add_warnings(figure, [text for text in subject.warnings if text != verdict])
+        is_sweep = isinstance(subject, Sweep)
+        warnings = subject.warnings_for(options["metric"]) if is_sweep else subject.warnings
+        add_warnings(figure, [text for text in warnings if text != verdict])
     return figure

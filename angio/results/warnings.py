@@ -34,8 +34,10 @@ UNSCALED = 10
 NOTABLE_SHARE = 0.01
 # Of the replicas. In the paper's run about 1% have not arrived by the end.
 NOTABLY_LATE = 0.03
+# The warnings that name this are about nothing else.
+ARRIVAL_DAY = "the arrival day"
 CUT_OFF = (
-    "The mean and the quantiles of the arrival day leave the others out, so they are too early. "
+    f"The mean and the quantiles of {ARRIVAL_DAY} leave the others out, so they are too early. "
     "Raise days, or use a contrast's median, which counts them."
 )
 
@@ -164,7 +166,7 @@ def _of_the_ensemble(spec: Setup, arrays: Arrays) -> Iterator[str]:
         )
     elif 0 < arrived < FEW_REPLICAS:
         yield (
-            f"Only {arrived} of the replicas reached the tumour, so the arrival day's deviation "
+            f"Only {arrived} of the replicas reached the tumour, so {ARRIVAL_DAY}'s deviation "
             "and standard error are unreliable."
         )
 

@@ -237,8 +237,8 @@ def test_a_warning_reaches_every_file_and_picture(lopsided):
 
 def test_a_sweep_shows_its_failures_and_warnings():
     table = angio.sweep(DIVERGING, {"days": [1, 10]})
-    assert "With days = 10: Failed: The fields diverged" in texts(table.figure())
-    assert "With days = 1: With 2 replicas" in texts(table.figure())
+    assert "In one run (days = 10): Failed: The fields diverged" in texts(table.figure())
+    assert "In one run (days = 1): With 2 replicas" in texts(table.figure())
     rows = pd.read_csv(io.BytesIO(table.to_csv()))
     assert ("2 replicas" in rows.warnings[0], "diverged" in rows.error[1]) == (True, True)
 

@@ -43,7 +43,7 @@ def test_failed_runs_and_unequal_noise_are_stated():
     one = swept(additive, fails=lambda *values: values == (1, 1, 0)).effects()
     assert one.total == pytest.approx({"x": 0.2, "y": 0.8, "z": 0})
     assert "1 of 27 runs have no number" in one.warnings[0]
-    assert one.warnings[-1] == "With x = 1, y = 1, z = 0: Failed: it diverged"
+    assert one.warnings[-1] == "In one run (x = 1, y = 1, z = 0): Failed: it diverged"
     slab = swept(additive, fails=lambda x, y, z: y == 1).effects()
     assert (slab.main["y"], slab.values["y"]) == (pytest.approx(0.6), [-1, 0])
     assert "With 1 of the 3 values of y" in slab.warnings[0]
@@ -58,12 +58,21 @@ def test_three_keys_are_ranked_bars():
     assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == [*"yzx"]
 
 
+def test_late_arrivals_are_warned_of_only_for_the_arrival_day():
+    base = SMALL | {"solvers": ["ensemble"], "replicas": 40, "days": 6}
+    table = angio.sweep(base, {"parameters.chemotaxis": [0.5, 0.6, 0.8]})
+    for metric, is_warned in (("arrival_day", True), ("vessel_length", False)):
+        assert any("too early" in text for text in table.effects(metric).warnings) == is_warned
+        assert ("too early" in " ".join(table.figure(metric).get_supxlabel().split())) == is_warned
+
+
 def test_a_warning_gives_the_range_of_its_numbers():
     def warning(x, y, z):
         return [f"treatments.0: from day {[0.04, 10, 8.2][int(x)]}, 1,200 tips."] * (y == 1)
 
     (text,) = swept(max, warning=warning).warnings
-    assert text.endswith("and 8 more runs: treatments.0: from day [0.04 to 10], 1,200 tips.")
+    assert text.startswith("In 9 runs (such as x = ")
+    assert text.endswith("): treatments.0: from day [0.04 to 10], 1,200 tips.")
 
 
 def test_a_notebook_shows_the_failures_if_nothing_else_is_left():

@@ -11,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 from angio.errors import NotInResultError
 from angio.results.summary import Summary
 from angio.results.view import Pictured
+from angio.results.warnings import ARRIVAL_DAY
 from angio.spec.base import printable, suggestion
 from angio.spec.labels import label_of
 from angio.spec.packing import with_lists
@@ -94,10 +95,15 @@ class Sweep(BaseModel, Pictured):
         for group in groups.values():
             first, *others = {id(row): row for row, _ in group}.values()
             text = _with_ranges([text for _, text in group])
-            more = f" and {len(others)} more run{'s' * (len(others) > 1)}" if others else ""
+            which = f"{len(others) + 1} runs (such as " if others else "one run ("
             is_general = len(others) + 1 == len(self.rows)
-            found.append(text if is_general else f"With {first.describe()}{more}: {text}")
+            found.append(text if is_general else f"In {which}{first.describe()}): {text}")
         return found
+
+    def warnings_for(self, metric: str) -> list[str]:
+        """Without those about the arrival day, unless that is the metric."""
+        is_arrival = metric.startswith("arrival_day")
+        return [text for text in self.warnings if is_arrival or ARRIVAL_DAY not in text]
 
     def metrics(self) -> list[str]:
         """The names of the numbers that at least one row has."""
@@ -117,7 +123,7 @@ class Sweep(BaseModel, Pictured):
     def effects(self, metric: str | None = None) -> Effects:
         """Each key's share of the variance of a metric; by default of the peak count."""
         metric = self._metric(metric)
-        return effects_of(self.grid(metric), metric, self.warnings)
+        return effects_of(self.grid(metric), metric, self.warnings_for(metric))
 
     def to_csv(self) -> bytes:
         return self._written_as("csv")
