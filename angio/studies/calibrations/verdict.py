@@ -65,8 +65,9 @@ class _Pool(NamedTuple):
 
     @property
     def subject(self) -> str:
-        group = f" of '{printable(self.group)}'" if self.group else ""
-        return f"{self.measure.replace('_', ' ')}{group}".replace("{", "{{").replace("}", "}}")
+        group = f" in '{printable(self.group)}'" if self.group else ""
+        words = f"the {'number of ' * (self.measure in COUNTS)}{self.measure.replace('_', ' ')}"
+        return f"{words}{group}".replace("{", "{{").replace("}", "}}")
 
     @property
     def mean(self) -> Array:
@@ -129,7 +130,7 @@ def _comparisons(pools: list[_Pool]) -> Iterator[Comparison]:
     for pool in pools:
         courses.setdefault((pool.group, pool.measure), []).append(pool)
         if (first := firsts.setdefault((pool.measure, pool.when), pool)) is not pool:
-            words = f"on {pool.when}, {pool.subject} less {first.subject} is {{}}"
+            words = f"on {pool.when}, {pool.subject} minus {first.subject} is {{}}"
             yield _of_the_change(first, pool, words)
     for course in courses.values():
         for before, after in pairwise(course):
