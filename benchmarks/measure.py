@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from tests.servers import Deployment, Postgres, Redis
+from worker.settings import Settings
 
 # The paper's run with the tumour off centre, so that every node must be computed.
 NOT_SYMMETRIC = {"initial": {"growth_factor": {"center": [1.1, 0.49]}}}
@@ -41,5 +42,7 @@ def embedded():
 def cluster():
     with closing(Postgres()) as postgres, closing(Redis()) as redis:
         urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
-        with closing(Deployment(**urls)) as deployment:
+        # The tests' own leases never run out by themselves.
+        lease = Settings.model_fields["lease_seconds"].default
+        with closing(Deployment(**urls, lease_seconds=lease)) as deployment:
             yield deployment
