@@ -39,17 +39,17 @@ function offerGroups(node, rows, first) {
 export function calibrationInputs() {
   const groups = inputFor(draft, {
     key: "groups", kind: "list", label: "Groups", noun: "Group", fresh: { name: null, treated: "yes" },
-    hint: "Ratios are to the first group. Add one that has no observations, and it is predicted.",
+    hint: "Each group is compared with the first. A group that has no observations is predicted.",
     columns: [{ key: "name", label: "name", kind: "text" },
       { key: "treated", label: "gets", choices: { no: "no treatment", yes: "the treatments below" } }],
   });
   const ofGroup = { key: "group", label: "group", choices: {} };
   const changes = keyedRows({
-    key: "changes", label: "How else groups differ", noun: "Change", hint: "A value that one group has in place of the one below.",
+    key: "changes", label: "How else groups differ", noun: "Change", hint: "Give one group its own value of a setting.",
     fresh: { key: "parameters.branching", group: "", value: 1 }, columns: [ofGroup, { key: "value", label: "value", kind: "number" }],
   }, isCalibrated);
   const priors = keyedRows({
-    key: "priors", label: "What to estimate", noun: "Prior", hint: "Each prior is uniform between its ends, on its scale.",
+    key: "priors", label: "What to estimate", noun: "Prior", hint: "All values in a range start as equally likely. Choose log for a range over several powers of ten.",
     fresh: { key: "parameters.branching", low: 0.5, high: 1.2, scale: "linear" },
     columns: [ofGroup, { key: "low", label: "from", kind: "number" }, { key: "high", label: "to", kind: "number" },
       { key: "scale", label: "scale", choices: { linear: "linear", log: "log" } }],
@@ -70,7 +70,7 @@ export function calibrationInputs() {
       inputFor(draft, { key: "noise", kind: "number", label: "Measurement error", blank: "estimated", hint: "Relative: 0.1 is 10%." }),
       inputFor(draft, { key: "predict_days", kind: "numbers", label: "More days to predict", blank: "none", hint: "Besides those observed." }),
       inputFor(draft, { key: "draws", kind: "number", label: "Draws",
-        hint: "How many experiments are simulated. Tip coupling makes most of them far quicker." }),
+        hint: "How many experiments are simulated. It is usually far quicker with Coupling set to each replica's tips." }),
     ],
   };
 }

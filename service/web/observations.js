@@ -60,7 +60,7 @@ export function observationInputs(onRead) {
   });
   const meanings = { specimen: "specimen", group: "group", day: "day", hours: "hours", n: "n of a mean", ...MEASURES, ignore: "nothing to use" };
   const stated = el("details", { class: "reading", open: String(query()) !== "", oninput: file.readAgain },
-    el("summary", {}, "Say what the file does not"),
+    el("summary", {}, "Add what the file does not say"),
     el("div", { class: "settings" },
       inputFor(draft, { key: "reading.day", kind: "number", label: "Day of all rows", blank: "in the file" }),
       inputFor(draft, { key: "reading.unit", kind: "choice", label: "Unit of lengths", choices: { "": "in the file", mm: "mm", um: "µm" } }),

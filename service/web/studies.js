@@ -53,7 +53,7 @@ export const STUDIES = {
   },
   calibrations: {
     title: "New calibration",
-    about: "Which values could have given your measurements? They set the days and replicas; the rest is as below.",
+    about: "Which values could have given your measurements? Your data decide the days and the replicas. The other settings are below.",
     verb: "Calibrate",
     inputs: calibrationInputs,
     body: calibrationBody,
