@@ -75,6 +75,12 @@ def inline(function: F) -> F:
     return cast(F, helper(function, forceinline=True, fastmath={"contract"}, **_OPTIONS))
 
 
+def inline_optimised(function: F) -> F:
+    """Like `inline`, for a loop that LLVM vectorises only before it is inlined."""
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(fastmath={"contract"}, **options)(function))
+
+
 def reduction(function: F) -> F:
     """Compiles a helper whose sums may be reordered into vector lanes."""
     return cast(F, helper(function, fastmath=True, **_OPTIONS))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from angio.arrays import Array
-from angio.solvers.jit import inline, kernel, unsigned, vectorise_freely
+from angio.solvers.jit import inline, inline_optimised, kernel, unsigned, vectorise_freely
 
 PAGE_BYTES = 4096
 LANES = 16
@@ -82,7 +82,7 @@ def _unfold(lattice: Lattice, flat: Array, carried: Array, square: Array) -> Non
         mirror(row, row, last + unsigned(1) - held)
 
 
-@inline
+@inline_optimised
 def mirror(source: Array, image: Array, count: int) -> None:
     """The first values of one row, reversed, become the last of another."""
     last = unsigned(len(image) - 1)
