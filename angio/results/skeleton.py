@@ -25,8 +25,8 @@ class Skeleton(NamedTuple):
 
 
 def skeleton_measures(counts: Array, spacing: float) -> dict[str, Array]:
-    """From `Skeleton.counts` along the last axis."""
-    sides, diagonals, junctions, ends = np.moveaxis(counts, -1, 0).astype(np.int64, "C")
+    """From one `Skeleton.counts`, or a row for each of several."""
+    sides, diagonals, junctions, ends = counts.T
     length = (sides + math.sqrt(2) * diagonals) * spacing
     return {"skeleton_length": length, "junctions": junctions, "ends": ends}
 

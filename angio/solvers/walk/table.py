@@ -164,6 +164,11 @@ def _sites(spec: Setup) -> tuple[Array, float]:
     return sites.ravel(), float(phi.max())
 
 
+@cached(
+    LRUCache(1),
+    key=lambda spec: (spec.steps, spec.sample_every, *spec.snapshot_steps),
+    lock=threading.Lock(),
+)
 def _sample_of_step(spec: Setup) -> Array:
     lengths = np.diff(spec.sample_steps, prepend=-1)
     return np.arange(len(lengths), dtype=np.int32).repeat(lengths)

@@ -98,15 +98,20 @@ class Walker:
         self._distributions: dict[str, Array] = {}
         self._untallied: list[Grown] = []
 
-    def _run_kernel(self, replicas: range) -> Grown:
-        count = len(replicas)
-        own = (
+    def _rows(self, count: int) -> Grown:
+        snapshots = len(self._snapshot_steps)
+        return Grown(
             np.zeros(count, tally.MEASURES),
             np.empty((count, len(self._inside_change)), np.int32),
-            np.empty((count, len(self._snapshot_steps)), LISTED),
+            np.empty((count, snapshots), LISTED),
+            {n: np.empty((count, snapshots + 1), own.dtype) for n, own in self._optional.items()},
         )
+
+    def _run_kernel(self, grown: Grown, first: int, rows: slice = np.s_[:]) -> None:
+        """Fills these rows with the replicas from `first` on."""
+        own = grown.measures[rows], grown.counts[rows], grown.listed[rows]
         batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
-        table, rest = self._table, (batch, self._events, replicas.start)
+        table, rest = self._table, (batch, self._events, first)
         if table.strides is None:
             own_fields = table.uptake if len(table.uptake.initial) else None
             _grow_replicas(table, own_fields, self.tissue, *rest)
@@ -115,7 +120,6 @@ class Walker:
                 "A replica grew more vessels than the lattice has nodes. Lower phi or "
                 "sprouts_per_mm_per_day, or end the run earlier (days)."
             )
-        return Grown(*own, {})
 
     def _traced(self, replica: int, measures: Any) -> tuple[Array, Array]:
         """The vessels and the trail of the replica that was grown last."""
@@ -124,34 +128,39 @@ class Walker:
             # It is grown again, now with room for its trail, by a walker whose sums do not count.
             again = Walker(self._spec, self._table)
             again.tissue = self.tissue
-            again._run_kernel(range(replica, replica + 1))
+            again._run_kernel(again._rows(1), replica)
         vessels = len(self._table.initial_tips) + measures["births"]
         return self.tissue.vessels[1 : 1 + vessels], self.tissue.trail[: measures["moves"]]
 
-    def _grow_and_measure(self, replica: int) -> Grown:
-        grown = (measures,), _, (listed,), optional = self._run_kernel(range(replica, replica + 1))
+    def _optional_measures(self, replica: int, measures: Any, listed: Array) -> dict[str, Array]:
+        """Of the replica that was grown last."""
+        found: dict[str, Array] = {}
         if self._spec.skeleton:
             covered = [*listed["covered_nodes"].tolist(), int(measures["covered_nodes"])]
-            optional |= measure_replica(self._spec, self.tissue.claims, covered)
+            found |= measure_replica(self._spec, self.tissue.claims, covered)
         if self._circulation:
             vessels, trail = self._traced(replica, measures)
             steps = [*self._snapshot_steps, self._table.schedule.steps]
-            optional |= self._circulation.measure(vessels["origin"], trail, steps)
-        return grown
+            found |= self._circulation.measure(vessels["origin"], trail, steps)
+        return found
 
     def grow(self, replicas: range) -> Grown:
+        grown = self._rows(len(replicas))
         if not self._optional:
-            return self._run_kernel(replicas)
+            self._run_kernel(grown, replicas.start)
+            return grown
         # These are measured in the tissue, which the next replica clears.
-        *parts, optional = zip(*map(self._grow_and_measure, replicas), strict=True)
-        measures, counts, listed = map(np.concatenate, parts)
-        stacked = {name: np.array([own[name] for own in optional]) for name in self._optional}
-        return Grown(measures, counts, listed, stacked)
+        for row, replica in enumerate(replicas):
+            self._run_kernel(grown, replica, np.s_[row : row + 1])
+            found = self._optional_measures(replica, grown.measures[row], grown.listed[row])
+            for name, values in found.items():
+                grown.optional[name][row] = values
+        return grown
 
     def network(self, replica: int) -> dict[str, Array]:
         """Grows it, and gives the arrays under which it is stored."""
-        measures = self._run_kernel(range(replica, replica + 1)).measures[0]
-        grown, trail = self._traced(replica, measures)
+        self._run_kernel(one := self._rows(1), replica)
+        grown, trail = self._traced(replica, one.measures[0])
         vessels = np.zeros(len(grown), VESSEL_RECORD)
         for name in ("origin", "born", "ended", "fate"):
             vessels[name] = grown[name]
