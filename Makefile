@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .uv/bin/uv
 RUN := $(UV) run --frozen --python $(PYTHON)
 
-.PHONY: demo serve test lint bench examples
+.PHONY: demo serve test lint bench examples pictures
 
 demo: $(UV)
 	$(RUN) --no-dev --extra xarray angio demo
@@ -25,6 +25,11 @@ bench: $(UV)
 
 examples: $(UV)
 	$(RUN) --no-dev python examples/fit.py --out examples/fitted
+
+pictures: $(UV)
+	PICTURES=$(CURDIR)/docs/images $(RUN) pytest tests/service/test_docs.py -k python
+	cd docs/images && for name in assays blood_flow calibrate drug overview two_tumours; do \
+		../../.venv/bin/python ../../examples/$$name.py || exit; done
 
 $(UV):
 	$(PYTHON) -m venv .uv
