@@ -1,7 +1,9 @@
 """The manual's snippets run as they stand, and its links lead somewhere."""
 
+import os
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from tests import forked
 from tests.servers import environment
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # What `make demo` installs; pandas and the other test libraries are not promised.
 INSTALLED = {"angio", "httpx", "matplotlib", "numpy", "xarray", *sys.stdlib_module_names}
 
@@ -28,17 +30,21 @@ def checkout(tmp_path, monkeypatch):
 
 
 def script_of(page):
-    """Without a block that another page goes on from."""
-    others = ["".join(blocks(other, "python")) for other in PAGES if other != page]
-    return "".join(b for b in blocks(page, "python") if not any(o.startswith(b) for o in others))
+    return "".join(blocks(page, "python"))
 
 
-@pytest.mark.parametrize("page", [*filter(script_of, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*filter(script_of, PAGES)], ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_python_snippets_run(page, embedded, checkout):
     script = script_of(page).replace("http://127.0.0.1:8000", embedded.url)
     assert set(re.findall(r"^(?:from|import) (\w+)", script, re.M)) <= INSTALLED
     done = forked.run(script=script)
     assert done.returncode == 0, done.stderr
+    drawn = {file.name for file in checkout.glob("*.png")}
+    for name in drawn & {*re.findall(r"images/([\w-]+.png)", page.read_text())}:
+        if folder := os.environ.get("PICTURES"):
+            shutil.copy(checkout / name, folder)
 
 
 def test_shell_snippets_run(embedded, checkout):
@@ -52,7 +58,7 @@ def test_shell_snippets_run(embedded, checkout):
         assert done.returncode == 0, (arguments, done.stderr)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
