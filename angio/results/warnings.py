@@ -115,8 +115,8 @@ def _of_the_walk(spec: Setup) -> Iterator[str]:
         slow_enough = NormalDist(-(sigma**2) / 2, sigma).cdf(-math.log(strides or 1e-300))
         if (share := 1 - slow_enough) > NOTABLE_SHARE:
             yield (
-                f"{share:.0%} of the vessels have a pace of over one stride a step, and are held "
-                "to that, so they grow too slowly. Lower grid.dt."
+                f"{share:.0%} of the vessels would grow by more than one grid spacing in a time "
+                "step. They are held to that, and so grow too slowly. Lower grid.dt."
             )
 
 
@@ -124,9 +124,9 @@ def _of_the_fields(spec: Setup, arrays: Arrays) -> Iterator[str]:
     lowest, highest = arrays[names.CELL_RANGE]
     if names.POSITIVE_FROM in arrays and spec.grid.scheme == "auto":
         yield (
-            f"The paper's scheme would have made n negative or changed its mass, so from day "
-            f"{spec.day_of(int(arrays[names.POSITIVE_FROM])):.3g} the fields use the positive "
-            "one, which blurs the steepest fronts."
+            "The paper's numerical scheme would have made the cell density n negative, or changed "
+            f"the number of cells. So from day {spec.day_of(int(arrays[names.POSITIVE_FROM])):.3g} "
+            "the fields use the positive scheme, which blurs the steepest fronts."
         )
     if lowest < -NOTABLY_NEGATIVE * highest:
         yield f'The cell density n fell to {lowest:.3g}. Set grid.scheme to "auto" to keep n ≥ 0.'
