@@ -11,6 +11,8 @@ from service.cli.values import each_once, setting
 if TYPE_CHECKING:
     from angio.studies.contrasts.report import Contrast
 
+MOST_DAYS = 5
+
 
 def _finish(
     answer: Any, stem: str, suffixes: list[str], folder: Folder | None, as_json: bool
@@ -34,8 +36,9 @@ def _print_contrast(found: "Contrast") -> None:
 
     for letter, run in zip("ab", found.runs, strict=True):
         print(f"{letter}: {printable(run.label, 200)} ({run.replicas:,} replicas)")
-    rows = []
-    for effect in found.effects:
+    days, rows = sorted({effect.day for effect in found.effects}, reverse=True), []
+    shown = days[:: -(-len(days) // MOST_DAYS) or 1]
+    for effect in (effect for effect in found.effects if effect.day in shown):
         unit = unit_of(effect.measure)
         difference = effect.difference.text(unit.per_model_unit, "+")
         ratio = effect.ratio and effect.ratio.text()
@@ -43,6 +46,8 @@ def _print_contrast(found: "Contrast") -> None:
             [measure_label(effect.measure), effect.day, *effect.spreads(), difference, ratio]
         )
     print_table(["", "day", "a ± SD", "b ± SD", "b − a (95%)", "b / a (95%)"], rows)
+    if shown != days:
+        note(f"These are {len(shown)} of {len(days)} days. --json and --out give them all.")
     print(f"\n{found.delay_text()}\n{found.note}")
 
 
