@@ -232,7 +232,7 @@ def _measure_network(replica: Replica, growth: Growth, events: Events) -> None:
     measures.births = growth.vessels - len(strides.shares)
 
 
-@large_kernel(seconds=6)
+@large_kernel(seconds=4)
 def grow_replicas(
     table: WalkTable,
     strides: Strides,
