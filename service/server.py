@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -67,6 +68,8 @@ def serving(
     database: Database, settings: Settings, listener: socket.socket, *, drain: bool = True
 ) -> Iterator[None]:
     """Answers requests from another thread until the block ends; with `drain`, those begun too."""
+    # FastAPI hides this itself, but that can be undone by a thread that is compiling.
+    warnings.filterwarnings("ignore", r"The '\w+' attribute with value", module="pydantic")
     server = _Server(Backend(database, settings))
     thread = threading.Thread(target=server.run, args=([listener],), name="angio-http", daemon=True)
     thread.start()
