@@ -29,4 +29,4 @@ speed = found.posterior["persistent.speed_um_per_day"]
 print(f"speed: {speed.median:.0f} µm a day (90% interval {speed.q05:.0f} to {speed.q95:.0f})")
 if __name__ == "__main__":
     found.figure().savefig("sprouts.png", dpi=100)
-print("Wrote sprouts.png")
+    print("Wrote sprouts.png")
