@@ -6,7 +6,7 @@ import angio
 from benchmarks.measure import report
 
 CONTROL = {"coupling": "none", "solvers": ["ensemble"], "snapshot_days": [5, 8]}
-CONTROL |= {"networks": 0, "sample_every": 1000}
+CONTROL |= {"days": 12, "networks": 0, "sample_every": 1000}
 TREATED = CONTROL | {"treatments": [{"from_day": 3, "branching": 0.5}]}
 REPLICAS, CONTRASTS = 100, 600
 
