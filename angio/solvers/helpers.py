@@ -73,7 +73,10 @@ class _WholeModel(models.TupleModel):  # type: ignore[misc]
 
 
 def passed_whole(kind: type[T]) -> type[T]:
-    """For a named tuple of many arrays, which numba would take apart at every call of a helper."""
+    """For a named tuple of many arrays, which numba would take apart at every call of a helper.
+
+    It saves up to a seventh of a walk's compilation, but slowed the master equation by a tenth.
+    """
     typeof_impl.register(kind)(lambda value, c: _Whole([typeof_impl(v, c) for v in value], kind))
     return kind
 

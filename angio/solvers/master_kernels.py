@@ -8,7 +8,6 @@ import numpy as np
 from angio.arrays import Array
 from angio.solvers import leaps
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
-from angio.solvers.helpers import passed_whole
 from angio.solvers.jit import (
     flush_subnormals,
     inline,
@@ -36,7 +35,6 @@ SAMPLE = np.dtype(
 PERIOD = np.dtype([("start", "i8"), ("end", "i8"), ("branching", "f8")])
 
 
-@passed_whole
 class Rules(NamedTuple):
     """The tables per step, as flat arrays, and how a move's probability is read."""
 
@@ -49,7 +47,6 @@ class Rules(NamedTuple):
     tumour_nodes: Array
 
 
-@passed_whole
 class State(NamedTuple):
     """Flat arrays."""
 
