@@ -110,9 +110,6 @@ class SharedFields:
         self, spec: Setup, equations: list[Advance], threads: int, progress: Progress
     ) -> Solved:
         """Takes the equations through every period. What has been kept is not computed again."""
-        if spec.is_persistent:
-            self.arrays = self.arrays or unchanging_arrays(spec, initial_fields(spec))
-            return Solved(self.arrays, None)
         key, has_move_table = (spec.walk, spec.rules.primary_vessel), spec.has_move_table
         with self._after_the_first(progress):
             move_table = self._move_table.get(key)
