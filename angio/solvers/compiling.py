@@ -42,10 +42,8 @@ def announced(seconds: float, is_kept: bool) -> Iterator[None]:
         if not _ends:
             once = "This happens once after an install."
             remedy = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-            wait = duration_text(seconds)
-            log.warning(
-                "Compiling the solvers takes about %s. %s", wait, once if is_kept else remedy
-            )
+            notice = f"Compiling the solvers takes about {duration_text(seconds)}."
+            log.warning("%s %s", notice, once if is_kept else remedy, extra={"is_kept": is_kept})
         _ends.append(end := time.monotonic() + seconds)
     try:
         yield

@@ -53,10 +53,8 @@ def connected(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if with_worker:
             note(f"Jobs are kept in {folder}")
-            # The job's notes say that too, but not how to keep the kernels.
-            logging.getLogger("angio").addFilter(
-                lambda line: "happens once" not in line.getMessage()
-            )
+            # The job's notes say that kernels are compiling, but not that they cannot be kept.
+            logging.getLogger("angio").addFilter(lambda line: not getattr(line, "is_kept", False))
         yield stack.enter_context(private_service(folder, with_worker=with_worker))
 
 

@@ -91,6 +91,7 @@ def test_the_wheel_runs_read_only_and_with_no_home(tmp_path):
     command += ["--walk", "anderson-chaplain"]
     done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert done.stderr.count("Compiling the solvers") == 1
     assert "NUMBA_CACHE_DIR" in done.stderr
     assert "Active tips" in done.stdout
 
