@@ -48,8 +48,8 @@ class _Field(Section):
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for equal fields. It does not keep the values alive."""
-        own = self.__dict__
-        return (*own.values(),) if own["values"] is None else (Measured.of(own["values"]).digest,)
+        measured = self.measured
+        return (measured.digest,) if measured else tuple(self.__dict__.values())
 
     def __hash__(self) -> int:
         return hash(self.key)
