@@ -17,7 +17,6 @@ from angio.studies.sweeps.table import Sweep, SweepRow
 Kind = Literal["run", "fit", "sweep", "calibration"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JOB_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-COMPILING = "The solvers are being compiled, which happens once after an install."
 UNFINISHED = ("queued", "running")
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, case, delete, exists, func, select
 
-from angio.jobs import COMPILING
 from angio.spec.forecast import Forecast, duration_text
 from angio.version import ENGINE_VERSION
 from worker.store.database import Database, Record
@@ -68,8 +67,10 @@ def notes_on(database: Database, job: Record) -> list[str]:
     forecast = Forecast(job.work_seconds or 0, job.remedies).note(job.kind, threads or 1)
     notes = [forecast] if forecast else []
     if compiling is not None:
-        left = duration_text(compiling)
-        notes.append(f"{COMPILING} About {left} to go.")
+        notes.append(
+            "The solvers are being compiled, which happens once after an install. "
+            f"About {duration_text(compiling)} to go."
+        )
     return notes
 
 
