@@ -238,3 +238,10 @@ def test_a_measure_that_never_varies_says_nothing_unless_it_is_wrong(tips):
     assert found.posterior[CHI].width > 0.8
     assert ("is 7, where the model gives only 5" in found.warnings[0]) == (tips == 7)
     assert "not pinned down" in found.warnings[-1]
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (19,), (283,), (40, 3)])
+def test_quantiles_are_numpys(shape):
+    samples, levels = np.random.default_rng(0).normal(size=shape), (0, *LEVELS, 0.999, 1)
+    expected = np.quantile(samples, levels, axis=0, method="weibull")
+    np.testing.assert_allclose(quantiles(samples, levels), expected, rtol=0, atol=1e-12)
