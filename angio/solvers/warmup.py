@@ -60,10 +60,9 @@ class Part(NamedTuple):
     is_its_own: Callable[[tuple[Any, ...]], bool] = bool
 
     def is_compiled(self) -> bool:
-        found = self.is_its_own
-        return any(map(found, self.kernel.signatures)) or any(
-            map(found, known_signatures(self.kernel))
-        )
+        # Every run asks, so a kernel that is loaded must not cost a read of the disk.
+        is_loaded = any(map(self.is_its_own, self.kernel.signatures))
+        return is_loaded or any(map(self.is_its_own, known_signatures(self.kernel)))
 
 
 PARTS = {

@@ -143,9 +143,8 @@ def _phrases(key: str, value: Any, usual: Any, units: Callable[[str], Unit]) -> 
         return
     if isinstance(value, dict) and "edges" in value:
         # A table of the first release has no `over`.
-        yield from [_table(key, value, units("grid.size"))] * (
-            usual is None or usual | value != usual
-        )
+        if usual is None or usual | value != usual:
+            yield _table(key, value, units("grid.size"))
     elif key == "parent":
         yield f"a disc {_disc(value, units('parent.radius'))}"
     elif key.endswith(".values"):

@@ -1,5 +1,6 @@
 """Commands that answer a question about stored jobs."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -37,7 +38,7 @@ def _print_contrast(found: "Contrast") -> None:
     for letter, run in zip("ab", found.runs, strict=True):
         print(f"{letter}: {printable(run.label, 200)} ({run.replicas:,} replicas)")
     days, rows = sorted({effect.day for effect in found.effects}, reverse=True), []
-    shown = days[:: -(-len(days) // MOST_DAYS) or 1]
+    shown = days[:: max(1, math.ceil(len(days) / MOST_DAYS))]
     for effect in (effect for effect in found.effects if effect.day in shown):
         unit = unit_of(effect.measure)
         difference = effect.difference.text(unit.per_model_unit, "+")

@@ -134,10 +134,8 @@ def grow(
     records.note_start(table, tissue, out)
     for index, held in enumerate(schedule.periods):
         transport = Transport(held.diffusion, held.chemotaxis, held.haptotaxis, held.saturation)
-        period, bound_index = (
-            Period(held.start, held.end, index * len(table.sites), transport),
-            held.bound_index,
-        )
+        period = Period(held.start, held.end, index * len(table.sites), transport)
+        bound_index = held.bound_index
         for number in tissue.active[:tips]:
             vessel = tissue.vessels[number]
             bound_index = prepare_tip(

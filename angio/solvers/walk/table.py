@@ -141,9 +141,8 @@ def _periods_and_bounds(
         transport = Transport.of(stretch.parameters, spec.grid)
         for start in starts:
             of_the_period = (move_table.bounds[len(rows)],) if move_table else own_bounds
-            if (bound_index := index_of.setdefault((of_the_period, branch), len(bounds))) == len(
-                bounds
-            ):
+            bound_index = index_of.setdefault((of_the_period, branch), len(bounds))
+            if bound_index == len(bounds):
                 bounds += [(move, branch) for move in of_the_period]
             rows.append((start, min(start + starts.step, stretch.end), bound_index, *transport))
     return np.array(rows, PERIOD), bounds

@@ -94,9 +94,8 @@ class _Experiment:
 
     def _observe(self, exact: Array, group: Group, run: RunSpec, parts: list[Grown]) -> None:
         own, replica, day, measure = self._of_group[group.name]
-        exact[own] = _measures(run, parts)[
-            replica, np.searchsorted(run.snapshot_days, day), measure
-        ]
+        snapshot = np.searchsorted(run.snapshot_days, day)
+        exact[own] = _measures(run, parts)[replica, snapshot, measure]
 
     def _measured(self, exact: Array, shares: Array, random: np.random.Generator) -> Array:
         noisy = with_noise(exact, self._plan.noise_at(shares), random)

@@ -113,9 +113,8 @@ class Search:
             step = unit * scaled
             value, slope = self._misfit.count_loss(counts + of_counts @ step)
             new_gradient = gradient + curvature @ step
-            return value + step @ (gradient + new_gradient), unit * (
-                slope @ of_counts + 2 * new_gradient
-            )
+            total = value + step @ (gradient + new_gradient)
+            return total, unit * (slope @ of_counts + 2 * new_gradient)
 
         low, high = self._unknowns.lower - here.point, self._unknowns.upper - here.point
         box = scipy.optimize.Bounds(low / unit, high / unit)
