@@ -1,25 +1,37 @@
 """What was measured in an experiment."""
 
+import math
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from angio.spec.base import WHOLE, Name, Number, Section, printable, refuse
 from angio.spec.sections import LAST_DAY
 from angio.spec.units import MM, UM, Unit, unit_of
+from angio.version import ENGINE_VERSION, THINNING_SINCE
 
 SKELETON_MEASURES = ("skeleton_length", "junctions", "ends")
 MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered", *SKELETON_MEASURES)
-LENGTHS = ("front", "vessel_length", "skeleton_length", "image_height")
+LENGTHS = ("front", "vessel_length", "skeleton_length", "image_height", "parent_radius")
 COUNTS = ("tips", "branch_points", "junctions", "ends")
 MOST_OBSERVATIONS = 100_000
 
 
 def _number_as_name(value: Any) -> Any:
-    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
-    return str(int(value)) if is_number and value % 1 == 0 else value
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer):
+        return value
+    if value % 1 == 0:
+        return str(int(value))
+    return f"{value:.12g}" if math.isfinite(value) else value
+
+
+def _is_gap(value: Any) -> bool:
+    """NumPy and pandas have their own marks for an empty cell."""
+    is_nan = isinstance(value, float) and math.isnan(value)
+    return value is None or is_nan or type(value).__name__ in ("NAType", "NaTType")
 
 
 Specimen = Annotated[Name, Field(min_length=1), BeforeValidator(_number_as_name)]
@@ -45,6 +57,18 @@ class Observation(Section):
     junctions: Amount | None = None
     ends: Amount | None = None
     image_height: Amount | None = Field(None, description="Only to check the base against.")
+    # These are left out of replies while they are empty, since the client of 0.3.0 refuses them.
+    parent_radius: Amount | None = Field(
+        None, description="Only to check the base against.", exclude_if=_is_gap
+    )
+    measured_by: Name | None = Field(
+        None, description="The version of angio that measured its mask.", exclude_if=_is_gap
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _gap_as_none(cls, value: Any, info: ValidationInfo) -> Any:
+        return None if _is_gap(value) and info.field_name != "day" else value
 
     @model_validator(mode="after")
     def _check_measured(self) -> Self:
@@ -54,6 +78,17 @@ class Observation(Section):
         if all(getattr(self, measure) is None for measure in MEASURES):
             refuse((), f"nothing is measured; give at least one of {', '.join(MEASURES)}")
         return self
+
+    @property
+    def has_old_thinning(self) -> bool:
+        """Whether it seems to be of a mask that was thinned as replicas no longer are.
+
+        The versions that did so gave an `image_height`, and did not name themselves.
+        """
+        if not self.measured_by:
+            return self.image_height is not None
+        release = tuple(map(int, re.findall(r"\d+", self.measured_by)[:2]))
+        return self.measured_by != ENGINE_VERSION and () < release < THINNING_SINCE
 
 
 class Reading(NamedTuple):
