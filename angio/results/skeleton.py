@@ -9,6 +9,11 @@ from angio.arrays import Array
 
 # What a node of a skeleton is. One node of each cluster of forks stands for its junction.
 LINE, END, FORK, JUNCTION = 1, 2, 3, 4
+OLD_THINNING = (
+    "These skeletons were measured by angio 0.3.0, whose thinning lost diagonal vessels and merged "
+    "junctions. So their length, junctions and ends are unreliable, and cannot be compared with "
+    "those of newer runs or masks. Compute this again."
+)
 
 
 class Skeleton(NamedTuple):

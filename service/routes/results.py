@@ -19,6 +19,7 @@ from service.renders import download
 from service.routes.formats import OF_A_RESULT, Suffix, file_name, gives
 from worker.store import queries
 from worker.store.database import Record
+from worker.store.outcomes import outcome_of
 
 router = APIRouter(tags=["results"], responses=OF_A_RESULT)
 
@@ -100,7 +101,7 @@ for _stem, _part in PARTS.items():
 async def get_summary(request: Request, backend: BackendDep, id: str) -> Response:
     run = await backend.succeeded("run", id)
     name = _name(run, "summary", "json")
-    return await backend.renders.reply(request, name, run.id, run.outcome.encode)
+    return await backend.renders.reply(request, name, run.id, lambda: outcome_of(run).encode())
 
 
 @gives(router, "/runs/{id}/result", "npz")

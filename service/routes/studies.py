@@ -18,6 +18,7 @@ from service.renders import download
 from service.routes.formats import OF_A_RESULT, Suffix, file_name, gives
 from worker.store import fields, queries
 from worker.store.database import Record
+from worker.store.outcomes import outcome_of
 
 router = APIRouter(responses=OF_A_RESULT)
 
@@ -26,7 +27,7 @@ Metric = Annotated[str | None, Query(description="A column of the CSV; by defaul
 
 
 def _outcome(backend: Backend, job: Record, kind: type[Report]) -> Report:
-    return kind.model_validate(fields.document(backend.database, job, job.outcome))
+    return kind.model_validate(fields.document(backend.database, job, outcome_of(job)))
 
 
 def _name(job: Record, suffix: str, *details: str | None) -> str:
