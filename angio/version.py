@@ -5,7 +5,7 @@ from importlib.metadata import version
 ENGINE_VERSION = version("angio")
 
 # Names, shapes and meanings of a result's arrays: see results/FORMAT.md.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # The first release, and the first format, whose skeletons are thinned as today's are.
 THINNING_SINCE, THINNING_SINCE_FORMAT = (0, 4), 4

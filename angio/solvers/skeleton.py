@@ -23,7 +23,7 @@ def thinned(mask: Array) -> Array:
     # It takes most of a second to load.
     from skimage.morphology import skeletonize
 
-    lines: Array = skeletonize(mask)
+    lines: Array = skeletonize(mask, method="lee")
     return lines
 
 

@@ -16,8 +16,9 @@ from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT
 
 MOST_NODES = 2001
-# A centre line alone puts 9 to 17 nodes in a square of 9 × 9 round one of its own.
-CROWD_SIDE, CROWD, MOST_CROWDED = 9, 32, 0.15
+# A centre line alone puts 9 to 17 nodes in a square of 9 × 9 round one of its own, and 9 once
+# it has been thinned again.
+CROWD_SIDE, CROWD, THINNED_CROWD, MOST_CROWDED = 9, 32, 24, 0.15
 # The share of the pixels of lines that may have vessel all around them.
 MOST_SOLID = 0.05
 WIDEST_VESSEL_UM = 80
@@ -57,6 +58,13 @@ def _points_on(lines: Array, pixel_um: float) -> Array:
     return np.hstack(points) * pixel_um
 
 
+def _crowded(nodes: Array, crowd: int) -> float:
+    """The share of them that have so many in a square round them."""
+    square = np.ones((CROWD_SIDE, CROWD_SIDE), np.uint8)
+    near = ndimage.correlate(nodes.astype(np.uint8), square, mode="constant")
+    return float(np.count_nonzero(near[nodes] >= crowd) / max(1, np.count_nonzero(nodes)))
+
+
 def _warnings(mask: Array, marked: Array, distance: Array, found: MeasuredImage) -> Iterator[str]:
     if not (outside := marked & (distance > 0)).any():
         yield "No vessel is outside the parent, so every measure is 0."
@@ -78,9 +86,8 @@ def _warnings(mask: Array, marked: Array, distance: Array, found: MeasuredImage)
             f"Vessels leave the picture at the {' and the '.join(edges)}, so the measures may be "
             "too low, and a vessel that is cut counts as an end."
         )
-    square = np.ones((CROWD_SIDE, CROWD_SIDE), np.uint8)
-    near = ndimage.correlate(outside.astype(np.uint8), square, mode="constant")
-    if (crowded := (near[outside] >= CROWD).mean()) > MOST_CROWDED:
+    crowded = max(_crowded(outside, CROWD), _crowded(found.skeleton.kinds > 0, THINNED_CROWD))
+    if crowded > MOST_CROWDED:
         yield (
             f"The mesh is too fine for the measuring rule: {crowded:.0%} of its length has "
             "several vessels within 40 µm. Those that touch cannot be told apart, so the "

@@ -195,7 +195,7 @@ def by_the_rule(nodes, distance):
     """Node by node, on the whole lattice. `distance` is in spacings."""
     mask = np.zeros(distance.shape, bool)
     mask[tuple(nodes.T)] = True
-    lines = skeletonize(mask & (distance > 1.5 + 1e-9))
+    lines = skeletonize(mask & (distance > 1.5 + 1e-9), method="lee")
     held, length = set(map(tuple, np.argwhere(lines).tolist())), 0
     for l, m in held:
         length += ((l + 1, m) in held) + ((l, m + 1) in held)
