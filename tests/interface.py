@@ -2,7 +2,9 @@
 
 import inspect
 import tempfile
+import warnings
 from contextlib import closing
+from pathlib import Path
 
 import pydantic
 import typer.main
@@ -22,7 +24,13 @@ RUN = {
 VARY = {"parameters.haptotaxis": [0.1, 0.2]}
 OBSERVED = [{"specimen": name, "day": 3, "tips": 6, "front": 0.5} for name in "ab"]
 PRIORS = {"parameters.branching": [0.5, 1], "parameters.chemotaxis": {"log": [0.2, 0.5]}}
+# These two fill in what the plain run and calibration leave null or empty.
+IMAGED = {"days": 10, "replicas": 10, "solvers": ["ensemble"], "skeleton": True, "flow": {}}
+IMAGED |= {"seed": 7, "coupling": "tips"}
+GROUPS = {"control": {}, "drug": {"treatments": [{"from_day": 1, "branching": 0.5}]}}
+GROUPED = [row | {"group": group} for row in OBSERVED for group in GROUPS]
 PARTS = ("tipcount", "density", "fields", "network", "summary", "wave", "replicas", "vessels")
+PARTS += ("flow",)
 FILES = {"tables": b"1,2", "arrays": b"1,3\n3,4", "observations": b"day,tips\n1,2"}
 INHERITED = {*dir(pydantic.BaseModel), *dir(tuple), *dir(Exception)}
 # The one default that may change, and only by rising.
@@ -62,7 +70,7 @@ def _members(path, value):
             yield from _members(below, member)
 
 
-def _library(client, jobs):
+def _library(client, jobs, fuller, mask):
     for name in angio.__all__:
         yield f"angio.{name}"
         value = getattr(angio, name)
@@ -71,9 +79,14 @@ def _library(client, jobs):
         elif inspect.isfunction(value) or value in (angio.Client, angio.Result):
             yield from _arguments(f"angio.{name}", value)
     result = client.result(jobs["run"])
-    with tempfile.NamedTemporaryFile(suffix=".csv", buffering=0) as file:
-        file.write(b"1,2")
-        table = angio.read_table(file.name)
+    imaged = client.result(fuller["run"])
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "table.csv").write_bytes(FILES["tables"])
+        Path(folder, "mask.tif").write_bytes(mask)
+        table = angio.read_table(Path(folder, "table.csv"))
+        with warnings.catch_warnings(action="ignore", category=angio.FileNote):
+            disc = {"center_um": [0, 1000], "radius_um": 50}
+            image = angio.measure_image(Path(folder, "mask.tif"), parent=disc)
     values = {
         "Calibration": jobs["calibration"].result,
         "Observation": angio.Observation(**OBSERVED[0]),
@@ -83,7 +96,15 @@ def _library(client, jobs):
         "Result": result,
         "Fit": jobs["fit"].result,
         "Sweep": jobs["sweep"].table(),
+        "Sweep.effects()": jobs["sweep"].table().effects(),
+        "Calibration, with groups,": fuller["calibration"].result,
+        "Contrast": angio.contrast(imaged, imaged),
+        "RunSpec, with flow,": imaged.spec,
+        "assay()": angio.assay("spheroid"),
+        "blood_flow()": angio.blood_flow([(0, 1)], 100, 10, pressures={0: 20, 1: 15}),
+        "measure_image()": image,
         "read_table()": table,
+        "Client.jobs()": next(client.jobs("run")),
         "InputError": angio.InputError("refused"),
         "NotInResultError": angio.NotInResultError("absent"),
         "ServerError": angio.ServerError("refused"),
@@ -145,18 +166,26 @@ def _leaves(document, pointer=""):
             yield from _leaves(value, f"{pointer}/{key}")
 
 
-def _replies(api, jobs):
+def _replies(api, jobs, mask):
     run = jobs["run"]
     urls = {f"/{kind}s/{{id}}": job.path for kind, job in jobs.items()}
     urls |= {f"/runs/{{id}}/{part}": f"{run.path}/{part}" for part in PARTS}
-    urls |= {"/compare": f"/compare?runs={run.id}", "/runs/unknown": "/runs/unknown"}
-    urls |= {route: route for route in ("/runs", "/health", "/ready", "/limits", "/defaults")}
+    urls |= {
+        "/compare": f"/compare?runs={run.id}",
+        "/contrast": f"/contrast?runs={run.id},{run.id}",
+    }
+    urls["/sweeps/{id}/effects"] = f"{jobs['sweep'].path}/effects"
+    plain = "/runs", "/runs/unknown", "/health", "/ready", "/limits", "/defaults", "/assays"
+    urls |= {route: route for route in plain}
     replies = {f"GET {route}": api.get(url) for route, url in urls.items()}
     replies["GET /jobs"] = api.get("/jobs", params={"id": run.id})
     for kind, file in FILES.items():
         replies[f"POST /{kind}/parse"] = api.post(f"/{kind}/parse", content=file)
+    replies["POST /images/measure"] = api.post("/images/measure", content=mask)
+    replies["PATCH /runs/{id}"] = api.patch(run.path, json={"name": "renamed"})
     replies["POST /runs, refused,"] = api.post("/runs", json={"days": -1})
     for path, reply in replies.items():
+        assert reply.is_success != ("unknown" in path or "refused" in path), reply.text
         for pointer, value in _leaves(reply.json()):
             yield f"{path} gives {pointer}"
             if path == "GET /defaults" and not isinstance(value, dict):
@@ -169,12 +198,16 @@ def offered(api):
         others = {"fit": client.submit_fit(run), "sweep": client.submit_sweep(RUN, VARY)}
         others["calibration"] = client.submit_calibration(RUN, PRIORS, OBSERVED, draws=50)
         jobs = {"run": run} | {kind: client.wait(job) for kind, job in others.items()}
+        grouped = client.submit_calibration(RUN, PRIORS, GROUPED, groups=GROUPS, draws=50)
+        fuller = {"run": client.wait(client.submit(IMAGED)), "calibration": client.wait(grouped)}
+        mask = client.download(fuller["run"], "network.tif")
         return {
-            *_library(client, jobs),
+            *_library(client, jobs, fuller, mask),
             *_commands(),
             *_settings(),
             *_routes(api),
-            *_replies(api, jobs),
+            *_replies(api, jobs, mask),
+            *_replies(api, jobs | fuller, mask),
         }
 
 

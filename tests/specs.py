@@ -35,6 +35,33 @@ MEASURED_JOBS = {
         "draws": 60,
     },
 }
+# Its replicas have every optional measure.
+IMAGED = {
+    "walk": "persistent",
+    "grid": {"size": 0.4, "nodes": 81, "dt": 0.01},
+    "initial": {"growth_factor": {"slope": 1}},
+    "tumours": [{"center": [0.35, 0.2], "radius": 0.05}],
+    "tips": [0.1, 0.2, 0.3],
+    "phi": {"edges": [1], "values": [2]},
+    "solvers": ["ensemble"],
+    "days": 6,
+    "snapshot_days": [4, 6],
+    "replicas": 12,
+    "seed": 7,
+    "skeleton": True,
+    "flow": {},
+}
+GROUPED = {
+    "base": IMAGED | {"skeleton": False, "flow": None},
+    "groups": {"control": {}, "drug": {"treatments": [{"from_day": 0.5}]}},
+    "priors": {"persistent.speed_um_per_day": [100, 400], "drug:treatments.0.speed": [0.2, 1]},
+    "observations": [
+        {"group": "control", "day": 2, "skeleton_length": 0.9, "junctions": 4, "ends": 5, "n": 2},
+        {"group": "drug", "day": 2, "skeleton_length": 0.5, "front": 0.12, "specimen": "a"},
+    ],
+    "predict_days": [3],
+    "draws": 60,
+}
 # By release and Idempotency-Key: what its `angio serve` was killed in the middle of.
 LEFT_UNFINISHED = {
     "0.1.0": {
@@ -45,6 +72,12 @@ LEFT_UNFINISHED = {
     "0.2.0": {
         "half-drawn": ("/calibrations", MEASURED_JOBS["calibrations"] | {"draws": 1500}),
         "half-merged": ("/runs", SHARDED),
+        "no-seed": ("/runs", MEASURED | {"seed": None}),
+        "sweep": ("/sweeps", {"base": MEASURED | {"seed": None}, "vary": {"days": [6, 7]}}),
+    },
+    "0.3.0": {
+        "half-drawn": ("/calibrations", GROUPED | {"draws": 500}),
+        "half-merged": ("/runs", IMAGED | {"replicas": 1000}),
         "no-seed": ("/runs", MEASURED | {"seed": None}),
         "sweep": ("/sweeps", {"base": MEASURED | {"seed": None}, "vary": {"days": [6, 7]}}),
     },

@@ -10,7 +10,7 @@ from angio.exports.dispatch import PARTS
 from tests.interface import RAISED, offered
 
 RELEASED = Path(__file__).parents[1] / "data" / "released"
-RELEASES = ("0.1.0", "0.2.0")
+RELEASES = ("0.1.0", "0.2.0", "0.3.0")
 # Noise that is left out was 0, which gave wrong intervals. It is now inferred.
 CORRECTED = re.compile(r"takes (--)?noise = 0")
 

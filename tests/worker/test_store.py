@@ -198,7 +198,7 @@ def correct_the_clock(replies):
             lump["speed"] *= float(asked_over_simulated)
 
 
-@pytest.mark.parametrize("version", ["1", "2", "2-measured"])
+@pytest.mark.parametrize("version", ["1", "2", "2-measured", "3"])
 def test_what_a_release_stored_opens_whole(version, local, tmp_path):
     stored = {
         kind: (STORED / f"format-{version}.{kind}.gz").read_bytes() for kind in ("db", "json")
@@ -214,7 +214,7 @@ def test_what_a_release_stored_opens_whole(version, local, tmp_path):
     for kind, model in JOBS.items():
         for item in reversed(api.get(f"/{kind}s").json()["items"]):
             job = model.model_validate(api.ended(f"/{kind}s/{item['id']}"))
-            if kind == "calibration":
+            if kind == "calibration" and job.format_version == 2:
                 assert (job.spec.noise is None, job.result.fits_the_data) == (False, None)
             assert job.status == (job.spec.name if kind == "run" else "succeeded")
             # One day is much quicker to draw than all, and reads the same arrays' layout.
