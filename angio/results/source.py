@@ -8,6 +8,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.errors import NotInResultError
+from angio.results.cautions import Caution
 from angio.results.warnings import warnings_of
 from angio.spec.packing import Packed, pack
 from angio.spec.run import RunSpec
@@ -80,7 +81,10 @@ class Source:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(warnings_of(self.spec, self.arrays))
+        return tuple(caution.text for caution in self.cautions())
+
+    def cautions(self) -> list[Caution]:
+        return list(warnings_of(self.spec, self.arrays))
 
     def of_the_ensemble(self, name: str, part: str) -> Array:
         """An array that only an ensemble has, and that the first release did not keep."""

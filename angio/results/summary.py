@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from angio.results import names, tally
 from angio.results.agreement import Difference, difference
+from angio.results.cautions import Warned, warned
 from angio.results.counts import tip_count
 from angio.results.source import Source
 
@@ -66,15 +67,14 @@ class NegativeWeights(BaseModel):
     share: float
 
 
-class Summary(BaseModel):
+class Summary(Warned):
     peak: dict[str, Peak]
     arrival: Arrival | None = None
-    differences: dict[str, Difference] = {}
+    differences: dict[str, Difference] = Field({})
     network: NetworkStatistics | None = None
     negative_weights: NegativeWeights | None = None
     master_minimum: float | None = Field(None, description="The lowest P at any sample.")
     positive_from_day: float | None = Field(None, description="If the positive scheme was used.")
-    warnings: list[str] = []
 
     def headline(self) -> dict[str, float]:
         """The single numbers under flat names, as in a sweep's table."""
@@ -147,7 +147,8 @@ def summarise(source: Source) -> Summary:
         peak={
             solver: Peak(day=counts.day[curve.argmax()], tips=curve.max())
             for solver, curve in curves.items()
-        }
+        },
+        **warned(source.cautions()),
     )
     if "master" in curves:
         summary.master_minimum = float(arrays[names.LOWEST].min())
@@ -163,5 +164,4 @@ def summarise(source: Source) -> Summary:
         )
     if names.POSITIVE_FROM in arrays:
         summary.positive_from_day = source.spec.day_of(int(arrays[names.POSITIVE_FROM]))
-    summary.warnings = list(source.warnings)
     return summary

@@ -1,6 +1,6 @@
 """Why a run's numbers may not mean what they seem to.
 
-The summary, every file and every picture of a run carry this one list.
+The summary, every file and every picture of a run carry this one list. Its words are in `cautions`.
 """
 
 import math
@@ -12,10 +12,11 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results import names
+from angio.results.cautions import Caution, Warn
 from angio.spec.sections import PAPER_SPACING, Parameters, Smoothing
 from angio.spec.setup import Setup
-from angio.spec.stability import DIMENSIONLESS, UNLIKELY_FACTOR, densest_cells, unlikely_parameters
-from angio.spec.units import MICROMETRES_PER_UNIT, length_text
+from angio.spec.stability import UNLIKELY_FACTOR, densest_cells, unlikely_parameters
+from angio.spec.units import MICROMETRES_PER_UNIT
 from angio.spec.walks import ignored_settings
 
 Arrays = Mapping[str, Array]
@@ -34,35 +35,24 @@ UNSCALED = 10
 NOTABLE_SHARE = 0.01
 # Of the replicas. In the paper's run about 1% have not arrived by the end.
 NOTABLY_LATE = 0.03
-# The warnings that name this are about nothing else.
-ARRIVAL_DAY = "the arrival day"
-CUT_OFF = (
-    f"The mean and the quantiles of {ARRIVAL_DAY} leave the others out, so they are too early. "
-    "Raise days, or use a contrast's median, which counts them."
-)
+ABOUT_ARRIVALS = (Warn.LATE_ARRIVALS, Warn.FEW_ARRIVALS)
 
 
-def _of_the_lattice(spec: Setup) -> Iterator[str]:
+def _of_the_lattice(spec: Setup) -> Iterator[Caution]:
     if spec.grid.spacing != PAPER_SPACING:
         width = MICROMETRES_PER_UNIT * spec.grid.spacing
-        yield (
-            f"A vessel is one node wide, so grid.nodes = {spec.grid.nodes} makes it {width:.3g} µm "
-            "and not the paper's 10 µm. That is another model, not a more or less exact one."
-        )
+        yield Warn.OTHER_VESSEL_WIDTH(nodes=spec.grid.nodes, width_um=width)
     if spec.grid.spacing > min(spec.smoothing.x, spec.smoothing.y):
-        yield (
-            "The smoothing kernel is narrower than the grid spacing, so densities do not sum to "
-            "the counts. Raise grid.nodes or smoothing."
-        )
+        yield Warn.NARROW_SMOOTHING()
     if spec.smoothing != Smoothing() and spec.solvers != ["ensemble"]:
-        yield "The smoothing also sets the equations' initial density, so it changes their counts."
+        yield Warn.SMOOTHED_START()
     for first, second in pairwise(spec.snapshot_days):
         if spec.step_of(first) == spec.step_of(second):
-            yield f"Days {first:.9g} and {second:.9g} are one step, so they share one snapshot."
+            yield Warn.SHARED_SNAPSHOT(first=first, second=second)
             break
 
 
-def _of_the_tables(spec: Setup) -> Iterator[str]:
+def _of_the_tables(spec: Setup) -> Iterator[Caution]:
     tables = {"phi": spec.phi}
     if spec.solvers != ["ensemble"]:
         extensions = {name: getattr(spec.master, name) for name in ("growth", "mobility", "spread")}
@@ -71,126 +61,96 @@ def _of_the_tables(spec: Setup) -> Iterator[str]:
         bands = spec.band_of_node(table)[1:-1, 1 : 2 if spec.is_by_column(table) else -1]
         held = np.bincount(bands.ravel(), minlength=len(table.edges))
         if len(empty := np.flatnonzero(held == 0)):
-            others = f", and nor do {len(empty) - 1} more" if len(empty) > 1 else ""
+            band = {"band": table.describe(empty[0]), "table": name}
             yield (
-                f"The band {table.describe(empty[0])} of {name} holds no node inside the walls"
-                f"{others}, so its value has no effect."
+                Warn.EMPTY_BANDS(**band, others=len(empty) - 1)
+                if len(empty) > 1
+                else Warn.EMPTY_BAND(**band)
             )
 
 
-def _of_the_tissue(spec: Setup) -> Iterator[str]:
+def _of_the_tissue(spec: Setup) -> Iterator[Caution]:
     unlikely = unlikely_parameters(spec)
     if spec.parameters.diffusion * UNLIKELY_FACTOR < Parameters().diffusion:
         unlikely.append("diffusion")
     if unlikely:
-        yield f"parameters.{unlikely[0]} is far from the paper's value: {DIMENSIONLESS}."
+        yield Warn.UNLIKELY_PARAMETER(key=f"parameters.{unlikely[0]}")
     for name in ("growth_factor", "fibronectin"):
         field = getattr(spec.initial, name)
         if field.measured and field.highest and not 1 / UNSCALED**2 <= field.highest <= UNSCALED:
-            yield (
-                f"initial.{name}.values reach {field.highest:.3g}, but the paper's parameters are "
-                "for values of about 1. Divide them by their largest, or change the parameters."
-            )
+            yield Warn.UNSCALED_FIELD(key=f"initial.{name}.values", highest=field.highest)
     (x, y), size = spec.growth_factor_peak(), spec.grid.size
     if x < NEAR_THE_WALL * size and not (spec.tumours or spec.parent):
-        yield (
-            f"The growth factor peaks inside the square, at x = {length_text(x)} and y = "
-            f"{length_text(y)}, but only the far wall counts as the tumour, so tips may never "
-            "arrive. Add a disc to 'tumours'."
-        )
+        yield Warn.PEAK_INSIDE(x=x, y=y)
     for index, tumour in enumerate(spec.tumours):
         if not tumour.covers(spec.grid.axis, spec.grid.axis).any():
-            yield f"tumours.{index} covers no node, so no tip can reach it."
+            yield Warn.TUMOUR_OFF_THE_NODES(key=f"tumours.{index}")
     for index, treatment in enumerate(spec.treatments):
         if not (steps := spec.steps_of(treatment)) or steps.start >= spec.steps:
-            yield f"treatments.{index} covers no step of the run, so it has no effect."
+            yield Warn.IDLE_TREATMENT(key=f"treatments.{index}")
 
 
-def _of_the_walk(spec: Setup) -> Iterator[str]:
+def _of_the_walk(spec: Setup) -> Iterator[Caution]:
     for keys, why in ignored_settings(spec):
         if keys:
-            yield f"{', '.join(keys)} {'have' if keys[1:] else 'has'} no effect {why}."
+            yield Warn.IGNORED_SETTINGS(keys=", ".join(keys), count=len(keys), where=why)
     if spec.is_persistent and (sigma := spec.persistent.sigma_of_pace):
         strides = spec.strides_per_step * max(stretch.speed for stretch in spec.stretches())
         slow_enough = NormalDist(-(sigma**2) / 2, sigma).cdf(-math.log(strides or 1e-300))
         if (share := 1 - slow_enough) > NOTABLE_SHARE:
-            yield (
-                f"{share:.0%} of the vessels would grow by more than one grid spacing in a time "
-                "step. They are held to that, and so grow too slowly. Lower grid.dt."
-            )
+            yield Warn.CAPPED_SPEED(share=share)
 
 
-def _of_the_fields(spec: Setup, arrays: Arrays) -> Iterator[str]:
+def _of_the_fields(spec: Setup, arrays: Arrays) -> Iterator[Caution]:
     lowest, highest = arrays[names.CELL_RANGE]
     if names.POSITIVE_FROM in arrays and spec.grid.scheme == "auto":
-        yield (
-            "The paper's numerical scheme would have made the cell density n negative, or changed "
-            f"the number of cells. So from day {spec.day_of(int(arrays[names.POSITIVE_FROM])):.3g} "
-            "the fields use the positive scheme, which blurs the steepest fronts."
-        )
+        yield Warn.POSITIVE_SCHEME(day=spec.day_of(int(arrays[names.POSITIVE_FROM])))
     if lowest < -NOTABLY_NEGATIVE * highest:
-        yield f'The cell density n fell to {lowest:.3g}. Set grid.scheme to "auto" to keep n ≥ 0.'
+        yield Warn.NEGATIVE_CELLS(lowest=lowest)
     if highest > COLLAPSED * max(densest_cells(spec), 1):
-        yield (
-            f"Cells collapsed onto single nodes, where n reached {highest:.3g}. The pattern that "
-            "they leave in the fields depends on the grid."
-        )
+        yield Warn.COLLAPSED(highest=highest)
 
 
-def _of_the_ensemble(spec: Setup, arrays: Arrays) -> Iterator[str]:
+def _of_the_ensemble(spec: Setup, arrays: Arrays) -> Iterator[Caution]:
     if negative := int(arrays[names.NEGATIVE_TIP_STEPS]):
         share = min(1, negative / int(arrays[names.TIP_STEPS]))
-        yield (
-            f"A negative Anderson-Chaplain weight was met in {100 * share:.3g}% of tip-steps, "
-            "which speeds the tips along the drift."
-        )
+        yield Warn.NEGATIVE_WEIGHTS(percent=100 * share)
     if (
         spec.parent
         and (stopped := arrays[names.STOPS][names.Fate.WALL].sum() / spec.replicas) > NOTABLE_SHARE
     ):
-        yield (
-            f"Vessels reach the square's walls, which stop {stopped:.3g} tips in a replica. "
-            "If the tissue goes on there, raise grid.size and move the parent to the middle."
-        )
+        yield Warn.STOPPED_BY_WALLS(tips=stopped)
     arrived = int(arrays[names.ARRIVALS].sum())
     still_growing = spec.replicas - int(arrays[names.HISTOGRAM][-1, 0])
     if arrived and min(spec.replicas - arrived, still_growing) > NOTABLY_LATE * spec.replicas:
-        yield (
-            f"Only {arrived:,} of {spec.replicas:,} replicas reached the tumour before the run "
-            f"ended on day {spec.days:g}, with tips still growing. {CUT_OFF}"
-        )
+        yield Warn.LATE_ARRIVALS(arrived=arrived, replicas=spec.replicas, day=spec.days)
     if spec.replicas < FEW_REPLICAS:
-        yield (
-            f"With {spec.replicas} replica{'s' * (spec.replicas > 1)}, deviations and standard "
-            "errors are unreliable, and one of 0 does not mean that a number is exact."
-        )
+        yield Warn.FEW_REPLICAS(replicas=spec.replicas)
     elif 0 < arrived < FEW_REPLICAS:
-        yield (
-            f"Only {arrived} of the replicas reached the tumour, so {ARRIVAL_DAY}'s deviation "
-            "and standard error are unreliable."
-        )
+        yield Warn.FEW_ARRIVALS(arrived=arrived)
 
 
-def _of_the_master_equation(spec: Setup, arrays: Arrays) -> Iterator[str]:
-    remedy = 'Set master.weights to "walk" for the probabilities that the walk draws.'
+def _of_the_master_equation(spec: Setup, arrays: Arrays) -> Iterator[Caution]:
     if spec.prints_signed_weights:
-        yield f"The Anderson-Chaplain master equation as printed does not conserve tips. {remedy}"
+        yield Warn.TIPS_NOT_CONSERVED()
     if spec.master.half_step == "tau" and spec.walk != "plank_sleeman":
-        yield "master.half_step has no effect on the Anderson-Chaplain walk."
+        yield Warn.IGNORED_HALF_STEP()
     if (lowest := arrays[names.LOWEST].min()) < NEGATIVE_DENSITY:
-        remedy = remedy if spec.prints_signed_weights else "Lower grid.dt."
-        yield f"The master equation's density is negative, to {lowest:.3g}. {remedy}"
+        kind = (
+            Warn.NEGATIVE_DENSITY_AS_PRINTED
+            if spec.prints_signed_weights
+            else Warn.NEGATIVE_DENSITY
+        )
+        yield kind(lowest=lowest)
     total, reported = arrays[names.total("master")], arrays[names.REPORTED]
     worst = abs(total - reported).argmax()
     if abs(total[worst] - reported[worst]) > 1 + len(spec.tips) / 2:
-        yield (
-            f"master.reported is {reported[worst]:.0f} on day "
-            f"{spec.day_of(spec.sample_steps[worst]):.3g}, when the count is {total[worst]:.3g}: "
-            "the paper holds it until the density's peak passes x = 0.5 mm. Use master.total."
+        yield Warn.HELD_COUNT(
+            reported=reported[worst], day=spec.day_of(spec.sample_steps[worst]), total=total[worst]
         )
 
 
-def warnings_of(spec: Setup, arrays: Arrays) -> Iterator[str]:
+def warnings_of(spec: Setup, arrays: Arrays) -> Iterator[Caution]:
     """Those about the numbers come before those about the settings."""
     for needed, find in (
         (names.LOWEST, _of_the_master_equation),

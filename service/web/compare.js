@@ -59,5 +59,5 @@ export async function compareView(view, ids, signal) {
     actions(chooser, downloads("The comparison", "compare", [...PICTURES, "json"], () => `runs=${ids}`)),
     figure,
     warnings(warned),
-    contrast(Object.fromEntries(oldestFirst), counts.flatMap((each) => each.warnings), signal));
+    contrast(Object.fromEntries(oldestFirst), signal));
 }

@@ -5,6 +5,9 @@ import { actions, el, fill, hint, menu, section, table, warnings } from "./dom.j
 import { downloads, PICTURES } from "./job.js";
 import { estimate, intervalText, MEASURED, percent, rounded } from "./words.js";
 
+// Those of a study's runs are on the page already.
+export const ownWarnings = (report) => report.coded_warnings.filter((each) => !each.is_of_runs).map(({ text }) => text);
+
 function delayText({ day, shares, median_delay: delay }) {
   if (delay) return ["The median day of arrival, b minus a, is ", el("b", {}, intervalText(delay)), " days."];
   const [a, b] = shares.map((own) => percent(own.at(-1)));
@@ -26,8 +29,8 @@ function effectTable(effects) {
   return [node, rows];
 }
 
-// `labels` has those of the runs with an ensemble, by id. `warned` are on the page already.
-export function contrast(labels, warned, signal) {
+// `labels` has those of the runs with an ensemble, by id.
+export function contrast(labels, signal) {
   const [outcome, ids] = [el("div"), Object.keys(labels)];
   if (ids.length < 2) return null;
   const menus = ["Control, a", "Against it, b"].map((name, index) => menu(name, labels, show, ids[index]));
@@ -37,7 +40,7 @@ export function contrast(labels, warned, signal) {
     const [found, image] = await Promise.all([
       get(`contrast?${asked}`, signal), picture(`contrast.png?${asked}`, "The effects and both arrival curves", signal)]);
     return [
-      warnings(found.warnings.filter((text) => !warned.some((own) => text.endsWith(own)))),
+      warnings(ownWarnings(found)),
       el("p", {}, delayText(found.arrival)),
       found.effects.length > 0 && effectTable(found.effects),
       hint(found.note),

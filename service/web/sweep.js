@@ -1,6 +1,7 @@
 // A sweep's page.
 
 import { get, picture } from "./api.js";
+import { ownWarnings } from "./contrast.js";
 import { actions, append, el, fill, hint, menu, section, table, warnings } from "./dom.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
 import { baseParameters } from "./parameters.js";
@@ -14,17 +15,18 @@ function textOf(key, value) {
   return settingOf(key)?.choices?.[value] ?? value;
 }
 
-function effectsTable(id, { metric, main, total, noise, warnings: texts }, warned) {
+function effectsTable(id, effects) {
+  const { metric, main, total, noise } = effects;
   const share = (value) => `${rounded(Math.round(1000 * value) / 10)}%`;
   const ranked = Object.keys(total).sort((a, b) => total[b] - total[a]);
   return section("What matters most?",
-    warnings(texts.filter((text) => !warned.includes(text))),
+    warnings(ownWarnings(effects)),
     table(["Share of the variance", "Alone", "With other settings too"], ranked.map((key) => [labelOf(key), share(main[key]), share(total[key])])),
     hint("The shares hold for the values that were tried.", noise !== null && ` Chance between replicas alone would give ${share(noise)}.`),
     downloads("The shares", `sweeps/${id}/effects`, [...PICTURES, "json"], () => `metric=${metric}`));
 }
 
-function results({ id, spec, rows, warnings: warned }, signal) {
+function results({ id, spec, rows }, signal) {
   const keys = Object.keys(spec.vary);
   const measures = rows.map(({ summary }) => (summary ? measuresOf(summary) : {}));
   const labels = Object.fromEntries(measures.flatMap(Object.entries).map(([name, [label]]) => [name, label]));
@@ -45,7 +47,7 @@ function results({ id, spec, rows, warnings: warned }, signal) {
     const effects = keys.length > 1 && await get(`sweeps/${id}/effects?metric=${metric}`, signal);
     if (metric !== select.value) return;
     fill(figure, image).className = "";
-    fill(shares, effects && effectsTable(id, effects, warned));
+    fill(shares, effects && effectsTable(id, effects));
   }
 
   show();

@@ -3,6 +3,7 @@ import itertools
 import pytest
 
 import angio
+from angio.results.cautions import Warn, warned
 from tests.specs import DIVERGING, SMALL
 
 LEVELS = [-1.0, 0.0, 1.0]
@@ -12,7 +13,7 @@ def swept(function, sem=0.0, fails=lambda *values: False, warning=lambda *values
     rows = []
     for values in itertools.product(LEVELS, repeat=3):
         peak = {"day": 1, "tips": function(*values), "sem": sem(*values) if callable(sem) else sem}
-        summary = {"peak": {"ensemble": peak}, "warnings": warning(*values)}
+        summary = {"peak": {"ensemble": peak}, **warned(warning(*values))}
         outcome = {"status": "failed", "error": "it diverged"} if fails(*values) else {}
         outcome = outcome or {"status": "succeeded", "summary": summary}
         rows.append({"values": dict(zip("xyz", values, strict=True)), **outcome})
@@ -68,11 +69,27 @@ def test_late_arrivals_are_warned_of_only_for_the_arrival_day():
 
 def test_a_warning_gives_the_range_of_its_numbers():
     def warning(x, y, z):
-        return [f"treatments.0: from day {[0.04, 10, 8.2][int(x)]}, 1,200 tips."] * (y == 1)
+        late = Warn.LATE_ARRIVALS(arrived=1100, replicas=1200, day=[0.04, 10, 8.2][int(x)])
+        return [late, Warn.IDLE_TREATMENT(key=f"treatments.{int(z > 0)}")] * (y == 1)
 
-    (text,) = swept(max, warning=warning).warnings
-    assert text.startswith("In 9 runs (such as x = ")
-    assert text.endswith("): treatments.0: from day [0.04 to 10], 1,200 tips.")
+    table = swept(max, warning=warning)
+    late, first, second = table.warnings
+    assert late.startswith("In 9 runs (such as x = ")
+    assert "): Only 1,100 of 1,200 replicas" in late
+    assert "on day [0.04 to 10], with" in late
+    assert (first[:9], "treatments.0 covers" in first) == ("In 6 runs", True)
+    assert (second[:9], "treatments.1 covers" in second) == ("In 3 runs", True)
+    assert angio.Sweep.model_validate_json(table.model_dump_json()).warnings == table.warnings
+
+
+def test_warnings_that_other_releases_stored_stay_readable():
+    document = swept(max, warning=lambda x, y, z: [Warn.COLLAPSED(highest=x)]).model_dump()
+    for row in document["rows"]:
+        row["summary"]["coded_warnings"][0]["code"] = "of_a_later_release"
+    assert ["Cells collapsed" in text for text in angio.Sweep(**document).warnings] == [True]
+    for row in document["rows"]:
+        del row["summary"]["coded_warnings"]
+    assert [text[:9] for text in angio.Sweep(**document).warnings] == ["In 9 runs"] * 3
 
 
 def test_a_notebook_shows_the_failures_if_nothing_else_is_left():

@@ -4,6 +4,7 @@ import math
 
 from pydantic import BaseModel, Field
 
+from angio.results.cautions import Warned
 from angio.results.view import Pictured
 from angio.spec.units import unit_of
 
@@ -60,14 +61,13 @@ class ContrastedRun(BaseModel):
     seed: int | None
 
 
-class Contrast(BaseModel, Pictured):
+class Contrast(Warned, Pictured):
     """The second run against the first. Pairs are in that order."""
 
     runs: tuple[ContrastedRun, ContrastedRun]
     effects: list[Effect]
     arrival: Arrivals
     note: str = ABOUT_THE_INTERVALS
-    warnings: list[str]
 
     def delay_text(self) -> str:
         if delay := self.arrival.median_delay:

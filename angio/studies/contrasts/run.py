@@ -7,8 +7,9 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.results import names, tally
+from angio.results.cautions import Caution, Warn, warned
 from angio.results.result import Result
-from angio.results.warnings import CUT_OFF, FEW_REPLICAS, attributed
+from angio.results.warnings import FEW_REPLICAS, attributed
 from angio.spec.labels import Identity, titles, words_for
 from angio.studies.contrasts import intervals
 from angio.studies.contrasts.intervals import Sample
@@ -65,18 +66,15 @@ def _is_mostly_alike(values: Array) -> bool:
     return int(np.sum(values != np.median(values))) < min(FEW_REPLICAS, len(values) / 4)
 
 
-def _cautions(results: tuple[Result, Result], first: Values, second: Values) -> Iterator[str]:
+def _cautions(results: tuple[Result, Result], first: Values, second: Values) -> Iterator[Caution]:
     a, b = (result.spec for result in results)
     common = [key for key in first if key in second]
     if not (first and second):
-        yield (
-            "Only arrivals are compared, since a run has no list of its replicas. "
-            "Run it again, with snapshot_days."
-        )
+        yield Warn.NO_LISTED_REPLICAS()
     elif not common:
-        yield "Only arrivals are compared, since the runs have no snapshot day in common."
+        yield Warn.NO_COMMON_DAY()
     elif lone := {measure for measure, _ in first} ^ {measure for measure, _ in second}:
-        yield f"Only one run has {', '.join(sorted(map(words_for, lone)))}, so that is left out."
+        yield Warn.LONE_MEASURES(measures=", ".join(sorted(map(words_for, lone))))
     # A measure that is the same in every replica of both runs has no error to misjudge.
     if rare := [
         f"{words_for(measure)} on day {day:g}"
@@ -84,15 +82,23 @@ def _cautions(results: tuple[Result, Result], first: Values, second: Values) -> 
         if any(map(_is_mostly_alike, both := (first[measure, day], second[measure, day])))
         and any(map(np.ptp, both))
     ]:
-        yield (
-            f"Nearly all of a run's replicas have the same {', '.join(rare[:3])}"
-            f"{f' (and {len(rare) - 3} more)' * (len(rare) > 3)}, so those intervals may be too "
-            "narrow."
+        yield Warn.MOSTLY_ALIKE(
+            measures=", ".join(rare[:3]) + f" (and {len(rare) - 3} more)" * (len(rare) > 3)
         )
     if common and max(a.replicas, b.replicas) > tally.LISTED_REPLICAS:
-        yield f"The effects are those of the first {tally.LISTED_REPLICAS:,} replicas of a run."
+        yield Warn.FIRST_REPLICAS_ONLY(replicas=tally.LISTED_REPLICAS)
     if common and a.grid.size != b.grid.size:
-        yield "The squares differ in size, so the areas covered are shares of different wholes."
+        yield Warn.UNEQUAL_SQUARES()
+
+
+def _of_the_runs(labels: list[str], results: tuple[Result, Result]) -> Iterator[Caution]:
+    # A contrast's median is not cut off by the end of the run.
+    a, b = (
+        {own.text: own for own in result.source.cautions() if not own.is_any(Warn.LATE_ARRIVALS)}
+        for result in results
+    )
+    for caution, text in zip((a | b).values(), attributed(labels, [[*a], [*b]]), strict=True):
+        yield caution.carried().model_copy(update={"text": text})
 
 
 def contrast(a: Result, b: Result) -> Contrast:
@@ -115,13 +121,5 @@ def contrast(a: Result, b: Result) -> Contrast:
         ],
         effects=effects,
         arrival=_arrivals((a, b), {effect.day for effect in effects}),
-        warnings=[
-            *_cautions((a, b), first, second),
-            *attributed(labels, [_own_warnings(a), _own_warnings(b)]),
-        ],
+        **warned([*_cautions((a, b), first, second), *_of_the_runs(labels, (a, b))]),
     )
-
-
-def _own_warnings(result: Result) -> list[str]:
-    """A contrast's median is not cut off by the end of the run."""
-    return [text for text in result.warnings if not text.endswith(CUT_OFF)]

@@ -11,6 +11,7 @@ from angio.blas import one_blas_thread
 from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
 from angio.results.agreement import difference
+from angio.results.cautions import Warn, warned
 from angio.results.result import Result
 from angio.simulation import run
 from angio.spec.base import validated
@@ -26,9 +27,6 @@ from angio.studies.fits.unknowns import Unknowns
 
 PROFILE_DAYS = 4
 PROFILE_POINTS = 101
-NOTHING_TO_FIT = (
-    'φ is 0 at every node, so every value is held as given. Set free to "all" to fit them anyway.'
-)
 
 
 def _fresh_run(spec: RunSpec, threads: int, progress: Progress) -> Result:
@@ -82,7 +80,7 @@ def fit(
     before = result if "master" in result.spec.solvers else fresh
     equation = Equation.of(spec, threads, portion(progress, 0.2, 0.25))
 
-    unknowns, solves, notes = Unknowns(spec, options.free), 0, [NOTHING_TO_FIT]
+    unknowns, solves, notes = Unknowns(spec, options.free), 0, [Warn.NOTHING_TO_FIT()]
     if unknowns.items:
         misfit = Misfit(result, with_densities=options.free != ["gamma"])
         pool = ThreadPoolExecutor(threads, thread_name_prefix="angio-fit")
@@ -122,5 +120,5 @@ def fit(
         ),
         profiles=list(_profiles(result, before, after)),
         evaluations=solves,
-        warnings=[*warnings.of_the_errors(errors_before, errors, options.free), *notes],
+        **warned([*warnings.of_the_errors(errors_before, errors, options.free), *notes]),
     )

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from angio.results.agreement import Difference
+from angio.results.cautions import Warned
 from angio.results.view import Pictured
 from angio.spec.bands import Gamma, Growth, Mobility, Spread
 from angio.spec.fit import TableName
@@ -36,7 +37,7 @@ class Profile(BaseModel):
     after: list[float]
 
 
-class Fit(BaseModel, Pictured):
+class Fit(Warned, Pictured):
     free: list[TableName]
     gamma: Gamma
     mobility: Mobility | None
@@ -53,4 +54,3 @@ class Fit(BaseModel, Pictured):
     curves: Curves = Field(repr=False)
     profiles: list[Profile] = Field([], repr=False, description="Of up to four snapshots.")
     evaluations: int = Field(description="Solves of the master equation, on either lattice.")
-    warnings: list[str]

@@ -7,6 +7,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results.agreement import Difference
+from angio.results.cautions import Caution, Warn
 from angio.spec.fit import TABLES, TableName
 from angio.studies.fits.search import Found
 from angio.studies.fits.unknowns import RANGES, Unknowns
@@ -20,8 +21,10 @@ NOTABLE_TIPS = 0.1
 MOST_SPANS = 3
 
 
-def of_the_errors(before: Difference, after: Difference, free: list[TableName]) -> Iterator[str]:
-    remedy = ' Set free to "all" to fit counts and densities together.' * (len(free) < len(TABLES))
+def of_the_errors(
+    before: Difference, after: Difference, free: list[TableName]
+) -> Iterator[Caution]:
+    are_all_free = len(free) == len(TABLES)
     changes = [
         (new.l1_distance - old.l1_distance, old, new)
         for old, new in zip(before.snapshots, after.snapshots, strict=True)
@@ -30,14 +33,14 @@ def of_the_errors(before: Difference, after: Difference, free: list[TableName]) 
     ]
     if changes and (worst := max(changes, key=lambda change: change[0]))[0] > NOTABLE_L1:
         _, old, new = worst
-        yield (
-            f"This fit makes the densities worse: on day {new.day:g} the L1 distance rises from "
-            f"{old.l1_distance:.2f} to {new.l1_distance:.2f}.{remedy}"
+        yield Warn.WORSE_DENSITIES(
+            day=new.day, before=old.l1_distance, after=new.l1_distance, are_all_free=are_all_free
         )
     if after.max_count_difference > before.max_count_difference + NOTABLE_TIPS:
-        yield (
-            f"This fit makes the counts worse: their largest difference rises from "
-            f"{before.max_count_difference:.2f} to {after.max_count_difference:.2f} tips.{remedy}"
+        yield Warn.WORSE_COUNTS(
+            before=before.max_count_difference,
+            after=after.max_count_difference,
+            are_all_free=are_all_free,
         )
 
 
@@ -57,9 +60,9 @@ def _where(unknowns: Unknowns, chosen: Array) -> str:
     return "; ".join(named)
 
 
-def of_the_tables(unknowns: Unknowns, found: Found, dt: float) -> Iterator[str]:
+def of_the_tables(unknowns: Unknowns, found: Found, dt: float) -> Iterator[Caution]:
     if not found.settled:
-        yield "The search was still improving. Run the fit's spec, and fit that run to go on."
+        yield Warn.UNSETTLED()
     # That a value is 0, which it cannot go below, is an answer like any other.
     at_lower = (found.point - unknowns.lower < AT_BOUND) & (unknowns.lower != 0)
     at_bound = at_lower | (unknowns.upper - found.point < AT_BOUND)
@@ -70,14 +73,8 @@ def of_the_tables(unknowns: Unknowns, found: Found, dt: float) -> Iterator[str]:
         ]
     )
     if (cramped := at_bound & is_cut).any():
-        yield (
-            f"The run's time step leaves no more room for {_where(unknowns, cramped)}. For more, "
-            f"repeat the run with grid.dt = {dt / 4:g}, and fit that."
-        )
+        yield Warn.CRAMPED_BY_THE_STEP(bands=_where(unknowns, cramped), dt=dt / 4)
     if (stopped := at_bound & ~is_cut).any():
-        yield f"The search stopped at its bound on {_where(unknowns, stopped)}."
+        yield Warn.AT_A_BOUND(bands=_where(unknowns, stopped))
     if (loose := (found.resolution < LOOSE) & ~at_bound).any():
-        yield (
-            f"The data do not pin down {_where(unknowns, loose)}. "
-            "Those values follow the bands beside them."
-        )
+        yield Warn.LOOSE_BANDS(bands=_where(unknowns, loose))

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from angio.arrays import Array
+from angio.results.cautions import Caution, Warn, Warned, warned
 from angio.results.view import Pictured
 from angio.spec.labels import label_of, words_for
 from angio.spec.units import unit_of
@@ -16,7 +17,7 @@ NOTABLE_NOISE = 0.1
 UNEQUAL_ERRORS = 3
 
 
-class Effects(BaseModel, Pictured):
+class Effects(Warned, Pictured):
     """Shares of the metric's variance over the grid. They hold for the values that were tried."""
 
     metric: str
@@ -27,7 +28,6 @@ class Effects(BaseModel, Pictured):
     )
     values: dict[str, list[Any]] = Field(description="Those of each key that the shares are of.")
     means: dict[str, list[float]] = Field(description="The metric at each, over the other keys.")
-    warnings: list[str]
 
     def ranked(self) -> list[str]:
         """The keys, the most important first."""
@@ -67,38 +67,26 @@ def _filled(numbers: Array) -> Array:
     return flat.reshape(numbers.shape)
 
 
-def _cautions(whole: Grid, grid: Grid, metric: str, noise: float | None) -> Iterator[str]:
-    words, unit = words_for(metric), unit_of(metric)
+def _cautions(whole: Grid, grid: Grid, metric: str, noise: float | None) -> Iterator[Caution]:
+    words, unit, runs = words_for(metric), unit_of(metric), grid.numbers.size
     for key, values in grid.vary.items():
         if dropped := len(whole.vary[key]) - len(values):
-            yield (
-                f"With {dropped} of the {len(whole.vary[key])} values of {label_of(key)}, no run "
-                f"has a number for '{words}'. The shares leave those values out, so they may "
-                "understate that setting."
+            yield Warn.VALUES_LEFT_OUT(
+                dropped=dropped, count=len(whole.vary[key]), setting=label_of(key), metric=words
             )
     if gaps := np.isnan(grid.numbers).sum():
-        yield (
-            f"{gaps} of {grid.numbers.size} runs have no number for '{words}'. They are filled in "
-            "from the settings' separate effects, so the shares are not exact"
-            f"{', and may be far off' * int(4 * gaps > grid.numbers.size)}."
-        )
+        yield Warn.GAPS_FILLED(gaps=gaps, runs=runs, metric=words, are_few=4 * gaps <= runs)
     if np.nanmin(grid.numbers) == np.nanmax(grid.numbers):
-        yield f"'{words}' is the same in every run, so all shares are 0."
+        yield Warn.CONSTANT_METRIC(metric=words)
     elif noise is None:
-        yield f"'{words}' has no standard error, so the share that is noise is not known."
+        yield Warn.UNKNOWN_NOISE(metric=words)
     elif noise > NOTABLE_NOISE:
-        yield (
-            f"Chance between replicas could give {noise:.0%} of the variance, so smaller shares "
-            "mean little. Raise replicas, or spread the values wider."
-        )
+        yield Warn.NOISY_SHARES(share=noise)
     if noise and (most := np.nanmax(grid.errors)) > UNEQUAL_ERRORS * np.nanmin(grid.errors):
-        yield (
-            f"The runs are not equally noisy: their standard errors go from "
-            f"{unit.text(np.nanmin(grid.errors))} to {unit.text(most)}. The noise is their average."
-        )
+        yield Warn.UNEQUAL_NOISE(least=unit.text(np.nanmin(grid.errors)), most=unit.text(most))
 
 
-def effects_of(whole: Grid, metric: str, warnings: list[str]) -> Effects:
+def effects_of(whole: Grid, metric: str, of_runs: list[Caution]) -> Effects:
     """Every value of a key has the same weight."""
     grid = _without_empty_values(whole)
     numbers = _filled(grid.numbers)
@@ -115,5 +103,5 @@ def effects_of(whole: Grid, metric: str, warnings: list[str]) -> Effects:
         noise=noise,
         values=grid.vary,
         means={key: own.tolist() for key, own in means.items()},
-        warnings=[*_cautions(whole, grid, metric, noise), *warnings],
+        **warned([*_cautions(whole, grid, metric, noise), *of_runs]),
     )

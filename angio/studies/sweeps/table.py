@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field
 
 from angio.errors import NotInResultError
+from angio.results.cautions import Caution, Warn, kind_of, merged
 from angio.results.summary import Summary
 from angio.results.view import Pictured
-from angio.results.warnings import ARRIVAL_DAY
+from angio.results.warnings import ABOUT_ARRIVALS
 from angio.spec.base import printable, suggestion
 from angio.spec.labels import label_of
 from angio.spec.packing import with_lists
@@ -21,8 +22,6 @@ from angio.studies.sweeps.effects import Effects, Grid, effects_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Not the index in a dotted key.
-NUMBER = re.compile(r"((?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 # The equations' own numbers have no noise.
 EXACT = re.compile(r"(master|continuum)_peak_(tips|day)")
 
@@ -43,18 +42,6 @@ def value_text(key: str, value: Any) -> str:
     return unit.text(value) if unit.name and isinstance(value, float) else cell_text(value, 4)
 
 
-def _with_ranges(texts: list[str]) -> str:
-    """Texts that differ only in their numbers, as one."""
-    parts = []
-    for own in zip(*map(NUMBER.split, texts), strict=True):
-        if len({*own}) == 1:
-            parts.append(own[0])
-        else:
-            lowest, *_, highest = sorted(own, key=lambda number: float(number.replace(",", "")))
-            parts.append(f"[{lowest} to {highest}]")
-    return "".join(parts)
-
-
 class SweepRow(BaseModel):
     """`status` is a run's, or ``deleted``. Only a run that succeeded has a summary."""
 
@@ -67,6 +54,11 @@ class SweepRow(BaseModel):
     @property
     def warnings(self) -> list[str]:
         return self.summary.warnings if self.summary else []
+
+    def cautions(self) -> list[Caution]:
+        if self.error:
+            return [Warn.FAILED(error=self.error)]
+        return self.summary.cautions() if self.summary else []
 
     def describe(self) -> str:
         texts = {label_of(key): value_text(key, value) for key, value in self.values.items()}
@@ -83,27 +75,34 @@ class Sweep(BaseModel, Pictured):
     rows: list[SweepRow]
     seed: int | None = Field(None, description="The one that all runs share, unless it is varied.")
 
-    @property
-    def warnings(self) -> list[str]:
-        """The failures, and then each of the runs' warnings once, with the range of its numbers."""
-        groups: dict[tuple[str, ...], list[tuple[SweepRow, str]]] = {}
-        failures = [(row, f"Failed: {row.error}") for row in self.rows if row.error]
-        warned = [(row, text) for row in self.rows for text in row.warnings]
-        for row, text in failures + warned:
-            groups.setdefault(tuple(NUMBER.split(text)[::2]), []).append((row, text))
+    def cautions(self, metric: str | None = None) -> list[Caution]:
+        """The failures, and then each of the runs' warnings once, with the range of its numbers.
+
+        With another metric than the arrival day, those about that day are left out.
+        """
+        is_other = metric is not None and not metric.startswith("arrival_day")
+        groups: dict[tuple[str, ...], list[tuple[SweepRow, Caution]]] = {}
+        for row in sorted(self.rows, key=lambda row: not row.error):
+            for caution in row.cautions():
+                if not (is_other and caution.is_any(*ABOUT_ARRIVALS)):
+                    kind = (caution.code,) if row.error else kind_of(caution)
+                    groups.setdefault(kind, []).append((row, caution))
         found = []
         for group in groups.values():
-            first, *others = {id(row): row for row, _ in group}.values()
-            text = _with_ranges([text for _, text in group])
-            which = f"{len(others) + 1} runs (such as " if others else "one run ("
-            is_general = len(others) + 1 == len(self.rows)
-            found.append(text if is_general else f"In {which}{first.describe()}): {text}")
+            rows, alike = zip(*group, strict=True)
+            which = f"{len(rows)} runs (such as " if rows[1:] else "one run ("
+            # Each failure has a cause of its own, and only the first is quoted.
+            is_general = len(rows) == len(self.rows) and len({row.error for row in rows}) == 1
+            prefix = "" if is_general else f"In {which}{rows[0].describe()}): "
+            found.append(merged(alike).carried(prefix))
         return found
 
+    @property
+    def warnings(self) -> list[str]:
+        return [caution.text for caution in self.cautions()]
+
     def warnings_for(self, metric: str) -> list[str]:
-        """Without those about the arrival day, unless that is the metric."""
-        is_arrival = metric.startswith("arrival_day")
-        return [text for text in self.warnings if is_arrival or ARRIVAL_DAY not in text]
+        return [caution.text for caution in self.cautions(metric)]
 
     def metrics(self) -> list[str]:
         """The names of the numbers that at least one row has."""
@@ -123,7 +122,7 @@ class Sweep(BaseModel, Pictured):
     def effects(self, metric: str | None = None) -> Effects:
         """Each key's share of the variance of a metric; by default of the peak count."""
         metric = self._metric(metric)
-        return effects_of(self.grid(metric), metric, self.warnings_for(metric))
+        return effects_of(self.grid(metric), metric, self.cautions(metric))
 
     def to_csv(self) -> bytes:
         return self._written_as("csv")

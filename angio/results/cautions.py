@@ -1,0 +1,241 @@
+"""Every warning's code and words. Other modules decide when one applies, and give its values."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from enum import Enum, unique
+from string import Formatter
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from angio.spec.stability import DIMENSIONLESS
+from angio.spec.units import length_text
+
+
+class Caution(BaseModel):
+    """A warning. Tell warnings apart by `code`, since the words may change."""
+
+    code: str = Field(description='It is "uncoded" for a text that was stored before 0.4.0.')
+    values: dict[str, int | float | str] = {}
+    text: str
+    is_of_runs: bool = Field(False, description="Whether a study carries it over from its runs.")
+
+    def is_any(self, *kinds: "Warn") -> bool:
+        return self.code in (kind.name.lower() for kind in kinds)
+
+    def carried(self, prefix: str = "") -> "Caution":
+        """As a study gives it, after words that say which of its runs it is about."""
+        return self.model_copy(update={"text": prefix + self.text, "is_of_runs": True})
+
+
+class Warned(BaseModel):
+    """A report that has warnings. Fill in both keys with `warned`."""
+
+    warnings: list[str] = []
+    coded_warnings: list[Caution] = Field(
+        [], repr=False, description="The same, with codes. Empty if stored before 0.4.0."
+    )
+
+    def cautions(self) -> list[Caution]:
+        return self.coded_warnings or [Caution(code="uncoded", text=t) for t in self.warnings]
+
+
+def warned(cautions: Iterable[Caution]) -> dict[str, Any]:
+    coded = list(cautions)
+    return {"warnings": [caution.text for caution in coded], "coded_warnings": coded}
+
+
+class _Wording(Formatter):
+    """Adds ``{n:tip|tips}``, ``{x:length}``, and a (lowest, highest) pair in place of a number."""
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, tuple):
+            low, high = (self.format_field(end, format_spec) for end in value)
+            return high if low == high or "|" in format_spec else f"[{low} to {high}]"
+        if "|" in format_spec:
+            one, other = format_spec.split("|")
+            return one if value == 1 else other
+        return length_text(value) if format_spec == "length" else format(value, format_spec)
+
+
+def merged(alike: Sequence[Caution]) -> Caution:
+    """Warnings of one code as one. Its words give each number's range; all else is the first's."""
+    first = alike[0]
+    if all(caution.text == first.text for caution in alike):
+        return first
+    # One that another release stored may have other values than today's words need.
+    with suppress(KeyError, TypeError, ValueError):
+        columns = {name: [caution.values[name] for caution in alike] for name in first.values}
+        spans = {
+            name: own[0] if isinstance(own[0], str) else (min(own), max(own))
+            for name, own in columns.items()
+        }
+        return first.model_copy(update={"text": Warn[first.code.upper()].worded(spans)})
+    return first
+
+
+def kind_of(caution: Caution) -> tuple[str, ...]:
+    """Equal for warnings that differ only in their numbers."""
+    if not caution.values:
+        return caution.code, caution.text
+    return caution.code, *(value for value in caution.values.values() if isinstance(value, str))
+
+
+_USE_THE_WALKS = 'Set master.weights to "walk" for the probabilities that the walk draws.'
+_FIT_ALL = '{are_all_free:| Set free to "all" to fit counts and densities together.}'
+
+
+@unique
+class Warn(Enum):
+    """``yield Warn.COLLAPSED(highest=31.4)``. A warning's code is its name in lower case."""
+
+    def __call__(self, **values: Any) -> Caution:
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
+        return Caution(code=self.name.lower(), values=plain, text=self.worded(plain))
+
+    def worded(self, values: dict[str, Any]) -> str:
+        return _Wording().format(self.value, **values)
+
+    # Of a run's settings.
+    OTHER_VESSEL_WIDTH = (
+        "A vessel is one node wide, so grid.nodes = {nodes} makes it {width_um:.3g} µm and not "
+        "the paper's 10 µm. That is another model, not a more or less exact one."
+    )
+    NARROW_SMOOTHING = (
+        "The smoothing kernel is narrower than the grid spacing, so densities do not sum to the "
+        "counts. Raise grid.nodes or smoothing."
+    )
+    SMOOTHED_START = (
+        "The smoothing also sets the equations' initial density, so it changes their counts."
+    )
+    SHARED_SNAPSHOT = "Days {first:.9g} and {second:.9g} are one step, so they share one snapshot."
+    EMPTY_BAND = (
+        "The band {band} of {table} holds no node inside the walls, so its value has no effect."
+    )
+    EMPTY_BANDS = (
+        "The band {band} of {table} holds no node inside the walls, and nor do {others} more, so "
+        "its value has no effect."
+    )
+    UNLIKELY_PARAMETER = "{key} is far from the paper's value: " + DIMENSIONLESS + "."
+    UNSCALED_FIELD = (
+        "{key} reach {highest:.3g}, but the paper's parameters are for values of about 1. Divide "
+        "them by their largest, or change the parameters."
+    )
+    PEAK_INSIDE = (
+        "The growth factor peaks inside the square, at x = {x:length} and y = {y:length}, but only "
+        "the far wall counts as the tumour, so tips may never arrive. Add a disc to 'tumours'."
+    )
+    TUMOUR_OFF_THE_NODES = "{key} covers no node, so no tip can reach it."
+    IDLE_TREATMENT = "{key} covers no step of the run, so it has no effect."
+    IGNORED_SETTINGS = "{keys} {count:has|have} no effect {where}."
+    CAPPED_SPEED = (
+        "{share:.0%} of the vessels would grow by more than one grid spacing in a time step. They "
+        "are held to that, and so grow too slowly. Lower grid.dt."
+    )
+
+    # Of a run's numbers.
+    POSITIVE_SCHEME = (
+        "The paper's numerical scheme would have made the cell density n negative, or changed the "
+        "number of cells. So from day {day:.3g} the fields use the positive scheme, which blurs "
+        "the steepest fronts."
+    )
+    NEGATIVE_CELLS = (
+        'The cell density n fell to {lowest:.3g}. Set grid.scheme to "auto" to keep n ≥ 0.'
+    )
+    COLLAPSED = (
+        "Cells collapsed onto single nodes, where n reached {highest:.3g}. The pattern that they "
+        "leave in the fields depends on the grid."
+    )
+    NEGATIVE_WEIGHTS = (
+        "A negative Anderson-Chaplain weight was met in {percent:.3g}% of tip-steps, which speeds "
+        "the tips along the drift."
+    )
+    STOPPED_BY_WALLS = (
+        "Vessels reach the square's walls, which stop {tips:.3g} tips in a replica. If the tissue "
+        "goes on there, raise grid.size and move the parent to the middle."
+    )
+    LATE_ARRIVALS = (
+        "Only {arrived:,} of {replicas:,} replicas reached the tumour before the run ended on day "
+        "{day:g}, with tips still growing. The mean and the quantiles of the arrival day leave the "
+        "others out, so they are too early. Raise days, or use a contrast's median, which counts "
+        "them."
+    )
+    FEW_ARRIVALS = (
+        "Only {arrived} of the replicas reached the tumour, so the arrival day's deviation and "
+        "standard error are unreliable."
+    )
+    FEW_REPLICAS = (
+        "With {replicas} {replicas:replica|replicas}, deviations and standard errors are "
+        "unreliable, and one of 0 does not mean that a number is exact."
+    )
+    TIPS_NOT_CONSERVED = (
+        "The Anderson-Chaplain master equation as printed does not conserve tips. " + _USE_THE_WALKS
+    )
+    IGNORED_HALF_STEP = "master.half_step has no effect on the Anderson-Chaplain walk."
+    NEGATIVE_DENSITY = "The master equation's density is negative, to {lowest:.3g}. Lower grid.dt."
+    NEGATIVE_DENSITY_AS_PRINTED = (
+        "The master equation's density is negative, to {lowest:.3g}. " + _USE_THE_WALKS
+    )
+    HELD_COUNT = (
+        "master.reported is {reported:.0f} on day {day:.3g}, when the count is {total:.3g}: the "
+        "paper holds it until the density's peak passes x = 0.5 mm. Use master.total."
+    )
+
+    # Of a sweep.
+    FAILED = "Failed: {error}"
+    VALUES_LEFT_OUT = (
+        "With {dropped} of the {count} values of {setting}, no run has a number for '{metric}'. "
+        "The shares leave those values out, so they may understate that setting."
+    )
+    GAPS_FILLED = (
+        "{gaps} of {runs} runs have no number for '{metric}'. They are filled in from the "
+        "settings' separate effects, so the shares are not exact{are_few:|, and may be far off}."
+    )
+    CONSTANT_METRIC = "'{metric}' is the same in every run, so all shares are 0."
+    UNKNOWN_NOISE = "'{metric}' has no standard error, so the share that is noise is not known."
+    NOISY_SHARES = (
+        "Chance between replicas could give {share:.0%} of the variance, so smaller shares mean "
+        "little. Raise replicas, or spread the values wider."
+    )
+    UNEQUAL_NOISE = (
+        "The runs are not equally noisy: their standard errors go from {least} to {most}. The "
+        "noise is their average."
+    )
+
+    # Of a contrast.
+    NO_LISTED_REPLICAS = (
+        "Only arrivals are compared, since a run has no list of its replicas. Run it again, with "
+        "snapshot_days."
+    )
+    NO_COMMON_DAY = "Only arrivals are compared, since the runs have no snapshot day in common."
+    LONE_MEASURES = "Only one run has {measures}, so that is left out."
+    MOSTLY_ALIKE = (
+        "Nearly all of a run's replicas have the same {measures}, so those intervals may be too "
+        "narrow."
+    )
+    FIRST_REPLICAS_ONLY = "The effects are those of the first {replicas:,} replicas of a run."
+    UNEQUAL_SQUARES = (
+        "The squares differ in size, so the areas covered are shares of different wholes."
+    )
+
+    # Of a fit.
+    NOTHING_TO_FIT = (
+        'φ is 0 at every node, so every value is held as given. Set free to "all" to fit them '
+        "anyway."
+    )
+    WORSE_DENSITIES = (
+        "This fit makes the densities worse: on day {day:g} the L1 distance rises from "
+        "{before:.2f} to {after:.2f}." + _FIT_ALL
+    )
+    WORSE_COUNTS = (
+        "This fit makes the counts worse: their largest difference rises from {before:.2f} to "
+        "{after:.2f} tips." + _FIT_ALL
+    )
+    UNSETTLED = "The search was still improving. Run the fit's spec, and fit that run to go on."
+    CRAMPED_BY_THE_STEP = (
+        "The run's time step leaves no more room for {bands}. For more, repeat the run with "
+        "grid.dt = {dt:g}, and fit that."
+    )
+    AT_A_BOUND = "The search stopped at its bound on {bands}."
+    LOOSE_BANDS = "The data do not pin down {bands}. Those values follow the bands beside them."
