@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
+from angio.results import skeleton
 from angio.spec.stability import DIMENSIONLESS
 from angio.spec.units import length_text
 
@@ -135,6 +136,7 @@ class Warn(Enum):
     )
 
     # Of a run's numbers.
+    OLD_THINNING = skeleton.OLD_THINNING
     POSITIVE_SCHEME = (
         "The paper's numerical scheme would have made the cell density n negative, or changed the "
         "number of cells. So from day {day:.3g} the fields use the positive scheme, which blurs "

@@ -30,7 +30,7 @@ from angio.results.wave import Wave, wave_of
 from angio.spec.base import mistakes_in, printable, validated
 from angio.spec.flow import HAS_NO_INLET, FlowSettings
 from angio.spec.run import RunSpec
-from angio.version import ENGINE_VERSION
+from angio.version import ENGINE_VERSION, FORMAT_VERSION
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -74,8 +74,9 @@ class Result(Pictured):
         arrays: Mapping[str, Array],
         id: str | None = None,
         engine_version: str = ENGINE_VERSION,
+        format_version: int = FORMAT_VERSION,
     ) -> None:
-        self.source = Source(spec, arrays, id, engine_version)
+        self.source = Source(spec, arrays, id, engine_version, format_version)
         self.arrays, self.id = self.source.arrays, id
 
     @property

@@ -12,7 +12,7 @@ from angio.results.cautions import Caution
 from angio.results.warnings import warnings_of
 from angio.spec.packing import Packed, pack
 from angio.spec.run import RunSpec
-from angio.version import ENGINE_VERSION
+from angio.version import ENGINE_VERSION, FORMAT_VERSION
 
 # A file names a measured field with more values by its digest.
 MOST_IN_A_HEADER = 512 * 512
@@ -66,6 +66,7 @@ class Source:
         arrays: Mapping[str, Array],
         run_id: str | None = None,
         engine_version: str = ENGINE_VERSION,
+        format_version: int = FORMAT_VERSION,
     ) -> None:
         # The quickest deep copy. The bytes never leave here, and measured fields stay out of them.
         fields: list[pickle.PickleBuffer] = []
@@ -73,6 +74,7 @@ class Source:
         self._fields = [np.asarray(field) for field in fields]
         self.arrays: Mapping[str, Array] = _Copies(arrays)
         self.run_id, self.engine_version = run_id, engine_version
+        self.format_version = format_version
 
     @property
     def spec(self) -> RunSpec:
@@ -84,7 +86,7 @@ class Source:
         return tuple(caution.text for caution in self.cautions())
 
     def cautions(self) -> list[Caution]:
-        return list(warnings_of(self.spec, self.arrays))
+        return list(warnings_of(self.spec, self.arrays, self.format_version))
 
     def of_the_ensemble(self, name: str, part: str) -> Array:
         """An array that only an ensemble has, and that the first release did not keep."""

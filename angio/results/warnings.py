@@ -18,6 +18,7 @@ from angio.spec.setup import Setup
 from angio.spec.stability import UNLIKELY_FACTOR, densest_cells, unlikely_parameters
 from angio.spec.units import MICROMETRES_PER_UNIT
 from angio.spec.walks import ignored_settings
+from angio.version import THINNING_SINCE_FORMAT
 
 Arrays = Mapping[str, Array]
 
@@ -150,8 +151,10 @@ def _of_the_master_equation(spec: Setup, arrays: Arrays) -> Iterator[Caution]:
         )
 
 
-def warnings_of(spec: Setup, arrays: Arrays) -> Iterator[Caution]:
+def warnings_of(spec: Setup, arrays: Arrays, format_version: int) -> Iterator[Caution]:
     """Those about the numbers come before those about the settings."""
+    if spec.skeleton and "ensemble" in spec.solvers and format_version < THINNING_SINCE_FORMAT:
+        yield Warn.OLD_THINNING()
     for needed, find in (
         (names.LOWEST, _of_the_master_equation),
         (names.CELL_RANGE, _of_the_fields),
