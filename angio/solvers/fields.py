@@ -15,16 +15,17 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import SolverError
 from angio.solvers.cells import Transport, set_weights
-from angio.solvers.helpers import passed_whole
 from angio.solvers.jit import (
     flush_subnormals,
     inline,
     kernel,
     large_kernel,
     larger,
+    passed_whole,
     reduction,
     single,
     unsigned,
+    variant,
     vectorise_freely,
 )
 from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_count, tile_span
@@ -185,6 +186,9 @@ def _advance(
     flush_subnormals(False)
 
 
+_advance_positive = variant(_advance, "positive")
+
+
 @reduction
 def _weighed(cells: Array, areas: Array) -> tuple[float, float, float]:
     mass = highest = deepest = single(0)
@@ -234,7 +238,8 @@ class _Scheme:
                 map(np.float32, Transport.of(period.parameters, self._grid))
             )
             blocks = -(-steps // period.block_steps)
-            _advance(transport, self._reaction, state, self._work, steps, blocks)
+            advance = _advance_positive if self._work.positive else _advance
+            advance(transport, self._reaction, state, self._work, steps, blocks)
         return state
 
     def cells(self) -> Cells:

@@ -10,16 +10,14 @@ import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from angio.solvers import continuum, fields, master_kernels, moves
-from angio.solvers.cache import PACKAGE
 from angio.solvers.compiling import announced
 from angio.solvers.history import stages
-from angio.solvers.jit import is_cached, known_signatures
 from angio.solvers.master import MasterEquation
 from angio.solvers.walk import persistent, walker
 from angio.solvers.walk.table import table_of
@@ -55,14 +53,8 @@ def _walk(**changes: Any) -> None:
 
 class Part(NamedTuple):
     use: Callable[[], object]
-    # Its largest kernel, and which of that kernel's signatures is the part's.
+    # Its largest kernel.
     kernel: Any
-    is_its_own: Callable[[tuple[Any, ...]], bool] = bool
-
-    def is_compiled(self) -> bool:
-        # Every run asks, so a kernel that is loaded must not cost a read of the disk.
-        is_loaded = any(map(self.is_its_own, self.kernel.signatures))
-        return is_loaded or any(map(self.is_its_own, known_signatures(self.kernel)))
 
 
 PARTS = {
@@ -70,12 +62,8 @@ PARTS = {
     "moves": Part(_find_moves, moves._set_plank_sleeman),
     "master": Part(partial(_solve, MasterEquation), master_kernels.advance),
     "continuum": Part(partial(_solve, continuum.ContinuumEquation), continuum._euler),
-    "walk": Part(_walk, walker._grow_replicas, lambda types: numba.none in types),
-    "coupled": Part(
-        partial(_walk, coupling="tips"),
-        walker._grow_replicas,
-        lambda types: numba.none not in types,
-    ),
+    "walk": Part(_walk, walker._grow_replicas),
+    "coupled": Part(partial(_walk, coupling="tips"), walker._grow_in_own_fields),
     "persistent": Part(partial(_walk, walk="persistent"), persistent.grow_replicas),
 }
 
@@ -101,12 +89,14 @@ def _shared_out(names: list[str], processes: int) -> tuple[list[list[str]], floa
 
 def compile_parts(names: Iterable[str], threads: int) -> None:
     """Whatever a helper fails to compile is compiled here when it is first called."""
-    if not (missing := [name for name in names if not PARTS[name].is_compiled()]):
+    if not (missing := [name for name in names if not PARTS[name].kernel.is_compiled()]):
         return
-    is_kept = all(is_cached(PARTS[name].kernel) for name in missing)
+    is_kept = all(PARTS[name].kernel.folder for name in missing)
     (own, *others), seconds = _shared_out(missing, min(threads, len(missing)) if is_kept else 1)
     # A helper imports what this process does, and never a stray file in the working folder.
-    paths = os.pathsep.join(entry or str(PACKAGE.parent) for entry in sys.path)
+    # Python itself passes over an entry that is no string.
+    root = str(Path(__file__).parents[2])
+    paths = os.pathsep.join(entry or root for entry in sys.path if isinstance(entry, str))
     settings = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with announced(seconds, is_kept), ExitStack() as stack:

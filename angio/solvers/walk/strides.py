@@ -12,8 +12,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results.tally import PARTS_OF_A_SPACING
-from angio.solvers.helpers import passed_whole
-from angio.solvers.jit import inline
+from angio.solvers.jit import inline, passed_whole
 from angio.spec.bands import ON_EDGE
 from angio.spec.geometry import Square
 from angio.spec.sections import Grid

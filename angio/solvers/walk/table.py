@@ -14,7 +14,7 @@ from angio.results.smoothing import share_inside
 from angio.results.tally import TIP_WEIGHT
 from angio.solvers.cells import Transport
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
-from angio.solvers.helpers import passed_whole
+from angio.solvers.jit import passed_whole
 from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.strides import Strides, strides_of
 from angio.solvers.walk.thresholds import STAY, MoveTable, round_up

@@ -6,8 +6,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.results.network import TRAIL
-from angio.solvers.helpers import passed_whole
-from angio.solvers.jit import BLOCK, inline
+from angio.solvers.jit import BLOCK, inline, passed_whole
 
 # A node's mark: these flags, then the vessel that owns it.
 FREE = 0

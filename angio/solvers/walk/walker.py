@@ -10,7 +10,7 @@ from angio.progress import Progress, silent
 from angio.results import names, tally
 from angio.results.network import TRAIL, VESSEL_RECORD
 from angio.solvers.flow.perfusion import Circulation
-from angio.solvers.jit import large_kernel
+from angio.solvers.jit import large_kernel, variant
 from angio.solvers.skeleton import measure_replica
 from angio.solvers.walk import persistent
 from angio.solvers.walk.growth import grow
@@ -43,6 +43,9 @@ def _grow_replicas(
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         vessels = grow(table, own_fields, tissue, out, first + row)
         measure_network(table, tissue, vessels, events, out.measures)
+
+
+_grow_in_own_fields = variant(_grow_replicas, "in_own_fields")
 
 
 class Grown(NamedTuple):
@@ -112,9 +115,10 @@ class Walker:
         own = grown.measures[rows], grown.counts[rows], grown.listed[rows]
         batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
         table, rest = self._table, (batch, self._events, first)
-        if table.strides is None:
-            own_fields = table.uptake if len(table.uptake.initial) else None
-            _grow_replicas(table, own_fields, self.tissue, *rest)
+        if len(table.uptake.initial):
+            _grow_in_own_fields(table, table.uptake, self.tissue, *rest)
+        elif table.strides is None:
+            _grow_replicas(table, None, self.tissue, *rest)
         elif not persistent.grow_replicas(table, table.strides, self.tissue, self._tips, *rest):
             raise SolverError(
                 "A replica grew more vessels than the lattice has nodes. Lower phi or "
