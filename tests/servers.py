@@ -26,13 +26,18 @@ from worker.store.database import Database
 ANGIO = str(Path(sys.executable).with_name("angio"))
 CELERY = str(Path(sys.executable).with_name("celery")), "-A", "worker"
 FETCHED = "taking the shard from the database"
+# Far longer than any wait takes on a busy machine, compiling included.
+PATIENCE_SECONDS = 240
 
 
-def eventually(check):
-    """The first true value of `check`. Only pytest's own limit turns a hang into a failure."""
-    while not (value := check()):
+def eventually(look, holds=bool):
+    """The first value of `look` that `holds`. If none comes, the failure shows the last."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not holds(seen := look()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up after {PATIENCE_SECONDS} s, and last saw:\n{seen}")
         time.sleep(0.05)
-    return value
+    return seen
 
 
 def free_port():
@@ -101,17 +106,20 @@ class Process:
         return self._log.read_text() if self._last_log is None else self._last_log
 
     def await_log(self, pattern):
-        def found():
-            has_ended = self.popen.poll() is not None
-            match = re.search(pattern, self.log)
-            assert match or not has_ended, self.log
-            return match
+        eventually(lambda: self.log, lambda log: re.search(pattern, log) or self._has_ended())
+        match = re.search(pattern, self.log)
+        assert match, self.log
+        return match
 
-        return eventually(found)
+    def _has_ended(self):
+        return self.popen.poll() is not None
+
+    def exit_code(self):
+        eventually(lambda: self.log, lambda _: self._has_ended())
+        return self.popen.poll()
 
     def children(self):
-        is_running = self.popen.poll() is None
-        return psutil.Process(self.popen.pid).children(recursive=True) if is_running else []
+        return [] if self._has_ended() else psutil.Process(self.popen.pid).children(recursive=True)
 
     def signal_all(self, how):
         for process in (self.popen, *self.children()):
@@ -121,7 +129,7 @@ class Process:
     def stop(self, how=signal.SIGKILL):
         children = self.children()
         self.popen.send_signal(how)
-        code = self.popen.wait()
+        code = self.popen.wait() if how == signal.SIGKILL else self.exit_code()
         for child in children:
             with suppress(psutil.NoSuchProcess):
                 child.kill()
@@ -270,8 +278,8 @@ class Postgres:
 class Api(httpx.Client):
     """An httpx client with the steps that most tests take."""
 
-    def __init__(self, process):
-        self.process, self.url = process, process.await_log(r"Serving on (\S+)")[1]
+    def __init__(self, url, process=None):
+        self.url, self.process = url, process
         super().__init__(base_url=self.url, timeout=None, trust_env=False)
 
     def submit(self, body, kind="runs"):
@@ -280,11 +288,10 @@ class Api(httpx.Client):
         return reply.headers["Location"]
 
     def ended(self, path):
-        def final():
-            job = self.get(path, params={"wait": 5}).json()
-            return job["status"] in ("succeeded", "failed", "cancelled") and job
-
-        return eventually(final)
+        return eventually(
+            lambda: self.get(path, params={"wait": 5}).json(),
+            lambda job: job["status"] in ("succeeded", "failed", "cancelled"),
+        )
 
     def completed(self, body, kind="runs"):
         job = self.ended(path := self.submit(body, kind))
@@ -292,7 +299,7 @@ class Api(httpx.Client):
         return path
 
     def under_way(self, path, share=0.05):
-        eventually(lambda: self.get(path).json()["progress"] > share)
+        eventually(lambda: self.get(path).json(), lambda job: job["progress"] > share)
 
     def numbers(self, path):
         parts = ("tipcount", "density", "summary", "network")
@@ -318,7 +325,7 @@ class Deployment:
         return self.processes[-1]
 
     def connect(self, process):
-        self._clients.append(Api(process))
+        self._clients.append(Api(process.await_log(r"Serving on (\S+)")[1], process))
         return self._clients[-1]
 
     def serve(self, folder, *options, **settings):
@@ -344,13 +351,14 @@ class Deployment:
 
     def at_the_start_of(self, count, condition="true"):
         """Waits until so many shards are in hand, and are far from their ends."""
-        fresh = f"SELECT 1 FROM shards WHERE leased AND progress < 0.4 AND {condition}"
-        eventually(lambda: len(self.sql(fresh)) >= count)
+        in_hand = f"SELECT progress FROM shards WHERE leased AND {condition}"
+        eventually(lambda: self.sql(in_hand), lambda rows: sum(p < 0.4 for (p,) in rows) >= count)
 
     def let_a_lease_lapse(self):
         """That of the one shard that nobody renews. No other lapses, however slow the machine."""
         self.sql("UPDATE shards SET lease_until = 1e12 WHERE leased")
-        eventually(lambda: len(self.sql("SELECT 1 FROM shards WHERE lease_until = 1e12")) == 1)
+        unrenewed = "SELECT number FROM shards WHERE lease_until = 1e12"
+        eventually(lambda: self.sql(unrenewed), lambda rows: len(rows) == 1)
         self.sql("UPDATE shards SET lease_until = 0 WHERE lease_until = 1e12")
 
     def close(self):

@@ -68,14 +68,15 @@ def test_prefork_workers_show_their_shards_in_flower(site, undisturbed):
     assert "unregistered" not in worker.log
     # Only children that are both free start their next shards together.
     with celery_app(site.redis.url) as app:
-        eventually(lambda: app.control.inspect(["forking@here"]).active() == {"forking@here": []})
+        inspector = app.control.inspect(["forking@here"])
+        eventually(inspector.active, lambda tasks: tasks == {"forking@here": []})
 
     # The children renew their own leases, and need neither each other nor the broker.
     path = api.submit(SHARDED)
     site.at_the_start_of(2)
     worker.children()[0].kill()
     site.let_a_lease_lapse()
-    eventually(lambda: worker.log.count("Worker ready") == 3)
+    eventually(lambda: worker.log, lambda log: log.count("Worker ready") == 3)
     site.redis.close()
     assert api.ended(path)["status"] == "succeeded"
     assert api.numbers(path) == undisturbed
@@ -113,7 +114,7 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
 
             workers = eventually(once_both_have_had_a_task)
             app.control.shutdown(destination=list(workers.keys() - {"threads@here"}))
-        assert own.popen.wait() == 0
+        assert own.exit_code() == 0
 
         # Enough repeats of each statement for the driver to prepare it, if it were let.
         api.completed({"base": SMALL, "vary": {"seed": list(range(12))}}, "sweeps")
@@ -132,14 +133,14 @@ def test_a_worker_that_can_no_longer_work_exits_with_the_cause(site, tmp_path):
     forking = celery_worker(site, slots=2)
     (own,) = site.workers()
     forking.await_log(r"celery@\S+ ready")
-    assert here.popen.wait() == refused.popen.wait() == 3
+    assert here.exit_code() == refused.exit_code() == 3
     assert "ANGIO_BROKER_URL cannot be used: invalid username-password" in refused.log
     assert "can no longer work. EOFError: a damaged kernel" in here.log
 
     ((revision,),) = site.sql("SELECT version_num FROM alembic_version")
     site.sql("UPDATE alembic_version SET version_num = '9999'")
     try:
-        assert (own.popen.wait(), forking.popen.wait()) == (3, 1)
+        assert (own.exit_code(), forking.exit_code()) == (3, 1)
     finally:
         site.sql(f"UPDATE alembic_version SET version_num = '{revision}'")
     for worker in (own, forking):

@@ -51,7 +51,7 @@ def test_three_workers_give_the_same_json_though_messages_repeat(site, undisturb
     with celery_app(site.redis.url) as app:
         for (number,) in site.sql("SELECT number FROM shards") * 5:
             app.send_task(TASK, (path[6:], number), task_id="the-same-message")
-    eventually(lambda: sum(leased for _, leased in shards(site)) >= 2)
+    eventually(lambda: shards(site), lambda rows: sum(leased for _, leased in rows) >= 2)
     assert_recovers(site.client, path, undisturbed)
 
 
@@ -110,8 +110,8 @@ def test_blocked_requests_share_one_connection_and_spare_a_strangers_lock(site):
     with ThreadPoolExecutor(17) as pool, psycopg.connect(site.settings["database_url"]) as stranger:
         stranger.execute("SELECT 1 FROM jobs WHERE id = %s FOR UPDATE", [path[6:]])
         cancels = [pool.submit(api.post, f"{path}/cancel") for _ in range(17)]
-        eventually(lambda: len(site.sql(waiting)) > 1)
-        eventually(lambda: all(len(site.sql(waiting)) <= 1 for _ in range(30)))
+        eventually(lambda: len(site.sql(waiting)), lambda count: count > 1)
+        eventually(lambda: max(len(site.sql(waiting)) for _ in range(30)), lambda most: most <= 1)
         assert api.get(api.submit(SMALL)).status_code == 200
         assert api.post(f"{other}/cancel").json()["status"] == "cancelled"
         silent = "SELECT 1 FROM pg_stat_activity WHERE state_change < now() - interval '2 s'"
@@ -169,7 +169,7 @@ def test_a_run_that_kills_every_worker_fails_alone(site):
     poison, bystander = api.submit(SMALL | {"name": "poison"}), api.submit(SMALL)
     for _ in range(3):
         worker = site.start(sys.executable, "-c", POISONED_WORKER, threads=2)
-        assert worker.popen.wait() == 9
+        assert worker.exit_code() == 9
         site.sql("UPDATE shards SET lease_until = 0 WHERE leased")
     site.workers()
     assert "died or stopped answering 3 times" in api.ended(poison)["error"]
@@ -191,7 +191,7 @@ def test_serve_recovers_from_a_kill_and_stops_on_a_signal(local, tmp_path, undis
     api = local.serve(tmp_path, "--threads", "1")
     path = api.submit(SHARDED)
     second = local.start(ANGIO, "serve", "--port", "0", "--data-dir", str(tmp_path))
-    assert second.popen.wait() == 3
+    assert second.exit_code() == 3
     assert "Another `angio serve`" in second.log
     for stop, code in ((signal.SIGKILL, -9), (signal.SIGINT, 0), (signal.SIGTERM, 0)):
         api.process.await_log("Worker ready")
@@ -208,4 +208,4 @@ def test_a_cancelled_run_frees_its_cores(embedded):
     path = embedded.submit(ENDLESS)
     embedded.under_way(path, 0)
     embedded.post(f"{path}/cancel")
-    assert eventually(lambda: server.cpu_percent(0.3) < 20)
+    assert eventually(lambda: server.cpu_percent(0.3), lambda percent: percent < 20) < 20

@@ -53,18 +53,18 @@ class Station:
     def submit(self, name):
         return submit(self.database, plan_run(RunSpec(name=name, replicas=1)), None, 100).id
 
-    def reaches(self, status, job):
+    def status_of(self, job):
         assert self.worker.popen.poll() is None, self.worker.log
-        return queries.find(self.database, "run", job).status == status
+        return queries.find(self.database, "run", job).status
 
     def is_served_by_the_broker(self):
         fetched, job = self.worker.log.count(FETCHED), self.submit("passing")
-        eventually(lambda: self.reaches("succeeded", job))
+        all_reach("succeeded", [(self, job)])
         return self.worker.log.count(FETCHED) == fetched
 
 
 def all_reach(status, jobs):
-    eventually(lambda: all(station.reaches(status, job) for station, job in jobs))
+    eventually(lambda: [s.status_of(job) for s, job in jobs], lambda now: set(now) <= {status})
 
 
 def occupy(stations, hold):
@@ -125,4 +125,4 @@ def test_workers_outlive_their_broker_and_stop_without_it(
         for station in stations:
             station.worker.popen.send_signal(signal.SIGTERM)
         for station in stations:
-            assert station.worker.popen.wait() == 0, station.worker.log
+            assert station.worker.exit_code() == 0, station.worker.log
