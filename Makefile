@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .uv/bin/uv
 RUN := $(UV) run --frozen --python $(PYTHON)
 
-.PHONY: demo serve test lint bench examples pictures
+.PHONY: demo serve quick test lint bench examples pictures
 
 demo: $(UV)
 	$(RUN) --no-dev --extra xarray angio demo
@@ -11,8 +11,12 @@ demo: $(UV)
 serve: $(UV)
 	$(RUN) --no-dev --extra xarray angio serve $(ARGS)
 
+quick: $(UV)
+	$(RUN) pytest --numprocesses 2 --dist worksteal -m "not slow" tests/angio \
+		"tests/service/test_runs.py::test_the_papers_run_from_post_to_png[embedded]" $(ARGS)
+
 test: $(UV)
-	$(RUN) pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(RUN) pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(UV)
 	$(RUN) ruff check .

@@ -36,6 +36,7 @@ def test_fields_agree_with_the_reference():
             assert values[int(row["l"]), int(row["m"])] == pytest.approx(row[name], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("walk", WALKS)
 @pytest.mark.parametrize("coupling", [1, 10])
 def test_holding_the_probabilities_moves_the_count_by_under_half_a_percent(

@@ -59,16 +59,21 @@ def test_network_statistics_agree_with_networkx(wall):
     assert sum(summary.arrival.histogram_counts) == len(arrivals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ODD)
 def test_odd_runs_give_every_export(case):
     result = angio.simulate(SMALL | {"solvers": ["ensemble", "master", "continuum"]} | ODD[case])
     assert np.isfinite(list(result.summary().headline().values())).all()
     for stem, part in PARTS.items():
+        # Each day's map takes as long to draw, so only days that are odd get one each.
+        is_one_enough = part.most_days and "snapshot_days" not in ODD[case]
+        day = {"day": result.snapshot_days()[-1]} if is_one_enough else {}
         for suffix in part.writers.keys() - {"svg", "pdf"}:
-            data = result.export(f"{stem}.{suffix}")
+            data = result.export(f"{stem}.{suffix}", **day)
             assert Image.open(io.BytesIO(data)).width > 500 if suffix == "png" else len(data) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [[5], [5, 6, 7]])
 def test_nothing_is_cut_off_at_a_pictures_edge(days):
     result = angio.simulate(SMALL | {"snapshot_days": days})
@@ -77,6 +82,7 @@ def test_nothing_is_cut_off_at_a_pictures_edge(days):
         assert grey[[0, -1]].min() == grey[:, [0, -1]].min() == 255, stem
 
 
+@pytest.mark.slow
 def test_a_vector_picture_keeps_its_text_and_is_in_mm():
     result = angio.simulate(SMALL | {"name": "<b>$5 & $6", "snapshot_days": [6]})
     pictures = {stem: result.export(f"{stem}.svg") for stem in PARTS}
