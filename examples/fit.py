@@ -24,5 +24,5 @@ for walk in options.walk:
         print(f"L1 distance {snapshot.l1_distance:.2f}")
     for warning in fitted.warnings:
         print(f"  warning: {warning}")
-    (options.out / f"{walk}.json").write_text(fitted.spec.model_dump_json(indent=2) + "\n")
+    (options.out / f"{walk}.json").write_text(fitted.spec.model_dump_json(indent=2) + "\n", "utf-8")
     fitted.figure().savefig(options.out / f"{walk}.png", dpi=100)

@@ -29,6 +29,14 @@ from service.routes import (
 
 WEB = Path(__file__).parent / "web"
 PAGE_POLICY = "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'"
+# Files are otherwise typed by the machine's own table, where Windows may call a script plain text.
+FILE_TYPES = {
+    "css": "text/css; charset=utf-8",
+    "html": "text/html; charset=utf-8",
+    "js": "text/javascript; charset=utf-8",
+    "png": "image/png",
+    "svg": "image/svg+xml",
+}
 
 
 class _BrowserHeaders:
@@ -41,6 +49,9 @@ class _BrowserHeaders:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
+                suffix = scope["path"].rpartition(".")[2]
+                if message["status"] == 200 and suffix in FILE_TYPES:
+                    headers["Content-Type"] = FILE_TYPES[suffix]
                 headers["X-Content-Type-Options"], headers["X-Frame-Options"] = "nosniff", "DENY"
                 headers.setdefault("Cache-Control", "no-cache")
                 # The compressor says so only where it compresses, which a 304 never is.
@@ -105,7 +116,8 @@ def create_app(backend: Backend) -> FastAPI:
 
     @app.get("/", include_in_schema=False)
     async def get_page() -> FileResponse:
-        return FileResponse(WEB / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+        policy = {"Content-Security-Policy": PAGE_POLICY}
+        return FileResponse(WEB / "index.html", headers=policy, media_type=FILE_TYPES["html"])
 
     app.mount("/web", StaticFiles(directory=WEB))
     return app

@@ -1,9 +1,7 @@
 """A Celery worker in a thread of one of angio's own commands."""
 
 import logging
-import os
 import secrets
-import signal
 import socket
 import threading
 from collections.abc import Iterator
@@ -14,7 +12,7 @@ from celery.worker import state
 from worker.broker import IN_PROCESS
 from worker.settings import Settings, SetupError
 from worker.store.database import Database, cause_of
-from worker.tasks import Worker, worker_app
+from worker.tasks import Worker, interrupt, worker_app
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +57,7 @@ def working(
         if failure:
             worker.give_up(failure)
         else:
-            os.kill(os.getpid(), signal.SIGINT)
+            interrupt()
 
     consumer = threading.Thread(target=consume, name="angio-consumer", daemon=True)
     consumer.start()

@@ -29,6 +29,20 @@ log = logging.getLogger(__name__)
 SHUTDOWN_SECONDS = 5.0
 
 
+def interrupt() -> None:
+    """Does what Ctrl-C does, from any thread. On Windows, `os.kill` would end us outright."""
+    if hasattr(signal, "pthread_kill"):
+        # Only this wakes the main thread from a system call.
+        signal.pthread_kill(cast(int, threading.main_thread().ident), signal.SIGINT)
+    else:
+        signal.raise_signal(signal.SIGINT)
+
+
+def _can_fork() -> bool:
+    """On macOS and Windows a pool's children start afresh, with neither our task nor its state."""
+    return bool(billiard.get_start_method() == "fork")
+
+
 class Worker:
     """One Celery worker, with a housekeeper in its process, or under prefork in each child.
 
@@ -88,7 +102,10 @@ class Worker:
         """Interrupts the main process, which then exits non-zero under `celery` and `angio`."""
         log.critical("This worker can no longer work. %s", cause)
         self.failure = cause
-        os.kill(self._main_process, signal.SIGINT)
+        if os.getpid() == self._main_process:
+            interrupt()
+        else:
+            os.kill(self._main_process, signal.SIGINT)
 
 
 class Events(EventDispatcher):
@@ -132,6 +149,8 @@ def _life_cycle(worker: Worker) -> type[bootsteps.StartStopStep]:
         def __init__(self, parent: Any, **options: Any) -> None:
             will_fork = issubclass(parent.pool_cls, Prefork)
             try:
+                if will_fork and not (_can_fork() and parent.pool_start_method == "fork"):
+                    raise SetupError("angio cannot work in spawned children. Use --pool threads.")
                 worker.prepare(parent.concurrency, will_fork=will_fork)
             except SetupError as error:
                 raise SystemExit(f"error: {error}") from None
@@ -171,6 +190,8 @@ def worker_app(settings: Settings, worker: Worker | None = None) -> Celery:
         worker_send_task_events=url != IN_PROCESS,
         worker_enable_remote_control=url != IN_PROCESS,
     )
+    if not _can_fork():
+        app.conf.worker_pool = "threads"
     app.events.dispatcher_cls = f"{__name__}:Events"
     app.steps["worker"].add(_life_cycle(worker))
 

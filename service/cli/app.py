@@ -81,8 +81,10 @@ def interrupt_on_signals() -> None:
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, interrupt)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, _hang_up)
+    # Windows has no SIGHUP. It sends SIGBREAK when a console closes.
+    closing = getattr(signal, "SIGBREAK", None) or getattr(signal, "SIGHUP", None)
+    if closing and signal.getsignal(closing) != signal.SIG_IGN:
+        signal.signal(closing, _hang_up)
 
 
 def run_command() -> int:

@@ -79,8 +79,9 @@ class Folder:
         self._attempt(lambda: tempfile.TemporaryFile(dir=path).close())
 
     def write(self, name: str, data: bytes) -> None:
-        self._attempt(lambda: self._set_aside(self.path / name))
-        self._attempt(lambda: (self.path / name).write_bytes(data))
+        file = self.path / name
+        self._attempt(lambda: self._set_aside(file))
+        self._attempt(lambda: file.write_bytes(data))
 
     def _set_aside(self, file: Path) -> None:
         """One earlier version of each file is kept."""
@@ -96,4 +97,9 @@ class Folder:
         try:
             action()
         except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
+            cause = error.strerror
+            if isinstance(error, PermissionError) and error.filename2:
+                # Windows moves no file that is open, as a table may be in Excel.
+                name = Path(error.filename).name
+                cause = f"{cause}. Close {name} if it is open, or choose another --out"
+            raise InputError(f"cannot write to {self.path}: {cause}") from None
