@@ -63,6 +63,8 @@ def engine(url: URL, connections: int, silence_seconds: float) -> Engine:
         url.set(drivername="postgresql+psycopg"),
         connect_args={name: value for name, value in OPTIONS.items() if name not in url.query},
         hide_parameters=True,
+        # Whatever the server's default: after waiting for a lock, we must see its holder's writes.
+        isolation_level="READ COMMITTED",
         pool_pre_ping=True,
         pool_size=connections,
         max_overflow=0,
