@@ -66,7 +66,7 @@ async def get_limits(backend: BackendDep) -> ServedLimits:
 
 
 class _Metrics(Collector):
-    """All are computed from what is stored: every API gives the same, and deleting lowers them."""
+    """All are computed from what is stored, so every API gives the same."""
 
     def __init__(self, statistics: health.Statistics, workers: int) -> None:
         self._statistics, self._workers = statistics, workers

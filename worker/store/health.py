@@ -8,11 +8,14 @@ from sqlalchemy import ColumnElement, case, delete, exists, func, select
 from angio.spec.forecast import Forecast, duration_text
 from angio.version import ENGINE_VERSION
 from worker.store.database import Database, Record
-from worker.store.tables import jobs, shards, workers
+from worker.store.tables import jobs, past_durations, shards, workers
 
 ANNOUNCE_SECONDS = 3.0
 ALIVE_SECONDS = 4 * ANNOUNCE_SECONDS
 DURATION_BUCKETS = (0.25, 1, 2.5, 10, 60, 600, 3600)
+DURATIONS = select(jobs.c.kind, (jobs.c.finished_at - jobs.c.started_at).label("seconds")).where(
+    jobs.c.status == "succeeded"
+)
 
 
 class Durations(NamedTuple):
@@ -82,15 +85,18 @@ def has_workers_of_another_version(database: Database) -> ColumnElement[bool]:
 
 
 def statistics(database: Database) -> Statistics:
-    seconds = jobs.c.finished_at - jobs.c.started_at
+    # One statement, so that a job that is being deleted counts exactly once.
+    kinds, seconds = DURATIONS.union_all(select(past_durations)).subquery().c
     buckets = (func.count(case((seconds <= bound, 1))) for bound in DURATION_BUCKETS)
-    timing = select(jobs.c.kind, func.count(), func.sum(seconds), *buckets)
+    # Whole numbers have the same sum in any order. Prometheus takes the least fall for a restart.
+    microseconds = func.sum(func.round(1e6 * seconds))
+    timing = select(kinds, func.count(), microseconds / 1e6, *buckets).group_by(kinds)
     groups = jobs.c.status, jobs.c.kind
     with database.reading() as connection:
         counts = connection.execute(select(*groups, func.count()).group_by(*groups)).all()
         queue = connection.execute(select(shards.c.leased, func.count()).group_by(shards.c.leased))
         waiting = {row.leased: row[1] for row in queue}
-        timed = connection.execute(timing.where(jobs.c.status == "succeeded").group_by(jobs.c.kind))
+        timed = connection.execute(timing)
         return Statistics(
             {(kind, status): count for status, kind, count in counts},
             waiting,

@@ -3,12 +3,12 @@
 import logging
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
 from angio.jobs import UNFINISHED, Status
-from worker.store import endings, turns
+from worker.store import endings, health, turns
 from worker.store.database import Database, Record
-from worker.store.tables import arrays, jobs, shards
+from worker.store.tables import arrays, jobs, past_durations, shards
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +85,8 @@ def remove(database: Database, job: Record) -> None:
     """Deletes a job with its results, and a sweep with its runs."""
     with database.writing(slow=True) as connection:
         lock_family(connection, job.family)
+        durations = health.DURATIONS.where(_with_its_runs(job))
+        connection.execute(insert(past_durations).from_select(["kind", "seconds"], durations))
         deleted = connection.execute(delete(jobs).where(_with_its_runs(job))).rowcount
         endings.announce(database, connection)
         if deleted and job.family != job.id:

@@ -114,6 +114,14 @@ pieces = Table(
     Column("data", LargeBinary, nullable=False),
 )
 
+# How long each deleted job took to succeed, so that the counters in /metrics never fall.
+past_durations = Table(
+    "past_durations",
+    metadata,
+    Column("kind", String(32), nullable=False),
+    Column("seconds", Double, nullable=False),
+)
+
 workers = Table(
     "workers",
     metadata,
