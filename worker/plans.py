@@ -1,7 +1,7 @@
 """What a request turns into: jobs, and the shards that workers take."""
 
+import json
 import math
-import re
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
 from angio.spec.forecast import Forecast
 from angio.spec.measured import Measured
-from angio.spec.packing import REFERENCE, Packed, pack
+from angio.spec.packing import Packed, pack
 from angio.spec.run import RunSpec
 from angio.spec.sharing import Keep, sharing_among
 from angio.spec.sweep import Combination, SweepSpec
@@ -28,8 +28,6 @@ LONGEST_SHARD_SECONDS = 3.0
 SHARDS_BEFORE_THEY_GROW = 200
 MAX_SHARDS = 5000
 LISTED_CHARACTERS = 20_000
-# A quotation mark inside a name is escaped, so neither end can be part of one.
-OBSERVATIONS = re.compile(r'(?<="observations":)\[.*\](?=,"noise":)')
 
 
 class Role(StrEnum):
@@ -67,10 +65,17 @@ class Plan:
 
     @property
     def brief(self) -> str | None:
-        """What listings show in place of a large `spec`."""
-        brief = REFERENCE.sub("[]", self.spec.text)
-        brief = OBSERVATIONS.sub("[]", brief) if len(brief) > LISTED_CHARACTERS else brief
-        return None if brief == self.spec.text else brief
+        """What listings show in place of a large `spec`: its fields and observations are empty."""
+        text, measured = self.spec
+        has_many_rows = self.kind == "calibration" and len(text) > LISTED_CHARACTERS
+        if not (measured or has_many_rows):
+            return None
+        brief = json.loads(
+            text, object_hook=lambda part: [] if str(part.get("sha256")) in measured else part
+        )
+        if has_many_rows:
+            brief["observations"] = []
+        return json.dumps(brief, ensure_ascii=False, separators=(",", ":"))
 
     @property
     def size(self) -> int:
