@@ -3,6 +3,8 @@
 import heapq
 import json
 import shlex
+import subprocess
+import sys
 from itertools import islice
 from operator import attrgetter
 from pathlib import Path
@@ -30,16 +32,19 @@ def _status(job: "Job", is_paused: bool) -> str:
 def _title(job: "Job") -> str:
     spec = dict(job.spec)
     if job.kind == "run":
-        differences = "; ".join(getattr(job, "differences_in_mm", [])) or "the paper's run"
-        return f"{spec['name']}: {differences}" if spec["name"] else differences
-    if "run" in spec:
-        return f"{', '.join(spec['free'])} of run {spec['run'][:8]}"
-    return ", ".join(spec.get("vary") or spec["priors"])
+        about = "; ".join(getattr(job, "differences_in_mm", [])) or "the paper's run"
+    elif job.kind == "fit":
+        about = f"{', '.join(spec['free'])} of run {spec['run'][:8]}"
+    else:
+        about = ", ".join(spec.get("vary") or spec["priors"])
+    name = spec.get("base", spec).get("name")
+    return f"{name}: {about}" if name else about
 
 
 def _say_how_to_finish(job: "Job", data_dir: Path | None) -> None:
     where = ["--data-dir", str(data_dir)] if data_dir else []
-    note(f"To finish {job.kind} {job.id[:8]}: {shlex.join(['angio', 'wait', job.id[:8], *where])}")
+    quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    note(f"To finish {job.kind} {job.id[:8]}: {quoted(['angio', 'wait', job.id[:8], *where])}")
 
 
 def list_jobs(
