@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import math
 import os
 import re
@@ -10,10 +11,11 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, Self, get_args
+from typing import Any, Self, TypeVar, get_args
 from urllib.parse import quote
 
 import httpx
+from pydantic import BaseModel, ValidationError
 from rich.console import Console
 from rich.progress import Progress as Bar
 
@@ -34,7 +36,7 @@ from angio.jobs import (
 )
 from angio.progress import Progress, silent
 from angio.results.result import Result
-from angio.spec.base import printable, suggestion, to_json, validated
+from angio.spec.base import mistakes_in, printable, suggestion, to_json, validated
 from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.observations import Observation
@@ -44,7 +46,11 @@ from angio.studies.calibrations.report import Calibration
 from angio.studies.contrasts.report import Contrast
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.table import Sweep
+from angio.version import ENGINE_VERSION
 
+log = logging.getLogger(__name__)
+
+ReplyT = TypeVar("ReplyT", bound=BaseModel)
 RETRIED = (429, 502, 503, 504)
 LONGEST_PAUSE = 5.0
 # What a brief specification has in place of a large field, or of many observations.
@@ -93,6 +99,25 @@ def _path(job: Run | Job) -> str:
     return job.path if isinstance(job, Job) else f"/runs/{quote(_id(job), safe='')}"
 
 
+def _unreadable(error: ValidationError) -> ServerError:
+    mistake = mistakes_in(error.errors())[0]
+    return ServerError(f"angio {ENGINE_VERSION} cannot read this reply; upgrade it ({mistake})")
+
+
+def _drop_unknown_keys(reply: Any, error: ValidationError) -> set[str]:
+    """Removes those that `error` points at, and gives their names."""
+    dropped = set()
+    for *path, key in (e["loc"] for e in error.errors() if e["msg"].startswith("unknown key")):
+        holder = reply
+        for step in path:
+            # A step that is no key names one choice of a union.
+            holder = holder.get(step, holder) if isinstance(holder, dict) else holder[step]
+        if key in holder:
+            del holder[key]
+            dropped.add(str(key))
+    return dropped
+
+
 @contextmanager
 def _reporting(progress: bool | Progress, label: str) -> Iterator[Progress]:
     console = Console(stderr=True)
@@ -129,11 +154,13 @@ class Client:
     ) -> None:
         self._url, self._retry_for = url.rstrip("/"), retry_for
         key = api_key or os.environ.get("ANGIO_API_KEY")
-        self._headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._headers = {"User-Agent": f"angio/{ENGINE_VERSION}"}
+        self._headers |= {"Authorization": f"Bearer {key}"} if key else {}
         if key and not (key.isascii() and key.isprintable()):
             raise AngioError("an API key is made of printable ASCII characters")
         self._http = http or httpx.Client(timeout=httpx.Timeout(120, connect=5))
         self._was_reached = False
+        self._unknown_keys: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -192,15 +219,15 @@ class Client:
         return self.calibration(self.wait(job, progress=progress))
 
     def submit(self, spec: Spec | None = None, *, idempotency_key: str | None = None) -> RunJob:
-        return RunJob.model_validate(self._post("/runs", spec or {}, idempotency_key))
+        return self._read(RunJob, self._post("/runs", spec or {}, idempotency_key))
 
     def submit_fit(self, run: Run, free: Sequence[str] = ("gamma",), **tables: Any) -> FitJob:
         body = {"run": _id(run), "free": [free] if isinstance(free, str) else free, **tables}
-        return FitJob.model_validate(self._post("/fits", validated(FitSpec, body)))
+        return self._read(FitJob, self._post("/fits", validated(FitSpec, body)))
 
     def submit_sweep(self, base: Spec, vary: dict[str, list[Any]]) -> SweepJob:
         body = validated(SweepSpec, {"base": base, "vary": vary})
-        return SweepJob.model_validate(self._post("/sweeps", body))
+        return self._read(SweepJob, self._post("/sweeps", body))
 
     def submit_calibration(
         self,
@@ -216,7 +243,7 @@ class Client:
         given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
         given |= {"noise": noise, "draws": draws, "groups": groups or {}}
         body = validated(CalibrationSpec, given | {"predict_days": predict_days})
-        return CalibrationJob.model_validate(self._post("/calibrations", body))
+        return self._read(CalibrationJob, self._post("/calibrations", body))
 
     def wait(
         self, job: JobT, *, progress: bool | Progress = True, timeout: float | None = None
@@ -249,23 +276,27 @@ class Client:
                     raise TimeoutError(f"{job.kind} {job.id} is still {state['status']}")
         if LEFT_OUT.search(json.dumps(state["spec"])):
             state = self._json("GET", job.path)
-        job = job.model_validate(state)
+        job = self._read(type(job), state)
         if job.status != "succeeded":
             raise JobError(job)
         return job
 
     def get(self, run: Run) -> RunJob:
-        return RunJob.model_validate(self._json("GET", _path(run)))
+        return self._read(RunJob, self._json("GET", _path(run)))
 
     def result(self, run: Run) -> Result:
         """The whole result, as `angio.simulate` gives it."""
-        return Result.load(io.BytesIO(self.download(run, "result.npz")))
+        try:
+            return Result.load(io.BytesIO(self.download(run, "result.npz")))
+        except ValidationError as error:
+            # Its numbers are derived with its specification, so no key may be left out.
+            raise _unreadable(error) from None
 
     def calibration(self, job: str | CalibrationJob) -> Calibration:
         """The result with its draws, as `angio.calibrate` gives it."""
         path = job.path if isinstance(job, Job) else f"/calibrations/{quote(job, safe='')}"
         table = self._request("GET", f"{path}.npz").content
-        return Calibration.model_validate(self._json("GET", path)["result"]).with_table(table)
+        return self._read(Calibration, self._json("GET", path)["result"]).with_table(table)
 
     def download(self, run: Run, name: str, **query: Any) -> bytes:
         """One route of a run: ``download(run, "density.png", solver="master")``."""
@@ -280,13 +311,13 @@ class Client:
     def contrast(self, a: Run, b: Run) -> Contrast:
         """What `angio.contrast` gives, without fetching the results."""
         query = {"runs": f"{_id(a)},{_id(b)}"}
-        return Contrast.model_validate(self._json("GET", "/contrast", params=query))
+        return self._read(Contrast, self._json("GET", "/contrast", params=query))
 
     def runs(self, *, status: str | None = None, tag: str | None = None) -> Iterator[RunJob]:
         """Newest first, fetching pages as they are needed."""
         for job in self.jobs("run", status=status, tag=tag):
-            is_whole = all(field.get("values") != [] for field in job.spec["initial"].values())
-            yield RunJob.model_validate(dict(job)) if is_whole else self.get(job.id)
+            is_brief = LEFT_OUT.search(json.dumps(job.spec))
+            yield self.get(job.id) if is_brief else self._read(RunJob, dict(job))
 
     def jobs(
         self,
@@ -302,7 +333,7 @@ class Client:
         query = {name: value for name, value in (("status", status), ("tag", tag)) if value}
         query |= {} if in_sweeps else {"in_sweeps": "false"}
         while True:
-            page = Page[ListedJob].model_validate(self._json("GET", f"/{kind}s", params=query))
+            page = self._read(Page[ListedJob], self._json("GET", f"/{kind}s", params=query))
             yield from page.items
             if page.next_cursor is None:
                 return
@@ -310,26 +341,38 @@ class Client:
 
     def find(self, start: str, kind: Kind | None = None) -> Job:
         """The one job whose id starts so."""
-        found = Matches.model_validate(self._json("GET", "/jobs", params={"id": start})).items
+        found = self._read(Matches, self._json("GET", "/jobs", params={"id": start})).items
         matches = [match for match in found if kind in (None, match.kind)]
         if len(matches) != 1:
             listed = ", ".join(match.id for match in matches)
             cause = f"several start so: {listed}" if matches else "none starts so"
             raise InputError(f"'{printable(start)}' is not the id of one {kind or 'job'}; {cause}")
         (match,) = matches
-        return JOBS[match.kind].model_validate(self._json("GET", f"/{match.kind}s/{match.id}"))
+        return self._read(JOBS[match.kind], self._json("GET", f"/{match.kind}s/{match.id}"))
 
     def rename(self, run: Run, **labels: Any) -> RunJob:
         """Changes a run's `name` or `tags`, or both."""
         headers = {"Content-Type": "application/json"}
         reply = self._json("PATCH", _path(run), content=to_json(labels), headers=headers)
-        return RunJob.model_validate(reply)
+        return self._read(RunJob, reply)
 
     def cancel(self, job: Run | Job) -> None:
         self._request("POST", f"{_path(job)}/cancel")
 
     def delete(self, job: Run | Job) -> None:
         self._request("DELETE", _path(job))
+
+    def _read(self, model: type[ReplyT], reply: Any) -> ReplyT:
+        """A newer server may send keys that a specification here would refuse."""
+        while True:
+            try:
+                return model.model_validate(reply)
+            except ValidationError as error:
+                if not (dropped := _drop_unknown_keys(reply, error)):
+                    raise _unreadable(error) from None
+            for key in sorted(dropped - self._unknown_keys):
+                log.warning("The server's key '%s' is left out; upgrade angio to read it.", key)
+            self._unknown_keys |= dropped
 
     def _post(self, path: str, body: Any, key: str | None = None) -> Any:
         headers = {"Idempotency-Key": key or str(uuid.uuid4()), "Content-Type": "application/json"}

@@ -1,4 +1,5 @@
 import builtins
+import json
 import pickle
 import uuid
 
@@ -9,7 +10,8 @@ import pytest
 import angio
 from angio.errors import Mistake
 from service.problems import Problem
-from tests.specs import DIVERGING, ENDLESS, SMALL
+from tests import forked
+from tests.specs import DIVERGING, ENDLESS, MEASURED_JOBS, SMALL
 
 
 @pytest.fixture
@@ -59,6 +61,42 @@ def test_a_lost_reply_does_not_double_the_run(embedded):
         job = client.submit(SMALL | {"tags": [tag]})
         assert len(replies) == 2
         assert [run.id for run in client.runs(tag=tag)] == [job.id]
+
+
+def newer_server(change):
+    """Passes each JSON object of a real server's replies through `change`."""
+
+    def rewrite(response):
+        assert response.request.headers["User-Agent"] == f"angio/{angio.__version__}"
+        if response.headers.get("content-type") == "application/json":
+            changed = json.loads(response.read(), object_hook=change)
+            response._content = json.dumps(changed).encode()
+
+    return httpx.Client(event_hooks={"response": [rewrite]})
+
+
+def test_keys_from_a_newer_server_are_left_out_and_named(client, embedded, caplog):
+    # One key of each: a job, a run, its parts, an observation, a prior, and each kind of study.
+    marks = {"status", "walk", "scheme", "cells", "specimen", "log", "vary", "free", "noise"}
+    http = newer_server(lambda part: part | {"novel": 1} if part.keys() & marks else part)
+    tag = str(uuid.uuid4())
+    spec = SMALL | {"days": 2, "tags": [tag]}
+    rows = [{"specimen": str(index), "day": 2, "front": 0.2} for index in range(30)]
+    study = spec | {"coupling": "tips"}, {"parameters.chemotaxis": {"log": [0.2, 0.6]}}, rows
+    with angio.Client(embedded.url, http=http) as older:
+        run = older.wait(older.submit(spec))
+        assert [run] == [*older.runs(tag=tag)] == [client.get(run)]
+        fit = older.submit_fit(run)
+        others = older.submit_sweep(spec, {"days": [1]}), older.submit_calibration(*study, draws=50)
+        for job in (fit, *others):
+            assert older.wait(job) == older.find(job.id) == client.wait(job)
+    assert caplog.messages == ["The server's key 'novel' is left out; upgrade angio to read it."]
+
+
+def test_a_reply_that_cannot_be_read_says_to_upgrade(embedded):
+    http = newer_server(lambda part: part | {"walk": "novel"} if "walk" in part else part)
+    with http, pytest.raises(angio.ServerError, match=r"upgrade it \(/spec/walk"):
+        angio.Client(embedded.url, http=http).submit(SMALL)
 
 
 def test_every_error_survives_pickling(client):
@@ -128,3 +166,11 @@ def test_retries_do_not_outlast_a_timeout(client, monkeypatch):
     with pytest.raises(TimeoutError, match="503"):
         angio.Client(http=outage.http).wait(job, timeout=1)
     assert outage.now == pytest.approx(1)
+
+
+@pytest.mark.parametrize("kind", ["sweep", "calibration"])
+def test_the_shell_lists_a_study_by_its_name(embedded, kind):
+    request = MEASURED_JOBS[f"{kind}s"]
+    embedded.completed(request | {"base": request["base"] | {"name": "plate 7"}}, f"{kind}s")
+    listed = forked.run("list", "--kind", kind, "--limit", 1, "--url", embedded.url).stdout
+    assert f"plate 7: {', '.join(request.get('vary') or request['priors'])}" in listed
