@@ -45,6 +45,26 @@ def test_a_tube_and_tubes_in_series_and_in_parallel():
     assert parallel.pressure[7] == pytest.approx(10 + 5 / g.sum(), rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("more", "lengths", "said"),
+    [
+        ([(1, 0), (2, 1)], 100, "2 of the 4 links repeat another, as link 2 does link 0"),
+        ([(1, 2)], 100, "1 of the 3 links repeat another, as link 2 does link 1"),
+        ([(2, 1), (1, 2)], [50, 80, 300, 80.1], "1 of the 4 links .* link 3 does link 1"),
+    ],
+)
+def test_a_link_that_is_listed_twice_is_warned_of(more, lengths, said):
+    with pytest.warns(angio.FileNote, match=said) as caught:
+        angio.blood_flow([(0, 1), (1, 2), *more], lengths, 10, {2: 15}, {0: 1})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("ends", ["pressures", "inflows"])
+def test_a_node_that_is_named_by_text_is_refused_as_such(ends):
+    with pytest.raises(angio.InputError, match=f"/{ends}/0: the node '0' is text"):
+        angio.blood_flow([("0", "1")], 100, 10, **{"pressures": {1: 15}, ends: {"0": 30}})
+
+
 def test_a_bridge():
     a, b, c, d, e = lengths = np.array([100, 200, 300, 150, 80.0])
     found = angio.blood_flow([(0, 1), (0, 2), (1, 3), (2, 3), (1, 2)], lengths, 9, {0: 1, 3: 0})
@@ -71,7 +91,7 @@ def test_flow_is_conserved_in_a_mesh_of_unequal_tubes(shape):
     [
         ({"links": [(0, 1), (2, 3)]}, "/pressures", "node 2 is in a part of 2 nodes"),
         ({"pressures": {}, "inflows": {0: 1, 1: -1}}, "/pressures", "no fixed pressure"),
-        ({"pressures": {"0": 1}}, "/pressures/0", "no link has the node '0'"),
+        ({"pressures": {"0": 1}}, "/pressures/0", "the node '0' is text"),
         ({"pressures": {0: np.nan, 1: 2}}, "/pressures/0", "not a finite number"),
         ({"pressures": [30, 10]}, "/pressures", "dictionary"),
         ({"inflows": {1: 2}}, "/inflows/1", "has a fixed pressure"),

@@ -1,5 +1,6 @@
 """Blood flow through anyone's own network."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -9,7 +10,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from angio.arrays import Array
-from angio.errors import InputError, Mistake
+from angio.errors import FileNote, InputError, Mistake
 from angio.solvers.flow import law
 from angio.solvers.flow.pressures import pressures as solve
 from angio.spec.base import pointer, printable, validated
@@ -19,6 +20,8 @@ from angio.spec.flow import HUMAN_RED_CELL_FL, FlowSettings, narrowest_um
 HIGHEST_NODE = 50_000_000
 # Far beyond any vessel. They keep every conductance, and every sum of them, finite.
 SHORTEST_UM, LONGEST_UM, WIDEST_UM, LARGEST = 1e-6, 1e9, 1e6, 1e12
+# A vessel that was measured from each of its ends may differ by this share.
+ALIKE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,9 @@ def _by_node(name: str, given: Mapping[int, float] | None, nodes: Array) -> Arra
         _refuse("give a dictionary from node numbers to values", name)
     values, places = np.full(len(nodes), np.nan), {n: i for i, n in enumerate(nodes.tolist())}
     for node, value in () if given is None else given.items():
+        if isinstance(node, str | bytes):
+            detail = f"the node {printable(repr(node))} is text; give its number, without quotes"
+            _refuse(detail, name, printable(node))
         if node not in places:
             _refuse(f"no link has the node {printable(repr(node))}", name, printable(node))
         if (number := _numbers(name, value)).ndim or not abs(number) <= LARGEST:
@@ -89,6 +95,24 @@ def _check_the_ends(nodes: Array, pairs: Array, fixed: Array, inflow: Array) -> 
             f"node {nodes[first]} is in a part of {np.sum(part == part[first]):,} nodes that has "
             "no fixed pressure; fix one there, or leave that part out",
             "pressures",
+        )
+
+
+def _warn_of_repeats(links: Array, length: Array, diameter: Array) -> None:
+    """Two vessels may join the same nodes, but seldom are they alike in size too."""
+    rows = np.column_stack([np.sort(links), length, diameter])
+    order = np.lexsort(rows.T[::-1])
+    this, previous = rows[order[1:]], rows[order[:-1]]
+    is_alike = np.isclose(this[:, 2:], previous[:, 2:], rtol=ALIKE).all(1)
+    repeats = np.flatnonzero(is_alike & (this[:, :2] == previous[:, :2]).all(1))
+    if len(repeats):
+        first, second = sorted(order[repeats[0] : repeats[0] + 2])
+        warnings.warn(
+            f"{len(repeats):,} of the {len(links):,} links repeat another, as link {second} does "
+            f"link {first}. Each counts as one more vessel, which lowers the resistance. "
+            "List a vessel once, in either direction.",
+            FileNote,
+            stacklevel=3,
         )
 
 
@@ -128,6 +152,7 @@ def blood_flow(
     pairs = places.reshape(-1, 2).astype(np.int32)
     fixed, inflow = _by_node("pressures", pressures, nodes), _by_node("inflows", inflows, nodes)
     _check_the_ends(nodes, pairs, fixed, inflow)
+    _warn_of_repeats(numbered, length, diameter)
     # Small drops keep more of their digits above the lowest pressure than above 0.
     lowest, conductance = np.nanmin(fixed), law.conductance(length, diameter, cells, red_cell_fl)
     above = solve(pairs, conductance, fixed - lowest, np.nan_to_num(inflow))
