@@ -1,7 +1,6 @@
 """Line plots of runs."""
 
 from collections.abc import Iterable, Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from angio.plots.style import (
     SOLVERS,
     AxesLike,
     add_warnings,
+    colour_of,
     given_axes,
     label_axis,
     literal,
@@ -138,10 +138,11 @@ def tip_counts(
 def compare(results: Iterable[Result], *, ax: Axes | None = None) -> Figure:
     """The paper's figure 6: each run's first solver."""
     figure, axes = one_panel(ax, (7, 4.4), f"Active tips; bands hold {BAND}")
-    styles = ((line, colour) for line in cycle(("-", "--", ":")) for colour in COLOURS)
     lines, runs, solvers, warnings, last_day = [], [], [], [], 0.0
     # No result is kept, since each may hold large fields.
-    for result, (line, colour) in zip(results, styles, strict=False):
+    for index, result in enumerate(results):
+        # Dashes help where colour-blind readers run out of colours.
+        line, colour = ("-", "--", ":")[index // 7 % 3], colour_of(index)
         spec, counts = result.spec, result.tipcount()
         solver, curve = next(iter(counts.curves().items()))
         lines += axes.plot(counts.day, curve, line, color=colour, lw=2)

@@ -4,6 +4,7 @@ import io
 import textwrap
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import AutoLocator
@@ -27,8 +29,15 @@ DPI = 150
 MOST_WARNINGS = 3
 WARNING_COLOUR = "#8a4b00"
 SOLVERS = {"ensemble": "ensemble", "master": "master equation", "continuum": "continuum limit"}
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+# The first row is Okabe and Ito's palette, which colour-blind readers can tell apart. Each later
+# colour is the farthest from those before it, by CIEDE2000. A calibration's groups each get one.
+COLOURS = [
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"),
+    *("#770088", "#555500", "#771111", "#99bb22", "#005555", "#776666", "#ddaa99"),
+    *("#9988ff", "#999988", "#dd3344", "#003388", "#007711", "#774400", "#aaaabb"),
+    *("#553344", "#cc0077", "#997733"),
+]
+GOLDEN_SHARE = (5**0.5 - 1) / 2
 SOLVER_COLOURS = dict(zip(SOLVERS, COLOURS, strict=False))
 SOLVER_LINES = {"ensemble": "-", "master": "--", "continuum": ":"}
 # Text stays text that an editor can change, and the same picture gives the same bytes.
@@ -47,6 +56,13 @@ SAVE_OPTIONS: dict[str, dict[str, Any]] = {
 drawing = threading.RLock()
 
 
+def colour_of(index: int) -> str:
+    """Past the palette, each hue falls in the widest gap that the earlier ones left."""
+    if index < len(COLOURS):
+        return COLOURS[index]
+    return to_hex(tuple(hsv_to_rgb((index * GOLDEN_SHARE % 1, 0.8, 0.75))))
+
+
 class _RoundIn(AutoLocator):
     """Ticks at round numbers of a unit that is not the data's."""
 
@@ -60,13 +76,18 @@ class _RoundIn(AutoLocator):
         return np.divide(ticks, self._factor)
 
 
+def _tick_text(factor: float, lowest: float, at: float, position: int) -> str:
+    return f"{round(factor * at, 12):.6g}" if at >= lowest else ""
+
+
 def label_axis(axis: Axis, words: str, unit: Unit, lowest: float = -np.inf) -> None:
     """Only the ticks are in `unit`, so that users can add a result's own numbers to a picture."""
     axis.set_label_text(unit.after(words))
     if (factor := unit.per_model_unit) != 1:
         if axis.get_scale() == "linear":
             axis.set_major_locator(_RoundIn(factor))
-        axis.set_major_formatter(lambda at, _: f"{round(factor * at, 12):.6g}" * int(at >= lowest))
+        # A lambda would keep the figure from being pickled.
+        axis.set_major_formatter(partial(_tick_text, factor, lowest))
 
 
 def literal(text: str, width: int = 70) -> str:

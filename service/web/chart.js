@@ -4,14 +4,20 @@
 import { el, fill, hint, svg } from "./dom.js";
 import { rounded } from "./words.js";
 
-// Okabe and Ito's palette, which colour-blind readers can tell apart.
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+// The figures' palette. Colour-blind readers can tell the first row apart, and after that dashes help.
+const COLOURS = [
+  "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
+  "#770088", "#555500", "#771111", "#99bb22", "#005555", "#776666", "#ddaa99",
+  "#9988ff", "#999988", "#dd3344", "#003388", "#007711", "#774400", "#aaaabb",
+  "#553344", "#cc0077", "#997733",
+];
+const LINES_A_DASH = 7;
 const TREATED = "#6a51a3";
 const DASHES = [null, "6 4", "2 3"];
 const KEY_STEPS = 50;
 
 export const styleOf = (index) =>
-  ({ colour: COLOURS[index % COLOURS.length], dash: DASHES[Math.floor(index / COLOURS.length) % DASHES.length] });
+  ({ colour: COLOURS[index % COLOURS.length], dash: DASHES[Math.floor(index / LINES_A_DASH) % DASHES.length] });
 
 function ticksOf(low, high, most = 6) {
   const unit = 10 ** Math.floor(Math.log10((high - low) / most));
