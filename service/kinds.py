@@ -18,6 +18,7 @@ from service.backend import Backend
 from worker.plans import Plan, plan_calibration, plan_fit, plan_run, plan_sweep
 from worker.store import fields, queries
 from worker.store.database import Database, Record
+from worker.store.outcomes import outcome_of
 
 
 def _nothing(database: Database, job: Record) -> dict[str, Any]:
@@ -25,7 +26,7 @@ def _nothing(database: Database, job: Record) -> dict[str, Any]:
 
 
 def _result(database: Database, job: Record) -> dict[str, Any]:
-    return {"result": job.outcome and orjson.Fragment(job.outcome)}
+    return {"result": job.outcome and orjson.Fragment(outcome_of(job))}
 
 
 def _rows(database: Database, job: Record) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from angio.studies.sweeps.table import Sweep
 from worker.store import fields
 from worker.store.arrays import StoredArrays
 from worker.store.database import Database, Record
+from worker.store.outcomes import outcome_of
 from worker.store.tables import jobs, tags
 
 
@@ -70,7 +71,7 @@ def still_unfinished(database: Database, job_ids: Collection[str]) -> set[str]:
 
 
 def sweep_rows(database: Database, sweep: Record) -> list[dict[str, Any]]:
-    columns = jobs.c.id, jobs.c.status, jobs.c.error, jobs.c.outcome
+    columns = jobs.c["id", "kind", "status", "error", "outcome", "format_version"]
     with database.reading() as connection:
         found = connection.execute(select(*columns).where(jobs.c.family == sweep.id))
         runs = {run.id: run for run in found}
@@ -78,7 +79,7 @@ def sweep_rows(database: Database, sweep: Record) -> list[dict[str, Any]]:
     for row in rows:
         run = runs.get(row["id"])
         row["status"], row["error"] = (run.status, run.error) if run else ("deleted", None)
-        row["summary"] = json.loads(run.outcome) if run and run.outcome else None
+        row["summary"] = json.loads(outcome_of(run)) if run and run.outcome else None
     return rows
 
 
@@ -95,4 +96,5 @@ def draws_of(database: Database, calibration: Record) -> Draws:
 
 def result_of(database: Database, run: Record) -> Result:
     spec = fields.spec_of(database, run, RunSpec)
-    return Result(spec, StoredArrays(database, run.number), run.id, run.engine_version)
+    arrays = StoredArrays(database, run.number)
+    return Result(spec, arrays, run.id, run.engine_version, run.format_version)
