@@ -1,6 +1,7 @@
 """The FastAPI application."""
 
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
@@ -14,7 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from angio.spec.assays import ASSAYS, assay
 from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
-from service import access, openapi, problems
+from service import access, problems
 from service.backend import Backend
 from service.routes import (
     comparisons,
@@ -72,6 +73,33 @@ class _HeadAsGet:
         await self._app({**scope, "method": "GET"} if is_head else scope, receive, send)
 
 
+def _type_tuples(node: Any) -> None:
+    """Many client generators know no `prefixItems`, and need `items` on every array."""
+    if isinstance(node, dict) and "prefixItems" in node:
+        choices = [one for item in node["prefixItems"] for one in item.get("anyOf", [item])]
+        kinds = [one for index, one in enumerate(choices) if one not in choices[:index]]
+        node.setdefault("items", kinds[0] if len(kinds) == 1 else {"anyOf": kinds})
+    for child in node.values() if isinstance(node, dict) else node:
+        if isinstance(child, dict | list):
+            _type_tuples(child)
+
+
+def _complete_openapi(app: FastAPI) -> None:
+    """Adds what /openapi.json needs beyond what FastAPI writes."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        schemas = document["components"]["schemas"]
+        template = "#/components/schemas/{model}"
+        problem = problems.ProblemDocument.model_json_schema(ref_template=template)
+        schemas |= problem.pop("$defs") | {"ProblemDocument": problem}
+        _type_tuples(schemas)
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
 class Assays(BaseModel):
     chip: RunSpec
     spheroid: RunSpec
@@ -93,7 +121,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.add_middleware(_BrowserHeaders)
     app.add_middleware(_HeadAsGet)
     problems.install(app)
-    openapi.install(app)
+    _complete_openapi(app)
 
     guarded = APIRouter(
         dependencies=[Depends(access.guard)], responses=problems.documented(401, 403, 404, 422, 503)

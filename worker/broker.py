@@ -12,10 +12,10 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from amqp.exceptions import AccessRefused, NotAllowed
 from celery import Celery
+from kombu.transport import memory
 
-from worker.settings import SetupError
+from worker.settings import SetupError, normalised
 from worker.store.database import Message, cause_of
-from worker.urls import normalised
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,34 @@ OVERRIDES = (
 )
 PUBLISH_SECONDS = 2
 CONSUME_SECONDS = 10
+
+_wake_up = threading.Event()
+
+
+class _Channel(memory.Channel):
+    def basic_publish(self, *arguments: Any, **options: Any) -> None:
+        super().basic_publish(*arguments, **options)
+        _wake_up.set()
+
+    def basic_ack(self, *arguments: Any, **options: Any) -> None:
+        super().basic_ack(*arguments, **options)
+        _wake_up.set()
+
+
+class LocalTransport(memory.Transport):
+    """kombu's in-memory transport, but woken by a message or a free slot and not by polling.
+
+    A process has one consumer, whose loop asks again after each timeout.
+    """
+
+    Channel = _Channel
+
+    def drain_events(self, connection: Any, timeout: float | None = None, **_: Any) -> None:
+        _wake_up.clear()
+        with suppress(TimeoutError):
+            return super().drain_events(connection, timeout=0)
+        _wake_up.wait(timeout)
+        raise TimeoutError
 
 
 def _checked(url: str) -> str:
@@ -94,7 +122,7 @@ def celery_app(url: str, *, timeout: float = CONSUME_SECONDS) -> Celery:
     )
     if url.startswith("memory"):
         # A URL's scheme would choose the transport, and kombu warns if there is no host.
-        app.conf.update(broker_url="localhost", broker_transport="worker.local_broker:Transport")
+        app.conf.update(broker_url="localhost", broker_transport=f"{__name__}:LocalTransport")
     return app
 
 

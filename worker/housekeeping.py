@@ -10,8 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from angio.solvers.compiling import seconds_left
 from worker.broker import Publisher
-from worker.inbox import Inbox
-from worker.runner import Runner
+from worker.runner import Inbox, Runner
 from worker.settings import Settings, SetupError
 from worker.store import health, leases, schema
 from worker.store.database import Database, LockTimeoutError, cause_of

@@ -1,7 +1,9 @@
-"""Claims a shard in one of a process's slots, and sees it through to the store."""
+"""A shard's way through a worker: from its message, into a free slot, and on to the store."""
 
 import logging
+import math
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from angio.errors import AngioError
 from worker.compute import Computer
 from worker.settings import Settings
-from worker.store import leases
+from worker.store import leases, turns
 from worker.store.database import Database, LockTimeoutError, Message, cause_of
 from worker.store.leases import Lease, MustRunAloneError
 
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 STORE_TRIES = 3
 RETRY_SECONDS = 0.5
+LATE_SECONDS = 1.0
 
 
 class _Interrupted(Exception):
@@ -139,3 +142,55 @@ class Runner:
             return "The worker ran out of memory. Lower grid.nodes, days or the snapshots."
         log.error("%s %s raised", lease.job.kind, lease.job.id, exc_info=error)
         return f"Internal error ({type(error).__name__}); the worker's log has the details."
+
+
+class Inbox:
+    """How shards reach a runner: by their messages, or from the database if those do not come."""
+
+    def __init__(self, database: Database, runner: Runner) -> None:
+        self._database, self._runner = database, runner
+        self._heard_at = time.monotonic()
+        # When the shard of the latest message was queued, by the database's clock.
+        self._delivered_up_to = -math.inf
+        self._fetchers = threading.Semaphore(runner.slots)
+
+    def deliver(self, message: Message) -> bool:
+        """Runs the shard, and says whether it was there to claim."""
+        self._heard_at = time.monotonic()
+        try:
+            lease = self._runner.run(message)
+        except SQLAlchemyError as error:
+            log.warning("The database is unavailable: %s", cause_of(error))
+            lease = None
+        self._heard_at = time.monotonic()
+        if lease and lease.queued_at:
+            self._delivered_up_to = lease.queued_at
+        return lease is not None
+
+    def fetch_overdue(self) -> bool:
+        """Starts on a shard whose message is overdue. Says whether any shard is queued."""
+        oldest = turns.oldest(self._database)
+        is_overdue = oldest and self._is_overdue(oldest, LATE_SECONDS)
+        if is_overdue and self._fetchers.acquire(blocking=False):
+            log.info("A shard's message has not come; taking the shard from the database")
+            threading.Thread(target=self._fetch, name="angio-fetcher", daemon=True).start()
+        return oldest is not None
+
+    def _is_overdue(self, turn: turns.Turn, patience: float) -> bool:
+        """The broker delivers in order, so a long wait alone does not mean that it has lost one."""
+        is_overtaken = turn.queued_at < self._delivered_up_to - LATE_SECONDS
+        is_idle = self._runner.has_room() and time.monotonic() - self._heard_at > LATE_SECONDS
+        return is_overtaken or (is_idle and turn.waited >= patience)
+
+    def _fetch(self) -> None:
+        """Goes on for as long as the broker is silent."""
+        try:
+            with suppress(SQLAlchemyError):
+                while (
+                    not self._runner.stopping.is_set()
+                    and (oldest := turns.oldest(self._database))
+                    and self._is_overdue(oldest, 0)
+                ):
+                    self._runner.run(oldest.message)
+        finally:
+            self._fetchers.release()

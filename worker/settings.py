@@ -1,10 +1,19 @@
 """Every setting of the service and its workers. Each is the variable ``ANGIO_<NAME>``."""
 
+import re
+from urllib.parse import quote
+
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from angio.cores import available_threads
 from angio.errors import AngioError
+
+_URL = re.compile(
+    r"(?P<scheme>[\w+]+://)(?:(?P<user>[^:]*?)(?::(?P<password>.*))?@)?(?P<place>[^@]*)", re.DOTALL
+)
+_PLACE = re.compile(r"(\[[^\]]+\]|[^:/?#\[\]]*)(:[0-9]{1,5})?(/.*)?")
+_QUERY = re.compile(r"\?(?=\w+=)")
 
 
 class SetupError(AngioError):
@@ -80,3 +89,16 @@ class Settings(BaseSettings, Limits):
                 f"Set ANGIO_{name.upper()}_URL, or use `angio serve`, which needs none."
             )
         return secret.get_secret_value()
+
+
+def normalised(url: str) -> str | None:
+    """The URL with its user and password percent-encoded, or None if it is not one.
+
+    So no part of a password can be taken for a host, and logged.
+    """
+    head, *query = _QUERY.split(url.strip(), maxsplit=1)
+    if not (parts := _URL.fullmatch(head)) or not _PLACE.fullmatch(parts["place"]):
+        return None
+    given = (parts[name] for name in ("user", "password") if parts[name] is not None)
+    login = ":".join(quote(word, safe="%") for word in given)
+    return "?".join([parts["scheme"] + (login and f"{login}@") + parts["place"], *query])

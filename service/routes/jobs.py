@@ -20,7 +20,6 @@ from service.renders import JSON, streamed
 from service.routes.bodies import JsonBody, takes
 from worker.store import fields, health, lifecycle, queries
 from worker.store.database import Record
-from worker.store.labels import relabel
 
 router = APIRouter()
 
@@ -140,7 +139,7 @@ for _kind in KINDS:
 async def relabel_run(backend: BackendDep, id: str, body: JsonBody) -> Response:
     """Changes `name` and `tags`, and nothing else."""
     changes = (await body.parsed(Labels)).given()
-    await backend.ask(relabel, await backend.job("run", id), changes)
+    await backend.ask(lifecycle.relabel, await backend.job("run", id), changes)
     return await job_reply(backend, KINDS[0], await backend.job("run", id))
 
 

@@ -22,8 +22,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
-from worker.settings import Settings, SetupError
-from worker.urls import normalised
+from worker.settings import Settings, SetupError, normalised
 
 log = logging.getLogger(__name__)
 

@@ -10,11 +10,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from pydantic import ValidationError
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, true, update
 
 from angio.arrays import Array
-from worker.plans import Role
-from worker.store import arrays, fields, turns, versions
+from angio.jobs import UNFINISHED
+from angio.version import ENGINE_VERSION, FORMAT_VERSION
+from worker.plans import PLANNERS, Role
+from worker.store import arrays, fields, health, tables, turns
 from worker.store.database import Database, LockTimeoutError, Message, Record
 from worker.store.lifecycle import finish, lock_family
 from worker.store.submit import shard_row
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 UNLEASED = {"leased": False, "token": None, "lease_until": None, "progress": 0}
 # Only success shows as 1.
 ALMOST = 0.99
+OUR_VERSIONS = {"engine_version": ENGINE_VERSION, "format_version": FORMAT_VERSION}
 
 
 class MustRunAloneError(Exception):
@@ -68,6 +72,40 @@ def _lease(shard: Record, job: Record) -> Lease:
     return Lease(shard.number, shard.token, role, replicas, shard.losses, shard.queued_at, job)
 
 
+def _adopt(database: Database, connection: Connection, job: Record) -> bool:
+    """Whether this version may go on with the job's shards. The caller holds the job's lock.
+
+    A result comes from one version, so a job is left to that version's workers while any is alive.
+    After that it becomes ours, and if it had begun, it is given new shards and begins again.
+    """
+    versions = jobs.c.engine_version, jobs.c.format_version
+    state = select(jobs.c.status, health.has_workers_of_another_version(database), *versions)
+    if (found := connection.execute(state.where(jobs.c.number == job.number)).first()) is None:
+        return False
+    status, is_theirs, *version = found
+    if version == list(OUR_VERSIONS.values()):
+        return True
+    if is_theirs or status not in UNFINISHED:
+        return False
+    connection.execute(update(jobs).where(jobs.c.id.in_((job.id, job.family))).values(OUR_VERSIONS))
+    try:
+        planned = PLANNERS[job.kind](fields.document(connection, job, job.spec)).shards
+    except (ValidationError, LookupError):
+        error = f"angio {ENGINE_VERSION} cannot read this job of {version[0]}. Upgrade the workers."
+        finish(database, connection, job, "failed", error=error)
+        return False
+    if status == "queued":
+        return True
+    log.warning("%s %s was begun by angio %s, and starts afresh", job.kind, job.id, version[0])
+    for table in (tables.arrays, shards):
+        connection.execute(delete(table).where(table.c.job == job.number))
+    connection.execute(insert(shards), [shard_row(job.number, job.family, *s) for s in planned])
+    afresh = update(jobs).values(progress=0, shard_count=len(planned))
+    connection.execute(afresh.where(jobs.c.number == job.number))
+    turns.queue_next(database, connection, job.family)
+    return False
+
+
 def claim(database: Database, message: Message, seconds: float, *, is_alone: bool) -> Lease | None:
     """The shard, unless it has been taken or has gone. Sends its family's next message."""
     is_there = (shards.c.number == message.shard) & turns.WAITING
@@ -76,7 +114,7 @@ def claim(database: Database, message: Message, seconds: float, *, is_alone: boo
         if (job := connection.execute(its_job).first()) is None:
             return None
         lock_family(connection, job.family)
-        if not versions.adopt(database, connection, job):
+        if not _adopt(database, connection, job):
             return None
         terms = {"token": secrets.token_hex(16), "lease_until": database.now() + seconds}
         taken = update(shards).where(is_there).values(leased=True, **terms).returning(shards)

@@ -1,14 +1,15 @@
-"""How a job ends. Whoever changes a job first locks its family, so that endings never race."""
+"""Ending, renaming and deleting jobs. Whoever changes one first locks its family, so none race."""
 
 import logging
 from typing import Any
 
+import orjson
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
 from angio.jobs import UNFINISHED, Status
 from worker.store import endings, health, turns
 from worker.store.database import Database, Record
-from worker.store.tables import arrays, jobs, past_durations, shards
+from worker.store.tables import arrays, jobs, past_durations, shards, tags
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,25 @@ def _settle_sweep(database: Database, connection: Connection, sweep_id: str) -> 
         finish(database, connection, sweep, "failed", error=error)
     else:
         finish(database, connection, sweep, "cancelled")
+
+
+def relabel(database: Database, run: Record, labels: dict[str, Any]) -> None:
+    """Changes its name and tags. The rest of the specification stays as its release wrote it."""
+    own = jobs.c.number == run.number
+    with database.writing() as connection:
+        lock_family(connection, run.family)
+        if (
+            stored := connection.execute(select(jobs.c.spec, jobs.c.brief).where(own)).first()
+        ) is None:
+            return
+        spec, brief = (
+            text and orjson.dumps(orjson.loads(text) | labels).decode() for text in stored
+        )
+        connection.execute(update(jobs).where(own).values(spec=spec, brief=brief))
+        if "tags" in labels:
+            connection.execute(delete(tags).where(tags.c.job == run.number))
+        if rows := [{"job": run.number, "tag": tag} for tag in labels.get("tags", [])]:
+            connection.execute(insert(tags), rows)
 
 
 def cancel(database: Database, job: Record) -> None:
