@@ -19,7 +19,7 @@ from angio.spec.packing import unpack
 from angio.spec.run import RunSpec
 from angio.version import FORMAT_VERSION
 
-MEASURED = "measured-"
+MEASURED, MEASURED_SINCE_FORMAT = "measured-", 3
 
 
 class _Pipe(io.RawIOBase):
@@ -39,7 +39,9 @@ class _Pipe(io.RawIOBase):
 
 def npz_pieces(result: Result) -> Iterator[bytes]:
     """One array at a time, so that a result need not fit in memory."""
-    about: dict[str, Any] = result.source.provenance() | {"format_version": FORMAT_VERSION}
+    # A result's own format says how its skeletons were thinned.
+    version = max(result.source.format_version, MEASURED_SINCE_FORMAT)
+    about: dict[str, Any] = result.source.provenance() | {"format_version": version}
     measured = result.source.packed_spec().fields
     about |= {f"{MEASURED}{digest}": field.array for digest, field in measured.items()}
     with zipfile.ZipFile(pipe := _Pipe(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -80,7 +82,7 @@ def _entries(file: File) -> dict[str, Array]:
         raise InputError(f"this is not an NPZ file, or it is damaged: {error}") from None
 
 
-def load(file: File) -> tuple[RunSpec, dict[str, Array], str | None, str]:
+def load(file: File) -> tuple[RunSpec, dict[str, Array], str | None, str, int]:
     """The arguments of `Result`."""
     entries = _entries(file)
     if "format_version" not in entries:
@@ -94,4 +96,5 @@ def load(file: File) -> tuple[RunSpec, dict[str, Array], str | None, str]:
         {name: array for name, array in entries.items() if names.is_array(name)},
         None if run_id == "local" else run_id,
         str(entries["engine_version"]),
+        int(entries["format_version"]),
     )

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from angio.spec.base import WHOLE, Name, Number, Section, printable, refuse
 from angio.spec.sections import LAST_DAY
 from angio.spec.units import MM, UM, Unit, unit_of
-from angio.version import ENGINE_VERSION, THINNING_SINCE
+from angio.version import THINNING_SINCE
 
 SKELETON_MEASURES = ("skeleton_length", "junctions", "ends")
 MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered", *SKELETON_MEASURES)
@@ -88,7 +88,7 @@ class Observation(Section):
         if not self.measured_by:
             return self.image_height is not None
         release = tuple(map(int, re.findall(r"\d+", self.measured_by)[:2]))
-        return self.measured_by != ENGINE_VERSION and () < release < THINNING_SINCE
+        return () < release < THINNING_SINCE
 
 
 class Reading(NamedTuple):
