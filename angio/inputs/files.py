@@ -18,7 +18,7 @@ from angio.inputs.tables import parse_table
 from angio.results.image import MeasuredImage
 from angio.spec.bands import Over, Table
 from angio.spec.base import validated
-from angio.spec.images import Colour, ImageOptions
+from angio.spec.images import Colour, Detached, Find, ImageOptions
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 
@@ -87,17 +87,20 @@ def read_observations(
 def measure_image(
     file: FileName,
     pixel_um: float | None = None,
-    parent: Mapping[str, Any] | None = None,
+    parent: Mapping[str, Any] | Find | None = None,
     *,
     vessels: Colour | None = None,
+    detached: Detached = "keep",
 ) -> MeasuredImage:
     """The front, skeleton length, junctions and ends of the vessels in a binary PNG or TIFF.
 
     `pixel_um` is the side of a pixel, if the file lacks it. The parent is the left edge, or
-    ``{"center_um": [x, y], "radius_um": r}`` from the lower left corner. `vessels` is "white" or
-    "black"; by default the rarer. Look at the result's `figure()`, and read any `FileNote`.
+    ``{"center_um": [x, y], "radius_um": r}`` from the lower left corner, or "find" for a spheroid's
+    solid body. `vessels` is "white" or "black"; by default the rarer. ``detached="drop"`` leaves
+    out what is not joined to the parent. Look at the result's `figure()`, and read any `FileNote`.
     """
-    options = validated(ImageOptions, {"pixel_um": pixel_um, "parent": parent, "vessels": vessels})
+    given = {"pixel_um": pixel_um, "parent": parent, "vessels": vessels, "detached": detached}
+    options = validated(ImageOptions, given)
 
     def parse(data: bytes, notes: Notes) -> MeasuredImage:
         found = parse_mask(data, options)

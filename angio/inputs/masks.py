@@ -10,7 +10,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.inputs.notes import Notes
-from angio.inputs.pictures import PICTURE_STARTS, read_picture
+from angio.inputs.pictures import PICTURE_STARTS, read_mask
 from angio.inputs.pixel_size import PixelSize
 from angio.results.image import MeasuredImage
 from angio.spec.base import printable, validated
@@ -19,12 +19,18 @@ from angio.spec.images import Colour, ImageOptions
 # Beyond this share of the picture, the rarer colour may well be the background.
 MOST_COVERED = 0.3
 SAME_SIZE = 0.01
-# Not "D3", which may be a well.
+# Not "D3", which may be a well, nor "3D". Incucyte writes 02d12h00m, or a date as 2024y03m15d.
 TIME_IN_A_NAME = re.compile(
-    r"(?<![a-z])day[ _-]?(?P<days>\d{1,4}(\.\d+)?)(?!\d)"
-    r"|(?<![\d.])(?P<hours>\d{1,4}(\.\d+)?)[ _]?(hours|hrs|hr|h)(?![a-z\d])",
-    re.IGNORECASE,
+    r"""(?<![a-z]) day [ _-]? (?P<day>\d{1,4}([.,]\d+)?) (?!\d)
+    | (?<![\d.]) ((?<!\dm) (?P<days>\d{1,3}) (d|[ ]?days?) [ _-]? (?=([01]?\d|2[0-3])(?!\d)))?
+      (?P<hours>\d{1,4}([.,]\d+)?) [ _]? (hours?|hrs?|h)
+      ([ _]? (?P<minutes>[0-5]?\d) (min|m))? (?![a-z\d])""",
+    re.IGNORECASE | re.VERBOSE,
 )
+# A time that may be something else: a well, a kind of culture, or one of a list.
+DOUBTFUL_TIME = re.compile(r"^(0?\d|1\d|2[0-4])H$|^[23](D|d\W|d_)|,")
+# What may be more of the time, in the rest of a name.
+MORE_TIME = re.compile(r"(?<![a-zA-Z])d\d|\d[ _]?(d|days?|w|wks?|weeks?|min)(?![a-zA-Z])")
 
 
 class Largest(NamedTuple):
@@ -36,14 +42,7 @@ class Largest(NamedTuple):
 ANY_MASK, FOR_A_SERVICE = Largest(2**27, math.inf), Largest(4096**2, 2e9)
 
 
-def _vessels_in(levels: Array, vessels: Colour | None, notes: Notes) -> Array:
-    darkest, lightest = levels.min(), levels.max()
-    white: Array = levels > darkest
-    if (white & (levels < lightest)).any():
-        raise InputError(
-            "this picture has shades of grey, and a mask has only two. Threshold it first, as with "
-            "Image > Adjust > Threshold in ImageJ, and save it as PNG or TIFF without resizing"
-        )
+def _vessels_in(white: Array, vessels: Colour | None, notes: Notes) -> Array:
     share = white.mean()
     if vessels is None and share:
         vessels = "white" if share <= 0.5 else "black"
@@ -67,21 +66,10 @@ def _pixel_um(given: float | None, own: PixelSize | None, notes: Notes) -> float
     return given
 
 
-def _check_thickness(mask: Array, most: float) -> None:
-    from scipy import ndimage
-
-    side = int(min(2 * most / mask.size, max(mask.shape) + 1))
-    if side <= min(mask.shape) and ndimage.minimum_filter(mask, side, mode="constant").any():
-        raise InputError(
-            f"it has a solid area over {side} pixels wide, which takes too long to thin here; "
-            "make the picture smaller, or use `angio measure`"
-        )
-
-
 def parse_mask(data: bytes, options: ImageOptions, largest: Largest = ANY_MASK) -> MeasuredImage:
     """What is assumed about the file comes first among the result's warnings."""
     # It loads numba, which the other readers do without.
-    from angio.studies.images import measure_mask
+    from angio.studies.images.measure import measure_mask
 
     def check_shape(shape: tuple[int, ...]) -> None:
         if math.prod(shape) > largest.pixels:
@@ -90,36 +78,57 @@ def parse_mask(data: bytes, options: ImageOptions, largest: Largest = ANY_MASK) 
     if not data.startswith(PICTURE_STARTS):
         raise InputError("a mask is a PNG or TIFF picture; JPEG would blur its two levels")
     notes = Notes()
-    levels, own_size = read_picture(data, check_shape, may_be_inverted=True)
+    white, own_size = read_mask(data, check_shape)
     # Rows run down a picture, and y runs up.
-    mask = np.ascontiguousarray(_vessels_in(levels, options.vessels, notes)[::-1].T)
-    del levels
+    mask = np.ascontiguousarray(_vessels_in(white, options.vessels, notes)[::-1].T)
     pixel_um = _pixel_um(options.pixel_um, own_size, notes)
-    _check_thickness(mask, largest.pixels_times_layers)
-    found = measure_mask(mask, pixel_um, options.parent)
+    found = measure_mask(mask, pixel_um, options, largest.pixels_times_layers)
     found.warnings[:0] = notes
     return found
 
 
 def parent_in(text: str | None) -> Any:
-    """As a query or a command gives it: ``X,Y,RADIUS`` in µm."""
-    if text is None:
-        return None
+    """As a query or a command gives it: ``find``, or ``X,Y,RADIUS`` in µm."""
+    if text is None or text == "find":
+        return text
     try:
         x, y, radius = map(float, text.split(","))
     except ValueError:
         raise InputError(
-            f"give `parent` as X,Y,RADIUS in µm, such as 500,500,80, not '{printable(text)}'"
+            "give `parent` as find, or as X,Y,RADIUS in µm such as 500,500,80, "
+            f"not '{printable(text)}'"
         ) from None
     return {"center_um": [x, y], "radius_um": radius}
 
 
-def labels_in(name: str) -> tuple[str, float | None]:
-    """The specimen and the day, as in ``chip-day5.png`` or ``well 3 48h.tif``."""
+def _time_in(name: str) -> tuple[str, re.Match[str] | None]:
+    """The name without its suffix and its time, and that time if it has just one."""
     stem = name.removesuffix(PurePath(name).suffix)
     if len(times := list(TIME_IN_A_NAME.finditer(stem))) != 1:
         return stem, None
     (time,) = times
     parts = (part.strip(" _-./") for part in (stem[: time.start()], stem[time.end() :]))
-    day = float(time["days"]) if time["days"] else float(time["hours"]) / 24
-    return "-".join(filter(None, parts)) or "specimen", day
+    return "-".join(filter(None, parts)) or "specimen", time
+
+
+def labels_in(name: str) -> tuple[str, float | None]:
+    """The specimen and the day, as in ``chip-day5.png``, ``well 3 48h.tif`` or ``A2_2d12h.png``."""
+    specimen, time = _time_in(name)
+    if time is None:
+        return specimen, None
+    in_a_day = {"day": 1, "days": 1, "hours": 24, "minutes": 24 * 60}
+    return specimen, sum(
+        float(time[unit].replace(",", ".")) / count
+        for unit, count in in_a_day.items()
+        if time[unit]
+    )
+
+
+def doubts_about_the_day(name: str) -> list[str]:
+    rest, time = _time_in(name)
+    if time is None or not (DOUBTFUL_TIME.search(time[0]) or MORE_TIME.search(rest)):
+        return []
+    return [
+        f"The day, {labels_in(name)[1]:.4g}, is taken from '{time[0]}' in the name, which may mean "
+        "something else, such as a well. If it does, give the day."
+    ]

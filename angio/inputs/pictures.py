@@ -1,4 +1,4 @@
-"""The grey levels of a PNG or TIFF picture, as it is seen."""
+"""A PNG or TIFF picture as it is seen: a field's grey levels, or a mask's two colours."""
 
 import io
 import logging
@@ -15,7 +15,7 @@ from angio.inputs import pixel_size
 from angio.spec.base import printable
 
 if TYPE_CHECKING:
-    from tifffile import TiffFile
+    from tifffile import TiffFile, TiffPage
 
 PNG_START = b"\x89PNG"
 PICTURE_STARTS = (PNG_START, b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -37,6 +37,8 @@ AS_GREY = "save one channel as 8- or 16-bit grey, or as a float TIFF"
 INVERTED = "it shows 0 as white; save it without the inverting look-up table"
 STACK = "this is a stack of pictures; save one slice, or a projection"
 ShapeCheck = Callable[[tuple[int, ...]], None]
+# From ``[row][column][channel]``, any opacity, and the value of white, to ``[row][column]``.
+Levels = Callable[[Array, Array | None, float], Array]
 
 # What it cannot read is raised, and the rest is about metadata.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -57,12 +59,34 @@ def _refuse_pixels(faulty: Array, cause: str) -> None:
 
 
 def _grey(colours: Array, opacity: Array | None, white: float) -> Array:
-    """`colours` is ``[row][column][channel]``."""
+    if colours.dtype.kind == "i":
+        raise InputError(f"its pixels are signed integers; {AS_GREY}")
     _refuse_pixels((colours[..., 1:] != colours[..., :1]).any(axis=-1), f"is coloured; {AS_GREY}")
     if opacity is not None:
         _refuse_pixels(opacity != white, "is transparent; flatten the picture")
     levels: Array = np.divide(colours[..., 0], white, dtype=float)
     return levels
+
+
+def _lighter(colours: Array, opacity: Array | None, white: float) -> Array:
+    """1 on the lighter of two colours. What is transparent counts as grey, and NaN as black."""
+    if colours.dtype.kind == "f":
+        colours = np.where(np.isnan(colours), -np.inf, colours)
+    if opacity is not None:
+        colours = np.dstack([np.where(opacity[..., None] > 0, colours, 0), opacity])
+    is_other = (colours != colours[0, 0]).any(axis=-1)
+    both = colours[0, 0], colours[np.unravel_index(is_other.argmax(), is_other.shape)]
+    if (is_other & (colours != both[1]).any(axis=-1)).any():
+        raise InputError(
+            "this picture has more than two shades of grey or colours, and a mask has only two. "
+            "Threshold it first, as with Image > Adjust > Threshold in ImageJ, and save it as PNG "
+            "or TIFF without resizing"
+        )
+    first, other = (
+        own.mean(dtype=float) if opacity is None else own[:-1].mean() if own[-1] else white / 2
+        for own in both
+    )
+    return np.asarray(is_other if other >= first else ~is_other, np.uint8)
 
 
 def _inverts(palette: Array) -> bool:
@@ -71,7 +95,7 @@ def _inverts(palette: Array) -> bool:
     return bool((steps <= 0).all() and (steps < 0).sum() > 127)
 
 
-def _png(data: bytes, check_shape: ShapeCheck) -> _Stored:
+def _png(data: bytes, check_shape: ShapeCheck, levels_of: Levels) -> _Stored:
     from imagecodecs import png_decode
     from PIL.PngImagePlugin import PngImageFile
 
@@ -81,49 +105,55 @@ def _png(data: bytes, check_shape: ShapeCheck) -> _Stored:
         raise InputError(STACK)
     orientation = picture.getexif().get(ORIENTATION_TAG)
     if picture.mode.startswith("I;16"):
-        levels = np.asarray(picture) / float(2**bits - 1)
+        levels = levels_of(np.asarray(picture)[..., None], None, 2**bits - 1)
     else:
         # Pillow would keep only the upper 8 bits of each channel.
         pixels = png_decode(data) if bits > 8 else np.asarray(picture.convert("RGBA"))
         opacity = None if pixels.shape[-1] == 3 else pixels[..., -1]
         colours = pixels if opacity is None else pixels[..., :-1]
-        levels = _grey(colours, opacity, np.iinfo(pixels.dtype).max)
+        levels = levels_of(colours, opacity, np.iinfo(pixels.dtype).max)
     is_inverted = picture.mode == "P" and _inverts(np.reshape(picture.getpalette() or [], (-1, 3)))
     return _Stored(levels, orientation, is_inverted, pixel_size.of_png(picture.info))
 
 
-def _is_a_stack(file: "TiffFile") -> bool:
-    """ImageJ and tifffile may write one directory, and count the slices in its description."""
+def _main_page(file: "TiffFile") -> "TiffPage":
+    """The one that is not a thumbnail, which OME-TIFF need not mark as such."""
     first = file.pages.first
-    described = (file.imagej_metadata or {}).get("images", 1) > 1 or first.imagedepth > 1
-    others = (page for index, page in zip(range(8), file.pages, strict=False) if index)
-    is_truncated = first.is_shaped and '"truncated": true' in first.description
-    return described or is_truncated or any(not page.aspage().is_reduced for page in others)
+    pages = [page.aspage() for _, page in zip(range(8), file.pages, strict=False)]
+    main = max(pages, key=lambda page: (not page.is_reduced, page.imagewidth))
+    has_others = any(
+        not (page.is_reduced or (first.is_ome and 2 * page.imagewidth <= main.imagewidth + 1))
+        for page in pages
+        if page is not main
+    )
+    # ImageJ and tifffile may write one directory, and count the slices in its description.
+    described = (file.imagej_metadata or {}).get("images", 1) > 1 or main.imagedepth > 1
+    if has_others or described or (first.is_shaped and '"truncated": true' in first.description):
+        raise InputError(STACK)
+    return main
 
 
-def _tiff(data: bytes, check_shape: ShapeCheck) -> _Stored:
+def _tiff(data: bytes, check_shape: ShapeCheck, levels_of: Levels) -> _Stored:
     from tifffile import PHOTOMETRIC, TiffFile
 
     # Without these, opening it would follow every directory, or look for other files.
     plainly: dict[str, Any] = {f"is_{kind}": False for kind in ("ome", "lsm", "ndpi", "scanimage")}
     with TiffFile(io.BytesIO(data), **plainly) as file:
-        page = file.pages.first
+        page = _main_page(file)
         check_shape((page.imagewidth, page.imagelength))
         tile = max(1, page.tiledepth) * page.tilelength * page.tilewidth
         if tile > max(MOST_TILE_PIXELS, page.imagewidth * page.imagelength):
             raise InputError("its tiles are far larger than the picture; save it without tiles")
-        if _is_a_stack(file):
-            raise InputError(STACK)
         is_rgb = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
         channels, kind = 3 if is_rgb else 1, page.dtype.kind if page.dtype else ""
         if page.samplesperpixel > channels + 1 or (page.photometric > 3 and not is_rgb):
             raise InputError(f"it has {page.samplesperpixel} channels; {AS_GREY}")
-        if kind not in ("b", "u", "f"):
-            raise InputError(f"its pixels are signed integers or complex; {AS_GREY}")
+        if kind not in ("b", "u", "i", "f"):
+            raise InputError(f"its pixels are not real numbers; {AS_GREY}")
         pixels = page.asarray(squeeze=False, maxworkers=1)[:, 0]
         orientation, size = page.tags.valueof(ORIENTATION_TAG), None
         with suppress(ValueError, TypeError):
-            size = pixel_size.of_tiff(file)
+            size = pixel_size.of_tiff(file, page)
         palette = page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None
     # Channels may be stored plane by plane.
     pixels = np.concatenate(list(pixels), axis=-1)
@@ -132,33 +162,40 @@ def _tiff(data: bytes, check_shape: ShapeCheck) -> _Stored:
     if palette is not None:
         # Writers put 8 bits in the upper byte, in both, or in the lower one.
         colours = palette.T >> (8 if palette.max() > 255 else 0)
-        levels = _grey(colours.astype(np.uint8)[pixels[..., 0]], opacity, 255)
+        levels = levels_of(colours.astype(np.uint8).take(pixels[..., 0], axis=0), opacity, 255)
         return _Stored(levels, orientation, _inverts(palette.T), size)
-    levels = _grey(pixels[..., :channels], opacity, white)
+    levels = levels_of(pixels[..., :channels], opacity, white)
     if page.photometric == PHOTOMETRIC.MINISWHITE:
         top = max(1, levels.max())
         return _Stored(np.subtract(top, levels, out=levels), orientation, kind != "b", size)
     return _Stored(levels, orientation, False, size)
 
 
-def read_picture(
-    data: bytes, check_shape: ShapeCheck, *, may_be_inverted: bool = False
-) -> tuple[Array, pixel_size.PixelSize | None]:
-    """``[row][column]``, from black at 0 to white at 1; and the size of a pixel, if it has one."""
+def _upright(data: bytes, check_shape: ShapeCheck, levels_of: Levels) -> _Stored:
     try:
         with warnings.catch_warnings():
             # About metadata that it skips.
             warnings.filterwarnings("ignore", module="PIL")
-            read = _png if data.startswith(PNG_START) else _tiff
-            levels, orientation, is_inverted, size = read(data, check_shape)
+            stored = (_png if data.startswith(PNG_START) else _tiff)(data, check_shape, levels_of)
     except InputError:
         raise
     except Exception as error:  # A damaged picture can raise anything.
         raise InputError(f"the picture cannot be read ({printable(error)}); {AS_GREY}") from None
-    if is_inverted and not may_be_inverted:
-        raise InputError(INVERTED)
     # A camera may store a picture on its side, and note which way is up.
-    levels = UPRIGHT[orientation](levels) if orientation in UPRIGHT else levels
+    return stored._replace(levels=UPRIGHT.get(stored.orientation, np.asarray)(stored.levels))
+
+
+def read_picture(data: bytes, check_shape: ShapeCheck) -> tuple[Array, pixel_size.PixelSize | None]:
+    """``[row][column]``, from black at 0 to white at 1; and the size of a pixel, if it has one."""
+    levels, _, is_inverted, size = _upright(data, check_shape, _grey)
+    if is_inverted:
+        raise InputError(INVERTED)
     _refuse_pixels(~np.isfinite(levels), "is NaN or infinite")
     _refuse_pixels(levels < 0, "is negative")
     return levels, size
+
+
+def read_mask(data: bytes, check_shape: ShapeCheck) -> tuple[Array, pixel_size.PixelSize | None]:
+    """The same for a picture of any two values: true on the lighter."""
+    levels, _, _, size = _upright(data, check_shape, _lighter)
+    return levels > levels.min(), size

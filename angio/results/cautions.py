@@ -184,6 +184,48 @@ class Warn(Enum):
         "paper holds it until the density's peak passes x = 0.5 mm. Use master.total."
     )
 
+    # Of an image.
+    DOUBTFUL_BODY = (
+        "The body that was found, {disc}, is not plainly a solid disc. Check it in the overlay, "
+        "or give `parent` as a disc."
+    )
+    MISSED_BODY = (
+        "The disc that was given misses the mask's solid body, which is {disc}, so the front may "
+        'be wrong by {missed:,.0f} µm. Set `parent` to "find" to measure from the body.'
+    )
+    MANY_SPECKS = (
+        "{share:.0%} of the mask is in specks of under {size} µm, which are left out. Check "
+        "`pixel_um` and the threshold."
+    )
+    FAR_FROM_THE_PARENT = (
+        "No vessel comes near the parent, which is {where}. If it is elsewhere, the front and the "
+        'ends are wrong: turn or crop the picture, or give `parent` as a disc or "find".'
+    )
+    DETACHED_KEPT = (
+        "{parts} {count:is|are} not joined to the parent, but {count:is|are} measured. The front "
+        "is {whole:,.0f} µm with {count:it|them}, and {joined:,.0f} µm without. Vessels can be in "
+        'fragments; if this is something else, set `detached` to "drop".'
+    )
+    DETACHED_DROPPED = (
+        "{parts} {count:is|are} not joined to the parent, and {count:is|are} left out. The front "
+        "is {joined:,.0f} µm, and would be {whole:,.0f} µm with {count:it|them}."
+    )
+    CUT_BY_THE_EDGE = (
+        "Vessels leave the picture at the {edges}, so the measures may be too low, and a vessel "
+        "that is cut counts as an end."
+    )
+    NO_VESSELS = "No vessel is outside the parent, so every measure is 0."
+    FINE_MESH = (
+        "The mesh is too fine for the measuring rule: {share:.0%} of its length has several "
+        "vessels within 40 µm. Those that touch cannot be told apart, so the length and the "
+        "junctions are unreliable. The front is not affected."
+    )
+    WIDE_VESSELS = (
+        "The vessels would be {width:.0f} µm wide, so the mask may hold the parent or a sheet of "
+        "cells, or vessels that are too dense to be told apart. Check `pixel_um` too."
+    )
+    COARSE_PIXELS = "A pixel of {pixel:.3g} µm is coarser than the rule's {node:g} µm."
+
     # Of a sweep.
     FAILED = "Failed: {error}"
     VALUES_LEFT_OUT = (

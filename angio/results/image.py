@@ -11,6 +11,7 @@ from angio.spec.images import ImageParent
 from angio.spec.observations import Observation
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT
+from angio.version import ENGINE_VERSION
 
 NODE_UM = PAPER_SPACING * MICROMETRES_PER_UNIT
 
@@ -27,14 +28,23 @@ class MeasuredImage(Pictured):
     pixel_um: float
     parent: ImageParent | None
     warnings: list[str] = field(repr=False)
-    # ``[x][y]``, by pixel.
+    # ``[x][y]``, by pixel: what was measured.
     mask: Array = field(repr=False)
     # On nodes 10 µm apart.
     skeleton: Skeleton = field(repr=False)
+    # By pixel: the part of `mask` that is not joined to the parent, and what else the picture had.
+    detached: Array = field(repr=False)
+    left_out: Array = field(repr=False)
+    measured_by: str = field(default=ENGINE_VERSION, repr=False)
+
+    @property
+    def parent_radius(self) -> float | None:
+        return self.parent.radius_um / MICROMETRES_PER_UNIT if self.parent else None
 
     def measures(self) -> dict[str, Any]:
         """Under the keys of an observation."""
-        keys = "front", "skeleton_length", "junctions", "ends", "image_height"
+        keys = ["front", "skeleton_length", "junctions", "ends", "image_height"]
+        keys += ["parent_radius"] * bool(self.parent) + ["measured_by"]
         return {key: getattr(self, key) for key in keys}
 
     def observation(

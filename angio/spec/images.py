@@ -1,14 +1,16 @@
 """How a mask is to be measured."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from angio.spec.base import Number, Section
 
 LARGEST_PIXEL_UM = 200
 Place = Annotated[Number, Field(ge=-1e6, le=1e6)]
 Colour = Literal["white", "black"]
+Find = Literal["find"]
+Detached = Literal["keep", "drop"]
 
 
 class ImageParent(Section):
@@ -20,5 +22,14 @@ class ImageParent(Section):
 
 class ImageOptions(Section):
     pixel_um: Annotated[Number, Field(ge=0.01, le=LARGEST_PIXEL_UM)] | None = None
-    parent: ImageParent | None = None
+    parent: ImageParent | Find | None = None
     vessels: Colour | None = None
+    detached: Detached = "keep"
+
+    @field_validator("parent", mode="plain")
+    @classmethod
+    def _disc_or_find(cls, value: Any) -> Any:
+        """A union would report a mistake once for each of its members."""
+        if isinstance(value, str) and value != "find":
+            raise ValueError('should be "find", or a disc with center_um and radius_um')
+        return value if value in (None, "find") else ImageParent.model_validate(value)

@@ -37,8 +37,14 @@ def measure(
     ] = None,
     parent: Annotated[
         str | None,
-        Option(help="A disc: X,Y,RADIUS in µm from the lower left.", show_default="the left edge"),
+        Option(
+            help="find, for each spheroid's body; or a disc: X,Y,RADIUS in µm from the lower left.",
+            show_default="the left edge",
+        ),
     ] = None,
+    detached: Annotated[
+        str, Option(help="keep or drop what is not joined to the parent.")
+    ] = "keep",
     vessels: Annotated[str | None, Option(help="white or black.", show_default="the rarer")] = None,
     day: Annotated[
         list[float] | None, Option(help=FOR_EACH, show_default="from names such as a-day5.png")
@@ -51,7 +57,7 @@ def measure(
     """Measure the front, length, junctions and ends of vessels in images."""
     from angio.exports.tables import image_table, rows_csv
     from angio.inputs.files import measure_image
-    from angio.inputs.masks import labels_in, parent_in
+    from angio.inputs.masks import doubts_about_the_day, labels_in, parent_in
 
     names = _names(files)
     specimens, days = map(list, zip(*map(labels_in, names), strict=True))
@@ -67,6 +73,7 @@ def measure(
         "pixel_um": pixel_um,
         "parent": parent_in(parent),
         "vessels": vessels,
+        "detached": detached,
     }
     measures, pictures = [], []
     for file in files:
@@ -79,6 +86,11 @@ def measure(
         note(
             "The names have no day, such as day5 or 48h. Give --day here, or to `angio calibrate`."
         )
+    elif not day:
+        note("The days are taken from the files' names. If one is wrong, give --day.")
+        for name in names:
+            for doubt in doubts_about_the_day(name):
+                note(f"note: {name}: {doubt}")
     if out:
         Folder(out.parent).write(out.name, rows_csv(header, rows))
         overlays = Folder(out.with_name(f"{out.stem}-overlays"))

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from angio.exports.dispatch import MEDIA_TYPES, write
 from angio.inputs.documents import parse_json
-from angio.inputs.masks import FOR_A_SERVICE, labels_in, parent_in, parse_mask
+from angio.inputs.masks import FOR_A_SERVICE, doubts_about_the_day, labels_in, parent_in, parse_mask
 from angio.results.image import MeasuredImage
 from angio.results.view import PICTURE_FORMATS
 from angio.spec.base import validated
-from angio.spec.images import Colour, ImageOptions
+from angio.spec.images import Colour, Detached, ImageOptions, ImageParent
 from service.problems import documented
 from service.routes.bodies import Body
 from service.routes.formats import BINARY, Suffix, gives
@@ -30,7 +30,10 @@ class ImageMeasures(Parsed):
     junctions: int
     ends: int
     image_height: float
+    parent_radius: float | None = None
+    measured_by: str = Field(description="The version of angio.")
     pixel_um: float
+    parent: ImageParent | None = Field(description="The disc that was given or found.")
     specimen: str | None = Field(description="From `name`.")
     day: float | None = Field(description="From `name`, if that has one such as day5 or 48h.")
 
@@ -41,14 +44,17 @@ async def _options(
         str | None,
         Query(
             description="A disc, in µm from the lower left corner: X,Y,RADIUS, or JSON with "
-            "center_um and radius_um. Left out, the parent is the left edge."
+            "center_um and radius_um. Or `find`, for a spheroid's solid body. Left out, the parent "
+            "is the left edge."
         ),
     ] = None,
     vessels: Annotated[Colour | None, Query(description="Left out, the rarer colour.")] = None,
+    detached: Annotated[Detached, Query(description="What is not joined to the parent.")] = "keep",
 ) -> ImageOptions:
     is_json = parent is not None and parent.lstrip().startswith("{")
     disc = parse_json(parent.encode()) if parent and is_json else parent_in(parent)
-    return validated(ImageOptions, {"pixel_um": pixel_um, "parent": disc, "vessels": vessels})
+    given = {"pixel_um": pixel_um, "parent": disc, "vessels": vessels, "detached": detached}
+    return validated(ImageOptions, given)
 
 
 Options = Annotated[ImageOptions, Depends(_options)]
@@ -70,14 +76,15 @@ async def measure_image(
     return ImageMeasures(
         **found.measures(),
         pixel_um=found.pixel_um,
+        parent=found.parent,
         specimen=specimen,
         day=day,
-        notes=found.warnings,
+        notes=[*doubts_about_the_day(name or ""), *found.warnings],
     )
 
 
 @gives(router, "/images/measure", *PICTURE_FORMATS, methods=["POST"], openapi_extra=TAKES_A_MASK)
 async def draw_image(body: Body, options: Options, suffix: Suffix) -> Response:
-    """The skeleton, the junctions, the ends and the parent, over the mask."""
+    """The skeleton, the junctions, the ends, the parent and what was left out, over the mask."""
     picture = await body.read(lambda data: write(_measured(data, options), suffix), is_large=True)
     return Response(picture, media_type=MEDIA_TYPES[suffix])

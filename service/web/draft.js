@@ -24,13 +24,13 @@ export const draft = {
   priors: [{ key: "parameters.chemotaxis", low: 0.2, high: 0.6, scale: "linear" }],
   observations: [],
   reading: { day: null, unit: "", columns: [] },
-  masks: { pixel_um: null, vessels: "", x: null, y: null, radius: null },
   groups: [],
   changes: [],
   predict_days: [],
   noise: null,
   draws: 5000,
   ...stored,
+  masks: { pixel_um: null, vessels: "", detached: "keep", parent: stored?.masks?.radius ? "disc" : "", x: null, y: null, radius: null, ...stored?.masks },
   spec: completed(stored?.spec ?? {}),
 };
 

@@ -5,7 +5,7 @@ import { actions, button, el, fill, hint, warnings } from "./dom.js";
 import { draft } from "./draft.js";
 import { announceChange, group, inputFor } from "./inputs.js";
 
-const MEASURED = ["front", "skeleton_length", "junctions", "ends", "image_height"];
+const MEASURED = ["front", "skeleton_length", "junctions", "ends", "image_height", "parent_radius", "measured_by"];
 
 // A file cannot be kept through a reload. The observations that were made of it are.
 const masks = [];
@@ -21,9 +21,9 @@ export function requireMasks() {
 }
 
 function query({ name }) {
-  const { pixel_um, vessels, x, y, radius } = draft.masks;
-  const parent = [x, y, radius].some((value) => value !== null) ? [x, y, radius].join() : "";
-  return new URLSearchParams(Object.entries({ pixel_um: pixel_um ?? "", vessels, parent, name }).filter(([, value]) => value !== ""));
+  const { pixel_um, vessels, detached, x, y, radius } = draft.masks;
+  const parent = draft.masks.parent === "disc" ? [x, y, radius].join() : draft.masks.parent;
+  return new URLSearchParams(Object.entries({ pixel_um: pixel_um ?? "", vessels, parent, detached, name }).filter(([, value]) => value !== ""));
 }
 
 // `use` takes the observations whenever they change.
@@ -82,16 +82,24 @@ export function maskInputs(use) {
   }
 
   const setting = (key, label, blank, help) => inputFor(draft, { key: `masks.${key}`, kind: "number", label, blank, hint: help });
-  const options = el("details", { class: "reading", open: masks.length > 0,
+  const choice = (key, label, choices) => inputFor(draft, { key: `masks.${key}`, kind: "choice", label, choices });
+  const disc = [
+    setting("radius", "Parent's radius (µm)", "", "For an optic disc, or a body that was erased."),
+    setting("x", "Its centre's x (µm)", "", "From the left."),
+    setting("y", "Its centre's y (µm)", "", "From the bottom."),
+  ];
+  const showDisc = () => disc.forEach((node) => (node.hidden = draft.masks.parent !== "disc"));
+  showDisc();
+  const options = el("details", { class: "reading", open: masks.length > 0, oninput: showDisc,
     onchange: () => masks.filter(({ file, asked }) => `${query(file)}` !== `${asked}`).forEach(measure),
     onkeydown: (event) => event.key === "Enter" && event.target.matches("input") && (event.preventDefault(), event.target.blur()) },
   el("summary", {}, "How the masks are measured"),
   el("div", { class: "settings" },
     setting("pixel_um", "Pixel size (µm)", "in the file"),
-    inputFor(draft, { key: "masks.vessels", kind: "choice", label: "Vessels are", choices: { "": "the rarer colour", white: "white", black: "black" } }),
-    setting("radius", "Parent's radius (µm)", "the left edge", "For a spheroid or an optic disc."),
-    setting("x", "Its centre's x (µm)", "", "From the left."),
-    setting("y", "Its centre's y (µm)", "", "From the bottom.")));
+    choice("vessels", "Vessels are", { "": "the rarer colour", white: "white", black: "black" }),
+    choice("detached", "What is not joined to the parent", { keep: "is measured", drop: "is left out" }),
+    choice("parent", "The parent is", { "": "the left edge", find: "a body, found in each", disc: "a disc that I give" }),
+    disc));
   const input = el("input", { type: "file", multiple: true, name: "masks", accept: ".png,.tif,.tiff", "aria-label": "Load masks",
     onchange: () => (add(input.files), (input.value = "")) });
   masks.forEach(place);

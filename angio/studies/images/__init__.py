@@ -1,0 +1,1 @@
+"""Measuring masks of real vessels."""
