@@ -15,12 +15,18 @@ def written(write, *arguments, **options):
     return buffer.getvalue()
 
 
-def workbook(rows, formats=None, **other_sheets):
+def workbook(rows, formats=None, merged=(), hidden_lines=(), hidden_columns="", **other_sheets):
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
     for cell, shown in (formats or {}).items():
         book.active[cell].number_format = shown
+    for block in merged:
+        book.active.merge_cells(block)
+    for line in hidden_lines:
+        book.active.row_dimensions[line].hidden = True
+    for letter in hidden_columns:
+        book.active.column_dimensions[letter].hidden = True
     for name, other_rows in other_sheets.items():
         sheet = book.create_sheet(name)
         sheet.sheet_state = "hidden" if name == "hidden" else "visible"
@@ -29,13 +35,19 @@ def workbook(rows, formats=None, **other_sheets):
     return written(book.save)
 
 
-def old_workbook(rows, formats=None):
+def old_workbook(rows, formats=None, merged=(), hidden_lines=(), hidden_columns=""):
     """`formats` is by row and column."""
     sheet = (book := xlwt.Workbook()).add_sheet("Results")
     for line, row in enumerate(rows):
         for column, value in enumerate(row):
             shown = (formats or {}).get((line, column), "General")
             sheet.write(line, column, value, xlwt.easyxf(num_format_str=shown))
+    for left, top, right, bottom in map(openpyxl.utils.range_boundaries, merged):
+        sheet.merged_ranges.append((top - 1, bottom - 1, left - 1, right - 1))
+    for line in hidden_lines:
+        sheet.row(line - 1).hidden = True
+    for letter in hidden_columns:
+        sheet.col(ord(letter) - ord("A")).hidden = True
     return written(book.save)
 
 

@@ -1,9 +1,8 @@
-"""Rows of cells, and the numbers and headings that they hold."""
+"""Rows of cells, and the numbers that they hold."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from angio.errors import InputError
 from angio.spec.base import printable
@@ -14,7 +13,6 @@ MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 NO_VALUE = re.compile(
     r"#\S+[!?]|#\w/\w|#N[BV]|###+|err:\d+|n/?a|nan|[+-]?inf(inity)?|null|none", re.IGNORECASE
 )
-BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 PLAIN = str.maketrans(
     dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
     | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
@@ -22,18 +20,6 @@ PLAIN = str.maketrans(
 )
 COMMENT_MARKS = ("#", "%")
 DECIMAL_COMMAS = "with decimal commas, separate the columns by semicolons"
-AS_CSV = "save the sheet as CSV"
-# Longer than any name. One huge text can be shared by a million cells.
-MAX_TEXT = 256
-
-
-def cell_text(value: object, number_format: str) -> str:
-    """A workbook's cell, as the text that it would have in a CSV file."""
-    # A cell that shows 12% holds 0.12, unless its sign is quoted or escaped.
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
-        return f"{cast(float, value) * 100:.15g}%"
-    return str(value)[:MAX_TEXT].translate(PLAIN).strip().removesuffix(" 00:00:00")
 
 
 class Row(NamedTuple):
@@ -125,9 +111,3 @@ class Sheet(NamedTuple):
         if marked and not is_certain and ("," in marked or self.delimiter in ("\t", ";", "|")):
             cause = f"'{marked}' may be a decimal or thousands; add a final 0, or drop the mark"
             raise first[0].error(cause, first[1])
-
-
-def words_in(heading: str) -> list[str]:
-    """In lower case, however they are joined: ``VesselLength``, ``vessel_length``, ``x0``."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", heading))
-    return re.findall(r"[^\W\d_]+|%", spaced.casefold())

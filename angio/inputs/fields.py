@@ -9,8 +9,9 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.errors import InputError
-from angio.inputs.cells import DECIMAL_COMMAS, Row, Sheet, words_in
-from angio.inputs.notes import Notes
+from angio.inputs.cells import DECIMAL_COMMAS, Row, Sheet
+from angio.inputs.headings import LENGTH, Quantity, Vocabulary
+from angio.inputs.notes import Column, Notes
 from angio.inputs.pictures import PICTURE_STARTS, read_picture
 from angio.inputs.sheets import Bounds, read_rows
 from angio.spec.base import printable
@@ -19,6 +20,8 @@ from angio.spec.measured import MAX_SIDE
 MAX_TITLE_LINES = 200
 LARGEST = Bounds(MAX_SIDE + MAX_TITLE_LINES, (MAX_SIDE + 20) ** 2)
 OTHER_PICTURES = (b"\xff\xd8\xff", b"GIF8", b"RIFF", b"BM")
+AXES = Vocabulary(x=Quantity(LENGTH, "x"), y=Quantity(LENGTH, "y"))
+AS_A_GRID = "grid of values, with a line for each x"
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -89,9 +92,12 @@ def _layout(sheet: Sheet) -> tuple[Row, int, bool]:
         return body[0], left + has_labels, has_labels
     is_comment = any(row.line == header.line and row.is_comment for row in sheet.rows)
     heads_columns = not is_comment and 1 < len(header.filled) >= len(body[0].filled) - 1
-    if heads_columns or words_in(" ".join(header.cells))[:2] == ["x", "y"]:
+    words = header.cells if len(header.filled) > 1 else " ".join(header.cells).split()
+    if len(body[0].filled) in (3, 4) and {AXES.read(word).key for word in words[:9]} >= {*AXES}:
+        raise header.error(f"this is a list of points (x, y, value); give a bare {AS_A_GRID}")
+    if heads_columns:
         raise header.error(
-            "these look like headings, but a field is a bare grid with a line for each x; "
+            f"these look like headings, but a field is a bare {AS_A_GRID}; "
             "if this is a title, start it with #"
         )
     return body[0], left, False
@@ -101,6 +107,17 @@ def _end(row: Row, left: int) -> int:
     return next((i for i in range(len(row.cells), left, -1) if row.cells[i - 1]), left)
 
 
+def _may_be_labels(grid: Array) -> bool:
+    """Whether a grid's first row counts or rises evenly, unlike its second."""
+    edge, beside = grid[:2]
+    if grid.size > 4 and edge[0] in (0, 1 if len(edge) > 2 else 0) and (np.diff(edge) == 1).all():
+        return not np.array_equal(edge, beside)
+    # The corner may be anything.
+    steps, others = (np.diff(line[len(line) > 3 :]) for line in (edge, beside))
+    is_even = len(steps) > 1 and 0 < 0.9 * steps.max() < steps.min()
+    return bool(is_even and not np.allclose(others, steps, 0.5, 0))
+
+
 def _check_for_coordinates(values: Array, notes: Notes) -> None:
     """A grid is bare values, but a file may hold their coordinates too."""
     rows, columns = values.shape
@@ -108,16 +125,15 @@ def _check_for_coordinates(values: Array, notes: Notes) -> None:
     is_every_pair = min(len(x), len(y)) > 1 and len(x) * len(y) == rows
     if columns == 3 and is_every_pair and len(np.unique(values[:, :2], axis=0)) == rows:
         raise InputError(
-            f"its lines look like x, y and a value; give a bare {len(x)} × {len(y)} grid, with a "
-            "line for each x. If it is such a grid already, save it as NPY"
+            f"it looks like a list of points (x, y, value); give a bare {len(x)} × {len(y)} "
+            f"{AS_A_GRID}. If it is such a grid already, save it as NPY"
         )
-    steps = [np.diff(edge[1:]) for edge in (values[0], values[:, 0])]
-    have_labels = min(rows, columns) > 3 and all(0 < 0.9 * s.max() < s.min() for s in steps)
-    if columns <= 4 < rows / 2 or (
-        have_labels and not np.allclose(np.diff(values[1, 1:]), steps[0], 0.5)
-    ):
+    edges = [name for name, grid in (("row", values), ("column", values.T)) if _may_be_labels(grid)]
+    if edges or columns <= 4 < rows / 2:
+        advice = f" If labels are in its first {' and '.join(edges)}, remove them." * bool(edges)
         notes.append(
             f"All numbers are taken as values of a {rows} × {columns} grid, none as coordinates."
+            + advice
         )
 
 
@@ -152,12 +168,18 @@ def _from_rows(rows: Iterator[Row], delimiter: str, notes: Notes) -> Array:
     values = np.fromiter(sheet.numbers(body(), range(left, end)), (float, (end - left,)))
     if has_labels and not _counts(labels):
         raise top.error("the columns are numbered, but the rows are not; remove the labels")
+    # pandas numbers the columns from 0, and a field is usually square.
+    is_numbered = top.filled == [*map(str, range(end - left))] and not has_labels
+    if is_numbered and len(values) == end - left + 1 > 2 and _may_be_labels(values):
+        values, lines = values[1:], lines[1:]
+        notes.lines_left_out([top], "as the columns' numbers; if it is values, write 0 as 0.0")
     _check_shape(values.shape)
     if fault := _first_fault(values):
         x, y, cause = fault
         raise Row(lines[x], []).error(cause, left + y)
     notes.lines_left_out(skipped, "as titles, labels or comments")
     notes.columns_left_out(Row(0, []), [left - 1] * has_labels, "as row numbers")
+    notes.columns += [Column("", None, None, labels[0])] * has_labels
     _check_for_coordinates(values, notes)
     return values
 
@@ -173,4 +195,6 @@ def parse_array(data: bytes, sheet: str | None = None, notes: Notes | None = Non
         raise InputError("this kind of picture is not read; save it as PNG or TIFF")
     else:
         values = _from_rows(*read_rows(data, sheet, LARGEST, notes), notes)
+    meaning = "values at {} x by {} y".format(*values.shape)
+    notes.columns.append(Column("", meaning, None, f"{values[0, 0]:g}"))
     return np.ascontiguousarray(values)

@@ -1,5 +1,6 @@
 """Reading from disk, with the file's name in every message."""
 
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
@@ -26,7 +27,7 @@ T = TypeVar("T")
 FileName = str | PathLike[str]
 
 
-def _read(file: FileName, parse: Callable[[bytes, Notes], T]) -> T:
+def _read(file: FileName, parse: Callable[[bytes, Notes], T], show: bool = False) -> T:
     try:
         found = parse(Path(file).read_bytes(), notes := Notes())
     except OSError as error:
@@ -35,6 +36,8 @@ def _read(file: FileName, parse: Callable[[bytes, Notes], T]) -> T:
         raise InputError(
             [Mistake(at, f"{text} (in {file})") for at, text in error.mistakes]
         ) from None
+    if show:
+        print(f"Read {file} as:\n{notes.table_of_columns()}", file=sys.stderr)
     for note in notes:
         warnings.warn(f"{file}: {note}", FileNote, stacklevel=3)
     return found
@@ -49,21 +52,24 @@ def read_spec(file: FileName) -> RunSpec:
     return _read(file, lambda data, _: validated(RunSpec, parse_document(data, Path(file).suffix)))
 
 
-def read_table(file: FileName, *, over: Over | None = None, sheet: str | None = None) -> Table:
+def read_table(
+    file: FileName, *, over: Over | None = None, sheet: str | None = None, show: bool = False
+) -> Table:
     """A table for `phi`, `gamma`, `mobility` or `spread` from a CSV file or a workbook.
 
     Left out, `over` is "x" unless the edges' heading says growth factor or C.
+    `show` prints what each column was taken for.
     """
-    return _read(file, lambda data, notes: parse_table(data, over, sheet, notes))
+    return _read(file, lambda data, notes: parse_table(data, over, sheet, notes), show)
 
 
-def read_array(file: FileName, *, sheet: str | None = None) -> Array:
+def read_array(file: FileName, *, sheet: str | None = None, show: bool = False) -> Array:
     """A field's `values`, ``[x][y]``, from a CSV, NPY, PNG or TIFF file, or a workbook.
 
     A grid of numbers has a line for each x. A picture is read as it is seen, with x to the right
-    and y up, from black at 0 to white at 1.
+    and y up, from black at 0 to white at 1. `show` prints the shape and the first value.
     """
-    return _read(file, lambda data, notes: parse_array(data, sheet, notes))
+    return _read(file, lambda data, notes: parse_array(data, sheet, notes), show)
 
 
 def read_observations(
@@ -73,15 +79,17 @@ def read_observations(
     day: float | None = None,
     unit: str | None = None,
     columns: Mapping[str, str | None] | None = None,
+    show: bool = False,
 ) -> list[Observation]:
     """An experiment's measurements from a CSV file or a workbook, in the model's units.
 
     `day` is that of all rows, and `unit` that of all lengths, where the file does not say.
     `columns` says what headings mean, as ``{"Spheroid": "specimen", "Dose": "ignore"}`` does.
-    Whatever is assumed or left out is a `FileNote` warning.
+    Whatever is assumed or left out is a `FileNote` warning. `show` prints each column, what it was
+    taken for, its unit and its first value.
     """
     options = validated(Options, {"day": day, "unit": unit, "columns": columns or {}})
-    return _read(file, lambda data, notes: parse_observations(data, sheet, options, notes))
+    return _read(file, lambda data, notes: parse_observations(data, sheet, options, notes), show)
 
 
 def measure_image(

@@ -1,78 +1,119 @@
-"""What a column of observations holds, and in which unit."""
+"""A column's heading, read once into its quantity, its unit and the words that are left over."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from angio.errors import InputError
-from angio.inputs.cells import BRACKETED, NUMBER, Row, words_in
-from angio.inputs.notes import listed
-from angio.spec.base import printable, suggestion
-from angio.spec.observations import COUNTS, LENGTHS
+from angio.spec.units import MICROMETRES_PER_UNIT, MILLIMETRES_PER_UNIT
 
-# Without spaces. Where two columns claim a key, the one that is spelled like the key has it.
-NAMES = {
-    "specimen": {"specimen", "replica", "replicate", "sample", "animal", "mouse", "well", "id"},
-    "group": {"group", "condition", "treatment", "genotype", "cohort", "arm", "drug", "dose"},
-    "n": {"n", "samplesize", "specimens"},
-    "day": {"day", "days", "time", "timepoint", "t", "hour", "hours", "h", "hr", "hrs"},
-    "tips": {"tips", "tip", "tipcells"},
-    "front": {"front", "frontposition", "vesselfront", "vascularfront"},
-    "vessel_length": {"vessellength", "sproutlength", "length"},
-    "branch_points": {"branchpoints", "branchpoint", "branchingpoints"},
-    # As AngioTool and ImageJ's Angiogenesis Analyzer head them too.
-    "skeleton_length": {"skeletonlength", "vesselslength", "totlength"},
-    "junctions": {"junctions", "junction"},
-    "ends": {"ends", "endpoints", "endpoint", "extrem", "extremities"},
-    "image_height": {"imageheight"},
-    "area_covered": {"areacovered", "coveredarea", "areafraction", "coverage"},
-    "units": {"units", "unit"},
-}
-FILLERS = {"number", "no", "nb", "num", "n", "count", "of", "total", "active", "in", "name", "id"}
-FILLERS |= {"mean"}
-IGNORE = "ignore"
+BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_WORD = re.compile(r"(?:[μucm]m|px)\^?-?[123]|[^\W\d_]+|\d+|[%#±√]")
+# A longer text is a sentence, and no name is made of more words.
+MOST_LETTERS, MOST_WORDS, MOST_IN_A_NAME = 256, 12, 4
 
-# How many of each unit make one of the model's.
-MICRONS = 2000
-_NONE = {"": 1, "-": 1}
-_DAYS = dict.fromkeys(("d", "day", "days"), 1)
-_HOURS = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 24)
-_COUNTS = _NONE | dict.fromkeys(("n", "#", "no", "number", "count", "counts", "tips"), 1)
-_MICRONS = dict.fromkeys(("μm", "um", "micron", "microns", "micrometres", "micrometers"), MICRONS)
-LENGTH_UNITS = {"mm": 2, "l": 1, "2mm": 1, "l=2mm": 1, "lengthsinl=2mm": 1} | _MICRONS
-UNITS: dict[str, dict[str, int]] = {
-    "day": _DAYS | _HOURS,
-    **dict.fromkeys(("n", *COUNTS), _COUNTS),
-    **dict.fromkeys(LENGTHS, LENGTH_UNITS),
-    "area_covered": _NONE | {"share": 1, "fraction": 1, "%": 100, "percent": 100},
-}
-ADVICE = {
-    "day": "head it 'day' or 'hours', or give `day` for the whole file",
-    **dict.fromkeys(("n", *COUNTS), "it is a plain count"),
-    **{
-        key: "head it '{0} (mm)' or '{0} (µm)', or give `unit`".format(key.replace("_", " "))
-        for key in LENGTHS
-    },
-    "area_covered": "it is a share, or is headed 'area covered (%)'",
-}
-# Known so that their columns are refused, and not skipped as if they held something else.
-OTHER_UNITS = {"px", "pixel", "pixels", "nm", "cm"}
-# Such as "Day 3", "D3" and "72 h".
-_TIME = re.compile(
-    rf"(?P<before>d|day)[ _]?(?P<late>{NUMBER.pattern})"
-    rf"|(?P<early>{NUMBER.pattern}) ?(?P<after>{'|'.join(UNITS['day'])})",
-    re.IGNORECASE,
+
+class Kind(NamedTuple):
+    """What quantities such as all lengths have in common."""
+
+    # How many of each unit make one of the model's. "" is there if none is needed.
+    units: Mapping[str, float] = {}
+    # Words that leave the meaning as it is.
+    fillers: frozenset[str] = frozenset()
+    # What to do about a unit that is missing or is not read.
+    advice: str = ""
+
+
+def _units(sizes: dict[str, float]) -> dict[str, float]:
+    return {word: size for spellings, size in sizes.items() for word in spellings.split()}
+
+
+def _metres(prefix: str) -> str:
+    return " ".join(prefix + end for end in ("metre", "metres", "meter", "meters"))
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+LABEL = Kind(fillers=word_set("id name number no num #"))
+COUNT = Kind(
+    dict.fromkeys(("", "-", "n", "#", "no", "number", "count", "counts", "tips"), 1),
+    word_set("number no nb num n # count counts of total"),
+    "it is a plain count",
 )
-TIME_IN_A_HEADING = re.compile(rf"(?<![a-z])({_TIME.pattern})(?![a-z])", re.IGNORECASE)
+TIME = Kind(
+    _units(
+        {
+            "wk week weeks": 1 / 7,
+            "d day days dpf dpi": 1,
+            "h hr hrs hour hours hpf hpi": 24,
+            "min mins minute minutes": 24 * 60,
+            "s sec second seconds": 24 * 3600,
+        }
+    ),
+    word_set("number no of elapsed"),
+    "head it 'day' or 'hours', or give `day` for the whole file",
+)
+LENGTH = Kind(
+    _units(
+        {
+            "l 2mm l=2mm lengthsinl=2mm": 1,
+            f"cm {_metres('centi')}": MILLIMETRES_PER_UNIT / 10,
+            f"mm {_metres('milli')}": MILLIMETRES_PER_UNIT,
+            f"μm um micron microns {_metres('micro')}": MICROMETRES_PER_UNIT,
+        }
+    ),
+    word_set("total of"),
+    "head it with (mm) or (µm), or give `unit`",
+)
+SHARE = Kind(
+    _units({"- share fraction": 1, "% percent percentage pct": 100}) | {"": 1},
+    word_set("total of"),
+    "it is a share, or is headed 'area covered (%)'",
+)
+# Units wherever they stand, so that a column which cannot be in one is refused.
+_ANY_UNIT = re.compile(
+    r"([μucnm]m|px)(\^?-?[123])?|pixels?|microns?|inch(es)?|%|percent|ms|months?|years?"
+)
+# Every measure is of one specimen, so these words say nothing.
+_PER_SPECIMEN = re.compile(r"(/|per)[\s_.]*(specimen|spheroid|bead|explant|retina)", re.IGNORECASE)
+# As in "hours post seeding".
+FROM_A_START = word_set("post after since in")
+# Units only at the end of a heading or before one of those: "time min", but not "min time".
+_ALSO_WORDS = word_set("d h l s min second")
 
-Columns = Mapping[str, str | None]
+MEANS = word_set("mean means average avg ave")
+SPREADS = word_set("± sd se sem std stdev stddev stderr cv ci var variance deviation error")
+# Worth a note even in a column whose meaning the user has stated.
+CHANGING = MEANS | SPREADS | word_set("median max maximum min minimum longest per density ratio")
+CHANGING |= word_set("normalised normalized norm relative fold change delta log ln sqrt cumulative")
+
+
+class Quantity(NamedTuple):
+    kind: Kind
+    # In lower case, each with its words run together.
+    names: str
 
 
 class Heading(NamedTuple):
-    key: str
+    key: str | None
     unit: str
-    # Of two that claim a key, the higher has it: 1 is spelled like the key, and 2 was stated.
-    rank: int
+    # The words that are left over: those outside brackets, and those in them or after a slash.
+    rest: tuple[str, ...]
+    aside: tuple[str, ...]
+    # The words that gave the key.
+    name: tuple[str, ...] = ()
+
+    @property
+    def leftover(self) -> tuple[str, ...]:
+        return self.rest + self.aside
+
+
+def words_in(text: str) -> list[str]:
+    """In lower case, however they are joined: ``VesselLength``, ``vessel_length``, ``x0``."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|H$)", " ", unicodedata.normalize("NFKC", text))
+    return _WORD.findall(spaced.casefold().replace("+/-", "±").replace("/", " per "))
 
 
 def unit_in(text: str) -> str:
@@ -80,79 +121,99 @@ def unit_in(text: str) -> str:
     return re.sub(r"^\W*in\s|[\s.()\[\]]", "", text.casefold())
 
 
-def time_in(cell: str) -> tuple[str, str] | None:
-    """The number and the unit, of a cell that has both."""
-    found = _TIME.fullmatch(cell)
-    return found and (found["late"] or found["early"], unit_in(found["before"] or found["after"]))
+def is_unit(word: str, kind: Kind) -> bool:
+    return word in kind.units or bool(kind.units and _ANY_UNIT.fullmatch(word))
 
 
-def _key(words: list[str]) -> str | None:
-    name = "".join(word for word in words if word not in FILLERS) or "".join(words)
-    return next((key for key, names in NAMES.items() if name in names), None)
+def _around_the_name(text: str, kind: Kind, name: tuple[str, ...], others: list[str]) -> Heading:
+    """The unit and the leftovers, once the name is known. `others` stand outside brackets."""
+    units, aside = [], []
+    _, slash, divisor = BRACKETED.sub(" ", text).partition("/")
+    for part in BRACKETED.findall(text):
+        if is_unit(whole := "inch" if part == "in" else unit_in(part), kind):
+            units.append(whole)
+        else:
+            aside += words_in(part)
+    if kind in (LENGTH, TIME, SHARE) and unit_in(divisor) in kind.units:
+        units.append(unit_in(divisor))
+    elif slash:
+        aside += ["per", *words_in(divisor)]
+    # "hours" is a name and a unit, while "day" is also the key, and gives way to another unit.
+    named = [word for word in name if kind == TIME and word in kind.units]
+    units += named * (name != ("day",))
+
+    def without_units(words: list[str]) -> list[str]:
+        left: list[str] = []
+        for place, word in enumerate(words, 1):
+            if word in kind.fillers:
+                continue
+            is_last = FROM_A_START.issuperset(words[place : place + 1])
+            # In "tips per mm" and "VEGF 10 µM" the unit is of something else.
+            is_free = "per" not in left and not (left and left[-1].isdecimal())
+            if is_free and (is_last or word not in _ALSO_WORDS) and is_unit(word, kind):
+                left = left[:-1] if left[-1:] == ["in"] else left
+                if kind != COUNT or word not in kind.units:
+                    units.append(word)
+                    continue
+            left.append(word)
+        return left
+
+    rest, aside = without_units(others), without_units(aside)
+    unit, *more = [*filter(None, units)] or named or [""]
+    aside += [other for other in more if kind.units.get(other, other) != kind.units.get(unit, unit)]
+    return Heading(None, unit, tuple(rest), tuple(aside), name)
 
 
-def heading_of(text: str) -> Heading | None:
-    """A name, then perhaps a unit: ``front (mm)``, ``Front/µm``, ``time_h``. None for any other."""
-    unit = unit_in(" ".join(BRACKETED.findall(text)))
-    bare = BRACKETED.sub(" ", text)
-    # A digit makes it something else, such as "tips day 2" or "length mm2".
-    words = words_in(bare) if not any(map(str.isdigit, bare)) else []
-    if words[:1] == ["%"]:
-        words = [*words[1:], "%"]
-    key = _key(words)
-    if key is None and not unit and (key := _key(words[:-1])):
-        *words, unit = words
-        if unit not in UNITS.get(key, {}) and unit not in OTHER_UNITS:
-            return None
-    if key == "day" and not unit and words[-1] in UNITS["day"]:
-        unit = words[-1]
-    return Heading(key, unit, "_".join(words) == key) if key else None
+class Vocabulary(dict[str, Quantity]):
+    """The quantities that one kind of file may hold, by key."""
+
+    def __init__(self, **quantities: Quantity) -> None:
+        super().__init__(quantities)
+        self._keys = {name: key for key, own in quantities.items() for name in own.names.split()}
+        self._fillers = frozenset().union(*(own.kind.fillers for own in quantities.values()))
+
+    def _names_in(self, words: list[str]) -> Iterator[tuple[str, list[int]]]:
+        """Each key that a run of words names, with their places. A filler may interrupt it."""
+        every = [*range(len(words) * (len(words) <= MOST_WORDS))]
+        for places in (every, [place for place in every if words[place] not in self._fillers]):
+            for start in range(len(places)):
+                name = ""
+                for end, place in enumerate(places[start : start + MOST_IN_A_NAME], start + 1):
+                    if key := self._keys.get(name := name + words[place]):
+                        yield key, places[start:end]
+
+    def read(self, text: str, stated: str | None = None) -> Heading:
+        """The reading that leaves the fewest words over; of the key that is `stated`, if one is."""
+        text = _PER_SPECIMEN.sub("", text[:MOST_LETTERS])
+        words = words_in(BRACKETED.sub(" ", text).partition("/")[0])
+        names = [found for found in self._names_in(words) if stated in (None, found[0])]
+        readings = []
+        for key, places in names or [(stated or "", [])]:
+            name = tuple(words[place] for place in places)
+            others = [word for place, word in enumerate(words) if place not in places]
+            kind = self[key].kind if key else Kind()
+            readings.append(_around_the_name(text, kind, name, others)._replace(key=key or None))
+        return min(readings, key=lambda one: (len(one.leftover), -len(one.name)))
 
 
-def _stated(text: str, meaning: str | None) -> Heading | None:
-    """The unit is the meaning's, or else the one that the file's own heading ends in."""
-    if not meaning or meaning.casefold() == IGNORE:
-        return None
-    if not (heading := heading_of(meaning)):
-        hint = suggestion(meaning, [*NAMES, IGNORE])
-        raise InputError(f"`columns`: '{printable(meaning)}' is not known; {hint}")
-    own, last = unit_in(" ".join(BRACKETED.findall(text))), "".join(words_in(text)[-1:])
-    own = own or last * (last in {*UNITS.get(heading.key, ()), *OTHER_UNITS})
-    # A column that is said to be the day may still be in hours.
-    is_open = not heading.unit or (meaning.casefold() == "day" and own)
-    return Heading(heading.key, own if is_open else heading.unit, 2)
-
-
-def _is_named(name: str, text: str, column: int) -> bool:
-    spellings = text, BRACKETED.sub("", text), str(column + 1)
-    return unit_in(name) in map(unit_in, filter(None, spellings))
-
-
-def headings_in(row: Row, columns: Columns) -> dict[int, Heading]:
-    """`columns` says what some hold, by heading or by number."""
-    found = {}
-    for column, text in enumerate(row.cells):
-        stated = [meaning for name, meaning in columns.items() if _is_named(name, text, column)]
-        if heading := _stated(text, stated[0]) if stated else heading_of(text):
-            found[column] = heading
-    return found
-
-
-def require_named(header: Row, columns: Columns) -> None:
-    for name in columns:
-        if not any(_is_named(name, text, column) for column, text in enumerate(header.cells)):
-            known = listed([f"'{printable(text)}'" for text in header.filled])
-            raise header.error(f"`columns` names '{printable(name)}', but the headings are {known}")
-
-
-def is_stated(header: Row, column: int, columns: Columns) -> bool:
-    return any(_is_named(name, header.at(column), column) for name in columns)
-
-
-def column_meaning(text: str) -> tuple[str, str]:
-    """One item of `columns`, as a query or a command gives it."""
-    if not (found := re.fullmatch(r"(.+)[=:](.*)", text)):
-        raise InputError(
-            f"give a column as HEADING=KEY, such as Mouse=specimen, not '{printable(text)}'"
-        )
-    return found[1].strip(), found[2].strip()
+OBSERVED = Vocabulary(
+    specimen=Quantity(LABEL, "specimen replica replicate sample animal mouse well id"),
+    group=Quantity(LABEL, "group condition treatment treatmentgroup genotype cohort arm drug dose"),
+    n=Quantity(COUNT, "n samplesize specimens"),
+    day=Quantity(TIME, "day days time timepoint t hour hours h hr hrs minutes week weeks"),
+    tips=Quantity(COUNT, "tips tip tipcells activetips activetip tipsactive activetipcells"),
+    front=Quantity(LENGTH, "front frontposition vesselfront vascularfront"),
+    vessel_length=Quantity(
+        LENGTH, "vessellength sproutlength length cumulativesproutlength cumulativelength csl"
+    ),
+    branch_points=Quantity(COUNT, "branchpoints branchpoint branchingpoints"),
+    area_covered=Quantity(SHARE, "areacovered coveredarea areafraction coverage"),
+    # As AngioTool and ImageJ's Angiogenesis Analyzer head them too.
+    skeleton_length=Quantity(LENGTH, "skeletonlength vesselslength totlength"),
+    junctions=Quantity(COUNT, "junctions junction"),
+    ends=Quantity(COUNT, "ends endpoints endpoint extrem extremities"),
+    image_height=Quantity(LENGTH, "imageheight"),
+    parent_radius=Quantity(LENGTH, "parentradius"),
+    measured_by=Quantity(LABEL, "measuredby"),
+    units=Quantity(LABEL, "units unit"),
+)

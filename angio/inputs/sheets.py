@@ -80,6 +80,7 @@ def _score(lines: list[Line], delimiter: str) -> tuple[int, int, int]:
     data = [row for row in rows if row.has_numbers and not row.is_comment]
     if delimiter == " ":  # Any sentence has spaces, and some have numbers.
         data = [row for row in data if NUMBER.fullmatch(row.at(0))]
+        data = [row for row in data if not {"±", "+/-"} & {*row.cells}]
     words = sum(not NUMBER.fullmatch(cell) for row in data for cell in row.filled)
     return len(data), -words, 0 if data else sum(len(row.cells) > 1 for row in rows)
 

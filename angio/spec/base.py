@@ -148,7 +148,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
     # The keys whose own validators take NumPy's arrays.
     takes_arrays: ClassVar[tuple[str, ...]] = ()
-    # A reader's reply can be passed on as it is, with its notes.
+    # A reader's reply can be passed on as it is, with its notes and columns.
     is_read_from_files: ClassVar[bool] = False
 
     @model_validator(mode="before")
@@ -158,8 +158,8 @@ class Section(BaseModel):
         if not isinstance(data, dict):
             return data
         keys = cls.model_fields
-        if cls.is_read_from_files and "notes" in data:
-            data = {key: value for key, value in data.items() if key != "notes"}
+        if cls.is_read_from_files:
+            data = {key: value for key, value in data.items() if key not in ("notes", "columns")}
         if unknown := [str(key) for key in data if key not in keys]:
             refuse_all(
                 ((printable(key),), f"unknown key; {suggestion(key, keys)}")

@@ -88,14 +88,16 @@ def calibrate(
 ) -> None:
     """Estimate parameters, and how sure they are, from an experiment's observations."""
     from angio.inputs.files import read_observations
-    from angio.inputs.headings import column_meaning
+    from angio.inputs.layout import column_meaning
     from angio.spec.calibration import DEFAULT_DRAWS
 
     priors = each_once(map(_prior, prior))
     each_once([*map(setting, settings or []), *priors.items()])
     document = changed(document_of(base, assay), settings)
     columns = each_once(map(column_meaning, column or []))
-    rows = read_observations(observations, sheet=sheet, day=day, unit=unit, columns=columns)
+    rows = read_observations(
+        observations, sheet=sheet, day=day, unit=unit, columns=columns, show=True
+    )
     options: dict[str, Any] = {
         "noise": _noise(noise),
         "draws": DEFAULT_DRAWS if draws is None else draws,

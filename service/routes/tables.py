@@ -5,13 +5,12 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Depends, Query, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, TypeAdapter
 
 from angio.inputs.documents import parse_json
 from angio.inputs.fields import parse_array
-from angio.inputs.headings import column_meaning
-from angio.inputs.layout import Options
-from angio.inputs.notes import Notes
+from angio.inputs.layout import Options, column_meaning
+from angio.inputs.notes import Column, Notes
 from angio.inputs.observations import FOR_A_CALIBRATION, parse_observations
 from angio.inputs.tables import parse_table
 from angio.spec.bands import Over
@@ -24,6 +23,7 @@ from service.routes.bodies import Body
 
 router = APIRouter(tags=["files"], responses=documented(408, 413))
 
+OBSERVATIONS = TypeAdapter(list[Observation])
 SheetName = Annotated[str | None, Query(description="Where several of a workbook hold numbers.")]
 
 
@@ -31,18 +31,27 @@ class Parsed(BaseModel):
     notes: list[str] = Field(description="What was assumed or left out.")
 
 
-class ParsedTable(Parsed):
+class ParsedSheet(Parsed):
+    columns: list[Column] = Field(description="How each of the file's columns was understood.")
+
+
+class ParsedTable(ParsedSheet):
     edges: list[float]
     values: list[float]
     over: Over = "x"
 
 
-class ParsedArray(Parsed):
+class ParsedArray(ParsedSheet):
     values: list[list[float]] = Field(description="Indexed [x][y].")
 
 
-class ParsedObservations(Parsed):
+class ParsedObservations(ParsedSheet):
     observations: list[Observation]
+
+
+def _understood(notes: Notes) -> bytes:
+    """The members of `ParsedSheet`, as JSON."""
+    return b'"notes":%b,"columns":%b' % (orjson.dumps(notes), orjson.dumps(notes.columns))
 
 
 async def _options(
@@ -76,7 +85,7 @@ async def parse(body: Body, over: Over | None = None, sheet: SheetName = None) -
     """A CSV file or a workbook, with the columns (upper edge, value) or (from, to, value)."""
     notes = Notes()
     table = await body.read(lambda data: parse_table(data, over, sheet, notes))
-    reply = ParsedTable(**dict(table), notes=notes)
+    reply = ParsedTable(**dict(table), notes=notes, columns=notes.columns)
     return Response(reply.model_dump_json(exclude_defaults=True), media_type=JSON)
 
 
@@ -87,7 +96,7 @@ async def read_array(body: Body, sheet: SheetName = None) -> Response:
     """A CSV or NPY file or a workbook, with a row for each x; or a PNG or TIFF, as it is seen."""
     notes = Notes()
     field = Measured(await body.read(lambda data: parse_array(data, sheet, notes)))
-    start = b'{"notes":%b,"values":' % orjson.dumps(notes)
+    start = b'{%b,"values":' % _understood(notes)
     return await streamed(lambda: chain([start], field.json_pieces(), [b"}"]), JSON)
 
 
@@ -101,9 +110,9 @@ async def read_observations(
 ) -> Response:
     """A CSV file or a workbook, with a row for each specimen and day. Lengths come in 2 mm."""
 
-    def reply(data: bytes) -> str:
+    def reply(data: bytes) -> bytes:
         rows = parse_observations(data, sheet, options, notes := Notes(), FOR_A_CALIBRATION)
-        found = ParsedObservations.model_construct(observations=rows, notes=notes)
-        return found.model_dump_json(exclude_none=True)
+        observations = OBSERVATIONS.dump_json(rows, exclude_none=True)
+        return b'{%b,"observations":%b}' % (_understood(notes), observations)
 
     return Response(await body.read(reply), media_type=JSON)

@@ -1,7 +1,7 @@
 // An input for each kind of setting. It writes to `data` at once, and an "input" event bubbles up.
 
 import { post } from "./api.js";
-import { actions, button, el, fill, hint, options, warnings } from "./dom.js";
+import { actions, button, el, fill, hint, options, table, warnings } from "./dom.js";
 import { at, put } from "./keys.js";
 import { MM, scaled, scaleIn } from "./settings.js";
 import { counted } from "./words.js";
@@ -66,6 +66,11 @@ function checks(data, setting) {
   return group(setting, actions(boxes.map((box) => el("label", { class: "inline" }, box, setting.choices[box.value]))));
 }
 
+// How a reader understood each column of a file.
+const columnTable = (columns) => el("div", { class: "observations", tabindex: 0, role: "region", "aria-label": "Columns that were read" },
+  table(["column", "taken for", "unit", "first value"], columns.map(({ heading, taken_for, unit, first_value }) =>
+    [heading || "(no heading)", taken_for?.replaceAll("_", " ") ?? "left out", unit, first_value])));
+
 // The server reads the file at `route()`. `use` takes what it read, and says what that was.
 export function filePicker({ label, name, accept, route, use, forget }) {
   let file, latest;
@@ -75,10 +80,10 @@ export function filePicker({ label, name, accept, route, use, forget }) {
     const query = sheet.value ? `sheet=${encodeURIComponent(sheet.value)}` : "";
     const request = (latest = post(`${route()}${query}`, file));
     try {
-      const { notes, ...read } = await request;
+      const { notes, columns, ...read } = await request;
       if (request !== latest) return;
       [status.textContent, error.textContent] = [`Read ${use(read)} from ${file.name}.`, ""];
-      fill(noted, warnings(notes));
+      fill(noted, columnTable(columns), warnings(notes));
     } catch (problem) {
       if (request !== latest) return;
       [status.textContent, error.textContent] = ["", `${file.name}: ${problem.message}`];

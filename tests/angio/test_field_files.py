@@ -89,8 +89,10 @@ REFUSED = {
     "line 1, column 1: the cell is empty": b",0.5,0.7\n0,1,2\n1,3,4",
     "line 2, column 2: -2 is not": b"1,3\n3,-2",
     "line 1, column 2: inf is not": b"1,1e999\n3,2",
-    "line 1: these look like headings": b"x,y,C\n0,0,1\n0,1,2\n1,0,3\n1,1,4",
-    "line 1: these look like headings, but": b"# x y C\n0 0 1\n0 1 2\n1 0 3\n1 1 4",
+    "line 1: this is a list of points": b"x,y,C\n0,0,1\n0,1,2\n1,0,3\n1,1,4",
+    "line 1: these look like headings": b"near,far\n0,1\n1,3",
+    "line 2: this is a list of points": b"VEGF\nX (mm);Y (mm);Value\n0;0;1\n3;1;2\n1;7;3",
+    "a list of points .x, y, value.; give": b"# x y C\n0 0 1\n0 1 2\n1 0 3\n1 1 4",
     "line 1: this may be values or column numbers": b"0,1\n0.5,0.2\n0.1,0.3",
     "line 2: the columns are numbered, but the rows": b",0,1\n0.0,5,6\n0.5,7,8",
     "give a bare 2 × 2 grid": b"# measured\n0,0,1\n0,1,2\n1,0,3\n1,1,4",
@@ -164,9 +166,24 @@ def test_a_picture_is_turned_as_viewers_turn_it(orientation):
         (b"# VEGF\n1,3\n3,4", r"Line 1 \('# VEGF'\) is left out"),
         (b"".join(b"%d,%d,1\n" % (n, n * n) for n in range(9)), "9 × 3 grid, none as coordinates"),
         (b"0,10,20,30\n5,1,1,2\n10,1,2,2\n15,3,1,1", "4 × 4 grid, none as coordinates"),
+        (b"0,1,2\n10,10,10\n50,50,50", "labels are in its first row"),
+        (b"1,2,3\n10,10,10\n50,50,50\n90,90,90", "labels are in its first row"),
+        (b"0,0.5,1\n3,3,3\n4,5,9", "labels are in its first row"),
+        (b"0,5,5\n1,6,6\n2,7,9", "labels are in its first column"),
+        (b"# x y grid\n1 3\n4 2", "Line 1 .* is left out"),
     ],
 )
 def test_what_is_assumed_or_left_out_is_a_warning(data, said, tmp_path):
     (path := tmp_path / "field").write_bytes(data)
     with pytest.warns(angio.FileNote, match=said):
         angio.read_array(path)
+
+
+def test_the_column_numbers_of_pandas_are_not_values(tmp_path):
+    values = [[10, 10, 10], [50, 50, 50], [90, 90, 90]]
+    pd.DataFrame(values).to_csv(path := tmp_path / "field", index=False)
+    with pytest.warns(angio.FileNote, match="Line 1 .* as the columns' numbers"):
+        assert angio.read_array(path).tolist() == values
+    # A ramp in y, whose first line is like the rest.
+    path.write_text("0,1,2\n" * 4)
+    assert angio.read_array(path).tolist() == [[0, 1, 2]] * 4

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import angio
+from angio.exports.tables import image_table, rows_csv
 from angio.inputs.observations import parse_observations
 from tests.files import old_workbook, workbook, written
 
@@ -32,6 +33,9 @@ SAME = {
     "an old workbook": old_workbook([[*FRAME], *FRAME.astype(object).fillna("").values.tolist()]),
     "summaries below": FRAME.to_csv(index=False).encode()
     + b"Avg,2,6,\nS.D.,2,8.5,\nMean (all),2,6",
+    "a title that names a measure": b"Tips, day 2 on\n" + FRAME.to_csv(index=False).encode(),
+    "two files joined": (FRAME[:1].to_csv(index=False) + FRAME[1:].to_csv(index=False)).encode(),
+    "units in cells": "id,day,tips,front\n1,P2,12,500 µm\n1,P4.5,,.75mm\n2,P2,0,".encode(),
     "a row twice": FRAME.iloc[[0, 1, 2, 1]].to_csv(index=False).encode(),
     "joined words": b"specimen,time_h,TipCount,front_um\n1,48,12,500\n1,108,,750\n2,48,0",
     "a title and a row of units": b"Assay 3, 2024\n\nid,time,tips,front\n,days,-,(mm)\n"
@@ -49,7 +53,7 @@ REFUSED = {
     "line 1, column 2: 'front' has no unit; head it": b"day,front\n2,0.5",
     "'time' has no unit": b"time,tips\n2,5",
     "'length_px' has the unit 'px'": b"day,tips,length_px\n2,5,100",
-    "has the unit 'permm2'": b"day,tips (per mm2)\n2,5",
+    "'per mm2' may make it something other than tips": b"day,tips (per mm2)\n2,5",
     "line 2, column 2: 'um' is not the heading's unit": b"day,front (mm)\n,um\n2,500",
     "'day' and 'hours' could each be": b"day,hours,tips\n2,6,5",
     "'tips' and 'Tips' could each be": b"day,tips,Tips\n2,6,5",
@@ -66,6 +70,10 @@ REFUSED = {
     "line 1: there is a column for each day": b"mouse,Day 3,Day 7\na,5,9",
     "a column for each day": b"mouse,tips d3,tips d7\na,5,9",
     "line 1: no column is headed 'day'": b"mouse,tips\na,5",
+    "line 3: it has 4 cells for 5": b"id,day,tips,front (mm),ends\na,2,7,0.4,3\na,4,0.7,9",
+    "this row is in 'um', but its column in 'mm'": b"day,front (mm),unit\n2,400,um",
+    "what these are means of": b"day,Control,,\n,Mean,SD,N\n2,5,1,9",
+    "'median' may make it": b"day,tips_median,tips_sd,tips_n\n2,5,1,9",
     "line 3: it has no group": b"group,day,tips\ndrug,2,5\n,2,6",
     "line 2, column 1: day: day 20260302 is too late": b"day,tips\n20260302,5",
     "line 2, column 3: n: .*integer": b"day,tips,n\n2,5,2.5",
@@ -133,7 +141,7 @@ def test_a_whole_number_names_a_specimen(specimen):
     [
         ({"tips": None}, "nothing is measured"),
         ({"specimen": True}, "valid string"),
-        ({"specimen": 1.5}, "valid string"),
+        ({"day": np.nan}, "finite"),
         ({"front": "0.3"}, "valid number"),
         ({"lenght": 1}, "unknown key"),
     ],
@@ -211,3 +219,140 @@ def test_an_option_that_is_missing_or_contradicts_the_file_is_named(
 ):
     with pytest.raises(angio.InputError, match=message):
         read_with_notes(data, tmp_path, **options)
+
+
+@pytest.mark.parametrize(
+    ("heading", "key", "value"),
+    [
+        ("Cumulative sprout length (µm)", "vessel_length", 0.04),
+        ("CSL per spheroid [um]", "vessel_length", 0.04),
+        ("Vessel total length in microns", "vessel_length", 0.04),
+        ("Front/µm", "front", 0.04),
+        ("front (cm)", "front", 400),
+        ("Number of active tips (n)", "tips", 80),
+        ("percent coverage", "area_covered", 0.8),
+    ],
+)
+def test_a_heading_with_no_word_left_over_needs_no_note(heading, key, value, tmp_path):
+    data = f"day,{heading}\n2,80".encode()
+    assert read_with_notes(data, tmp_path) == ([{"day": 2, key: value}], [])
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "mean sprout length (µm)",
+        "Average Vessels Length (mm)",
+        "length (avg um)",
+        "max front (mm)",
+        "front (x10 um)",
+        "Δ front (mm)",
+        "length (µm/day)",
+        "log10 tips",
+        "√tips",
+        "tips/mm",
+        "tips per field",
+        "Tips (% of control)",
+        "cumulative tips",
+        "tip id",
+        "junctions (SD)",
+    ],
+)
+def test_a_word_that_may_change_the_meaning_is_never_dropped(heading, tmp_path):
+    with pytest.raises(angio.InputError, match="is not read, since"):
+        read(f"day,{heading}\n2,80".encode())
+    rows, (note,) = read_with_notes(f"day,{heading},coverage\n2,80,0.5".encode(), tmp_path)
+    assert rows == [{"day": 2, "area_covered": 0.5}]
+    assert note.startswith(f"Column '{heading}' is left out since")
+
+
+@pytest.mark.parametrize(
+    "heading", ["Hours post seeding", "Incubation [hrs]", "timeH", "age (h after plating)", "hpf"]
+)
+def test_a_headings_own_unit_counts_in_a_stated_column(heading, tmp_path):
+    data = f"{heading},tips\n48,5".encode()
+    assert read_with_notes(data, tmp_path, columns={"1": "day"})[0] == [{"day": 2, "tips": 5}]
+    with pytest.raises(angio.InputError, match="but `columns` says 'days'"):
+        read_with_notes(data, tmp_path, columns={"1": "days"})
+
+
+@pytest.mark.parametrize("heading", ["Reach (µm)", "reach_um", "µm reached", "R/µm", "R (px)"])
+def test_a_stated_unit_does_not_override_the_headings(heading, tmp_path):
+    with pytest.raises(angio.InputError, match="but `columns` says 'front"):
+        read_with_notes(f"day,{heading}\n2,400".encode(), tmp_path, columns={"2": "front (mm)"})
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "said"),
+    [
+        ("day,mean tips\n2,5", {}, "mean over specimens of tips. With no column n"),
+        ("day,max count\n2,5", {"2": "tips"}, "despite 'max'"),
+        ("day,cells (a.u.)\n2,5", {"2": "tips"}, "despite 'a u'"),
+        ("hours after dosing,tips\n48,5", {}, "the time since the vessels began"),
+        ("day,tips\nP2,5", {}, "counts from birth"),
+        ("hours,tips\nDay 2,5", {}, "a unit of its own"),
+        ("day,tips\n2,5±0.12", {}, "numbers after ±"),
+        ("day,tips\n2,5 +/- 1", {}, "numbers after ±"),
+        ("day;tips;coverage\n2;5", {}, "Line 2 is shorter than the headings"),
+    ],
+)
+def test_what_is_assumed_is_noted(text, columns, said, tmp_path):
+    rows, (note,) = read_with_notes(text.encode(), tmp_path, columns=columns)
+    assert (rows, said in note) == ([{"day": 2, "tips": 5}], True)
+
+
+SPECIMENS = pd.DataFrame({"day": 2, "tips": [3, 4, 8], "front (mm)": [0.5, None, 1.5]})
+SUMMED_UP = SPECIMENS.groupby("day").agg(["mean", "sem", "count"])
+MEANS = {
+    "Prism": b"Day\tTips\t\t\tFront (mm)\t\t\n\tMean\tSEM\tN\tMean\tSEM\tN\n2\t5\t1\t3\t1\t0.5\t2",
+    "n first": b",Tips,,,Front (mm),,\nDay,N,Mean,SD,N,Mean,SD\n2,3,5,1,2,1,0.5",
+    "pandas": written(SUMMED_UP.to_csv),
+    "pandas, to a workbook": written(SUMMED_UP.to_excel),
+    "pandas' describe": written(SPECIMENS.groupby("day").describe().to_csv),
+    "dplyr": b"day,tips_mean,tips_sd,tips_n,mean_front_mm,n_front\n2,5,1,3,1,2",
+}
+
+
+@pytest.mark.parametrize("layout", MEANS)
+def test_each_mean_has_its_own_n(layout):
+    assert read(MEANS[layout]) == [{"day": 2, "tips": 5, "n": 3}, {"day": 2, "front": 0.5, "n": 2}]
+
+
+@pytest.mark.parametrize("groups", [("+VEGF", "-VEGF"), ("10 nM", "10 µM"), ("0", "5")])
+def test_means_may_stand_under_or_beside_their_groups(groups, tmp_path):
+    under = "Hours,{},,,{},,\n,Mean,SD,N,Mean,SD,N\n48,1,0.2,9,2,0.3,7".format(*groups)
+    beside = ",Front (mm),,\n,Mean,SD,N\nx{},1,0.2,9\nx{},2,0.3,7".format(*groups)
+    for text, options, start in (
+        (under, {"columns": {"Mean": "front"}, "unit": "mm"}, ""),
+        (beside, {"day": 2}, "x"),
+    ):
+        assert read_with_notes(text.encode(), tmp_path, **options)[0] == [
+            {"group": start + groups[0], "day": 2, "front": 0.5, "n": 9},
+            {"group": start + groups[1], "day": 2, "front": 1, "n": 7},
+        ]
+
+
+def test_what_angio_writes_it_reads(tmp_path):
+    names = ["+VEGF", "-VEGF", "=1", "@a", "'t Hart", "mean", "NA", "a;b, c", "0.5", "#1"]
+    labels = {"specimen": names, "group": names[::-1], "day": [1.125] * len(names)}
+    measures = {"front": 0.25, "junctions": 3, "parent_radius": 0.04, "measured_by": "0.4.0"}
+    data = rows_csv(*image_table(labels, [measures] * len(names)))
+    written = [
+        dict(zip(labels, row, strict=True)) | measures for row in zip(*labels.values(), strict=True)
+    ]
+    assert read_with_notes(data, tmp_path) == (written, [])
+
+
+def test_a_data_frames_gaps_and_numbers_are_taken():
+    (row,) = pd.DataFrame({"group": [0.5], "day": 1, "tips": 3, "front": np.nan}).to_dict("records")
+    assert angio.Observation(**row) == angio.Observation(group="0.5", day=1, tips=3)
+
+
+def test_what_was_understood_is_shown(tmp_path, capsys):
+    read_with_notes(b"Mouse,by,Time (h),front_um\na,,48,\na,me,72,410", tmp_path, show=True)
+    assert [line.split() for line in capsys.readouterr().err.splitlines()[2:]] == [
+        ["Mouse", "specimen", "a"],
+        ["by", "-", "me"],
+        ["Time", "(h)", "day", "h", "72"],
+        ["front_um", "front", "µm", "410"],
+    ]

@@ -3,8 +3,10 @@ from datetime import date
 import pytest
 
 import angio
+from angio.inputs.notes import Notes
+from angio.inputs.observations import parse_observations
 from angio.inputs.tables import parse_table
-from tests.files import edited, workbook
+from tests.files import edited, old_workbook, workbook
 
 ROWS = [["edge", "phi"], [0.5, 1.125], [1, 4]]
 PLAIN = workbook(ROWS)
@@ -52,3 +54,30 @@ def test_a_sheet_is_chosen_by_name(tmp_path):
     assert angio.read_table(path, sheet="gamma").values == [0.02]
     with pytest.raises(angio.InputError, match="no sheet 'phi'; the workbook has Sheet, gamma"):
         angio.read_table(path, sheet="phi")
+
+
+@pytest.mark.parametrize("write", [workbook, old_workbook])
+def test_a_merged_cell_counts_in_each_of_its_rows(write):
+    rows = [["group", "specimen", "day", "front"], ["", "", "", "mm"]]
+    rows += [["drug", "a", 2, 1], ["", "", 4, 2], ["", "b", 4, 3]]
+    book = write(rows, merged=["A1:A2", "B1:B2", "C1:C2", "A3:A9", "B3:B4"])
+    found = parse_observations(book, notes=(notes := Notes()))
+    assert [(row.group, row.specimen, row.day, row.front) for row in found] == [
+        ("drug", "a", 2, 0.5),
+        ("drug", "a", 4, 1),
+        ("drug", "b", 4, 1.5),
+    ]
+    assert notes == []
+    book = write([["day", "tips"], [2, 5], ["", 6]], merged=["A2:A3"])
+    assert [row.day for row in parse_observations(book, notes=notes)] == [2, 2]
+    assert notes == ["A number in merged cells, as on line 2, counts in each of their rows."]
+
+
+@pytest.mark.parametrize("write", [workbook, old_workbook])
+def test_what_is_hidden_is_read_with_a_note(write):
+    book = write(ROWS, hidden_lines=[2, 7], hidden_columns="BF")
+    assert parse_table(book, notes=(notes := Notes())).values == [1.125, 4]
+    assert [note.partition(" in ")[0] for note in notes] == [
+        "Line 2 is hidden",
+        "Column 2 is hidden",
+    ]
