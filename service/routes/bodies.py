@@ -7,6 +7,7 @@ from typing import Annotated, Any, BinaryIO, TypeVar, cast
 import anyio
 from fastapi import Depends, Request, UploadFile
 
+from angio.errors import InputError
 from angio.inputs.documents import parse_json
 from angio.spec.base import Section, SectionT, validated
 from service.backend import BackendDep
@@ -21,11 +22,23 @@ BYTES_A_SECOND = 100_000
 SMALL_BYTES = 2**20
 
 
+def _file_in(form: bytes) -> bytes:
+    """A form starts with its boundary, which ends each part too."""
+    parts = form.split(b"\r\n" + form[: form.find(b"\r\n")], 2)
+    if len(parts) != 2 or not parts[1].startswith(b"--"):
+        raise InputError(
+            "a form may hold one file and nothing else. Put options in the query, or send "
+            "the file's bytes as the body, as curl --data-binary does"
+        )
+    return parts[0].partition(b"\r\n\r\n")[2]
+
+
 class Upload:
     """A request's body, which has arrived whole."""
 
     def __init__(self, file: UploadFile, large_bodies: anyio.CapacityLimiter) -> None:
         self._file, self._large_bodies = file.file, large_bodies
+        self._is_a_form = (file.content_type or "").lower().startswith("multipart/form-data")
         self._is_large = (file.size or 0) > SMALL_BYTES
 
     async def read(self, parse: Callable[[bytes], T], *, is_large: bool = False) -> T:
@@ -33,7 +46,7 @@ class Upload:
 
         def parsed() -> T:
             self._file.seek(0)
-            return parse(self._file.read())
+            return parse(_file_in(self._file.read()) if self._is_a_form else self._file.read())
 
         limiter = self._large_bodies if is_large or self._is_large else None
         return await anyio.to_thread.run_sync(parsed, limiter=limiter)
@@ -48,7 +61,7 @@ async def _body(request: Request, backend: BackendDep) -> AsyncIterator[Upload]:
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
     with SpooledTemporaryFile(SMALL_BYTES) as spool:
-        file, size = UploadFile(cast(BinaryIO, spool), size=0), 0
+        file, size = UploadFile(cast(BinaryIO, spool), size=0, headers=request.headers), 0
         with anyio.move_on_after(BODY_SECONDS) as patience:
             async for chunk in request.stream():
                 if (size := size + len(chunk)) > limit:
