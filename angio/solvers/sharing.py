@@ -92,15 +92,17 @@ class SharedFields:
         return self._keep if fits else Keep.RESULTS
 
     def _pass(self, spec: Setup, steps: list[Advance], threads: int, progress: Progress) -> None:
-        keep = self._affordable(spec)
+        keep, own = self._affordable(spec), periods(spec)
+        # Where tips act on the fields, each walk has periods of its own.
+        cuts = tuple((period.start, period.end) for period in own)
         # The fields, the moves and the equations take unequal times, so each has a thread.
         solved = ahead(stages(spec), threads)
-        staged = _replayed(self._stages, None, solved) if keep >= Keep.FIELDS else solved
+        staged = _replayed(self._stages, cuts, solved) if keep >= Keep.FIELDS else solved
         moving = ahead(with_moves(spec, staged), threads)
         history = _replayed(self._moves, moves_key(spec), moving) if keep >= Keep.MOVES else moving
         with closing(solved), closing(moving):
             # A kept stage's own period may be of a run with other branching.
-            for period, (stage, moves) in zip(periods(spec), history, strict=True):
+            for period, (stage, moves) in zip(own, history, strict=True):
                 for advance in steps:
                     advance(period, stage.fields, moves)
                 progress(min(1, period.end / spec.steps))
