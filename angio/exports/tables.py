@@ -91,8 +91,11 @@ def contrast_csv(contrast: Contrast) -> bytes:
         [one.measure, one.day, *one.means, *one.sds, *cells(one.difference), *cells(one.ratio)]
         for one in contrast.effects
     ]
-    medians, delay = contrast.arrival.median_days, contrast.arrival.median_delay
-    rows.append(["median_arrival_day", None, *medians, None, None, *cells(delay), *cells(None)])
+    arrival, bounds = contrast.arrival, contrast.arrival.median_delay_bounds
+    delay = cells(arrival.median_delay) if arrival.median_delay else [None, bounds.low, bounds.high]
+    rows.append(
+        ["median_arrival_day", None, *arrival.median_days, None, None, *delay, *cells(None)]
+    )
     header = ["measure", "day", "mean_a", "mean_b", "sd_a", "sd_b"]
     header += [name + end for name in ("difference", "ratio") for end in ("", "_low", "_high")]
     about = f"lengths in {UNITS['length']}", *(run.id or "local" for run in contrast.runs)

@@ -8,10 +8,13 @@ import { estimate, intervalText, MEASURED, percent, rounded } from "./words.js";
 // Those of a study's runs are on the page already.
 export const ownWarnings = (report) => report.coded_warnings.filter((each) => !each.is_of_runs).map(({ text }) => text);
 
-function delayText({ day, shares, median_delay: delay }) {
+function delayText({ day, shares, median_delay: delay, median_delay_bounds: { low, high } }) {
   if (delay) return ["The median day of arrival, b minus a, is ", el("b", {}, intervalText(delay)), " days."];
   const [a, b] = shares.map((own) => percent(own.at(-1)));
-  return `By day ${rounded(day.at(-1))}, ${a} and ${b} of the replicas have arrived. A median delay needs half of both.`;
+  const arrived = `By day ${rounded(day.at(-1))}, ${a} and ${b} of the replicas arrive.`;
+  if (low === null && high === null) return `${arrived} That is too few for a median delay. Raise the days or the replicas.`;
+  return ["The median day of arrival, b minus a, is ", el("b", {}, `${low === null ? "at most" : "at least"} ${rounded(low ?? high)}`),
+    ` days. ${arrived} For the other end, raise the days or the replicas.`];
 }
 
 function effectTable(effects) {

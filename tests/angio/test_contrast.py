@@ -12,6 +12,7 @@ from tests.specs import SMALL
 BASE = SMALL | {"grid": {"nodes": 101, "dt": 0.004}, "parameters": {"diffusion": 0.0007}}
 BASE |= {"solvers": ["ensemble"], "replicas": 200, "snapshot_days": [4, 6], "networks": 0}
 DRUG = BASE | {"treatments": [{"from_day": 2, "branching": 0.8}], "days": 8.5}
+EARLY = {"days": 4, "snapshot_days": [4]}
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,16 @@ def test_replicas_that_have_not_arrived_are_censored(runs):
         assert shares[-1] == np.mean(own <= 8.5 + last_step)
     too_short = angio.contrast(control, angio.simulate(DRUG | {"days": 7}))
     assert (too_short.arrival.median_delay, too_short.arrival.median_days[1]) == (None, None)
-    assert b"needs half of both" in too_short.svg()
+    bounds = too_short.arrival.median_delay_bounds
+    assert (bounds.low < arrival.median_delay.low, bounds.high) == (True, None)
+    assert f"at least {bounds.low:+.2f}".encode() in too_short.svg()
+    row = pd.read_csv(io.BytesIO(too_short.to_csv())).iloc[-1]
+    assert row.difference_low == pytest.approx(bounds.low)
+    assert np.isnan([row.difference, row.difference_high]).all()
+    assert dict(arrival.median_delay_bounds).items() < dict(arrival.median_delay).items()
+    assert (
+        "too few for a median" in angio.contrast(*[angio.simulate(BASE | EARLY)] * 2).delay_text()
+    )
 
 
 def test_every_arrival_is_listed_whatever_the_snapshots(runs):
@@ -57,20 +67,37 @@ def test_every_arrival_is_listed_whatever_the_snapshots(runs):
     assert np.nanmean(days) == pytest.approx(arrival.mean)
 
 
-@pytest.mark.parametrize(("size", "share_arriving"), [(40, 0.9), (200, 0.7), (800, 0.56)])
+@pytest.mark.parametrize(
+    ("size", "share_arriving"), [(40, 0.9), (200, 0.7), (800, 0.56), (100, 0.55), (100, 0.3)]
+)
 def test_intervals_cover_skewed_and_censored_samples(size, share_arriving):
     random, first, second = np.random.default_rng(0), stats.gamma(3), stats.gamma(2, 1, 2)
     days = np.linspace(0, second.ppf(share_arriving), 2000)
     truths = second.mean() - first.mean(), second.mean() / first.mean()
-    truths += (second.median() - first.median(),)
-    held = []
+    delay, held, closed = second.median() - first.median(), [], []
     for samples in zip(*(own.rvs((2000, size), random) for own in (first, second)), strict=True):
         a, b = map(intervals.Sample.of, samples)
+        found = intervals.difference(a, b), intervals.ratio(a, b)
         counts = (np.histogram(own, [-1, *days])[0] for own in samples)
-        if all(medians := [intervals.censored_median(days, own, size) for own in counts]):
-            found = intervals.difference(a, b), intervals.ratio(a, b), intervals.shift(*medians)
-            held.append([i.low <= truth <= i.high for i, truth in zip(found, truths, strict=True)])
-    assert np.mean(held, axis=0) == pytest.approx(0.95, abs=0.02)
+        medians = [intervals.censored_median(days, own, size) for own in counts]
+        interval, (low, high) = (shifted := intervals.shift(*medians))[0], dict(shifted[1]).values()
+        mirrored = intervals.shift(*medians[::-1])[1]
+        assert (mirrored.high, mirrored.low) == (low and -low, high and -high)
+        closed.append(interval is not None)
+        held.append([i.low <= truth <= i.high for i, truth in zip(found, truths, strict=True)])
+        held[-1].append((low is None or low <= delay) and (high is None or delay <= high))
+    *means, median = np.mean(held, axis=0)
+    assert means == pytest.approx([0.95] * 2, abs=0.02)
+    # An open end cannot miss.
+    assert 0.93 < median <= (0.97 if np.mean(closed) > 0.9 else 1)
+
+
+@pytest.mark.parametrize(("arrived", "is_known", "is_closed"), [(50, 0, 0), (60, 1, 0), (61, 1, 1)])
+def test_an_end_is_closed_only_by_a_replica_that_arrived(arrived, is_known, is_closed):
+    days = np.arange(101.0)
+    median = intervals.censored_median(days, (days > 0) & (days <= arrived), 100)
+    assert (median.is_known, median.is_closed) == (is_known, is_closed)
+    assert median.low == pytest.approx(40.7, abs=0.01)
 
 
 def test_what_cannot_be_compared_is_named(runs):

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from angio.arrays import Array
-from angio.studies.contrasts.report import Interval
+from angio.studies.contrasts.report import Bounds, Interval
 
 UPPER = 0.975
 
@@ -50,28 +50,40 @@ def ratio(a: Sample, b: Sample) -> Interval | None:
     return Interval(value=value, low=value / factor, high=value * factor)
 
 
-def censored_median(days: Array, counts: Array, size: int) -> Interval | None:
+class Median(NamedTuple):
+    """With its interval. Where a replica had not arrived by the end, the last day stands for it."""
+
+    value: float
+    low: float
+    high: float
+    is_known: bool
+    # Whether the upper end is a day on which a replica arrived.
+    is_closed: bool
+
+
+def censored_median(days: Array, counts: Array, size: int) -> Median:
     """`counts` of a sample arrive on `days`, and the rest later. The ends are order statistics."""
     arrived = counts.cumsum()
-    if 2 * arrived[-1] < size:
-        return None
 
     def day_of(rank: float) -> float:
-        whole = np.clip([math.floor(rank), math.floor(rank) + 1], 1, arrived[-1])
-        earlier, later = days[arrived.searchsorted(whole)]
+        whole = math.floor(rank) + np.arange(2)
+        earlier, later = days[arrived.searchsorted(whole).clip(max=len(days) - 1)]
         return float(earlier + (later - earlier) * (rank % 1))
 
     middle, reach = (size + 1) / 2, float(scipy.special.ndtri(UPPER)) * math.sqrt(size) / 2
     value, low, high = (day_of(middle + offset) for offset in (0, -reach, reach))
-    if middle + reach > arrived[-1]:
-        # That replica arrives after the end, about as far from the median as the lower one is.
-        high = max(float(days[-1]), 2 * value - low)
-    return Interval(value=value, low=low, high=high)
+    return Median(value, low, high, middle <= arrived[-1], middle + reach <= arrived[-1])
 
 
-def shift(a: Interval, b: Interval) -> Interval:
-    """b minus a. Each end adds the two margins that push that way, in quadrature."""
+def shift(a: Median, b: Median) -> tuple[Interval | None, Bounds]:
+    """b minus a. Each end adds the two margins that push that way, in quadrature.
+
+    The lower end rises with b's days, so it holds however late b's other replicas are. It is open
+    if a's may be later than is known. The upper end is the same, with the two exchanged.
+    """
     value = b.value - a.value
-    below = math.hypot(b.value - b.low, a.high - a.value)
-    above = math.hypot(b.high - b.value, a.value - a.low)
-    return Interval(value=value, low=value - below, high=value + above)
+    low = value - math.hypot(b.value - b.low, a.high - a.value)
+    high = value + math.hypot(b.high - b.value, a.value - a.low)
+    bounds = Bounds(low=low if a.is_closed else None, high=high if b.is_closed else None)
+    is_closed = a.is_closed and b.is_closed
+    return Interval(value=value, low=low, high=high) if is_closed else None, bounds

@@ -29,6 +29,13 @@ class Interval(BaseModel):
         return f"{value:{sign}.{places}f} ({low:.{places}f} to {high:.{places}f})"
 
 
+class Bounds(BaseModel):
+    """A 95% interval whose open ends are null."""
+
+    low: float | None = None
+    high: float | None = None
+
+
 class Effect(BaseModel):
     """One measure on one day. Lengths are in units of 2 mm."""
 
@@ -50,8 +57,15 @@ class Arrivals(BaseModel):
 
     day: list[float] = Field(description="Up to the end of the shorter run.")
     shares: tuple[list[float], list[float]] = Field(description="Of replicas, arrived by each day.")
-    median_days: tuple[float | None, float | None] = Field(description="Null unless half arrive.")
-    median_delay: Interval | None = Field(description="The second median minus the first.")
+    median_days: tuple[float | None, float | None] = Field(
+        description="Null unless over half arrive."
+    )
+    median_delay: Interval | None = Field(
+        description="The second median minus the first. Null if an end of its interval is open."
+    )
+    median_delay_bounds: Bounds = Field(
+        Bounds(), description="Its interval. An end is open if too few replicas arrive to tell."
+    )
 
 
 class ContrastedRun(BaseModel):
@@ -73,10 +87,15 @@ class Contrast(Warned, Pictured):
         if delay := self.arrival.median_delay:
             return f"Median day of arrival, b minus a: {delay.text(sign='+')}."
         first, second = (f"{shares[-1]:.0%}" for shares in self.arrival.shares)
-        return (
-            f"By day {self.arrival.day[-1]:g}, {first} and {second} of the replicas have arrived. "
-            "A median delay needs half of both."
-        )
+        arrived = f"By day {self.arrival.day[-1]:g}, {first} and {second} of the replicas arrive."
+        bounds = self.arrival.median_delay_bounds
+        for words, end in (("at least", bounds.low), ("at most", bounds.high)):
+            if end is not None:
+                return (
+                    f"Median day of arrival, b minus a: {words} {end:+.2f}. {arrived} "
+                    "For the other end, raise days or replicas."
+                )
+        return f"{arrived} That is too few for a median delay. Raise days or replicas."
 
     def to_csv(self) -> bytes:
         return self._written_as("csv")

@@ -53,12 +53,13 @@ def _arrivals(results: tuple[Result, Result], snapshot_days: set[float]) -> Arri
         shares.append(by_step.cumsum()[list(map(spec.step_of, days))] / spec.replicas)
         step_days = spec.days_of(np.arange(len(by_step)))
         medians.append(intervals.censored_median(step_days, by_step, spec.replicas))
-    first, second = medians
+    delay, bounds = intervals.shift(*medians)
     return Arrivals(
         day=days,
         shares=[own.tolist() for own in shares],
-        median_days=[median and median.value for median in medians],
-        median_delay=first and second and intervals.shift(first, second),
+        median_days=[median.value if median.is_known else None for median in medians],
+        median_delay=delay,
+        median_delay_bounds=bounds,
     )
 
 
