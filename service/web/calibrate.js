@@ -12,7 +12,7 @@ import { scaled, scaleOf } from "./settings.js";
 export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton", "flow"];
 // A calibration grows replicas only, so the equations' settings have no effect on it.
 const NOT_CALIBRATED = [...SET_BY_OBSERVATIONS, "seed", "gamma", "master", "smoothing"];
-const UNTREATED = /^(control|ctrl|vehicle|untreated|placebo|none|wt|-|0)$/i;
+const UNTREATED = /^(control|ctrl|vehicle|untreated|placebo|dmso|pbs|blank|none|wt|-|0( *[a-zµ/]+)?)$/i;
 
 const isCalibrated = ({ key, kind }) => kind === "number" && !NOT_CALIBRATED.includes(key.split(".")[0]);
 
@@ -85,10 +85,12 @@ function groupsOfDraft() {
   draft.changes.forEach(({ group }, row) => names.includes(group) || refuse(`/row/changes.${row}.group`, "choose one of the groups"));
   // It refuses a change that is given twice.
   byKey("changes", () => null);
-  return Object.fromEntries(draft.groups.map(({ name, treated }) => [name, {
+  const groups = Object.fromEntries(draft.groups.map(({ name, treated }) => [name, {
     ...(treated === "no" && { treatments: [] }),
     ...Object.fromEntries(draft.changes.filter(({ group }) => group === name).map(({ key, value }) => [key, scaled(value, 1 / scaleOf(key))])),
   }]));
+  // A plain object would put names that are whole numbers first, and so change what ratios are to.
+  return new Proxy(groups, { ownKeys: () => names });
 }
 
 export function calibrationBody() {
@@ -98,10 +100,7 @@ export function calibrationBody() {
     const ends = scaled([low, high], 1 / scaleOf(key));
     return scale === "log" ? { log: ends } : ends;
   });
-  const groups = groupsOfDraft();
-  // An object puts names that are whole numbers first, which would change what ratios are to.
-  if (draft.groups.length && Object.keys(groups)[0] !== draft.groups[0].name) refuse("/row/groups.0.name", "put the group with the lowest number first");
-  return { base: baseSpec(), priors, observations, noise, draws, groups, predict_days };
+  return { base: baseSpec(), priors, observations, noise, draws, groups: groupsOfDraft(), predict_days };
 }
 
 export function calibrationInputName([first, ...rest]) {
