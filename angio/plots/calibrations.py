@@ -87,12 +87,12 @@ def _new_panels(found: Calibration, count: int) -> list[Axes]:
     """The verdict is above them."""
     columns = COLUMNS.get(count, MOST_COLUMNS)
     rows, width = -(-count // columns), max(8, 3.4 * columns)
-    lines = textwrap.wrap(literal(found.verdict, 500), int(12 * width))
+    lines = textwrap.wrap(literal(found.verdict, 700), int(12 * width))
     title = f"Calibration on {found.draws:,} draws"
     figure = new_figure(width, 0.6 + 3 * rows + 0.2 * len(lines), title, found.spec)
     heading = figure.texts[0]
     heading.set_text("\n".join([heading.get_text(), *lines]))
-    heading.set(color=VERDICT_COLOURS[found.fits_the_data], size=10)
+    heading.set(color=VERDICT_COLOURS[None if found.is_doubtful else found.fits_the_data], size=10)
     return [figure.add_subplot(rows, columns, 1 + index) for index in range(count)]
 
 

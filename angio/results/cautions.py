@@ -129,6 +129,10 @@ class Warn(Enum):
     )
     TUMOUR_OFF_THE_NODES = "{key} covers no node, so no tip can reach it."
     IDLE_TREATMENT = "{key} covers no step of the run, so it has no effect."
+    NOTHING_GROWS = (
+        "With no tip and no sprouting nothing grows. Unless this is a blank control, give a tip or "
+        "set sprouts_per_mm_per_day."
+    )
     IGNORED_SETTINGS = "{keys} {count:has|have} no effect {where}."
     CAPPED_SPEED = (
         "{share:.0%} of the vessels would grow by more than one grid spacing in a time step. They "
@@ -228,6 +232,7 @@ class Warn(Enum):
 
     # Of a sweep.
     FAILED = "Failed: {error}"
+    NONE_ARRIVED = "No replica reached the tumour, so there is no arrival day. Raise days."
     VALUES_LEFT_OUT = (
         "With {dropped} of the {count} values of {setting}, no run has a number for '{metric}'. "
         "The shares leave those values out, so they may understate that setting."
@@ -283,3 +288,101 @@ class Warn(Enum):
     )
     AT_A_BOUND = "The search stopped at its bound on {bands}."
     LOOSE_BANDS = "The data do not pin down {bands}. Those values follow the bands beside them."
+
+    # Of a calibration.
+    MISFIT = (
+        "The model cannot produce these data with these priors: {cause}. Do not trust the "
+        "posterior; check the units, the base, the groups, the priors and the noise."
+    )
+    UNLIKE_ANY_DRAW = (
+        "These data are unlike any draw, so the usual estimate could not be trusted. The posterior "
+        "is simply the draws whose means come nearest, and the coverage says nothing about it."
+    )
+    FAILED_DRAWS = (
+        "{failed:,} of {draws:,} draws could not run, so the posterior leaves out their part of "
+        "the priors. The first is draw {first}: {error}"
+    )
+    FAILED_REPEATS = (
+        "{failed} of {repeats} samples of the posterior could not run, so the predictions leave "
+        "them out. One failed so: {error}"
+    )
+    REFUSED_MEDIANS = "The medians cannot run ({error}), so spec is the nearest draw."
+    LARGE_NOISE = (
+        "The fit rests on a large measurement error, which comes out as {noise:.0%}"
+        "{is_at_the_edge:, at the upper edge of its prior|}. Unless you measure that roughly, it "
+        "stands for something that the model lacks, and the predictive bands are wide rather than "
+        "right. Give the error that you expect as noise, and see whether the model still fits."
+    )
+    NOISE_AT_THE_EDGE = (
+        "The measurement error comes out as {noise:.0%}, at the upper edge of its prior. Unless "
+        "you measure that roughly, it stands for something that the model lacks, and the "
+        "predictive bands are wide rather than right."
+    )
+    NARROW_INTERVALS = (
+        "The 90% intervals of {key} hold the true value in only {coverage:.0%} of held-out draws, "
+        "so they are too narrow. Use more draws."
+    )
+    UNPINNED = (
+        "{key} is not pinned down by these data: its 90% interval is {width:.0%} as wide as the "
+        "prior's. Measure more specimens, days or measures, or fix it in the base."
+    )
+    IDLE_PRIOR = (
+        "{key} is not pinned down, since it has no effect on anything that was measured up to day "
+        "{day:g}. Its posterior only repeats its prior, and so does whatever is predicted from it. "
+        "Measure where and when it acts, or leave this prior out."
+    )
+    UNOBSERVED_PRIOR = (
+        "{key} is not pinned down, since it has no effect on any observed group. It applies only "
+        "to {groups}, whose prediction repeats the prior: the data say nothing about it."
+    )
+    UNUSED_PRIOR = "The shared prior of {key} has no effect, since each group has its own."
+    AT_THE_PRIORS_EDGE = (
+        "The posterior of {key} presses on the {side} edge of its prior, so the true value may lie "
+        "beyond. Widen the prior there, if the key allows it."
+    )
+    POOLED_GROUPS = (
+        "The groups '{one}' and '{other}' have the same settings, so they are pooled. Give one a "
+        "treatment, or a prior of its own."
+    )
+    COPIED_GROUP = (
+        "The predicted group '{group}' has the same settings as '{other}', so it only repeats that "
+        "group's prediction. Say in groups how it differs."
+    )
+    UNINFORMED_GROUP = (
+        "The data say nothing about {key} in the predicted group '{group}', since only other "
+        "groups have a prior for it. That group keeps {value}, which was not estimated. Share one "
+        "prior between the groups, or give this group a value of its own."
+    )
+    REPLACED_VALUE = (
+        "The group '{group}' sets {key} to {value}, but the prior that all groups share replaces "
+        "that value. Give the prior to each of the other groups alone, as in '{other}:{key}', or "
+        "make the change with a treatment."
+    )
+    STOPPED_BY_THE_FAR_WALL = (
+        "In {share:.0%} of the replicas, vessels reach the far wall and stop there, so no front is "
+        "beyond {distance}. If the tissue goes on there, raise grid.size."
+    )
+    OLD_MASKS = (
+        "{old:,} of {rows:,} observations seem to be of masks that angio 0.3.0 measured: they have "
+        "an image_height and no measured_by, or name that version. Its thinning lost diagonal "
+        "vessels and merged junctions, so they cannot be compared with today's replicas or masks. "
+        "Measure those masks again."
+    )
+    OTHER_SPACING = (
+        "Images are measured on nodes 10 µm apart, but the base's are {spacing_um:.3g} µm apart. "
+        "Leave out grid.nodes."
+    )
+    OTHER_HEIGHT = (
+        "Sprouts leave a wall of {base_um:,.0f} µm in the base, but the images show about "
+        "{images_um:,.0f} µm of it, and totals grow with that length. Crop them to one height, and "
+        "set grid.size to it: {size:length}."
+    )
+    NO_DISC = (
+        "The images' parent has a radius of about {images_um:,.0f} µm, but the base's is a wall. "
+        "Give it a `parent` with the radius {radius:length}."
+    )
+    OTHER_RADIUS = (
+        "The images' parent has a radius of about {images_um:,.0f} µm, but the base's has "
+        "{base_um:,.0f} µm, and the number of sprouts grows with its rim. Set parent.radius to "
+        "{radius:length}."
+    )

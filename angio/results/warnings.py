@@ -92,6 +92,8 @@ def _of_the_tissue(spec: Setup) -> Iterator[Caution]:
 
 
 def _of_the_walk(spec: Setup) -> Iterator[Caution]:
+    if not (spec.tips or spec.sprouts_per_mm_per_day):
+        yield Warn.NOTHING_GROWS()
     for keys, why in ignored_settings(spec):
         if keys:
             yield Warn.IGNORED_SETTINGS(keys=", ".join(keys), count=len(keys), where=why)

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from angio.errors import InputError, Mistake
-from angio.spec.base import pointer, validated
+from angio.spec.base import pointer, printable, validated
 from angio.spec.observations import SKELETON_MEASURES, Reading
 from angio.spec.run import MAX_STEPS, RunSpec, with_keys
 
@@ -59,7 +59,13 @@ class Group:
         )
 
 
-def _has(document: dict[str, Any], key: str) -> bool:
+def groups_text(names: Collection[str | None]) -> str:
+    """``the groups 'a', 'b'``."""
+    listed = ", ".join(f"'{printable(name)}'" for name in names)
+    return f"the group{'s' * (len(names) > 1)} {listed}"
+
+
+def has_key(document: dict[str, Any], key: str) -> bool:
     try:
         with_keys(document, {key: 0})
     except InputError:
@@ -86,7 +92,7 @@ def groups_of(
     documents = {name: _changed(base, name, changes.get(name or "", {})) for name in names}
     holders = {
         # A key that no group has goes to those that come closest, which refuse it.
-        key: [name for name in names if _has(documents[name], key)]
+        key: [name for name in names if has_key(documents[name], key)]
         or [name for name in names if documents[name].get(key.partition(".")[0])]
         or names
         for key in priors

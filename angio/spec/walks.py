@@ -55,6 +55,9 @@ def _check_a_lattice_walk(spec: Setup) -> None:
             'set walk to "persistent", or leave this out'
         )
         refuse_all((place, detail) for place in places)
+    if not spec.tips:
+        remedy = "give one, or use the persistent walk, which can sprout or stay blank"
+        refuse(("tips",), f"a lattice walk needs a tip; {remedy}")
 
 
 def _check_the_parent(spec: Setup) -> None:
@@ -101,9 +104,6 @@ def _check_the_sprouting(spec: Setup) -> None:
 
 
 def check_the_walk(spec: Setup) -> None:
-    if not spec.tips and not spec.sprouts_per_mm_per_day:
-        remedy = "give a tip, or with the persistent walk set sprouts_per_mm_per_day"
-        refuse(("tips",), f"with no tip and no sprouting nothing grows; {remedy}")
     if not spec.is_persistent:
         _check_a_lattice_walk(spec)
         return

@@ -16,8 +16,8 @@ const interval = (low, high) => `${rounded(low)} to ${rounded(high)}`;
 // What a calibration that 0.2.0 made has in place of a verdict.
 const UNCHECKED = "This calibration is from angio 0.2.0, which did not check that the model fits the data. Run it again before you rely on it.";
 
-function verdict({ fits_the_data: fits, verdict: text = UNCHECKED, share_inside: share }) {
-  return el("div", { class: `verdict ${fits ? "fits" : "misfit"}`, role: "status" },
+function verdict({ fits_the_data: fits, is_doubtful: isDoubtful, verdict: text = UNCHECKED, share_inside: share }) {
+  return el("div", { class: `verdict ${isDoubtful ? "doubtful" : fits ? "fits" : "misfit"}`, role: "status" },
     el("p", {}, text), share != null && hint(`${percent(share)} of the measured numbers are in their 90% predictive band.`));
 }
 

@@ -22,6 +22,8 @@ BASE = SMALL | {"coupling": "tips"}
 PRIORS = {CHI: [0.3, 0.9], BRANCHING: [0, 1.2]}
 DAYS, MEASURED, SPECIMENS = (1, 2, 3), ("tips", "front", "vessel_length"), 8
 DRAWS = 1500
+# What every run on this small lattice warns of.
+COARSE = ["other_vessel_width"]
 
 
 def experiments(count, changes):
@@ -53,7 +55,11 @@ def table(typical):
     return simulate_draws(plan_of(typical[0]), range(DRAWS))
 
 
-def test_data_from_the_plain_model_give_their_parameters_and_no_warning(typical, table):
+def codes(found):
+    return [caution.code for caution in found.coded_warnings]
+
+
+def test_data_from_the_plain_model_give_their_parameters_and_no_false_warning(typical, table):
     found = [conclude(plan_of(observations), table) for observations in typical]
     for key, truth in ((CHI, 0.6), (BRANCHING, 0.6)):
         marginals = [one.posterior[key] for one in found]
@@ -63,7 +69,7 @@ def test_data_from_the_plain_model_give_their_parameters_and_no_warning(typical,
         assert sum(marginal.q05 <= truth <= marginal.q95 for marginal in marginals) >= 7
         assert max(marginal.width for marginal in marginals) < 0.6
         assert 0.84 < found[0].coverage[key] < 0.96
-    assert [(one.fits_the_data, one.warnings) for one in found] == [(True, [])] * len(found)
+    assert [(one.fits_the_data, codes(one)) for one in found] == [(True, COARSE)] * len(found)
     assert 0.85 < np.mean([one.share_inside for one in found]) < 0.99
 
 
@@ -110,8 +116,8 @@ def test_a_key_without_effect_keeps_its_prior_and_is_warned_of(typical, table):
     idle = np.random.default_rng(0).random((DRAWS, 1))
     plan = plan_of(typical[0], priors=PRIORS | {"smoothing.x": {"log": [0.001, 0.1]}})
     found = conclude(plan, table._replace(shares=np.hstack([table.shares, idle])))
-    (warning,) = found.warnings
-    assert "smoothing.x is not pinned down" in warning
+    assert codes(found) == [*COARSE, "idle_prior"]
+    assert "smoothing.x is not pinned down" in found.warnings[-1]
     assert 0.005 < found.posterior["smoothing.x"].median < 0.02
 
 
@@ -228,7 +234,7 @@ def test_held_out_draws_are_really_held_out():
     shares[: checks.held_out_count(1000)] *= 0.01
     (coverage,) = checks.coverage_of(features, shares)
     assert coverage < 0.2
-    assert "too narrow" in next(checks.of_the_coverage(CHI, coverage, 200))
+    assert "too narrow" in next(checks.of_the_coverage(CHI, coverage, 200)).text
 
 
 @pytest.mark.parametrize("tips", [5, 7])

@@ -1,18 +1,22 @@
 """How a calibration checks itself, and what it warns of."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from angio.arrays import Array
+from angio.results.cautions import Caution, Warn
 from angio.spec.base import printable
+from angio.spec.calibration import CalibrationSpec
+from angio.spec.groups import Group, groups_text, has_key
+from angio.spec.keys import value_at
 from angio.spec.measured import AS_ARRAYS
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
-from angio.spec.units import MICROMETRES_PER_UNIT, length_text
+from angio.spec.units import MICROMETRES_PER_UNIT, unit_of
 from angio.studies.calibrations.features import Features
 from angio.studies.calibrations.inference import INTERVAL, Reference, quantiles
 from angio.studies.calibrations.table import Draws, Repeats
@@ -26,14 +30,13 @@ UNPINNED_WIDTH = 0.7
 PRESSING = 0.4
 # Data press on an end too if fewer than this share of the draws point farther that way.
 OUTERMOST = 0.025
+# Twice the usual prior's median, so that it takes the data to get there.
+LARGE_NOISE = 0.25
 # As a share of the noise's prior.
-LARGE_NOISE = 0.87
+EDGE_OF_THE_NOISE = 0.87
+SAME_RADIUS = 0.1
 SAME_HEIGHT = 0.05
 UNLABELLED: dict[str, Any] = {"exclude": {"name", "tags"}, "context": AS_ARRAYS}
-UNLIKE_ANY_DRAW = (
-    "These data are unlike any draw, so the usual estimate could not be trusted. The posterior is "
-    "simply the draws whose means come nearest, and the coverage says nothing about it."
-)
 
 
 def held_out_count(draws: int) -> int:
@@ -53,59 +56,115 @@ def coverage_of(features: Features, shares: Array) -> Array:
     return covered
 
 
-def of_the_coverage(key: str, coverage: float, held_out: int) -> Iterator[str]:
+def of_the_coverage(key: str, coverage: float, held_out: int) -> Iterator[Caution]:
     chance = 4 * (NOMINAL * (1 - NOMINAL) / held_out) ** 0.5
     if coverage < NOMINAL - max(chance, 0.05):
-        yield (
-            f"The 90% intervals of {key} hold the true value in only {coverage:.0%} of held-out "
-            "draws, so they are too narrow. Use more draws."
-        )
+        yield Warn.NARROW_INTERVALS(key=key, coverage=coverage)
 
 
-def of_the_failures(table: Draws) -> Iterator[str]:
+def of_the_failures(table: Draws) -> Iterator[Caution]:
     if len(failed := np.flatnonzero(~table.ran)):
-        yield (
-            f"{len(failed):,} of {len(table.ran):,} draws could not run, so the posterior leaves "
-            f"out their part of the priors. The first is draw {failed[0]}: "
-            f"{table.errors[failed[0]]}"
+        yield Warn.FAILED_DRAWS(
+            failed=len(failed), draws=len(table.ran), first=failed[0], error=table.errors[failed[0]]
         )
 
 
-def of_the_repeats(table: Repeats) -> Iterator[str]:
+def of_the_repeats(table: Repeats) -> Iterator[Caution]:
     if len(errors := table.errors[table.errors != ""]):
-        yield (
-            f"{len(errors)} of {len(table.errors)} samples of the posterior could not run, so the "
-            f"predictions leave them out. One failed so: {errors[0]}"
-        )
+        yield Warn.FAILED_REPEATS(failed=len(errors), repeats=len(table.errors), error=errors[0])
 
 
-def of_the_groups(observed: dict[str | None, RunSpec]) -> Iterator[str]:
-    for (one, run), (other, its_run) in combinations(observed.items(), 2):
-        if run.model_dump(**UNLABELLED) == its_run.model_dump(**UNLABELLED):
-            yield (
-                f"The groups '{printable(one)}' and '{printable(other)}' have the same settings, "
-                "so they are pooled. Give one a treatment, or a prior of its own."
-            )
-            return
+def _given(document: dict[str, Any], key: str) -> Any:
+    """None if it is left to its default."""
+    with suppress(LookupError):
+        return value_at(document, key)
+    return None
 
 
-def of_the_images(run: RunSpec, rows: list[Observation]) -> Iterator[str]:
+def _value_text(key: str, value: Any) -> str:
+    return unit_of(key).text(value) if isinstance(value, int | float) else printable(value)
+
+
+def _replaced_values(plan: CalibrationSpec, groups: list[Group]) -> Iterator[Caution]:
+    """A value that all of a prior's groups have is only a placeholder. Another was meant."""
+    for key in plan.priors:
+        sharing = {g.name: _given(g.document, key) for g in groups if g.priors.get(key) == key}
+        for name, value in sharing.items():
+            others = [other for other in sharing if sharing[other] != value]
+            changes = plan.groups.get(name or "", {})
+            is_its_own = any(f"{key}.".startswith(f"{changed}.") for changed in changes)
+            if others and is_its_own and value not in (None, _given(plan.base, key)):
+                names = {"group": printable(name), "other": printable(others[0])}
+                yield Warn.REPLACED_VALUE(**names, key=key, value=_value_text(key, value))
+
+
+def _uninformed(
+    plan: CalibrationSpec, groups: list[Group], group: Group, run: RunSpec
+) -> Iterator[Caution]:
+    """The keys that are estimated only in other groups, unless this one has a value of its own."""
+    for key in dict.fromkeys(key for other in groups for key in other.priors):
+        estimated = [other.document for other in groups if other.replicas and key in other.priors]
+        presets = [None, *(_given(document, key) for document in (plan.base, *estimated))]
+        is_preset = key not in group.priors and _given(group.document, key) in presets
+        if estimated and is_preset and has_key(group.document, key):
+            value = _value_text(key, _given(dict(run), key))
+            yield Warn.UNINFORMED_GROUP(group=printable(group.name), key=key, value=value)
+
+
+def of_the_groups(
+    plan: CalibrationSpec, groups: list[Group], runs: list[RunSpec]
+) -> Iterator[Caution]:
+    """`runs` are the groups', at the medians."""
+    yield from (replaced := [*_replaced_values(plan, groups)])
+    explained = {caution.values["group"] for caution in replaced}
+    # Each of the different settings, with the first group that has it. Observed groups come first.
+    firsts: list[tuple[dict[str, Any], str]] = []
+    for group, run in sorted(zip(groups, runs, strict=True), key=lambda own: not own[0].replicas):
+        name, settings = printable(group.name), run.model_dump(**UNLABELLED)
+        uninformed = [] if group.replicas else [*_uninformed(plan, groups, group, run)]
+        yield from uninformed
+        if (twin := next((first for own, first in firsts if own == settings), None)) is None:
+            firsts.append((settings, name))
+        elif group.replicas:
+            yield Warn.POOLED_GROUPS(one=twin, other=name)
+        elif not uninformed and name not in explained:
+            yield Warn.COPIED_GROUP(group=name, other=twin)
+
+
+def of_an_idle_prior(groups: list[Group], prior: str) -> Caution:
+    own = [group for group in groups if prior in group.priors.values()]
+    if days := [day for group in own for day in group.days]:
+        return Warn.IDLE_PRIOR(key=prior, day=max(days))
+    if own:
+        return Warn.UNOBSERVED_PRIOR(key=prior, groups=groups_text([group.name for group in own]))
+    return Warn.UNUSED_PRIOR(key=prior)
+
+
+def of_the_images(run: RunSpec, rows: list[Observation]) -> Iterator[Caution]:
     """`rows` are of the group whose run this is."""
     if run.skeleton and run.grid.spacing != PAPER_SPACING:
-        yield (
-            "Images are measured on nodes 10 µm apart, but the base's are "
-            f"{run.grid.spacing * MICROMETRES_PER_UNIT:.3g} µm apart. Leave out grid.nodes."
-        )
+        yield Warn.OTHER_SPACING(spacing_um=run.grid.spacing * MICROMETRES_PER_UNIT)
     heights = [row.image_height for row in rows if row.image_height]
     is_unlike = any(abs(height / run.grid.size - 1) > SAME_HEIGHT for height in heights)
     if is_unlike and run.sprouts_per_mm_per_day and not run.parent:
         size = round(float(np.median(heights)) / PAPER_SPACING) * PAPER_SPACING
-        yield (
-            f"Sprouts leave a wall of {run.grid.size * MICROMETRES_PER_UNIT:,.0f} µm in the base, "
-            f"but the images show about {size * MICROMETRES_PER_UNIT:,.0f} µm of it, and totals "
-            "grow with that length. Crop them to one height, and set grid.size to it: "
-            f"{length_text(size)}."
+        yield Warn.OTHER_HEIGHT(
+            base_um=run.grid.size * MICROMETRES_PER_UNIT,
+            images_um=size * MICROMETRES_PER_UNIT,
+            size=size,
         )
+    if radii := [row.parent_radius for row in rows if row.parent_radius]:
+        radius = round(float(np.median(radii)), 4)
+        seen = {"images_um": radius * MICROMETRES_PER_UNIT, "radius": radius}
+        if not run.parent:
+            yield Warn.NO_DISC(**seen)
+        elif abs(run.parent.radius - radius) > max(SAME_RADIUS * radius, PAPER_SPACING):
+            yield Warn.OTHER_RADIUS(**seen, base_um=run.parent.radius * MICROMETRES_PER_UNIT)
+
+
+def of_the_thinning(rows: list[Observation]) -> Iterator[Caution]:
+    if old := sum(row.has_old_thinning for row in rows):
+        yield Warn.OLD_MASKS(old=old, rows=len(rows))
 
 
 def width_of(shares: Array, low: float, high: float) -> float:
@@ -113,26 +172,21 @@ def width_of(shares: Array, low: float, high: float) -> float:
     return float(np.ptp(quantiles(shares)) / (NOMINAL * (high - low)))
 
 
-def of_the_marginal(key: str, shares: Array, low: float, high: float, rank: float) -> Iterator[str]:
+def of_the_marginal(
+    key: str, shares: Array, low: float, high: float, rank: float
+) -> Iterator[Caution]:
     """The draws that ran lie between `low` and `high`. `rank` is from `Reference.ranks`."""
     if (width := width_of(shares, low, high)) > UNPINNED_WIDTH:
-        yield (
-            f"{key} is not pinned down by these data: its 90% interval is {width:.0%} as wide as "
-            "the prior's. Measure more specimens, days or measures, or fix it in the base."
-        )
+        yield Warn.UNPINNED(key=key, width=width)
     for side, end, farther in (("lower", low, rank), ("upper", high, 1 - rank)):
         is_piled = abs(np.median(shares) - end) < PRESSING * np.ptp(quantiles(shares))
         if is_piled or (farther < OUTERMOST and width <= UNPINNED_WIDTH):
-            yield (
-                f"The posterior of {key} presses on the {side} edge of its prior, so the true "
-                "value may lie beyond. Widen the prior there, if the key allows it."
-            )
+            yield Warn.AT_THE_PRIORS_EDGE(key=key, side=side)
 
 
-def of_the_noise(median: float, shares: Array) -> Iterator[str]:
-    if np.median(shares) > LARGE_NOISE:
-        yield (
-            f"The measurement error comes out as {median:.0%}, at the upper edge of its prior. "
-            "Unless you measure that roughly, it stands for something that the model lacks, and "
-            "the predictive bands are wide rather than right."
-        )
+def of_the_noise(median: float, shares: Array, fits: bool) -> Iterator[Caution]:
+    is_at_the_edge = np.median(shares) > EDGE_OF_THE_NOISE
+    if fits and median >= LARGE_NOISE:
+        yield Warn.LARGE_NOISE(noise=median, is_at_the_edge=is_at_the_edge)
+    elif is_at_the_edge:
+        yield Warn.NOISE_AT_THE_EDGE(noise=median)

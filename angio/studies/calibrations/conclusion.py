@@ -7,7 +7,8 @@ import numpy as np
 from angio.arrays import Array
 from angio.blas import one_blas_thread
 from angio.errors import InputError, SolverError
-from angio.progress import Progress, silent
+from angio.progress import Progress, portion, silent
+from angio.results.cautions import Caution, Warn, warned
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.groups import Group
 from angio.spec.priors import Range
@@ -19,9 +20,12 @@ from angio.studies.calibrations.inference import LEVELS, Reference, quantiles, r
 from angio.studies.calibrations.prediction import bands_of, ratios_of, share_inside
 from angio.studies.calibrations.report import Calibration, GroupResult, Marginal
 from angio.studies.calibrations.table import MEASURED, Draws, Repeats
+from angio.studies.calibrations.trials import Trials
 from angio.studies.calibrations.verdict import verdict_on
 
 FEWEST_THAT_RAN = 40
+# Of the time to conclude.
+SHARE_OF_THE_REPEATS = 0.9
 
 
 def _marginal(prior: Range, shares: Array, width: float) -> Marginal:
@@ -32,14 +36,14 @@ def _marginal(prior: Range, shares: Array, width: float) -> Marginal:
 
 def _specs_at(
     plan: CalibrationSpec, groups: list[Group], medians: dict[str, float], ran: Array, centre: Array
-) -> tuple[list[RunSpec], list[str]]:
+) -> tuple[list[RunSpec], list[Caution]]:
     """Values that are each possible may be refused together."""
     try:
         return [group.base_at(medians) for group in groups], []
     except InputError as refusal:
         for shares in ran[np.square(ran - centre)[:, : len(medians)].sum(axis=1).argsort()]:
             with suppress(InputError):
-                warning = f"The medians cannot run ({refusal}), so spec is the nearest draw."
+                warning = Warn.REFUSED_MEDIANS(error=str(refusal))
                 return [group.base_at(plan.values_at(shares)) for group in groups], [warning]
         raise
 
@@ -67,41 +71,56 @@ def conclude(
     coverage = dict(zip(plan.priors, covered, strict=False))
     held_out = checks.held_out_count(len(shares))
 
-    repeats = simulate_repeats(plan, samples, threads=threads, progress=progress)
+    repeating = portion(progress, 0, SHARE_OF_THE_REPEATS)
+    repeats = simulate_repeats(plan, samples, threads=threads, progress=repeating)
     _require_enough(repeats.errors, "samples of the posterior")
     failures = [*checks.of_the_failures(table), *checks.of_the_repeats(repeats)]
     repeats = Repeats._make(column[repeats.errors == ""] for column in repeats)
-    verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted)
 
-    warnings = (
-        [verdict.text] * (not verdict.fits) + [checks.UNLIKE_ANY_DRAW] * (not is_trusted) + failures
-    )
-    posterior, ranks, noise = {}, reference.ranks(real), None
-    for index, (key, prior) in enumerate(plan.ranges.items()):
-        own = samples[:, index], reference.low[index], reference.high[index]
-        posterior[key] = _marginal(prior, own[0], checks.width_of(*own))
-        warnings += checks.of_the_marginal(key, *own, ranks[index])
-        warnings += checks.of_the_coverage(key, coverage[key], held_out)
+    of_keys = {
+        key: (samples[:, index], reference.low[index], reference.high[index])
+        for index, key in enumerate(plan.priors)
+    }
+    posterior = {
+        key: _marginal(prior, of_keys[key][0], checks.width_of(*of_keys[key]))
+        for key, prior in plan.ranges.items()
+    }
+    noise = large_noise = None
     if plan.noise_range:
         noise = _marginal(plan.noise_range, samples[:, -1], checks.width_of(samples[:, -1], 0, 1))
-        warnings += checks.of_the_noise(noise.median, samples[:, -1])
+        large_noise = noise.median if noise.median >= checks.LARGE_NOISE else None
+    verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted, large_noise=large_noise)
     medians = {key: marginal.median for key, marginal in posterior.items()}
     specs, refusal = _specs_at(plan, groups, medians, shares, np.median(samples, axis=0))
-    warnings += checks.of_the_groups(
-        {g.name: s for g, s in zip(groups, specs, strict=True) if g.replicas}
-    )
+
+    # A picture has room for only the first few.
+    trials = Trials(plan, threads, lambda _: progress(SHARE_OF_THE_REPEATS))
+    cautions = [verdict.misfit] if verdict.misfit else []
+    cautions += checks.of_the_thinning(plan.observations)
+    cautions += [Warn.UNLIKE_ANY_DRAW()] * (not is_trusted) + failures
+    if noise:
+        cautions += checks.of_the_noise(noise.median, samples[:, -1], verdict.fits)
+    cautions += checks.of_the_groups(plan, groups, specs)
+    cautions += trials.warnings(medians, repeats)
+    for (key, prior), rank in zip(plan.ranges.items(), reference.ranks(real), strict=False):
+        if trials.is_idle(key, prior.at(of_keys[key][1:]).tolist(), medians):
+            cautions.append(checks.of_an_idle_prior(groups, key))
+        else:
+            cautions += checks.of_the_marginal(key, *of_keys[key], rank)
+            cautions += checks.of_the_coverage(key, coverage[key], held_out)
     for group, spec in zip(groups, specs, strict=True):
         rows = [row for row in plan.observations if row.group == group.name]
-        warnings += [text for text in checks.of_the_images(spec, rows) if text not in warnings]
+        cautions += [own for own in checks.of_the_images(spec, rows) if own not in cautions]
     bands = {group.name: bands_of(plan, repeats, index) for index, group in enumerate(groups)}
     return Calibration(
         fits_the_data=verdict.fits,
         verdict=verdict.text,
+        is_doubtful=verdict.is_doubtful,
         share_inside=share_inside(plan, repeats, bands),
         posterior=posterior,
         inferred_noise=noise,
         coverage=coverage,
-        warnings=warnings + refusal,
+        **warned(cautions + refusal),
         spec=specs[0],
         seed=plan.seed,
         draws=plan.draws,

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from angio.errors import NotInResultError
+from angio.results.cautions import Warned
 from angio.results.view import Pictured
 from angio.spec.observations import Observation
 from angio.spec.priors import Prior, Range, noise_range
@@ -51,11 +52,14 @@ class GroupResult(BaseModel):
     ratio: dict[str, Ratio]
 
 
-class Calibration(BaseModel, Pictured):
+class Calibration(Warned, Pictured):
     fits_the_data: bool | None = Field(
         None, description="Whether experiments simulated from the posterior look like the real one."
     )
     verdict: str = Field(UNCHECKED, description="The same in words, with the worst number.")
+    is_doubtful: bool = Field(
+        False, description="Whether it fits only roughly, or only with a large measurement error."
+    )
     share_inside: float | None = Field(
         None, description="The share of the measured numbers in their 90% predictive band."
     )
@@ -64,7 +68,6 @@ class Calibration(BaseModel, Pictured):
     coverage: dict[str, float] = Field(
         description="The share of held-out draws whose 90% interval holds their true value."
     )
-    warnings: list[str]
     spec: RunSpec = Field(repr=False, description="The base at the medians, ready for POST /runs.")
     seed: int
     draws: int

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from angio.arrays import Array
+from angio.results.cautions import Caution, Warn
 from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.observations import COUNTS, Reading, unit_for
@@ -18,6 +19,8 @@ from angio.studies.calibrations.features import pools_of
 FALSE_ALARMS = 0.01
 # Data that are unlike any draw are suspect already, and their wider posterior hides more.
 FALSE_ALARMS_OF_SUSPECTS = 0.25
+# A difference that chance gives less often than this, in any comparison, leaves a doubt.
+DOUBTS = 0.05
 # On the scale of roots. A difference of a few times this is no misfit, however sure it is.
 RESOLUTION = 0.01
 LOG_SPREAD_RESOLUTION = 0.08
@@ -47,8 +50,13 @@ class Comparison(NamedTuple):
         farthest = away.max() / _DEVIATE(1 - 0.5 / len(away))
         return float(abs(real - centre) / max(tail, farthest, self.resolution, 1e-9))
 
+    @property
+    def usual(self) -> Array:
+        """Where nine in ten of the simulated numbers lie."""
+        return np.quantile(self.shown[1:], [0.05, 0.95])
+
     def __str__(self) -> str:
-        low, high = map(self.text, np.quantile(self.shown[1:], [0.05, 0.95]))
+        low, high = map(self.text, self.usual)
         given = f"only {low}" if low == high else f"{low} to {high}"
         return f"{self.words.format(self.text(self.shown[0]))}, where the model gives {given}"
 
@@ -158,16 +166,47 @@ def _distance_of_the_means(pools: list[_Pool]) -> Comparison:
 class Verdict(NamedTuple):
     fits: bool
     text: str
+    is_doubtful: bool = False
+    misfit: Caution | None = None
 
 
-def verdict_on(plan: CalibrationSpec, repeats: Array, *, is_suspect: bool = False) -> Verdict:
+def _that_it_fits(worst: Comparison, count: int, is_rough: bool, noise: float | None) -> Verdict:
+    """`worst` is of `count` comparisons."""
+    conditions = ["only roughly"] * is_rough
+    conditions += [f"only with a large measurement error, of {noise:.0%}"] if noise else []
+    opening = (
+        f"The model fits these data, but {', and '.join(conditions)}."
+        if conditions
+        else "The model fits these data: experiments simulated from the posterior look like the "
+        "real one."
+    )
+    (low, high), real = worst.usual, worst.shown[0]
+    text = f"{opening} The largest difference: {worst}"
+    if is_rough:
+        text += ". Chance seldom makes so large a difference, but it does not rule the model out"
+    elif not low <= real <= high and worst.text(real) not in (worst.text(low), worst.text(high)):
+        compared = f", and {count} numbers were compared" * (count > 1)
+        text += (
+            ". That is no sign of a misfit: chance alone puts one number in ten outside such a "
+            f"range{compared}"
+        )
+    return Verdict(True, f"{text}.", bool(conditions))
+
+
+def verdict_on(
+    plan: CalibrationSpec,
+    repeats: Array,
+    *,
+    is_suspect: bool = False,
+    large_noise: float | None = None,
+) -> Verdict:
     """`repeats` has a row for each simulated experiment, and a column for each reading."""
     real = np.array([reading.value for reading in plan.readings], repeats.dtype)
     pools = _pools(plan, np.vstack([real, repeats]))
     means, others = [*map(_of_the_mean, pools)], [*_comparisons(pools)]
-    usual_limit, strict_limit = (
+    usual_limit, doubt_limit, strict_limit = (
         _DEVIATE(1 - alarms / 2 / (len(means) + len(others) + 1))
-        for alarms in (FALSE_ALARMS, FALSE_ALARMS_OF_SUSPECTS)
+        for alarms in (FALSE_ALARMS, DOUBTS, FALSE_ALARMS_OF_SUSPECTS)
     )
     limit = strict_limit if is_suspect else usual_limit
     worst_mean = max(means, key=Comparison.surprise)
@@ -182,13 +221,7 @@ def verdict_on(plan: CalibrationSpec, repeats: Array, *, is_suspect: bool = Fals
     elif _distance_of_the_means(pools).surprise() > limit:
         cause = f"no simulated experiment has these measures together. For one, {worst}"
     else:
-        return Verdict(
-            True,
-            "The model fits these data: experiments simulated from the posterior look like the "
-            f"real one. The largest difference: {worst}.",
-        )
-    return Verdict(
-        False,
-        f"The model cannot produce these data with these priors: {cause}. Do not trust the "
-        "posterior; check the units, the base, the groups, the priors and the noise.",
-    )
+        is_rough = worst.surprise() > doubt_limit
+        return _that_it_fits(worst, len(means + others), is_rough, large_noise)
+    misfit = Warn.MISFIT(cause=cause)
+    return Verdict(False, misfit.text, misfit=misfit)
