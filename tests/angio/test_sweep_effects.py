@@ -1,9 +1,13 @@
 import itertools
+from contextlib import suppress
+from random import Random
 
 import pytest
 
 import angio
 from angio.results.cautions import Warn, warned
+from angio.spec.run import with_keys
+from angio.spec.sweep import SweepSpec
 from tests.specs import DIVERGING, SMALL
 
 LEVELS = [-1.0, 0.0, 1.0]
@@ -96,3 +100,61 @@ def test_a_notebook_shows_the_failures_if_nothing_else_is_left():
     sweep = angio.sweep(DIVERGING, {"replicas": [1, 2]})
     assert sweep._repr_png_() is None
     assert "2 failed>\nwarning: Failed:" in repr(sweep)
+
+
+def test_a_sweep_says_why_it_lacks_a_metric():
+    base = angio.RunSpec(**SMALL).replace({"parameters.chemotaxis": 0.8}, solvers=["ensemble"])
+    early, some = (angio.sweep(base, {"days": days}) for days in ([1, 2], [1, 8]))
+    for metric, cause in {
+        "arrival_day": "None of the replicas arrived",
+        "junctions": 'has "skeleton": true',
+        "master_peak_tips": 'has "master" among',
+        "vessel_lenght": "did you mean 'vessel_length'",
+    }.items():
+        with pytest.raises(angio.NotInResultError, match=cause):
+            early.figure(metric)
+    told = "In one run (days = 1): No replica reached the tumour"
+    assert told in " ".join(some.warnings_for("arrival_day"))
+    assert told not in " ".join(some.warnings)
+
+
+TINY = {"grid": {"nodes": 21, "dt": 0.01}, "parameters": {"diffusion": 0.003}, "replicas": 6}
+CHOICES = {
+    "walk": ["plank_sleeman", "anderson_chaplain", "persistent"],
+    "coupling": ["cells", "tips", "none"],
+    "solvers": [["ensemble"], ["master"], ["ensemble", "continuum"], ["master", "ensemble"]],
+    "days": [2, 3, 9],
+    "snapshot_days": [[], [1], [0, 2]],
+    "seed": [1, 2],
+    "tips": [[0.5], [0.2, 0.6]],
+    "tumours": [[], [{"center": [0.3, 0.5], "radius": 0.1}]],
+    "treatments": [[], *([{"from_day": 1, key: 0.5}] for key in ("branching", "chemotaxis"))],
+    "parameters.chemotaxis": [0.38, 0.6],
+    "parameters.branching": [1, 0.5],
+    "grid.scheme": ["auto", "positive"],
+    "rules.primary_vessel": ["blocks", "absorbs"],
+    "master.weights": ["printed", "walk"],
+    "master.half_step": ["fields", "tau"],
+    "smoothing.x": [0.03, 0.1],
+}
+
+
+def random_sweep(random):
+    """Of valid runs. Every other one varies the walk, which changes most of what runs share."""
+    while True:
+        varied = random.sample([*CHOICES], 2) + ["walk"] * random.randrange(2)
+        chosen = {key: random.sample(values, 2) for key, values in CHOICES.items()}
+        vary = {key: chosen[key] for key in varied}
+        base = with_keys(TINY, {key: chosen[key][0] for key in CHOICES})
+        with suppress(angio.InputError):
+            return base, vary, [one.spec for one in SweepSpec(base=base, vary=vary).combinations()]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_valid_runs_give_the_same_numbers_in_one_sweep_as_alone(seed):
+    random = Random(seed)
+    for _ in range(10):
+        base, vary, specs = random_sweep(random)
+        rows = angio.sweep(base, vary, threads=random.randint(1, 3)).rows
+        alone = [angio.simulate(spec, threads=1).summary() for spec in specs]
+        assert [row.summary for row in rows] == alone, (base, vary)

@@ -3,19 +3,22 @@
 import json
 import re
 from collections import Counter
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field
 
 from angio.errors import NotInResultError
 from angio.results.cautions import Caution, Warn, kind_of, merged
-from angio.results.summary import Summary
+from angio.results.summary import NetworkStatistics, Summary
 from angio.results.view import Pictured
 from angio.results.warnings import ABOUT_ARRIVALS
 from angio.spec.base import printable, suggestion
+from angio.spec.flow import FLOW_MEASURES
 from angio.spec.labels import label_of
+from angio.spec.observations import SKELETON_MEASURES
 from angio.spec.packing import with_lists
+from angio.spec.sections import SolverName
 from angio.spec.units import unit_of
 from angio.studies.sweeps.effects import Effects, Grid, effects_of
 
@@ -42,6 +45,27 @@ def value_text(key: str, value: Any) -> str:
     return unit.text(value) if unit.name and isinstance(value, float) else cell_text(value, 4)
 
 
+def _why_there_is_no(metric: str, metrics: list[str]) -> str:
+    """`metrics` are those that the sweep has."""
+    name = metric.removesuffix("_sem")
+    solver, _, of_the_solver = name.partition("_")
+    if name == "arrival_day" and "reached_tumour" in metrics:
+        return (
+            "None of the replicas arrived at the tumour, in any run of this sweep, so there is no "
+            "arrival day. Raise days."
+        )
+    lacking = None
+    if name in ("arrival_day", *NetworkStatistics.model_fields):
+        lacking = '"ensemble" among its solvers'
+    elif name in (*SKELETON_MEASURES, *FLOW_MEASURES):
+        lacking = '"skeleton": true' if name in SKELETON_MEASURES else '"flow": {}'
+    elif solver in get_args(SolverName) and of_the_solver in ("peak_tips", "peak_day"):
+        lacking = f'"{solver}" among its solvers'
+    if lacking and name not in metrics:
+        return f"There is no metric '{metric}', since no run of this sweep has {lacking}."
+    return f"There is no metric '{printable(metric)}'; {suggestion(metric, metrics)}"
+
+
 class SweepRow(BaseModel):
     """`status` is a run's, or ``deleted``. Only a run that succeeded has a summary."""
 
@@ -55,10 +79,18 @@ class SweepRow(BaseModel):
     def warnings(self) -> list[str]:
         return self.summary.warnings if self.summary else []
 
-    def cautions(self) -> list[Caution]:
-        if self.error:
-            return [Warn.FAILED(error=self.error)]
-        return self.summary.cautions() if self.summary else []
+    def cautions(self, metric: str | None = None) -> list[Caution]:
+        """Those about the arrival day are left out for any other metric."""
+        if not self.summary:
+            return [Warn.FAILED(error=self.error)] if self.error else []
+        found = self.summary.cautions()
+        if metric is None:
+            return found
+        if not metric.startswith("arrival_day"):
+            return [caution for caution in found if not caution.is_any(*ABOUT_ARRIVALS)]
+        return [Warn.NONE_ARRIVED()] * bool(
+            self.summary.network and not self.summary.arrival
+        ) + found
 
     def describe(self) -> str:
         texts = {label_of(key): value_text(key, value) for key, value in self.values.items()}
@@ -76,17 +108,12 @@ class Sweep(BaseModel, Pictured):
     seed: int | None = Field(None, description="The one that all runs share, unless it is varied.")
 
     def cautions(self, metric: str | None = None) -> list[Caution]:
-        """The failures, and then each of the runs' warnings once, with the range of its numbers.
-
-        With another metric than the arrival day, those about that day are left out.
-        """
-        is_other = metric is not None and not metric.startswith("arrival_day")
+        """The failures, and then each of the runs' warnings once, with the range of its numbers."""
         groups: dict[tuple[str, ...], list[tuple[SweepRow, Caution]]] = {}
         for row in sorted(self.rows, key=lambda row: not row.error):
-            for caution in row.cautions():
-                if not (is_other and caution.is_any(*ABOUT_ARRIVALS)):
-                    kind = (caution.code,) if row.error else kind_of(caution)
-                    groups.setdefault(kind, []).append((row, caution))
+            for caution in row.cautions(metric):
+                kind = (caution.code,) if row.error else kind_of(caution)
+                groups.setdefault(kind, []).append((row, caution))
         found = []
         for group in groups.values():
             rows, alike = zip(*group, strict=True)
@@ -139,10 +166,7 @@ class Sweep(BaseModel, Pictured):
             why = " ".join(["No run of this sweep has succeeded.", *self.warnings[:1]])
             raise NotInResultError(why, metrics=metrics)
         if metric is not None and metric not in metrics:
-            raise NotInResultError(
-                f"There is no metric '{printable(metric)}'; {suggestion(metric, metrics)}",
-                metrics=metrics,
-            )
+            raise NotInResultError(_why_there_is_no(metric, metrics), metrics=metrics)
         return metric or metrics[0]
 
     def __repr__(self) -> str:
