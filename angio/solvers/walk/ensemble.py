@@ -2,10 +2,10 @@
 
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
 
 from angio.arrays import Array
-from angio.progress import Progress, silent
+from angio.progress import Progress, in_threads, silent
 from angio.results import tally
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.walker import Walker
@@ -30,10 +30,6 @@ class _Backlog:
             taken, self._waiting = self._waiting[:size], self._waiting[size:]
         return taken
 
-    def abandon(self) -> None:
-        with self._lock:
-            self._waiting = range(0)
-
     @property
     def share_taken(self) -> float:
         return 1 - len(self._waiting) / self._total
@@ -42,17 +38,13 @@ class _Backlog:
 def _work_through(
     spec: Setup, table: WalkTable, backlog: _Backlog, progress: Progress
 ) -> dict[str, Array]:
-    try:
-        walker, size = Walker(spec, table, backlog.listed), 1
-        while taken := backlog.take(size):
-            began = time.perf_counter()
-            walker.add(taken)
-            fitting = int(SLICE_SECONDS * len(taken) / (time.perf_counter() - began + 1e-9))
-            size = max(1, min(fitting, 8 * size, walker.largest_slice))
-            progress(backlog.share_taken)
-    finally:
-        # When one thread is stopped, the others stop after their current slice.
-        backlog.abandon()
+    walker, size = Walker(spec, table, backlog.listed), 1
+    while taken := backlog.take(size):
+        began = time.perf_counter()
+        walker.add(taken)
+        fitting = int(SLICE_SECONDS * len(taken) / (time.perf_counter() - began + 1e-9))
+        size = max(1, min(fitting, 8 * size, walker.largest_slice))
+        progress(backlog.share_taken)
     return walker.arrays()
 
 
@@ -61,12 +53,5 @@ def run_replicas(
 ) -> dict[str, Array]:
     """The tally of these replicas, which is the same for any threads and any slicing."""
     threads = min(threads, len(replicas))
-    backlog = _Backlog(replicas, threads)
-    with ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="angio-walk") as pool:
-        helpers = [
-            pool.submit(_work_through, spec, table, backlog, silent) for _ in range(threads - 1)
-        ]
-        arrays = _work_through(spec, table, backlog, progress)
-        for helper in helpers:
-            arrays = tally.merge(arrays, helper.result())
-    return arrays
+    work = partial(_work_through, spec, table, _Backlog(replicas, threads))
+    return reduce(tally.merge, in_threads(work, threads, progress))

@@ -1,16 +1,15 @@
 """Simulating the experiment: for each draw from the priors, and anew from the posterior."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import zip_longest
-from threading import Event, local
+from threading import local
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.errors import InputError, SolverError
-from angio.progress import Progress, silent
+from angio.progress import Progress, in_threads, silent
 from angio.results.replicas import measures_of
 from angio.results.tally import LISTED_MEASURES
 from angio.simulation import walk_table
@@ -150,15 +149,13 @@ def _errors_of(
 ) -> Array:
     """Fills every row, and gives each one's error or an empty text."""
     size = max(1, min(ROWS_AT_ONCE, count // (ROWS_AT_ONCE * threads)))
-    waiting, errors, stopped = iter(range(0, count, size)), [""] * count, Event()
+    waiting, errors = iter(range(0, count, size)), [""] * count
 
     def take(first: int, report: Progress) -> None:
         rows = range(first, min(first + size, count))
         unfilled = {row: fill(row, lambda _: report(first / count)) for row in rows}
         while unfilled:
             for row in [*unfilled]:
-                if stopped.is_set():
-                    return
                 try:
                     next(unfilled[row])
                 except StopIteration:
@@ -168,19 +165,11 @@ def _errors_of(
                     del unfilled[row]
 
     def work(report: Progress) -> None:
-        try:
-            while not stopped.is_set() and (first := next(waiting, None)) is not None:
-                take(first, report)
-        except BaseException:
-            # When one thread is stopped, the others stop after their current stage.
-            stopped.set()
-            raise
+        for first in waiting:
+            report(first / count)
+            take(first, report)
 
-    with ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="angio-draws") as pool:
-        helpers = [pool.submit(work, silent) for _ in range(threads - 1)]
-        work(progress)
-        for helper in helpers:
-            helper.result()
+    in_threads(work, threads, progress)
     return np.array(errors)
 
 
