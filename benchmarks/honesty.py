@@ -5,11 +5,10 @@ import numpy as np
 import angio
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
-from angio.studies.calibrations.conclusion import conclude
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
-from angio.studies.calibrations.features import features_of
-from angio.studies.calibrations.inference import Reference, quantiles
+from angio.studies.calibrations.inference import Reference, features_of, quantiles
 from angio.studies.calibrations.prediction import ratios_of
+from angio.studies.calibrations.run import conclude
 from angio.studies.calibrations.table import with_noise
 from angio.studies.calibrations.verdict import verdict_on
 from benchmarks.measure import report

@@ -22,8 +22,8 @@ from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
 from angio.spec.packing import pack
 from angio.spec.run import RunSpec
-from angio.studies.calibrations.conclusion import conclude
 from angio.studies.calibrations.draws import recent_fields_for, simulate_draws
+from angio.studies.calibrations.run import conclude
 from angio.studies.fits.fit import fit
 from worker.plans import WHOLE_RUNS, Role
 from worker.store import fields, queries

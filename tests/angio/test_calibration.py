@@ -8,10 +8,9 @@ import angio
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations import checks
-from angio.studies.calibrations.conclusion import conclude
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
-from angio.studies.calibrations.features import Features, features_of
-from angio.studies.calibrations.inference import LEVELS, Reference, quantiles
+from angio.studies.calibrations.inference import LEVELS, Features, Reference, features_of, quantiles
+from angio.studies.calibrations.run import conclude
 from angio.studies.calibrations.table import Draws
 from angio.studies.calibrations.verdict import verdict_on
 from tests import plain_model

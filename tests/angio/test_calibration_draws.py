@@ -12,8 +12,8 @@ import angio
 from angio.solvers import sharing
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
-from angio.studies.calibrations.conclusion import conclude
 from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.run import conclude
 from angio.studies.calibrations.table import Draws
 from tests.specs import SMALL
 

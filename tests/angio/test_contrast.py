@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import angio
-from angio.studies.contrasts import intervals
+from angio.studies.contrasts import run as intervals
 from tests.specs import SMALL
 
 BASE = SMALL | {"grid": {"nodes": 101, "dt": 0.004}, "parameters": {"diffusion": 0.0007}}

@@ -17,8 +17,7 @@ from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT, unit_of
-from angio.studies.calibrations.features import Features
-from angio.studies.calibrations.inference import INTERVAL, Reference, quantiles
+from angio.studies.calibrations.inference import INTERVAL, Features, Reference, quantiles
 from angio.studies.calibrations.table import Draws, Repeats
 
 NOMINAL = INTERVAL[1] - INTERVAL[0]

@@ -7,8 +7,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.observations import MEASURES
-from angio.studies.calibrations.features import columns_by
-from angio.studies.calibrations.inference import LEVELS, quantiles, rounded
+from angio.studies.calibrations.inference import LEVELS, columns_by, quantiles, rounded
 from angio.studies.calibrations.report import Band, Ratio
 from angio.studies.calibrations.table import Repeats, with_noise
 

@@ -1,20 +1,149 @@
-"""Calibrating in this process."""
+"""Calibrating: from the table of draws to the report, and the whole of it in this process."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from angio.arrays import Array
+from angio.blas import one_blas_thread
 from angio.cores import threads_to_use
+from angio.errors import InputError, SolverError
 from angio.progress import Progress, portion, silent
+from angio.results.cautions import Caution, Warn, warned
 from angio.solvers.warmup import compile_parts, parts_for
 from angio.spec.base import validated
 from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
+from angio.spec.groups import Group
 from angio.spec.observations import Observation
+from angio.spec.priors import Range
 from angio.spec.run import RunSpec
-from angio.studies.calibrations.conclusion import conclude
+from angio.studies.calibrations import checks
 from angio.studies.calibrations.cost import cost_of, forecast_of
-from angio.studies.calibrations.draws import simulate_draws
+from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
+from angio.studies.calibrations.inference import LEVELS, Reference, features_of, quantiles, rounded
+from angio.studies.calibrations.prediction import bands_of, ratios_of, share_inside
 from angio.studies.calibrations.probes import probes_of
-from angio.studies.calibrations.report import Calibration
+from angio.studies.calibrations.report import Calibration, GroupResult, Marginal
+from angio.studies.calibrations.table import MEASURED, Draws, Repeats
+from angio.studies.calibrations.trials import Trials
+from angio.studies.calibrations.verdict import verdict_on
+
+FEWEST_THAT_RAN = 40
+# Of the time to conclude.
+SHARE_OF_THE_REPEATS = 0.9
+
+
+def _marginal(prior: Range, shares: Array, width: float) -> Marginal:
+    values = np.clip(rounded(prior.at([*quantiles(shares, LEVELS), *shares])), *prior[:2])
+    q05, median, q95, *samples = values.tolist()
+    return Marginal(median=median, q05=q05, q95=q95, width=round(width, 3), samples=samples)
+
+
+def _specs_at(
+    plan: CalibrationSpec, groups: list[Group], medians: dict[str, float], ran: Array, centre: Array
+) -> tuple[list[RunSpec], list[Caution]]:
+    """Values that are each possible may be refused together."""
+    try:
+        return [group.base_at(medians) for group in groups], []
+    except InputError as refusal:
+        for shares in ran[np.square(ran - centre)[:, : len(medians)].sum(axis=1).argsort()]:
+            with suppress(InputError):
+                warning = Warn.REFUSED_MEDIANS(error=str(refusal))
+                return [group.base_at(plan.values_at(shares)) for group in groups], [warning]
+        raise
+
+
+def _require_enough(errors: Array, what: str) -> None:
+    if (ran := (errors == "").sum()) < FEWEST_THAT_RAN:
+        raise SolverError(
+            f"only {ran} of {len(errors):,} {what} could run, and a posterior needs "
+            f"{FEWEST_THAT_RAN}; narrow the priors. One failed so: {errors[errors != ''][0]}"
+        )
+
+
+def conclude(
+    plan: CalibrationSpec, table: Draws, *, threads: int = 1, progress: Progress = silent
+) -> Calibration:
+    """`plan` has been validated and seeded. The report does not hold the table."""
+    _require_enough(table.errors, "draws")
+    shares, groups = table.shares[table.ran], plan.each_group()
+    observed = np.array([reading.value for reading in plan.readings], MEASURED)
+    with one_blas_thread():
+        features = features_of(plan.readings, np.vstack([observed, table.measured[table.ran]]))
+        reference, real = Reference(features.rows(slice(1, None)), shares), features.rows(0)
+        samples, is_trusted = reference.posterior(real)
+        covered = checks.coverage_of(features.rows(slice(1, None)), shares)
+    coverage = dict(zip(plan.priors, covered, strict=False))
+    held_out = checks.held_out_count(len(shares))
+
+    repeating = portion(progress, 0, SHARE_OF_THE_REPEATS)
+    repeats = simulate_repeats(plan, samples, threads=threads, progress=repeating)
+    _require_enough(repeats.errors, "samples of the posterior")
+    failures = [*checks.of_the_failures(table), *checks.of_the_repeats(repeats)]
+    repeats = Repeats._make(column[repeats.errors == ""] for column in repeats)
+
+    of_keys = {
+        key: (samples[:, index], reference.low[index], reference.high[index])
+        for index, key in enumerate(plan.priors)
+    }
+    posterior = {
+        key: _marginal(prior, of_keys[key][0], checks.width_of(*of_keys[key]))
+        for key, prior in plan.ranges.items()
+    }
+    noise = large_noise = None
+    if plan.noise_range:
+        noise = _marginal(plan.noise_range, samples[:, -1], checks.width_of(samples[:, -1], 0, 1))
+        large_noise = noise.median if noise.median >= checks.LARGE_NOISE else None
+    verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted, large_noise=large_noise)
+    medians = {key: marginal.median for key, marginal in posterior.items()}
+    specs, refusal = _specs_at(plan, groups, medians, shares, np.median(samples, axis=0))
+
+    # A picture has room for only the first few.
+    trials = Trials(plan, threads, lambda _: progress(SHARE_OF_THE_REPEATS))
+    cautions = [verdict.misfit] if verdict.misfit else []
+    cautions += checks.of_the_thinning(plan.observations)
+    cautions += [Warn.UNLIKE_ANY_DRAW()] * (not is_trusted) + failures
+    if noise:
+        cautions += checks.of_the_noise(noise.median, samples[:, -1], verdict.fits)
+    cautions += checks.of_the_groups(plan, groups, specs)
+    cautions += trials.warnings(medians, repeats)
+    for (key, prior), rank in zip(plan.ranges.items(), reference.ranks(real), strict=False):
+        if trials.is_idle(key, prior.at(of_keys[key][1:]).tolist(), medians):
+            cautions.append(checks.of_an_idle_prior(groups, key))
+        else:
+            cautions += checks.of_the_marginal(key, *of_keys[key], rank)
+            cautions += checks.of_the_coverage(key, coverage[key], held_out)
+    for group, spec in zip(groups, specs, strict=True):
+        rows = [row for row in plan.observations if row.group == group.name]
+        cautions += [own for own in checks.of_the_images(spec, rows) if own not in cautions]
+    bands = {group.name: bands_of(plan, repeats, index) for index, group in enumerate(groups)}
+    return Calibration(
+        fits_the_data=verdict.fits,
+        verdict=verdict.text,
+        is_doubtful=verdict.is_doubtful,
+        share_inside=share_inside(plan, repeats, bands),
+        posterior=posterior,
+        inferred_noise=noise,
+        coverage=coverage,
+        **warned(cautions + refusal),
+        spec=specs[0],
+        seed=plan.seed,
+        draws=plan.draws,
+        failed=plan.draws - len(shares),
+        held_out=held_out,
+        predictive=bands[groups[0].name],
+        groups={
+            name: GroupResult(spec=spec, predictive=own, ratio=ratios_of(plan, repeats, index))
+            for index, (spec, (name, own)) in enumerate(zip(specs, bands.items(), strict=True))
+            if name
+        },
+        first_group=groups[0].name,
+        priors=plan.priors,
+        noise_prior=None if isinstance(plan.noise, int | float) else plan.noise,
+        observations=plan.observations,
+    )
 
 
 def calibrate(

@@ -13,7 +13,7 @@ from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.observations import COUNTS, Reading, unit_for
 from angio.spec.units import Unit
-from angio.studies.calibrations.features import pools_of
+from angio.studies.calibrations.inference import pools_of
 
 # How often chance alone may make one of all the comparisons fail.
 FALSE_ALARMS = 0.01

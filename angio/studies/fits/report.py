@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from angio.results.agreement import Difference
 from angio.results.cautions import Warned
+from angio.results.summary import Difference
 from angio.results.view import Pictured
 from angio.spec.bands import Gamma, Growth, Mobility, Spread
 from angio.spec.fit import TableName
