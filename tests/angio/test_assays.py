@@ -31,7 +31,7 @@ DISC = {"center": [0.5, 0.5], "radius": 0.1}
         ),
         (PERSISTENT | {"parent": DISC | {"radius": 80}}, "/parent/radius", "at most 0.495"),
         (PERSISTENT | {"parent": DISC, "tips": [0, 1]}, "/tips/1", "share of the way"),
-        (PERSISTENT | {"tips": []}, "/tips", "sprouts_per_mm_per_day"),
+        ({"tips": []}, "/tips", "a lattice walk needs a tip"),
         (PERSISTENT | {"sprouts_per_mm_per_day": 1e5}, "/sprouts_per_mm_per_day", "fewer"),
         (PERSISTENT | {"grid": {"dt": 0.05}}, "/grid/dt", "grid.dt to 0.02 or less"),
         (
