@@ -1,7 +1,7 @@
 """A calibration's picture."""
 
 import textwrap
-from itertools import combinations, cycle
+from itertools import combinations
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +13,7 @@ from angio.plots.curves import draw_band, draw_observations
 from angio.plots.style import (
     COLOURS,
     AxesLike,
+    colour_of,
     given_axes,
     label_axis,
     literal,
@@ -28,6 +29,8 @@ from angio.studies.calibrations.report import Calibration, Marginal
 MOST_PAIRS = 6
 VERDICT_COLOURS = {True: "#00613f", False: "#b2182b", None: "#8a4b00"}
 MOST_COLUMNS = 4
+# The names of more groups would cover the data.
+MOST_IN_A_PANEL = 8
 # By the number of panels.
 COLUMNS = {2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}
 
@@ -97,7 +100,7 @@ def _new_panels(found: Calibration, count: int) -> list[Axes]:
 
 
 def _colours(found: Calibration) -> dict[str, str]:
-    return dict(zip(found.groups, cycle(COLOURS), strict=False))
+    return {name: colour_of(index) for index, name in enumerate(found.groups)}
 
 
 def _predictions(axes: Axes, found: Calibration, measure: str) -> None:
@@ -127,11 +130,14 @@ def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
     axes.set(xlim=(0, 1.05 * ratio.day[-1] or 1), ylim=(0, None))
 
 
-def _name_the_groups(axes: Axes, found: Calibration) -> None:
+def _name_the_groups(axes: Axes, found: Calibration, is_own_figure: bool) -> None:
     observed = {row.group for row in found.observations}
     labels = [literal(name, 24) + " (predicted)" * (name not in observed) for name in found.groups]
     keys = [Patch(color=colour) for colour in _colours(found).values()]
-    axes.legend(keys, labels, frameon=False, fontsize=7, ncols=1 + len(keys) // 9)
+    if is_own_figure and len(keys) > MOST_IN_A_PANEL:
+        axes.figure.legend(keys, labels, frameon=False, fontsize=7, loc="outside right center")
+    else:
+        axes.legend(keys, labels, frameon=False, fontsize=7, ncols=1 + len(keys) // 9)
     axes.set_title("dots are data; bands hold 90% of specimens", size=8)
 
 
@@ -163,7 +169,7 @@ def calibration(found: Calibration, *, ax: AxesLike | None = None) -> Figure:
     )
     first_measure = panels[len(marginals) + len(pairs)]
     if len(found.groups) > 1:
-        _name_the_groups(first_measure, found)
+        _name_the_groups(first_measure, found, ax is None)
     else:
         first_measure.legend(frameon=False, fontsize=7)
     return figure

@@ -1,5 +1,6 @@
 """Commands that answer a question about stored jobs."""
 
+import json
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,7 +22,8 @@ def _finish(
     from angio.exports.dispatch import write
 
     if as_json:
-        print(write(answer, "json").decode())
+        # In ASCII, since redirected output may not be UTF-8.
+        print(json.dumps(json.loads(write(answer, "json"))))
     for warning in [] if as_json else answer.warnings:
         note(f"warning: {warning}")
     if folder:
