@@ -58,6 +58,7 @@ def codes(found):
     return [caution.code for caution in found.coded_warnings]
 
 
+@pytest.mark.slow
 def test_data_from_the_plain_model_give_their_parameters_and_no_false_warning(typical, table):
     found = [conclude(plan_of(observations), table) for observations in typical]
     for key, truth in ((CHI, 0.6), (BRANCHING, 0.6)):
@@ -95,6 +96,7 @@ def test_the_order_of_rows_and_of_specimens_does_not_matter(typical, table):
         ("front", lambda row: {1: 0.3, 2: 0.3, 3: 0.8}[row["day"]], "front changes by 0 mm"),
     ],
 )
+@pytest.mark.slow
 def test_data_that_the_model_cannot_produce_are_warned_of(measure, change, cause, typical, table):
     found = conclude(plan_of([row | {measure: change(row)} for row in typical[0]]), table)
     assert (found.fits_the_data, found.verdict) == (False, found.warnings[0])
@@ -105,6 +107,7 @@ def test_data_that_the_model_cannot_produce_are_warned_of(measure, change, cause
 
 
 @pytest.mark.parametrize(("chemotaxis", "side"), [(0.2, "lower"), (1.1, "upper")])
+@pytest.mark.slow
 def test_a_truth_beyond_the_prior_presses_on_that_edge(chemotaxis, side, table):
     for observations in experiments(2, {CHI: chemotaxis, BRANCHING: 0.6}):
         warnings = " ".join(conclude(plan_of(observations), table).warnings)
@@ -142,6 +145,7 @@ def test_a_known_posterior_is_found(specimens):
     np.testing.assert_allclose(found, exact, atol=0.5 * sd)
 
 
+@pytest.mark.slow
 def test_false_alarms_about_the_model_are_rare_even_at_the_true_values(typical):
     """A posterior has been drawn toward its data, which makes them rarer still."""
     repeats = simulate_repeats(plan_of(typical[0], draws=6400), np.array([[0.5, 0.5]])).measured

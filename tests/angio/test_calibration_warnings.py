@@ -40,6 +40,7 @@ def said(found, code):
 
 
 @pytest.mark.parametrize("predict_days", [[], [1.8]])
+@pytest.mark.slow
 def test_a_treatment_that_starts_after_the_data_end_is_not_estimated_in_silence(predict_days):
     groups = {"control": {}, "drug": {"treatments": [{"from_day": 1.2}]}}
     rows = rows_of(group="control") + rows_of(group="drug")
@@ -60,6 +61,7 @@ def test_a_treatment_that_starts_after_the_data_end_is_not_estimated_in_silence(
     ("changes", "code"),
     [({}, "stopped_by_walls"), ({"parent": None, SPROUTS: 10}, "stopped_by_the_far_wall")],
 )
+@pytest.mark.slow
 def test_a_prediction_that_a_wall_cuts_off_is_warned_of(changes, code):
     base = BASE | changes
     rows = rows_of(base)
@@ -121,6 +123,7 @@ def test_a_groups_value_that_a_shared_prior_replaces_is_named(changes, prior, is
 
 
 @pytest.mark.parametrize("error", [0, 0.35])
+@pytest.mark.slow
 def test_a_fit_that_rests_on_a_large_error_says_so(error):
     random = np.random.default_rng(0)
     rows = [

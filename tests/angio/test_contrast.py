@@ -70,6 +70,7 @@ def test_every_arrival_is_listed_whatever_the_snapshots(runs):
 @pytest.mark.parametrize(
     ("size", "share_arriving"), [(40, 0.9), (200, 0.7), (800, 0.56), (100, 0.55), (100, 0.3)]
 )
+@pytest.mark.slow
 def test_intervals_cover_skewed_and_censored_samples(size, share_arriving):
     random, first, second = np.random.default_rng(0), stats.gamma(3), stats.gamma(2, 1, 2)
     days = np.linspace(0, second.ppf(share_arriving), 2000)
@@ -100,6 +101,7 @@ def test_an_end_is_closed_only_by_a_replica_that_arrived(arrived, is_known, is_c
     assert median.low == pytest.approx(40.7, abs=0.01)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_compared_is_named(runs):
     control = runs[0]
 

@@ -172,6 +172,7 @@ def test_a_history_is_kept_only_if_it_fits(vary, count, solves, monkeypatch):
     assert rows[-1].summary == angio.simulate(base.replace(rows[-1].values)).summary()
 
 
+@pytest.mark.slow
 def test_runs_with_the_same_fields_share_a_solve_and_give_what_they_give_alone(solves):
     base = angio.RunSpec(**SMALL, solvers=["ensemble", "master", "continuum"], treatments=[{}])
     vary = {

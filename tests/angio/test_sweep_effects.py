@@ -151,6 +151,7 @@ def random_sweep(random):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_valid_runs_give_the_same_numbers_in_one_sweep_as_alone(seed):
     random = Random(seed)
     for _ in range(10):
