@@ -46,7 +46,7 @@ def changed(base: Any, settings: list[str] | None, flags: dict[str, Any] | None 
 def _table(file: Path | None) -> Any:
     from angio.inputs.files import read_table
 
-    return file and read_table(file)
+    return file and read_table(file, show=True)
 
 
 def run(
@@ -77,7 +77,7 @@ def run(
     flags: dict[str, Any] = {"walk": walk, "replicas": replicas, "seed": seed}
     flags |= {"phi": _table(phi), "gamma": _table(gamma)}
     for name, file in (("growth_factor", growth_factor), ("fibronectin", fibronectin)):
-        flags[f"initial.{name}.values"] = file and read_array(file).tolist()
+        flags[f"initial.{name}.values"] = file and read_array(file, show=True).tolist()
     checked = validated(RunSpec, changed(document_of(spec, assay), settings, flags))
     folder = Folder(out) if out else None
     with connected(url, data_dir) as client:
