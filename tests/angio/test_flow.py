@@ -115,6 +115,7 @@ def test_a_network_that_cannot_be_solved_is_refused(changes, pointer, cause):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.slow
 def test_each_replica_agrees_with_a_plain_implementation(name):
     result = angio.simulate(RUNS[name] | {"replicas": 3, "seed": 2, "solvers": ["ensemble"]})
     spec, rows = result.spec, result.replicas()
