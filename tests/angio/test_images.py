@@ -344,6 +344,7 @@ def test_what_is_no_mask_is_refused(data, options, cause):
         measured(data, **{"pixel_um": 4} | options)
 
 
+@pytest.mark.slow
 def test_a_service_refuses_what_would_take_it_long():
     solid = np.zeros((3000, 3000), bool)
     solid[:1400] = True
@@ -456,6 +457,7 @@ def test_a_dense_runs_own_mask_is_warned_of():
     assert any("too fine" in text for text in measured(result.export("network.tif")).warnings)
 
 
+@pytest.mark.slow
 def test_images_of_a_run_give_back_its_speed():
     base = angio.assay("chip").replace({"grid.size": 0.5}, sprouts_per_mm_per_day=0, tips=[0.25])
     result = angio.simulate(base.replace(replicas=4, seed=11))
@@ -475,6 +477,10 @@ def test_images_of_a_run_give_back_its_speed():
 
     longer = angio.calibrate(angio.assay("chip").replace(seed=0), priors, rows[:1], draws=50)
     assert any("set grid.size to it: 0.5" in text for text in longer.warnings)
+    mixed = [rows[0].given() | {"measured_by": None}, rows[1].given() | {"parent_radius": 0.04}]
+    unlike = angio.calibrate(base.replace(seed=0), priors, mixed, draws=50)
+    codes = [{own.code for own in one.coded_warnings} for one in (found, unlike)]
+    assert {"old_masks", "no_disc"} <= codes[1] - codes[0]
 
 
 def test_a_run_of_the_old_thinning_keeps_its_numbers_and_warns():
