@@ -73,7 +73,7 @@ def _unit_in_row(row: Row, column: int, kind: Kind, usual: str) -> str:
     """A column of units may be about another kind of quantity, such as a dose in µM."""
     text = row.at(column)
     unit = unit_in(text)
-    if not unit or re.fullmatch(r"[^A-Z]M", text) or kind == COUNT:
+    if is_gap(text) or re.fullmatch(r"[^A-Z]M", text) or kind == COUNT:
         return usual
     if unit not in kind.units and not (kind == LENGTH and is_unit(unit, kind) and unit != "%"):
         return usual

@@ -100,12 +100,13 @@ def test_every_layout_gives_the_same_observations(layout, tmp_path):
         b"day,area_covered\n2,0.125",
         b"% area covered,day\n12.5,2",
         b"day,area covered\n2,12.5 %",
+        b"day,area covered (%),unit\n2,12.5,-",
         workbook([["day", "Area covered (%)"], [2, 12.5]]),
         workbook([["day", "Area covered (%)"], [2, 0.125]], {"B2": "0%"}),
         workbook([["day", "Area covered (%)"], [2, 12.5]], {"B2": '0"%"'}),
         old_workbook([["day", "area covered"], [2, 0.125]], {(1, 1): "0%"}),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_percentage_is_divided_once(data):
     assert read(data) == [{"day": 2, "area_covered": 0.125}]
