@@ -50,7 +50,9 @@ def connected(
             if data_dir:
                 raise
             note("Your data folder is not writable, so this run is not kept. See --data-dir.")
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            folder = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            )
         if with_worker:
             note(f"Jobs are kept in {folder}")
             # The job's notes say that kernels are compiling, but not that they cannot be kept.
