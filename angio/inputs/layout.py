@@ -32,6 +32,8 @@ from angio.spec.sections import Day
 
 MAX_TITLE_LINES = 200
 MAX_COLUMNS = 1000
+# Reading a heading is slow beside reading a number, so only so many cells are tried as one.
+MOST_TRIED = 3 * MAX_COLUMNS
 IGNORE = "ignore"
 GAPS = {"", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "nd", "n.d."}
 SIZES = word_set("n count size")
@@ -168,10 +170,10 @@ def _header(sheet: Sheet, options: Options) -> Header:
     """The first row that names a measure and a time, or else a measure; at last, a comment."""
     rows = [Row(r.line, r.cells[:MAX_COLUMNS]) for r in sheet.rows[:MAX_TITLE_LINES] if r.filled]
     found: list[tuple[tuple[int, ...], int, Header]] = []
-    is_in_data = False
+    is_in_data, tried = False, 0
     for top, row, below in zip([None, *rows], rows, [*rows[1:], Row(0, [])], strict=False):
         is_in_data = is_in_data or bool(found and row.numbered)
-        if row.has_numbers:
+        if row.has_numbers or (tried := tried + len(row.filled)) > MOST_TRIED:
             continue
         stacked = _stacked(top, row, below) if top and not is_in_data else None
         header = stacked or Header(row, [row.line])

@@ -47,6 +47,8 @@ BETWEEN_WORDS = re.compile(r"[\s,;]++(?![(\[]|[muµμ]m\b)")
 ROW_NUMBERS = {"index", "unnamed", "row", "band", "no", "id", "0", "#"}
 PANDAS_NO_NAMES = (["", "0", "1"], ["", "0", "1", "2"])
 MOST_HEADING_WORDS = 9
+# In lines, and in cells of each.
+MOST_TRIED = 50
 SAME_EDGE = 1e-9
 Numbers = list[list[float]]
 
@@ -90,7 +92,13 @@ def _header_and_body(sheet: Sheet, notes: Notes) -> tuple[Row, list[Row]]:
     # A title may hold numbers too, but not in the same columns.
     bands = [row for row in bands if {*row.numbered} >= {*bands[-1].numbered[:2]}]
 
+    # Reading headings is slow, so they are sought only near the bands.
+    near = [row for row in sheet.rows if row.filled and row.line < bands[0].line][-MOST_TRIED:]
+    tried = {row.line for row in near if len(row.filled) <= MOST_TRIED}
+
     def roles_in(row: Row) -> int:
+        if row.line not in tried:
+            return 0
         return len({*map(_role, _spelled_out(sheet, row, bands).cells)} - {None})
 
     above = [Row(0, [])] + [
