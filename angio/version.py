@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-ENGINE_VERSION = version("angio")
+ENGINE_VERSION = __version__ = version("angio")
 
 # Names, shapes and meanings of a result's arrays: see results/FORMAT.md.
 FORMAT_VERSION = 4

@@ -1,0 +1,32 @@
+# The public names. `lazy_loader` reads this file, and so do type checkers.
+
+from .client import Client as Client
+from .client import JobError as JobError
+from .client import ServerError as ServerError
+from .errors import AngioError as AngioError
+from .errors import FileNote as FileNote
+from .errors import InputError as InputError
+from .errors import NotInResultError as NotInResultError
+from .errors import SolverError as SolverError
+from .inputs.files import measure_image as measure_image
+from .inputs.files import read_array as read_array
+from .inputs.files import read_observations as read_observations
+from .inputs.files import read_spec as read_spec
+from .inputs.files import read_table as read_table
+from .plots.curves import compare as compare
+from .results.result import Result as Result
+from .simulation import simulate as simulate
+from .solvers.flow.tubes import blood_flow as blood_flow
+from .spec.assays import assay as assay
+from .spec.observations import Observation as Observation
+from .spec.physical import from_physical as from_physical
+from .spec.run import RunSpec as RunSpec
+from .studies.calibrations.report import Calibration as Calibration
+from .studies.calibrations.run import calibrate as calibrate
+from .studies.contrasts.report import Contrast as Contrast
+from .studies.contrasts.run import contrast as contrast
+from .studies.fits.fit import fit as fit
+from .studies.fits.report import Fit as Fit
+from .studies.sweeps.run import sweep as sweep
+from .studies.sweeps.table import Sweep as Sweep
+from .version import __version__ as __version__
