@@ -35,9 +35,9 @@ Around = tuple[float, float, float, float, float]
 
 
 @inline
-def around(u: Array, node: int, stride: int) -> Around:
+def around(u: Array, node: int, pitch: int) -> Around:
     one = unsigned(1)
-    return u[node], u[node - stride], u[node + stride], u[node - one], u[node + one]
+    return u[node], u[node - pitch], u[node + pitch], u[node - one], u[node + one]
 
 
 @inline
@@ -93,19 +93,19 @@ def _set_by_fluxes(
     faces: tuple[float, ...], positive: bool,
 ) -> None:  # fmt: skip
     vectorise_freely()
-    stride = unsigned(span[2])
+    pitch = unsigned(span[2])
     for node in range(unsigned(span[0]), unsigned(span[1])):
-        c_near, f_near = around(c, node, stride), around(f, node, stride)
+        c_near, f_near = around(c, node, pitch), around(f, node, pitch)
         _put(out, node, _flux_weights(k, c_near, f_near, faces, positive))
 
 
 @inline
 def _set_as_printed(k: Transport, c: Array, f: Array, out: Stencil, span: tuple[int, ...]) -> None:
     vectorise_freely()
-    stride = unsigned(span[2])
+    pitch = unsigned(span[2])
     for node in range(unsigned(span[0]), unsigned(span[1])):
         loss, left, right, down, up = paper_weights(
-            k, around(c, node, stride), around(f, node, stride)
+            k, around(c, node, pitch), around(f, node, pitch)
         )
         # Cells arrive from the left by a move to the right.
         _put(out, node, (loss, right, left, up, down))
@@ -122,24 +122,24 @@ def _sides(index: int, nodes: int) -> tuple[float, float]:
 def set_weights(
     k: Transport, c: Array, f: Array, lattice: Lattice, positive: bool, out: Stencil
 ) -> None:
-    nodes, stride, inner = lattice.nodes, lattice.stride, _sides(1, 3)
-    interior = row_start(lattice, 1), row_start(lattice, nodes - 1), stride
+    nodes, pitch, inner = lattice.nodes, lattice.pitch, _sides(1, 3)
+    interior = row_start(lattice, 1), row_start(lattice, nodes - 1), pitch
     if positive:
         _set_by_fluxes(k, c, f, out, interior, inner + inner, positive)
     else:
         _set_as_printed(k, c, f, out, interior)
     for l in (0, nodes - 1):
-        row = row_start(lattice, l), row_start(lattice, l + 1), stride
+        row = row_start(lattice, l), row_start(lattice, l + 1), pitch
         _set_by_fluxes(k, c, f, out, row, _sides(l, nodes) + inner, positive)
     for l in range(nodes):
         first = row_start(lattice, l)
         for m in range(0, lattice.columns, nodes - 1):
             node, faces = unsigned(first + m), _sides(l, nodes) + _sides(m, nodes)
-            c_near, f_near = around(c, node, unsigned(stride)), around(f, node, unsigned(stride))
+            c_near, f_near = around(c, node, unsigned(pitch)), around(f, node, unsigned(pitch))
             _put(out, node, _flux_weights(k, c_near, f_near, faces, positive))
         if lattice.is_halved:
             fold_at_mirror(out, lattice, l)
         # The padding and the image column stay empty.
-        for node in range(first + lattice.columns - lattice.is_halved, first + stride):
+        for node in range(first + lattice.columns - lattice.is_halved, first + pitch):
             out.loss[unsigned(node)] = 0
             out.from_below[unsigned(node)] = out.from_above[unsigned(node)] = 0

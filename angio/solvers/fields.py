@@ -132,12 +132,12 @@ def _largest(values: Array) -> float:
 
 
 @inline
-def _limit_outflow(stencil: Stencil, stride: int, most: float) -> None:
+def _limit_outflow(stencil: Stencil, pitch: int, most: float) -> None:
     vectorise_freely()
     loss, one = stencil.loss, unsigned(1)
-    for node in range(unsigned(stride), unsigned(len(loss) - stride)):
-        stencil.from_left[node] *= most / max(loss[node - unsigned(stride)], most)
-        stencil.from_right[node] *= most / max(loss[node + unsigned(stride)], most)
+    for node in range(unsigned(pitch), unsigned(len(loss) - pitch)):
+        stencil.from_left[node] *= most / max(loss[node - unsigned(pitch)], most)
+        stencil.from_right[node] *= most / max(loss[node + unsigned(pitch)], most)
         stencil.from_below[node] *= most / max(loss[node - one], most)
         stencil.from_above[node] *= most / max(loss[node + one], most)
     for node in range(unsigned(len(loss))):
@@ -149,7 +149,7 @@ def _sub_steps(work: Work) -> int:
     """Beside a pile of cells the drift has no bound. Those nodes still empty within a step."""
     needed = _largest(work.stencil.loss) / MOST_LOST
     if needed > work.most_sub_steps:
-        _limit_outflow(work.stencil, work.lattice.stride, MOST_LOST * work.most_sub_steps)
+        _limit_outflow(work.stencil, work.lattice.pitch, MOST_LOST * work.most_sub_steps)
     return max(1, math.ceil(min(needed, work.most_sub_steps)))
 
 

@@ -34,18 +34,19 @@ class Lattice(NamedTuple):
     nodes: int
     columns: int
     is_halved: bool
-    stride: int
+    # From one row to the next.
+    pitch: int
     tile_rows: int
 
     @classmethod
     def of(cls, nodes: int, *, halved: bool) -> "Lattice":
         columns = (nodes + 1) // 2 + 1 if halved else nodes
-        stride = (columns // LANES + 1) * LANES
-        return cls(nodes, columns, halved, stride, max(2, NODES_PER_TILE // stride))
+        pitch = (columns // LANES + 1) * LANES
+        return cls(nodes, columns, halved, pitch, max(2, NODES_PER_TILE // pitch))
 
     def flat(self, square: Array | None = None, dtype: DTypeLike = np.float32) -> Array:
         """An array whose rows start on cache lines: `square`, or else zeros."""
-        size = (self.nodes + 2) * self.stride
+        size = (self.nodes + 2) * self.pitch
         buffer = np.zeros(size + PAGE_BYTES // 4, dtype)
         start = (next(_offsets) - buffer.ctypes.data) % PAGE_BYTES // buffer.itemsize
         flat = buffer[start : start + size]
@@ -55,7 +56,7 @@ class Lattice(NamedTuple):
 
     def held(self, flat: Array) -> Array:
         """The view ``[x][y]`` of a flat array."""
-        return flat.reshape(-1, self.stride)[1:-1, : self.columns]
+        return flat.reshape(-1, self.pitch)[1:-1, : self.columns]
 
     def square(self, flat: Array, carried: Array | None = None) -> Array:
         """A new array of every node. With `carried` it is their sum, in double precision."""
@@ -66,7 +67,7 @@ class Lattice(NamedTuple):
 
 @inline
 def row_start(lattice: Lattice, l: int) -> int:
-    return (l + 1) * lattice.stride
+    return (l + 1) * lattice.pitch
 
 
 @kernel

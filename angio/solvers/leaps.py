@@ -1,9 +1,9 @@
 """Many steps of one stencil for the price of four.
 
-Few tips move in any one step, so k steps I + A are a binomial mixture of 0, 1, 2, … strides
-I + sA, each of which stands for s steps. A leap takes four strides, and weighs them so as to give
+Few tips move in any one step, so k steps I + A are a binomial mixture of 0, 1, 2, … hops
+I + sA, each of which stands for s steps. A leap takes four hops, and weighs them so as to give
 (I + A)^k up to its term in A⁴. With s = k − 3 no weight is negative, so a leap keeps the sign as
-long as a stride does. Other weights give every step on the way. Up to four steps are exact.
+long as a hop does. Other weights give every step on the way. Up to four steps are exact.
 """
 
 from math import comb
@@ -13,43 +13,43 @@ import numpy as np
 from angio.arrays import Array
 from angio.solvers.jit import inline
 
-STRIDES = 4
+HOPS = 4
 LONGEST = 16
-# A stride may take this share from a node, which leaves room for rounding.
+# A hop may take this share from a node, which leaves room for rounding.
 MOST_LOST = 0.95
 
-# After no stride, one, two, three and four.
+# After no hop, one, two, three and four.
 Weights = tuple[float, float, float, float, float]
-Strides = tuple[Array, ...]
+Hops = tuple[Array, ...]
 
 
-def _weight(leap: int, step: int, strides: int) -> float:
-    """The coefficient of B^strides in Σ C(step, i) A^i, where A = (B − I) / s."""
-    s = max(1, leap - STRIDES + 1)
+def _weight(leap: int, step: int, hops: int) -> float:
+    """The coefficient of B^hops in Σ C(step, i) A^i, where A = (B − I) / s."""
+    s = max(1, leap - HOPS + 1)
     terms = (
-        comb(step, i) * comb(i, strides) * (-1) ** (i - strides) * s ** (STRIDES - i)
-        for i in range(strides, STRIDES + 1)
+        comb(step, i) * comb(i, hops) * (-1) ** (i - hops) * s ** (HOPS - i)
+        for i in range(hops, HOPS + 1)
     )
-    return float(sum(terms) / s**STRIDES)
+    return float(sum(terms) / s**HOPS)
 
 
-# Indexed [leap][step][strides].
+# Indexed [leap][step][hops].
 AT_STEP = np.fromfunction(
-    np.vectorize(_weight), (LONGEST + 1, LONGEST + 1, STRIDES + 1), dtype=object
+    np.vectorize(_weight), (LONGEST + 1, LONGEST + 1, HOPS + 1), dtype=object
 ).astype(np.float32)
 _BEFORE_STEP = AT_STEP.cumsum(axis=1) - AT_STEP
 
 
 @inline
-def stride_length(leap: int) -> int:
-    return max(1, leap - STRIDES + 1)
+def hop_length(leap: int) -> int:
+    return max(1, leap - HOPS + 1)
 
 
 @inline
 def longest(loss: float) -> int:
     """The leap that keeps the sign where no node loses more than this share in a step."""
     leap = LONGEST
-    while leap > STRIDES and stride_length(leap) * loss > MOST_LOST:
+    while leap > HOPS and hop_length(leap) * loss > MOST_LOST:
         leap -= 1
     return leap
 
@@ -72,9 +72,9 @@ def sum_of_steps(leap: int) -> Weights:
 
 
 @inline
-def mixed(weights: Weights, strides: Strides, node: int) -> float:
-    total: float = weights[4] * strides[4][node] + weights[3] * strides[3][node]
-    total += weights[2] * strides[2][node]
-    total += weights[1] * strides[1][node]
-    total += weights[0] * strides[0][node]
+def mixed(weights: Weights, hops: Hops, node: int) -> float:
+    total: float = weights[4] * hops[4][node] + weights[3] * hops[3][node]
+    total += weights[2] * hops[2][node]
+    total += weights[1] * hops[1][node]
+    total += weights[0] * hops[0][node]
     return total

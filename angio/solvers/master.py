@@ -14,7 +14,7 @@ from angio.errors import SolverError
 from angio.results import names
 from angio.solvers.fields import Fields
 from angio.solvers.lattice import Lattice, is_symmetric
-from angio.solvers.leaps import STRIDES
+from angio.solvers.leaps import HOPS
 from angio.solvers.master_kernels import PERIOD, SAMPLE, Rules, State, advance
 from angio.solvers.moves import Moves
 from angio.solvers.stencil import Stencil
@@ -96,9 +96,9 @@ class MasterEquation:
             killing=lattice.flat(),
             history=lattice.flat(history),
             lost=lattice.flat(),
-            strides=(lattice.flat(density), *(lattice.flat() for _ in range(STRIDES))),
+            hops=(lattice.flat(density), *(lattice.flat() for _ in range(HOPS))),
             samples=self._samples,
-            first_node_ahead=(rows_behind + 1) * lattice.stride,
+            first_node_ahead=(rows_behind + 1) * lattice.pitch,
         )
         # The walls and the image column keep this stencil, which empties them.
         state.stencil.loss[:] = 1
@@ -110,7 +110,7 @@ class MasterEquation:
         if (state := self._state).lattice.is_halved and not moves.is_symmetric:
             self._catch_up()
             square = state.lattice.square
-            self._lay_out(square(state.strides[0]), square(state.history), halved=False)
+            self._lay_out(square(state.hops[0]), square(state.history), halved=False)
         self._waiting.append(((self._step, period.end, period.parameters.branching), moves.weights))
         self._step = period.end
         room = min(PERIODS_AT_ONCE, BYTES_AT_ONCE // moves.weights.nbytes)

@@ -19,7 +19,7 @@ from angio.solvers.jit import (
     vectorise_freely,
 )
 from angio.solvers.lattice import Lattice, row_start, tile_count, tile_span
-from angio.solvers.leaps import STRIDES, Strides, Weights, mixed
+from angio.solvers.leaps import HOPS, Hops, Weights, mixed
 from angio.solvers.stencil import Stencil, fold_at_mirror, move
 
 STEPS_PER_SWEEP = 64
@@ -57,8 +57,8 @@ class State(NamedTuple):
     history: Array
     # The stencil's loss and that share together, as a leap holds them.
     lost: Array
-    # P, and then P after each stride of a leap.
-    strides: Strides
+    # P, and then P after each hop of a leap.
+    hops: Hops
     samples: Array
     first_node_ahead: int
 
@@ -79,7 +79,7 @@ def _sent(rules: Rules, source: int, probability: float) -> float:
 @inline
 def _set_row(p: Array, rules: Rules, branching: float, l: int, state: State) -> Rates:
     vectorise_freely()
-    stencil, one, stride = state.stencil, unsigned(1), unsigned(state.lattice.stride)
+    stencil, one, pitch = state.stencil, unsigned(1), unsigned(state.lattice.pitch)
     leftward = single(0) if rules.vessel_blocks and l == 1 else single(1)
     left, right, down, up = p[LEFT, l, 1:], p[RIGHT, l, 1:], p[DOWN, l, 1:], p[UP, l, 1:]
     from_left, from_right = p[RIGHT, l - rules.reach, 1:], p[LEFT, l + rules.reach, 1:]
@@ -91,8 +91,8 @@ def _set_row(p: Array, rules: Rules, branching: float, l: int, state: State) -> 
         spread = (single(3) + leftward) * rules.spread[node]
         leaving = leftward * left[m] + right[m] + down[m] + up[m]
         stencil.loss[node] = mobility * leaving + (spread - growth)
-        stencil.from_left[node] = _sent(rules, node - stride, from_left[m])
-        stencil.from_right[node] = _sent(rules, node + stride, from_right[m])
+        stencil.from_left[node] = _sent(rules, node - pitch, from_left[m])
+        stencil.from_right[node] = _sent(rules, node + pitch, from_right[m])
         stencil.from_below[node] = _sent(rules, node - one, from_below[m])
         stencil.from_above[node] = _sent(rules, node + one, from_above[m])
         moving = abs(left[m]) + abs(right[m]) + abs(down[m]) + abs(up[m])
@@ -121,11 +121,11 @@ def _longest_leap(state: State, rates: Rates, start: int, steps: int) -> int:
     killed = bend = single(0)
     for node in range(unsigned(len(state.killing))):
         killed = larger(killed, state.killing[node] * abs(state.history[node]))
-        bend = larger(bend, state.killing[node] * abs(state.strides[0][node]))
+        bend = larger(bend, state.killing[node] * abs(state.hops[0][node]))
     # P grows during these steps. The lump that its thin edge seeds will bend by g²/2.
     most_bend = max(bend * math.exp(rates.growth * steps), rates.growth**2 / 2)
     # The initial density is rough, since the walls empty at once.
-    leap = STRIDES if start < leaps.LONGEST else leaps.LONGEST
+    leap = HOPS if start < leaps.LONGEST else leaps.LONGEST
     leap = min(leap, leaps.longest(rates.change + killed + steps * most_bend))
     while leap > 1 and leap * leap * most_bend > MOST_BEND:
         leap -= 1
@@ -135,7 +135,7 @@ def _longest_leap(state: State, rates: Rates, start: int, steps: int) -> int:
 @inline
 def _hold_loss(state: State, leap: int, span: tuple[int, int]) -> None:
     vectorise_freely()
-    density, midway = state.strides[0], single((leap + 1) / 2)
+    density, midway = state.hops[0], single((leap + 1) / 2)
     for node in range(unsigned(span[0]), unsigned(span[1])):
         history = state.history[node] + midway * density[node]
         state.lost[node] = state.stencil.loss[node] + state.killing[node] * history
@@ -146,15 +146,15 @@ def _land(state: State, leap: int, span: tuple[int, int]) -> None:
     vectorise_freely()
     last, on_the_way = leaps.at_step(leap, leap), leaps.sum_of_steps(leap)
     for node in range(unsigned(span[0]), unsigned(span[1])):
-        state.history[node] += mixed(on_the_way, state.strides, node)
-        state.strides[0][node] = mixed(last, state.strides, node)
+        state.history[node] += mixed(on_the_way, state.hops, node)
+        state.hops[0][node] = mixed(last, state.hops, node)
 
 
 @reduction
-def _sum_and_range(at: Weights, strides: Strides, first: int, end: int) -> tuple[float, ...]:
+def _sum_and_range(at: Weights, hops: Hops, first: int, end: int) -> tuple[float, ...]:
     total = highest = deepest = single(0)
     for node in range(unsigned(first), unsigned(end)):
-        density = mixed(at, strides, node)
+        density = mixed(at, hops, node)
         total += density
         highest, deepest = larger(highest, density), larger(deepest, -density)
     return total, highest, single(0) - deepest
@@ -164,21 +164,21 @@ def _sum_and_range(at: Weights, strides: Strides, first: int, end: int) -> tuple
 def _record(state: State, index: int, at: Weights, span: tuple[int, int], out: Array) -> None:
     sample, (first, end) = state.samples[index], span
     divide = min(max(state.first_node_ahead, first), end)
-    behind, peak_behind, lowest_behind = _sum_and_range(at, state.strides, first, divide)
-    ahead, peak_ahead, lowest_ahead = _sum_and_range(at, state.strides, divide, end)
+    behind, peak_behind, lowest_behind = _sum_and_range(at, state.hops, first, divide)
+    ahead, peak_ahead, lowest_ahead = _sum_and_range(at, state.hops, divide, end)
     lattice, total = state.lattice, behind + ahead
     if lattice.is_halved:
         total *= 2
         if lattice.nodes % 2:
             # The middle column is its own image.
-            for node in range(first + lattice.columns - 2, end, lattice.stride):
-                total -= mixed(at, state.strides, unsigned(node))
+            for node in range(first + lattice.columns - 2, end, lattice.pitch):
+                total -= mixed(at, state.hops, unsigned(node))
     sample.sum += total
     sample.peak_behind = max(sample.peak_behind, peak_behind)
     sample.peak_ahead = max(sample.peak_ahead, peak_ahead)
     sample.lowest = min(sample.lowest, lowest_behind, lowest_ahead)
     for node in range(first, end if sample.snapshot >= 0 else first):
-        out[sample.snapshot, node] = mixed(at, state.strides, node)
+        out[sample.snapshot, node] = mixed(at, state.hops, node)
 
 
 @inline
@@ -187,16 +187,16 @@ def _sweep(state: State, start: int, steps: int, count: int, snapshots: Array) -
     lattice, samples, (_, left, right, below, above) = state.lattice, state.samples, state.stencil
     holding = Stencil(state.lost, left, right, below, above)
     first_due = int(np.searchsorted(samples["step"], start + 1))
-    for tile in range(tile_count(lattice, STRIDES * count)):
+    for tile in range(tile_count(lattice, HOPS * count)):
         due, step = first_due, start
         for index in range(count):
-            leap, lag = (steps + index) // count, STRIDES * index
-            length = single(leaps.stride_length(leap))
+            leap, lag = (steps + index) // count, HOPS * index
+            length = single(leaps.hop_length(leap))
             span = tile_span(lattice, tile, lag)
             _hold_loss(state, leap, span)
-            for stride in range(STRIDES):
-                span = tile_span(lattice, tile, lag + stride)
-                old, new = state.strides[stride], state.strides[stride + 1]
+            for hop in range(HOPS):
+                span = tile_span(lattice, tile, lag + hop)
+                old, new = state.hops[hop], state.hops[hop + 1]
                 move(holding, lattice, old, new, span, length)
             while due < len(samples) and samples[due].step <= step + leap:
                 _record(state, due, leaps.at_step(leap, samples[due].step - step), span, snapshots)

@@ -23,10 +23,10 @@ def move(
 ) -> None:
     """One Euler step on these nodes, as long as that many of the stencil's."""
     vectorise_freely()
-    stride, one = unsigned(lattice.stride), unsigned(1)
+    pitch, one = unsigned(lattice.pitch), unsigned(1)
     for node in range(unsigned(span[0]), unsigned(span[1])):
-        inflow = stencil.from_left[node] * old[node - stride]
-        inflow += stencil.from_right[node] * old[node + stride]
+        inflow = stencil.from_left[node] * old[node - pitch]
+        inflow += stencil.from_right[node] * old[node + pitch]
         inflow += stencil.from_below[node] * old[node - one]
         inflow += stencil.from_above[node] * old[node + one]
         new[node] = old[node] + steps * (inflow - stencil.loss[node] * old[node])

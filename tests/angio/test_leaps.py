@@ -37,11 +37,11 @@ CASES = {
 
 @pytest.mark.parametrize("leap", range(1, leaps.LONGEST + 1))
 def test_the_weights_are_shares_that_give_the_steps_up_to_the_fourth_power(leap):
-    stride = np.polynomial.Polynomial([1, leaps.stride_length.py_func(leap)])
+    hop = np.polynomial.Polynomial([1, leaps.hop_length.py_func(leap)])
     for step in range(leap + 1):
         weights = leaps.AT_STEP[leap, step]
         assert weights.min() >= 0
-        mixture = sum(float(weight) * stride**count for count, weight in enumerate(weights))
+        mixture = sum(float(weight) * hop**count for count, weight in enumerate(weights))
         wanted = np.polynomial.Polynomial([1, 1]) ** step
         np.testing.assert_allclose(mixture.coef, wanted.coef[:5], rtol=1e-6)
 

@@ -21,7 +21,7 @@ from angio.solvers.walk.tissue import FREE, HOLDS_TIP, NOBODY, Tissue, owned_by
 from angio.solvers.walk.uptake import Uptake
 
 
-class Growth(NamedTuple):
+class Population(NamedTuple):
     tips: int
     vessels: int
     # Which of the table's bounds holds for every tip.
@@ -56,12 +56,12 @@ def _place_initial_tips(table: WalkTable, tissue: Tissue) -> int:
 
 
 @inline
-def _skip(table: WalkTable, growth: Growth, step: int, turn: int, stream: Stream) -> Cursor:
+def _skip(table: WalkTable, population: Population, step: int, turn: int, stream: Stream) -> Cursor:
     """The first event at or after this turn. Even turns are moves, and odd ones branches."""
     stream, draws = next_draws(stream)
-    gap = draw_gap(table.gaps, 2 * growth.bound_index + (turn & 1), draws)
-    steps = (turn + gap) * table.reciprocals[unsigned(growth.tips)] >> RECIPROCAL_BITS
-    return Cursor(step + steps, turn + gap - steps * 2 * growth.tips, draws, gap, stream)
+    gap = draw_gap(table.gaps, 2 * population.bound_index + (turn & 1), draws)
+    steps = (turn + gap) * table.reciprocals[unsigned(population.tips)] >> RECIPROCAL_BITS
+    return Cursor(step + steps, turn + gap - steps * 2 * population.tips, draws, gap, stream)
 
 
 @inline
@@ -72,8 +72,8 @@ def _grow_until(
     out: Records,
     period: Period,
     until: int,
-    state: tuple[Cursor, Growth],
-) -> tuple[Cursor, Growth]:
+    state: tuple[Cursor, Population],
+) -> tuple[Cursor, Population]:
     at, (tips, vessels, bound_index) = state
     while at.step < until and tips > 0:
         step, place, is_branch, next_turn = at.step, at.turn >> 1, at.turn & 1, at.turn + 1
@@ -120,8 +120,8 @@ def _grow_until(
                 bound_index = prepare_tip(
                     table, own_fields, tissue, period, vessel, step, bound_index
                 )
-        at = _skip(table, Growth(tips, vessels, bound_index), step, next_turn, at.stream)
-    return at, Growth(tips, vessels, bound_index)
+        at = _skip(table, Population(tips, vessels, bound_index), step, next_turn, at.stream)
+    return at, Population(tips, vessels, bound_index)
 
 
 @inline
@@ -142,15 +142,18 @@ def grow(
                 table, own_fields, tissue, period, vessel, period.start, bound_index
             )
         # The chances may differ from the last period's. Waiting has no memory, so it starts anew.
-        growth, end, until = Growth(tips, vessels, bound_index), min(period.end, schedule.steps), -1
-        at = _skip(table, growth, period.start, 0, stream)
+        population = Population(tips, vessels, bound_index)
+        end, until = min(period.end, schedule.steps), -1
+        at = _skip(table, population, period.start, 0, stream)
         while until < end:
             until = min(schedule.snapshot_steps[snapshot], end)
-            at, growth = _grow_until(table, own_fields, tissue, out, period, until, (at, growth))
+            at, population = _grow_until(
+                table, own_fields, tissue, out, period, until, (at, population)
+            )
             if until == schedule.snapshot_steps[snapshot]:
-                records.note_snapshot(table, tissue, out, snapshot, growth.tips)
+                records.note_snapshot(table, tissue, out, snapshot, population.tips)
                 snapshot += 1
-        stream, tips, vessels = at.stream, growth.tips, growth.vessels
+        stream, tips, vessels = at.stream, population.tips, population.vessels
         for number in tissue.active[: tips if len(table.negative) else 0]:
             records.note_negative_steps(table, out, tissue.vessels[number], period.start, end)
     records.note_end(out)

@@ -40,7 +40,7 @@ class Replica(NamedTuple):
     out: Records
 
 
-class Growth(NamedTuple):
+class SoFar(NamedTuple):
     tips: int
     vessels: int
     strides: int
@@ -87,14 +87,14 @@ def _enqueue(replica: Replica, stretch: Any, number: int, size: int, draws: int)
 def _start_vessel(
     replica: Replica,
     stretch: Any,
-    growth: Growth,
+    so_far: SoFar,
     parent: int,
     place: tuple[complex, complex],
     born: int,
     draws: int,
 ) -> None:
     table, strides, tissue, tips, out = replica
-    number = growth.vessels + 1
+    number = so_far.vessels + 1
     tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
     tip.position, tip.start, tip.heading = place[0], place[0], place[1]
     tip.pace, tip.path, tip.settled = strides.paces[normal_draw(draws, 1)], 0, born
@@ -107,14 +107,14 @@ def _start_vessel(
         tissue.claims[unsigned(out.measures.covered_nodes)] = node
         out.measures.covered_nodes += 1
     vessel.root = owner_of(tissue.marks[unsigned(node)])
-    records.note_new_tip(table, out, move, growth.tips + 1)
-    _enqueue(replica, stretch, number, growth.tips, draws)
+    records.note_new_tip(table, out, move, so_far.tips + 1)
+    _enqueue(replica, stretch, number, so_far.tips, draws)
 
 
 @inline
-def _grow_until(replica: Replica, stretch: Any, until: int, growth: Growth) -> Growth:
+def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> SoFar:
     table, strides, tissue, tips, out = replica
-    active, vessels, counted, sprout_time, stream = growth
+    active, vessels, counted, sprout_time, stream = so_far
     while vessels + 1 < len(tips.by_vessel):
         step, number = queue.step_of(tips.queue[1]), queue.number_of(tips.queue[1])
         if sprout_time < min(step, until):
@@ -148,14 +148,14 @@ def _grow_until(replica: Replica, stretch: Any, until: int, growth: Growth) -> G
             stream, draws = next_draws(stream)
         else:
             break
-        before = Growth(active, vessels, counted, sprout_time, stream)
+        before = SoFar(active, vessels, counted, sprout_time, stream)
         _start_vessel(replica, stretch, before, number, place, step + 1, draws)
         active, vessels = active + 1, vessels + 1
-    return Growth(active, vessels, counted, sprout_time, stream)
+    return SoFar(active, vessels, counted, sprout_time, stream)
 
 
 @inline
-def _place_initial_tips(replica: Replica, stream: Stream) -> Growth:
+def _place_initial_tips(replica: Replica, stream: Stream) -> SoFar:
     """The tissue is clear."""
     table, strides, _, tips, out = replica
     records.clear_counts(out)
@@ -164,17 +164,17 @@ def _place_initial_tips(replica: Replica, stream: Stream) -> Growth:
         stream, draws = next_draws(stream)
         place, before = (
             on_the_parent(strides, table.nodes, share),
-            Growth(count, count, 0, 0.0, stream),
+            SoFar(count, count, 0, 0.0, stream),
         )
         _start_vessel(replica, strides.stretches[0], before, NOBODY, place, 0, draws)
-    return Growth(len(strides.shares), len(strides.shares), 0, NEVER, stream)
+    return SoFar(len(strides.shares), len(strides.shares), 0, NEVER, stream)
 
 
 @inline
-def _note_snapshot(replica: Replica, snapshot: int, growth: Growth, claims_seen: int) -> None:
+def _note_snapshot(replica: Replica, snapshot: int, so_far: SoFar, claims_seen: int) -> None:
     """The parent's nodes have owners only so that loops can be counted."""
     _, strides, tissue, tips, out = replica
-    for entry in tips.queue[1 : growth.tips + 1]:
+    for entry in tips.queue[1 : so_far.tips + 1]:
         out.tips_at[snapshot, tissue.vessels[queue.number_of(entry)].node] += 1
     row, before = out.listed[snapshot], out.listed[snapshot - 1]
     covered, front = (before.covered_nodes, before.front) if snapshot else (0, 0)
@@ -182,54 +182,54 @@ def _note_snapshot(replica: Replica, snapshot: int, growth: Growth, claims_seen:
         distance = strides.fields[node].distance
         out.claimed[snapshot, node] += distance > 0
         covered, front = covered + (distance > 0), max(front, distance)
-    row.tips, row.front, row.edges = growth.tips, front, growth.strides
+    row.tips, row.front, row.edges = so_far.tips, front, so_far.strides
     row.branch_points, row.covered_nodes = out.measures.branch_points, covered
 
 
 @inline
-def _grow(replica: Replica, stream: Stream) -> Growth:
+def _grow(replica: Replica, stream: Stream) -> SoFar:
     snapshot_steps, tips = replica.table.schedule.snapshot_steps, replica.tips
-    growth, snapshot, claims_seen = _place_initial_tips(replica, stream), 0, 0
+    so_far, snapshot, claims_seen = _place_initial_tips(replica, stream), 0, 0
     for stretch in replica.strides.stretches:
         # Each entry is read before the growing heap, and its end mark, reach it.
-        waiting, stream = tips.queue[1], growth.stream
-        for size in range(growth.tips):
+        waiting, stream = tips.queue[1], so_far.stream
+        for size in range(so_far.tips):
             number, waiting = queue.number_of(waiting), tips.queue[size + 2]
             stream, draws = next_draws(stream)
             _enqueue(replica, stretch, number, size, draws)
         # Waiting for a sprout has no memory, so it starts anew.
         sprout_time, stream = _next_sprout(stretch, stretch.start, stream)
-        growth, until = Growth(growth.tips, growth.vessels, growth.strides, sprout_time, stream), -1
+        so_far, until = SoFar(so_far.tips, so_far.vessels, so_far.strides, sprout_time, stream), -1
         while until < stretch.end:
             until = min(snapshot_steps[snapshot], stretch.end)
-            growth = _grow_until(replica, stretch, until, growth)
+            so_far = _grow_until(replica, stretch, until, so_far)
             if until == snapshot_steps[snapshot]:
-                _note_snapshot(replica, snapshot, growth, claims_seen)
+                _note_snapshot(replica, snapshot, so_far, claims_seen)
                 snapshot, claims_seen = snapshot + 1, replica.out.measures.covered_nodes
-        for entry in tips.queue[1 : growth.tips + 1]:
+        for entry in tips.queue[1 : so_far.tips + 1]:
             _settle(stretch, tips.by_vessel[queue.number_of(entry)], stretch.end)
     records.note_end(replica.out)
-    return growth
+    return so_far
 
 
 @inline
-def _measure_network(replica: Replica, growth: Growth, events: Events) -> None:
+def _measure_network(replica: Replica, so_far: SoFar, events: Events) -> None:
     """It clears the marks, which is quicker here, and drops the parent's nodes from the claims."""
     table, strides, tissue, tips, out = replica
     measures, components, chords, covered = out.measures, 0, 0.0, 0
-    for number in range(1, growth.vessels + 1):
+    for number in range(1, so_far.vessels + 1):
         components += root_of(tissue.vessels, number) == number
         chord = tips.by_vessel[number].position - tips.by_vessel[number].start
         chords += math.sqrt(chord.real**2 + chord.imag**2)
-    count_births_and_stops(table, tissue.vessels[: growth.vessels + 1], events, measures)
-    note_tortuosity(measures, growth.strides, chords)
+    count_births_and_stops(table, tissue.vessels[: so_far.vessels + 1], events, measures)
+    note_tortuosity(measures, so_far.strides, chords)
     for node in tissue.claims[: measures.covered_nodes]:
         tissue.claims[covered] = node
         covered += strides.fields[node].distance > 0
         tissue.marks[node] &= IS_WALL | IS_TUMOUR
     measures.loops = measures.edges - measures.covered_nodes + components
-    measures.edges, measures.covered_nodes = growth.strides, covered
-    measures.births = growth.vessels - len(strides.shares)
+    measures.edges, measures.covered_nodes = so_far.strides, covered
+    measures.births = so_far.vessels - len(strides.shares)
 
 
 @large_kernel(seconds=4)
@@ -247,8 +247,8 @@ def grow_replicas(
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         replica = Replica(table, strides, tissue, tips, out)
-        growth = _grow(replica, stream_of(table.seed, first + row))
-        _measure_network(replica, growth, events)
-        if growth.vessels + 1 >= len(tips.by_vessel):
+        so_far = _grow(replica, stream_of(table.seed, first + row))
+        _measure_network(replica, so_far, events)
+        if so_far.vessels + 1 >= len(tips.by_vessel):
             return False
     return True
