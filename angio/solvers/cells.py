@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from angio.arrays import Array
 from angio.solvers.jit import inline, single, unsigned, vectorise_freely
-from angio.solvers.lattice import Lattice, row_start
-from angio.solvers.stencil import Stencil, fold_at_mirror
+from angio.solvers.lattice import Lattice, Stencil, fold_at_mirror, row_start
 from angio.spec.sections import Grid, Parameters
 
 

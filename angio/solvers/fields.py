@@ -28,8 +28,15 @@ from angio.solvers.jit import (
     variant,
     vectorise_freely,
 )
-from angio.solvers.lattice import Lattice, is_symmetric, row_start, tile_count, tile_span
-from angio.solvers.stencil import Stencil, move
+from angio.solvers.lattice import (
+    Lattice,
+    Stencil,
+    is_symmetric,
+    move,
+    row_start,
+    tile_count,
+    tile_span,
+)
 from angio.spec.schedule import Period
 from angio.spec.setup import Setup
 from angio.spec.stability import fastest_drift

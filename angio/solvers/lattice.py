@@ -1,4 +1,4 @@
-"""The memory layout of the stencil solvers, and the order in which they visit it."""
+"""The five-point step of the cells and the master equation, its memory, and its order of visits."""
 
 import itertools
 from typing import NamedTuple
@@ -106,3 +106,39 @@ def tile_span(lattice: Lattice, tile: int, lag: int) -> tuple[int, int]:
     first = tile * lattice.tile_rows - lag
     end = min(max(first + lattice.tile_rows, 0), lattice.nodes)
     return row_start(lattice, min(max(first, 0), lattice.nodes)), row_start(lattice, end)
+
+
+class Stencil(NamedTuple):
+    """Flat arrays: the share of a node's value that is lost, and that each neighbour sends it."""
+
+    loss: Array
+    from_left: Array
+    from_right: Array
+    from_below: Array
+    from_above: Array
+
+
+@inline
+def move(
+    stencil: Stencil, lattice: Lattice, old: Array, new: Array, span: tuple[int, int], steps: float
+) -> None:
+    """One Euler step on these nodes, as long as that many of the stencil's."""
+    vectorise_freely()
+    pitch, one = unsigned(lattice.pitch), unsigned(1)
+    for node in range(unsigned(span[0]), unsigned(span[1])):
+        inflow = stencil.from_left[node] * old[node - pitch]
+        inflow += stencil.from_right[node] * old[node + pitch]
+        inflow += stencil.from_below[node] * old[node - one]
+        inflow += stencil.from_above[node] * old[node + one]
+        new[node] = old[node] + steps * (inflow - stencil.loss[node] * old[node])
+
+
+@inline
+def fold_at_mirror(stencil: Stencil, lattice: Lattice, l: int) -> None:
+    """The neighbour above is an image: of the one below, or with even nodes of the node itself."""
+    node = row_start(lattice, l) + lattice.columns - 2
+    if lattice.nodes % 2:
+        stencil.from_below[node] += stencil.from_above[node]
+    else:
+        stencil.loss[node] -= stencil.from_above[node]
+    stencil.from_above[node] = 0

@@ -13,11 +13,10 @@ from angio.arrays import Array
 from angio.errors import SolverError
 from angio.results import names
 from angio.solvers.fields import Fields
-from angio.solvers.lattice import Lattice, is_symmetric
+from angio.solvers.lattice import Lattice, Stencil, is_symmetric
 from angio.solvers.leaps import HOPS
 from angio.solvers.master_kernels import PERIOD, SAMPLE, Rules, State, advance
 from angio.solvers.moves import Moves
-from angio.solvers.stencil import Stencil
 from angio.spec.bands import ON_EDGE
 from angio.spec.schedule import Period
 from angio.spec.setup import Setup

@@ -18,9 +18,16 @@ from angio.solvers.jit import (
     unsigned,
     vectorise_freely,
 )
-from angio.solvers.lattice import Lattice, row_start, tile_count, tile_span
+from angio.solvers.lattice import (
+    Lattice,
+    Stencil,
+    fold_at_mirror,
+    move,
+    row_start,
+    tile_count,
+    tile_span,
+)
 from angio.solvers.leaps import HOPS, Hops, Weights, mixed
-from angio.solvers.stencil import Stencil, fold_at_mirror, move
 
 STEPS_PER_SWEEP = 64
 # A leap holds the killing at its middle value. This bounds the change in it, times the leap.
