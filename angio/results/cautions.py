@@ -341,17 +341,17 @@ class Warn(Enum):
         "beyond. Widen the prior there, if the key allows it."
     )
     POOLED_GROUPS = (
-        "The groups '{one}' and '{other}' have the same settings, so they are pooled. Give one a "
+        "The groups {groups} and '{last}' have the same settings, so they are pooled. Give one a "
         "treatment, or a prior of its own."
     )
     COPIED_GROUP = (
         "The predicted group '{group}' has the same settings as '{other}', so it only repeats that "
         "group's prediction. Say in groups how it differs."
     )
-    UNINFORMED_GROUP = (
-        "The data say nothing about {key} in the predicted group '{group}', since only other "
-        "groups have a prior for it. That group keeps {value}, which was not estimated. Share one "
-        "prior between the groups, or give this group a value of its own."
+    UNINFORMED_GROUPS = (
+        "The data say nothing about {key} in {groups}, since only other groups have a prior for "
+        "it. So the prediction rests on {value}, which was not estimated. Share one prior between "
+        "the groups, or give each predicted group a value of its own."
     )
     REPLACED_VALUE = (
         "The group '{group}' sets {key} to {value}, but the prior that all groups share replaces "

@@ -90,19 +90,21 @@ def of_the_groups(groups, priors, observed, base=BASE):
     values = dict(zip(priors, np.linspace(0.2, 0.8, len(priors)), strict=True))
     runs = [group.base_at(values) for group in plan.each_group()]
     found = checks.of_the_groups(plan, plan.each_group(), runs)
-    return [(own.code, own.values.get("group")) for own in found]
+    return [(own.code, own.values.get("group") or own.values["groups"]) for own in found]
 
 
 def test_a_predicted_group_that_the_data_say_nothing_about_is_named():
     stated = {"treatments": [{"speed": 0.3}]}
     groups = {"DMSO": {}, "10": TREATED, "5": TREATED, "1000": TREATED, "if": stated, "none": {}}
     assert of_the_groups(groups, [f"10:{DOSE}"], ["DMSO", "10"]) == [
-        ("uninformed_group", "5"),
-        ("uninformed_group", "1000"),
+        ("uninformed_groups", "the groups '5', '1000'"),
         ("copied_group", "none"),
     ]
     groups = {"a": {}, "b": {}, "c": {}}
-    assert of_the_groups(groups, [f"a:{SPEED}", f"b:{SPEED}"], "ab") == [("uninformed_group", "c")]
+    assert of_the_groups(groups, [SPEED], "abc") == [("pooled_groups", "'a', 'b'")]
+    assert of_the_groups(groups, [f"a:{SPEED}", f"b:{SPEED}"], "ab") == [
+        ("uninformed_groups", "the group 'c'")
+    ]
 
 
 @pytest.mark.parametrize(

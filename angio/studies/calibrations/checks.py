@@ -98,16 +98,19 @@ def _replaced_values(plan: CalibrationSpec, groups: list[Group]) -> Iterator[Cau
 
 
 def _uninformed(
-    plan: CalibrationSpec, groups: list[Group], group: Group, run: RunSpec
-) -> Iterator[Caution]:
-    """The keys that are estimated only in other groups, unless this one has a value of its own."""
-    for key in dict.fromkeys(key for other in groups for key in other.priors):
-        estimated = [other.document for other in groups if other.replicas and key in other.priors]
+    plan: CalibrationSpec, groups: list[Group], runs: list[RunSpec]
+) -> dict[tuple[str, str], list[str | None]]:
+    """The predicted groups that keep the preset of a key that others estimate, by key and value."""
+    found: dict[tuple[str, str], list[str | None]] = {}
+    for key in dict.fromkeys(key for group in groups if group.replicas for key in group.priors):
+        estimated = [group.document for group in groups if group.replicas and key in group.priors]
         presets = [None, *(_given(document, key) for document in (plan.base, *estimated))]
-        is_preset = key not in group.priors and _given(group.document, key) in presets
-        if estimated and is_preset and has_key(group.document, key):
-            value = _value_text(key, _given(dict(run), key))
-            yield Warn.UNINFORMED_GROUP(group=printable(group.name), key=key, value=value)
+        for group, run in zip(groups, runs, strict=True):
+            is_preset = key not in group.priors and _given(group.document, key) in presets
+            if not group.replicas and is_preset and has_key(group.document, key):
+                value = _value_text(key, _given(dict(run), key))
+                found.setdefault((key, value), []).append(group.name)
+    return found
 
 
 def of_the_groups(
@@ -116,18 +119,22 @@ def of_the_groups(
     """`runs` are the groups', at the medians."""
     yield from (replaced := [*_replaced_values(plan, groups)])
     explained = {caution.values["group"] for caution in replaced}
-    # Each of the different settings, with the first group that has it. Observed groups come first.
-    firsts: list[tuple[dict[str, Any], str]] = []
-    for group, run in sorted(zip(groups, runs, strict=True), key=lambda own: not own[0].replicas):
-        name, settings = printable(group.name), run.model_dump(**UNLABELLED)
-        uninformed = [] if group.replicas else [*_uninformed(plan, groups, group, run)]
-        yield from uninformed
-        if (twin := next((first for own, first in firsts if own == settings), None)) is None:
-            firsts.append((settings, name))
-        elif group.replicas:
-            yield Warn.POOLED_GROUPS(one=twin, other=name)
-        elif not uninformed and name not in explained:
-            yield Warn.COPIED_GROUP(group=name, other=twin)
+    for (key, value), names in _uninformed(plan, groups, runs).items():
+        yield Warn.UNINFORMED_GROUPS(groups=groups_text(names), key=key, value=value)
+        explained.update(map(printable, names))
+    settings = [run.model_dump(**UNLABELLED) for run in runs]
+    for first in dict.fromkeys(map(settings.index, settings)):
+        twins = [
+            group for group, own in zip(groups, settings, strict=True) if own == settings[first]
+        ]
+        observed = [printable(group.name) for group in twins if group.replicas]
+        predicted = [printable(group.name) for group in twins if not group.replicas]
+        if observed[1:]:
+            listed = ", ".join(f"'{name}'" for name in observed[:-1])
+            yield Warn.POOLED_GROUPS(groups=listed, last=observed[-1])
+        original, *copies = observed[:1] + predicted
+        for name in (name for name in copies if name not in explained):
+            yield Warn.COPIED_GROUP(group=name, other=original)
 
 
 def of_an_idle_prior(groups: list[Group], prior: str) -> Caution:
