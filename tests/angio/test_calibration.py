@@ -171,6 +171,7 @@ def measured_with(error, rows, seed=0):
 
 
 @pytest.mark.parametrize("error", [0, 0.25])
+@pytest.mark.slow
 def test_noise_that_is_left_out_is_inferred(error, typical, noisy_table):
     found = [
         conclude(plan_of(measured_with(error, rows, seed), noise=None), noisy_table)
@@ -190,6 +191,7 @@ def test_noise_that_is_left_out_is_inferred(error, typical, noisy_table):
         {"parameters.diffusion": 0.009},
     ],
 )
+@pytest.mark.slow
 def test_inferred_noise_does_not_hide_another_model(changes, noisy_table):
     (rows,) = experiments(1, {CHI: 0.6, BRANCHING: 0.6} | changes)
     assert conclude(plan_of(rows, noise=None), noisy_table).fits_the_data is False
@@ -213,6 +215,7 @@ LONE_SPROUT = {
 
 
 @pytest.mark.parametrize("noise", [0.05, None])
+@pytest.mark.slow
 def test_data_unlike_any_draw_do_not_lead_the_posterior_astray(noise):
     """Each sprout keeps its own pace, as real ones do and as the lattice's cannot."""
     paces = np.linspace(28, 62, 7)

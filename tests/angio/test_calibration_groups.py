@@ -59,6 +59,7 @@ def within_four_errors(value, low, median, high):
     return abs(value - median) < 4 * (high - low) / 3.29
 
 
+@pytest.mark.slow
 def test_control_and_treated_are_calibrated_together(found):
     assert found.fits_the_data
     for marginal, truth in zip(found.posterior.values(), (0.6, 0.3), strict=True):
@@ -71,6 +72,7 @@ def test_control_and_treated_are_calibrated_together(found):
     assert doses == {found.posterior[DOSE].median}
 
 
+@pytest.mark.slow
 def test_a_schedule_that_was_not_observed_is_predicted_as_a_ratio(found):
     control, early = (plainly(group, 1500, [4])[4] for group in ("control", "early"))
     for name, ratio in found.groups["early"].ratio.items():
@@ -88,6 +90,7 @@ def test_a_schedule_that_was_not_observed_is_predicted_as_a_ratio(found):
     assert found.groups["control"].ratio["tips"].median == [1] * 4
 
 
+@pytest.mark.slow
 def test_the_picture_and_the_table_tell_the_groups_apart(found):
     panels = found.figure().axes
     legend = [text.get_text() for text in panels[4].get_legend().texts]

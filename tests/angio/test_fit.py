@@ -35,6 +35,7 @@ def time_step_named_in(text):
     return float(re.search(r"repeat the run with grid\.dt = ([\d.]*\d)", text)[1])
 
 
+@pytest.mark.slow
 def test_a_fit_of_gamma_reaches_the_papers_two_tips_and_says_what_that_costs():
     fitted = angio.fit(angio.simulate({"replicas": 4000, "seed": 0}))
     assert fitted.before.max_count_difference > 10
@@ -46,6 +47,7 @@ def test_a_fit_of_gamma_reaches_the_papers_two_tips_and_says_what_that_costs():
     assert "makes the densities worse" in fitted.figure().get_supxlabel()
 
 
+@pytest.mark.slow
 def test_the_fit_of_all_tables_stands_in_for_the_harder_walk():
     result = angio.simulate({"walk": "anderson_chaplain", "replicas": 4000, "seed": 0})
     fitted = angio.fit(result, "all")
@@ -61,6 +63,7 @@ def test_the_fit_of_all_tables_stands_in_for_the_harder_walk():
 
 
 @pytest.mark.parametrize("walk", ["plank_sleeman", "anderson_chaplain"])
+@pytest.mark.slow
 def test_the_shipped_fits_hold(walk):
     result = angio.simulate(angio.read_spec(FITTED / f"{walk}.json").replace(seed=0, replicas=4000))
     assert_stands_in_for_the_ensemble(result.summary().differences["master"])
