@@ -25,6 +25,8 @@ from worker.store.database import Database
 
 ANGIO = str(Path(sys.executable).with_name("angio"))
 CELERY = str(Path(sys.executable).with_name("celery")), "-A", "worker"
+# Stands for `python -c`.
+SCRIPT = object()
 FETCHED = "taking the shard from the database"
 # Far longer than any wait takes on a busy machine, compiling included.
 PATIENCE_SECONDS = 240
@@ -92,11 +94,13 @@ class Process:
     # The tests turn it on. Benchmarks measure real processes.
     forks = False
 
-    def __init__(self, *command, **options):
+    def __init__(self, *command, is_fresh=False, **options):
+        """angio's commands and `SCRIPT`s are forked, unless they must begin with nothing loaded."""
         handle, name = tempfile.mkstemp(prefix="angio-test-", suffix=".log")
         self._log, self._last_log = Path(name), None
-        if self.forks and command[0] == ANGIO and command[1] != "api":
-            self.popen = forked.Forked(forked.COMMAND, command[1:], (name, name), **options)
+        if self.forks and not is_fresh and command[0] in (ANGIO, SCRIPT):
+            script, *words = (forked.COMMAND, *command[1:]) if command[0] == ANGIO else command[1:]
+            self.popen = forked.Forked(script, words, (name, name), **options)
         else:
             self.popen = subprocess.Popen(command, stdout=handle, stderr=handle, **options)
         os.close(handle)
@@ -320,8 +324,9 @@ class Deployment:
         self.settings = {"lease_seconds": 3600} | settings
         self.processes, self._clients = [], []
 
-    def start(self, *command, **settings):
-        self.processes.append(Process(*command, env=environment(**self.settings | settings)))
+    def start(self, *command, is_fresh=False, **settings):
+        env = environment(**self.settings | settings)
+        self.processes.append(Process(*command, is_fresh=is_fresh, env=env))
         return self.processes[-1]
 
     def connect(self, process):
@@ -336,9 +341,10 @@ class Deployment:
         with closing(Database(self.settings["database_url"])) as database:
             schema.migrate(database)
 
-    def api(self, **settings):
+    def api(self, is_fresh=True, **settings):
+        """Tests look at what a fresh one has loaded."""
         self.migrate()
-        return self.connect(self.start(ANGIO, "api", "--port", "0", **settings))
+        return self.connect(self.start(ANGIO, "api", "--port", "0", is_fresh=is_fresh, **settings))
 
     def workers(self, count=1, threads=1, **settings):
         started = [self.start(ANGIO, "worker", threads=threads, **settings) for _ in range(count)]

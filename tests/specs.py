@@ -12,8 +12,8 @@ LOPSIDED = SMALL | {
     "tips": [0.15, 0.3],
     "initial": {"growth_factor": {"center": [1.1, 0.2]}, "cells": {"y": [0.25]}},
 }
-# Several shards, and long enough to interrupt.
-SHARDED = SMALL | {"replicas": 70_000}
+# Three shards, each just long enough to interrupt.
+SHARDED = SMALL | {"replicas": 42_000}
 ENDLESS = SMALL | {"replicas": 10_000_000}
 # It is accepted, but cells pile up at the wall faster than the paper's scheme can follow.
 DIVERGING = {"replicas": 2, "parameters": {"chemotaxis": 0.76}, "grid": {"scheme": "centred"}}
@@ -65,13 +65,13 @@ GROUPED = {
 # By release and Idempotency-Key: what its `angio serve` was killed in the middle of.
 LEFT_UNFINISHED = {
     "0.1.0": {
-        "half-merged": ("/runs", SHARDED),
+        "half-merged": ("/runs", SMALL | {"replicas": 70_000}),
         "no-seed": ("/runs", SMALL | {"seed": None}),
         "sweep": ("/sweeps", {"base": SMALL, "vary": {"days": [1, 2]}}),
     },
     "0.2.0": {
         "half-drawn": ("/calibrations", MEASURED_JOBS["calibrations"] | {"draws": 1500}),
-        "half-merged": ("/runs", SHARDED),
+        "half-merged": ("/runs", SMALL | {"replicas": 70_000}),
         "no-seed": ("/runs", MEASURED | {"seed": None}),
         "sweep": ("/sweeps", {"base": MEASURED | {"seed": None}, "vary": {"days": [6, 7]}}),
     },

@@ -37,6 +37,8 @@ def test_every_format_is_served_with_a_tag(api):
     for stem, part in PARTS.items():
         for suffix in part.writers.keys() - ({"svg", "pdf"} if stem != "tipcount" else set()):
             route = f"{path}/{stem}.{suffix}".removesuffix(".json")
+            # The library's tests draw several days at once, which takes as many times as long.
+            route += "?day=6" if suffix == "png" and part.most_days else ""
             reply = api.get(route)
             assert reply.headers["Content-Type"].startswith(MEDIA_TYPES[suffix]), reply.text
             assert (

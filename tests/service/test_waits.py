@@ -2,13 +2,12 @@
 
 import logging
 import re
-import sys
 
 import pytest
 
 import angio
 from angio.spec.forecast import duration_text
-from tests.servers import eventually
+from tests.servers import SCRIPT, eventually
 from tests.specs import ENDLESS, SMALL
 
 
@@ -56,7 +55,7 @@ with announced(600, is_kept=True):
 
 def test_a_job_says_that_its_worker_is_compiling(local, tmp_path, capsys):
     words = "serve", "--port", "0", "--data-dir", str(tmp_path)
-    api = local.connect(local.start(sys.executable, "-c", COMPILING_FOR_LONG, *words))
+    api = local.connect(local.start(SCRIPT, COMPILING_FOR_LONG, *words))
     path = api.submit(ENDLESS)
     eventually(lambda: api.get(path).json()["notes"][1:])
     with angio.Client(api.url) as client, pytest.raises(TimeoutError):

@@ -1,4 +1,6 @@
+import json
 from contextlib import closing
+from functools import cache
 
 import pytest
 
@@ -24,8 +26,15 @@ def database(url):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(embedded):
-    return embedded.numbers(embedded.completed(SHARDED))
+def numbers_of(embedded):
+    """What a run gives when nothing goes wrong. Each is computed once."""
+    once = cache(lambda text: embedded.numbers(embedded.completed(json.loads(text))))
+    return lambda spec: once(json.dumps(spec))
+
+
+@pytest.fixture
+def undisturbed(numbers_of):
+    return numbers_of(SHARDED)
 
 
 @pytest.fixture(scope="session")
@@ -34,7 +43,7 @@ def _site(postgres, redis_installed):
     with closing(Redis(password="s3cret/s3cret@#s3cret")) as redis:
         urls = {"database_url": postgres.new_database(), "broker_url": redis.url}
         with closing(Deployment(**urls)) as deployment:
-            yield deployment.settings, deployment.api(), redis
+            yield deployment.settings, deployment.api(is_fresh=False), redis
 
 
 @pytest.fixture

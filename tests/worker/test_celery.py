@@ -3,7 +3,6 @@
 import re
 import signal
 import subprocess
-import sys
 from contextlib import closing, suppress
 
 import httpx
@@ -13,6 +12,7 @@ from tests.proxy import Proxy
 from tests.servers import (
     ANGIO,
     CELERY,
+    SCRIPT,
     Deployment,
     environment,
     eventually,
@@ -100,7 +100,7 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
         closing(Proxy(rabbitmq.port)) as proxy,
         closing(Deployment(database_url=database_url, broker_url=proxy.through(rabbitmq.url))) as d,
     ):
-        api = d.api()
+        api = d.api(is_fresh=False)
         threaded = celery_worker(d, "--pool=threads", "--hostname=threads@here", threads=1)
         (own,) = d.workers(broker_url=trusting)
         threaded.await_log("threads@here ready")
@@ -127,8 +127,7 @@ def test_both_commands_work_through_rabbitmq_and_pgbouncer(
 
 
 def test_a_worker_that_can_no_longer_work_exits_with_the_cause(site, tmp_path):
-    command = sys.executable, "-c", BROKEN
-    here = site.start(*command, "serve", "--port", "0", "--data-dir", str(tmp_path))
+    here = site.start(SCRIPT, BROKEN, "serve", "--port", "0", "--data-dir", str(tmp_path))
     refused = site.start(ANGIO, "worker", broker_url=site.redis.url.replace("#", "!"))
     forking = celery_worker(site, slots=2)
     (own,) = site.workers()

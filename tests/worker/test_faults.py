@@ -1,7 +1,6 @@
 """Real processes are killed, frozen and restarted. The numbers must not change."""
 
 import signal
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -9,7 +8,15 @@ import psutil
 import psycopg
 from redis import Redis as RedisClient
 
-from tests.servers import ANGIO, FETCHED, Deployment, Postgres, eventually, is_served_by_the_broker
+from tests.servers import (
+    ANGIO,
+    FETCHED,
+    SCRIPT,
+    Deployment,
+    Postgres,
+    eventually,
+    is_served_by_the_broker,
+)
 from tests.specs import ENDLESS, SHARDED, SMALL
 from worker.broker import QUEUE, TASK, celery_app
 
@@ -102,7 +109,7 @@ def test_a_worker_whose_connections_fall_silent_carries_on_by_itself(site, proxy
 
 
 def test_blocked_requests_share_one_connection_and_spare_a_strangers_lock(site):
-    command = sys.executable, "-c", PATIENT_API, "api", "--port", "0"
+    command = SCRIPT, PATIENT_API, "api", "--port", "0"
     api = site.connect(site.start(*command, lease_seconds=2))
     path, other = api.submit(SMALL), api.submit(SMALL)
     waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database()"
@@ -150,7 +157,7 @@ def test_a_run_outlives_a_restart_of_postgres(postgres, redis, undisturbed):
         closing(Postgres()) as server,
         closing(Deployment(database_url=server.new_database(), broker_url=redis.url)) as cluster,
     ):
-        api = cluster.api()
+        api = cluster.api(is_fresh=False)
         (worker,) = cluster.workers()
         path = api.submit(SHARDED)
         api.under_way(path)
@@ -168,7 +175,7 @@ def test_a_run_that_kills_every_worker_fails_alone(site):
     api = site.client
     poison, bystander = api.submit(SMALL | {"name": "poison"}), api.submit(SMALL)
     for _ in range(3):
-        worker = site.start(sys.executable, "-c", POISONED_WORKER, threads=2)
+        worker = site.start(SCRIPT, POISONED_WORKER, threads=2)
         assert worker.exit_code() == 9
         site.sql("UPDATE shards SET lease_until = 0 WHERE leased")
     site.workers()

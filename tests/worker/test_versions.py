@@ -42,7 +42,7 @@ def copy_as_it_is(file, url):
 @pytest.mark.parametrize("store", ["sqlite", "postgres"])
 @pytest.mark.parametrize("release", LEFT_UNFINISHED)
 def test_what_an_earlier_release_left_unfinished_is_finished(
-    release, store, request, tmp_path, embedded, undisturbed
+    release, store, request, tmp_path, numbers_of
 ):
     packed, requests = DATA / f"unfinished-{release}.db.gz", LEFT_UNFINISHED[release]
     (file := tmp_path / "angio.db").write_bytes(gzip.decompress(packed.read_bytes()))
@@ -52,7 +52,7 @@ def test_what_an_earlier_release_left_unfinished_is_finished(
     else:
         cluster = request.getfixturevalue("cluster")
         copy_as_it_is(file, cluster.settings["database_url"])
-        api, (worker,) = cluster.api(), cluster.workers(threads=2)
+        api, (worker,) = cluster.api(is_fresh=False), cluster.workers(threads=2)
 
     def post(key, route, body):
         return api.post(route, json=body, headers={"Idempotency-Key": key})
@@ -64,9 +64,8 @@ def test_what_an_earlier_release_left_unfinished_is_finished(
     assert len(runs) == 4
     for job in [*runs, *api.get("/sweeps").json()["items"]]:
         assert (job["engine_version"], job["format_version"]) == (ENGINE_VERSION, FORMAT_VERSION)
-    if (merged := requests["half-merged"][1]) != SHARDED:
-        undisturbed = embedded.numbers(embedded.completed(merged))
-    assert api.numbers(paths["half-merged"]) == undisturbed
+    _, merged = requests["half-merged"]
+    assert api.numbers(paths["half-merged"]) == numbers_of(merged)
     begun = sum(key.startswith("half") for key in requests)
     assert worker.log.count(f"was begun by angio {release}, and starts afresh") == begun
     assert post("half-merged", "/runs", merged | {"seed": None}).status_code == 422
