@@ -122,6 +122,7 @@ def test_a_picture_draws_the_parent_frames_the_vessels_and_is_in_mm():
     assert (axes.get_xlabel(), axes.xaxis.get_major_formatter()(0.4, 0)) == ("x (mm)", "0.8")
 
 
+@pytest.mark.slow
 def test_a_run_in_which_nothing_grew_has_every_export():
     spec = angio.assay("chip").replace(sprouts_per_mm_per_day=1e-9, replicas=2, snapshot_days=[15])
     result = angio.simulate(spec)

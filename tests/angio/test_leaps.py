@@ -46,6 +46,7 @@ def test_the_weights_are_shares_that_give_the_steps_up_to_the_fourth_power(leap)
         np.testing.assert_allclose(mixture.coef, wanted.coef[:5], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_leaps_follow_single_steps(case):
     spec = angio.RunSpec(**STILL | CASES[case])

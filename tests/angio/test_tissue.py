@@ -26,6 +26,7 @@ def assert_identical(first, second):
 
 
 @pytest.mark.parametrize("case", REFERENCE)
+@pytest.mark.slow
 def test_replicas_agree_with_the_reference(case):
     known, count = REFERENCE[case], 2000
     listed = angio.simulate(known["spec"] | {"replicas": count, "seed": 0}).replicas()
