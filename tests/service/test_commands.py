@@ -9,6 +9,7 @@ import pytest
 import yaml
 from PIL import Image
 
+from angio.version import ENGINE_VERSION
 from service.cli.values import variation
 from tests import forked
 from tests.files import drawn
@@ -58,9 +59,9 @@ def test_from_masks_to_a_posterior(angio, embedded, tmp_path):
     assert "give `pixel_um`" in angio("measure", *files, code=2)
     angio("measure", *files, "--pixel-um", "2", "--out", "seen.csv")
     assert (tmp_path / "seen.csv").read_text().splitlines() == [
-        "specimen,day,front (um),skeleton_length (um),junctions,ends,image_height (um)",
-        "'=a,4.0,180.0,160.0,0,1,600.0",
-        "'=a,8.0,360.0,340.0,0,1,600.0",
+        "specimen,day,front (um),skeleton_length (um),junctions,ends,image_height (um),measured_by",
+        f"'=a,4.0,180.0,160.0,0,1,600.0,{ENGINE_VERSION}",
+        f"'=a,8.0,360.0,340.0,0,1,600.0,{ENGINE_VERSION}",
     ]
     assert len(list(tmp_path.glob("seen-overlays/*.png"))) == 2
     base = "--assay", "chip", "--set", "tips=0.5", "--set", "sprouts_per_mm_per_day=0"

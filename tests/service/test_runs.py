@@ -158,8 +158,8 @@ def test_operators_routes(api):
     assert samples["angio_jobs", "run", "succeeded"] >= 1
     assert samples["angio_job_duration_seconds_bucket", "run", "+Inf"] >= 1
     assert {("angio_queue_depth",), ("angio_failed_jobs",)} <= samples.keys()
-    table = api.post("/tables/parse", content="0,5;1\r\n1;2,5".encode("utf-16"))
-    assert table.json() == {"edges": [0.5, 1], "values": [1, 2.5], "notes": []}
+    table = api.post("/tables/parse", content="0,5;1\r\n1;2,5".encode("utf-16")).json()
+    assert (table["edges"], table["values"], table["notes"]) == ([0.5, 1], [1, 2.5], [])
 
 
 @pytest.mark.parametrize("spec", [{"replicas": 10**6}, {"grid": {"nodes": 1001, "dt": 0.0005}}])

@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -24,6 +25,7 @@ from worker.settings import SetupError
 from worker.store import endings, leases, lifecycle, queries, schema, tables, turns
 from worker.store.arrays import decode, encode
 from worker.store.database import Database, Message
+from worker.store.outcomes import OLD_CALIBRATION
 from worker.store.submit import submit
 
 STORED = Path(__file__).parents[1] / "data" / "stored"
@@ -208,8 +210,9 @@ def test_what_a_release_stored_opens_whole(version, local, tmp_path):
     if version == "1":
         correct_the_clock(replies)
     for route, then in replies.items():
-        reply = api.get(route)
-        assert_holds(reply.text if route.endswith(".csv") else reply.json(), then)
+        # A calibration to 0.3.0's skeletons has gained this warning, and nothing else has changed.
+        text = re.sub(f'"{re.escape(OLD_CALIBRATION)}",?', "", api.get(route).text)
+        assert_holds(text if route.endswith(".csv") else json.loads(text), then)
     drawn = set()
     for kind, model in JOBS.items():
         for item in reversed(api.get(f"/{kind}s").json()["items"]):
