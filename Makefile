@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .uv/bin/uv
 RUN := $(UV) run --frozen --python $(PYTHON)
 
-.PHONY: demo serve quick test lint bench examples pictures
+.PHONY: demo serve quick test test-compose lint bench examples pictures
 
 demo: $(UV)
 	$(RUN) --no-dev --extra xarray angio demo
@@ -17,6 +17,9 @@ quick: $(UV)
 
 test: $(UV)
 	$(RUN) pytest --numprocesses 4 --dist worksteal $(ARGS)
+
+test-compose: $(UV)
+	$(RUN) pytest --timeout 3600 tests/compose.py $(ARGS)
 
 lint: $(UV)
 	$(RUN) ruff check .

@@ -1,6 +1,8 @@
-# docker-compose up --scale worker=3
+# docker-compose up --scale worker=2
 x-angio: &angio
-  build: .
+  # `migrate` builds it. Compose 1 builds only what is missing, so each release has its own name.
+  image: ${COMPOSE_PROJECT_NAME:-angio}:0.4.0
+  pull_policy: never
   environment:
     ANGIO_DATABASE_URL: postgresql://angio@postgres:5432/angio
     # Apart from the URL, so that it may hold any character.
@@ -33,6 +35,9 @@ x-after-migration: &after-migration
   depends_on:
     migrate:
       condition: service_completed_successfully
+    # Named here too, so that it outlasts the workers, which hand their shards back as they stop.
+    postgres:
+      condition: service_healthy
     redis:
       condition: service_healthy
 
@@ -63,6 +68,8 @@ services:
 
   migrate:
     <<: *angio
+    build: .
+    pull_policy: build
     command: [angio, migrate]
     depends_on:
       postgres:
@@ -83,13 +90,11 @@ services:
     <<: [*angio, *after-migration]
     command: [angio, worker, --name, worker]
     healthcheck:
-      test: [CMD-SHELL, "celery -A worker inspect ping --timeout 10 --destination worker@$$(hostname)"]
+      # Without exec, a check that times out leaves its process behind.
+      test: [CMD-SHELL, "exec celery -A worker inspect ping --timeout 10 --destination worker@$$(hostname)"]
       interval: 30s
       timeout: 30s
       start_period: 90s
-    volumes:
-      - kernels:/home/angio/kernels
 
 volumes:
   runs:
-  kernels:

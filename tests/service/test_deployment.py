@@ -9,6 +9,7 @@ from pathlib import Path
 
 import yaml
 
+import angio
 from tests import forked
 from tests.servers import ANGIO, environment, eventually, free_port
 from tests.specs import SMALL
@@ -31,6 +32,8 @@ def test_the_compose_file_is_valid_and_publishes_only_the_api():
         assert all(
             mount.split(":")[0] in compose["volumes"] for mount in service.get("volumes", [])
         )
+    for name in ("migrate", "api", "worker"):
+        assert services[name]["image"].endswith(f":{angio.__version__}")
     assert re.findall(r"^USER (.*)", (ROOT / "Dockerfile").read_text(), re.M) == ["angio"]
 
 
@@ -58,7 +61,7 @@ def test_the_compose_commands_work_as_plain_processes(cluster):
         script = script.replace("$$", "$").replace("--timeout 10", "--timeout 2")
         return subprocess.run(script, shell=True, env=settings, capture_output=True).returncode == 0
 
-    assert cluster.start(*here(services["migrate"]["command"])).popen.wait() == 0
+    assert cluster.start(*here(services["migrate"]["command"])).exit_code() == 0
     api = cluster.connect(cluster.start(*here(services["api"]["command"]), api_keys=""))
     health_check = here(services["api"]["healthcheck"]["test"][1:])
     assert subprocess.run(health_check, capture_output=True).returncode != 0

@@ -5,21 +5,16 @@ import re
 import shlex
 import shutil
 import sys
-from pathlib import Path
 
 import pytest
 
 from tests import forked
+from tests.manual import ROOT, blocks
 from tests.servers import environment
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # What `make demo` installs; pandas and the other test libraries are not promised.
 INSTALLED = {"angio", "httpx", "matplotlib", "numpy", "xarray", *sys.stdlib_module_names}
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 @pytest.fixture
