@@ -115,6 +115,7 @@ def assert_same_mean(ours, theirs, spread):
     assert (abs(ours - theirs) <= 4.5 * spread * np.sqrt(2 / BASE["replicas"]) + 0.002).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_solvers_agree_with_the_plain_model(case):
     spec = angio.RunSpec(**BASE | CASES[case])

@@ -14,6 +14,8 @@ from angio.solvers.jit.fingerprint import Contents
 from angio.solvers.warmup import PARTS
 from tests.specs import SMALL
 
+pytestmark = pytest.mark.slow
+
 
 def test_no_specification_compiles_a_kernel_again():
     compile_everything(1)

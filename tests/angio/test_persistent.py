@@ -89,6 +89,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_it_agrees_with_the_plain_model(case):
     spec = angio.RunSpec(**BASE | CASES[case])
