@@ -14,8 +14,9 @@ from angio.results.counts import TipCount
 from angio.results.replicas import Replicas
 from angio.results.snapshots import Snapshot
 from angio.results.source import UNITS, Source
-from angio.spec.observations import LENGTHS, readings_of
-from angio.spec.units import MICROMETRES_PER_UNIT
+from angio.spec.measures import MEASURES
+from angio.spec.observations import MASK_LENGTHS, readings_of
+from angio.spec.units import MICROMETRES_PER_UNIT, MM
 from angio.studies.calibrations.report import Calibration
 from angio.studies.calibrations.table import Draws
 from angio.studies.contrasts.report import Contrast, Interval
@@ -137,7 +138,7 @@ def image_table(
     columns = dict(labels)
     for key in measures[0]:
         values = [own[key] for own in measures]
-        if key in LENGTHS:
+        if key in MASK_LENGTHS or (key in MEASURES and MEASURES[key].unit == MM):
             columns[f"{key} (um)"] = [round(MICROMETRES_PER_UNIT * value, 1) for value in values]
         else:
             columns[key] = values

@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from angio.spec.units import MICROMETRES_PER_UNIT, MILLIMETRES_PER_UNIT
+from angio.spec.measures import MEASURES, OBSERVED
+from angio.spec.observations import MASK_LENGTHS
+from angio.spec.units import MICROMETRES_PER_UNIT, MILLIMETRES_PER_UNIT, MM, NO_UNIT, PERCENT
 
 BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"(?:[μucm]m|px)\^?-?[123]|[^\W\d_]+|\d+|[%#±√]")
@@ -196,24 +198,19 @@ class Vocabulary(dict[str, Quantity]):
         return min(readings, key=lambda one: (len(one.leftover), -len(one.name)))
 
 
-OBSERVED = Vocabulary(
+def _measure(name: str) -> Quantity:
+    measure = MEASURES[name]
+    kind = {NO_UNIT: COUNT, MM: LENGTH, PERCENT: SHARE}[measure.unit]
+    return Quantity(kind, f"{name.replace('_', '')} {measure.headings}")
+
+
+OBSERVATIONS = Vocabulary(
     specimen=Quantity(LABEL, "specimen replica replicate sample animal mouse well id"),
     group=Quantity(LABEL, "group condition treatment treatmentgroup genotype cohort arm drug dose"),
     n=Quantity(COUNT, "n samplesize specimens"),
     day=Quantity(TIME, "day days time timepoint t hour hours h hr hrs minutes week weeks"),
-    tips=Quantity(COUNT, "tips tip tipcells activetips activetip tipsactive activetipcells"),
-    front=Quantity(LENGTH, "front frontposition vesselfront vascularfront"),
-    vessel_length=Quantity(
-        LENGTH, "vessellength sproutlength length cumulativesproutlength cumulativelength csl"
-    ),
-    branch_points=Quantity(COUNT, "branchpoints branchpoint branchingpoints"),
-    area_covered=Quantity(SHARE, "areacovered coveredarea areafraction coverage"),
-    # As AngioTool and ImageJ's Angiogenesis Analyzer head them too.
-    skeleton_length=Quantity(LENGTH, "skeletonlength vesselslength totlength"),
-    junctions=Quantity(COUNT, "junctions junction"),
-    ends=Quantity(COUNT, "ends endpoints endpoint extrem extremities"),
-    image_height=Quantity(LENGTH, "imageheight"),
-    parent_radius=Quantity(LENGTH, "parentradius"),
+    **{name: _measure(name) for name in OBSERVED},
+    **{name: Quantity(LENGTH, name.replace("_", "")) for name in MASK_LENGTHS},
     measured_by=Quantity(LABEL, "measuredby"),
     units=Quantity(LABEL, "units unit"),
 )

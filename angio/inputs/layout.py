@@ -15,7 +15,7 @@ from angio.inputs.headings import (
     LABEL,
     LENGTH,
     MEANS,
-    OBSERVED,
+    OBSERVATIONS,
     SPREADS,
     TIME,
     Heading,
@@ -27,7 +27,7 @@ from angio.inputs.headings import (
 )
 from angio.inputs.notes import Notes, column_name, filled_columns, listed, quoted
 from angio.spec.base import Section, printable, suggestion
-from angio.spec.observations import MEASURES, SKELETON_MEASURES
+from angio.spec.measures import OBSERVED, SKELETON_MEASURES
 from angio.spec.sections import Day
 
 MAX_TITLE_LINES = 200
@@ -69,7 +69,7 @@ class Source(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        return OBSERVED[self.key].kind
+        return OBSERVATIONS[self.key].kind
 
 
 class Header(NamedTuple):
@@ -115,11 +115,11 @@ def _spellings(header: Header, column: int) -> set[str]:
 
 def _as_stated(header: Row, column: int, meaning: str) -> Source:
     """The heading's own unit counts, wherever in it that stands."""
-    said = OBSERVED.read(meaning)
+    said = OBSERVATIONS.read(meaning)
     if not said.key or {*said.leftover} - MEANS:
-        hint = suggestion(meaning, [*OBSERVED, IGNORE])
+        hint = suggestion(meaning, [*OBSERVATIONS, IGNORE])
         raise InputError(f"`columns`: '{printable(meaning)}' is not known; {hint}")
-    own, units = OBSERVED.read(header.at(column), said.key), OBSERVED[said.key].kind.units
+    own, units = OBSERVATIONS.read(header.at(column), said.key), OBSERVATIONS[said.key].kind.units
     # A column that is said to be the day may still be in hours.
     has_a_unit = said.unit and meaning.casefold() != "day"
     if own.unit and has_a_unit and units.get(own.unit) != units.get(said.unit):
@@ -137,7 +137,7 @@ def _named(header: Header, options: Options) -> dict[int, Source | None]:
             meaning = meanings[max(names, key=lambda name: name != "mean")] or IGNORE
             is_ignored = meaning.casefold() == IGNORE
             found[column] = None if is_ignored else _as_stated(header.row, column, meaning)
-        elif text and (heading := OBSERVED.read(text)).key:
+        elif text and (heading := OBSERVATIONS.read(text)).key:
             found[column] = Source(column, heading.key, heading)
     return found
 
@@ -147,7 +147,7 @@ def _stacked(top: Row, row: Row, below: Row) -> Header | None:
     words = ["".join(words_in(cell)) for cell in row.cells]
     if not (MEANS | {"median"}) & {*words} or row.numbered:
         return None
-    if any(OBSERVED.read(cell).key in MEASURES for cell in row.filled):
+    if any(OBSERVATIONS.read(cell).key in OBSERVED for cell in row.filled):
         return None
     # pandas puts the names of its index on a third line.
     is_third = below.filled and not any(row.at(c) or top.at(c) for c in filled_columns([below]))
@@ -158,7 +158,9 @@ def _stacked(top: Row, row: Row, below: Row) -> Header | None:
         if own and words[column] in MEANS | SPREADS | SIZES | CHANGING:
             cells.append(f"{over} {own}".strip())
             over_means |= {column: over} if words[column] in MEANS else {}
-        elif any(is_unit(unit_in(own), k) for k in (LENGTH, TIME)) and not OBSERVED.read(own).key:
+        elif (
+            any(is_unit(unit_in(own), k) for k in (LENGTH, TIME)) and not OBSERVATIONS.read(own).key
+        ):
             cells.append(f"{top.at(column)} {own}".strip())
         else:
             cells.append(own or top.at(column) or below.at(column) * bool(is_third))
@@ -179,8 +181,8 @@ def _header(sheet: Sheet, options: Options) -> Header:
         header = stacked or Header(row, [row.line])
         named = [*filter(None, _named(header, options).values())]
         keys = {one.key for one in named if not _doubt(header, one, has_n=True)}
-        if stacked or any(one.key in MEASURES for one in named):
-            no_day, is_plain = "day" not in keys, bool(stacked or keys & {*MEASURES})
+        if stacked or any(one.key in OBSERVED for one in named):
+            no_day, is_plain = "day" not in keys, bool(stacked or keys & {*OBSERVED})
             order = no_day, not is_plain, row.is_comment, not stacked, -len(keys) * no_day
             found.append((order, row.line, header))
     if not found or (min(found)[0][0] and options.day is None):
@@ -192,7 +194,7 @@ def _header(sheet: Sheet, options: Options) -> Header:
                 )
     if not found:
         raise InputError(
-            f"no line has the headings: 'day' or 'hours', and any of {', '.join(MEASURES)}. "
+            f"no line has the headings: 'day' or 'hours', and any of {', '.join(OBSERVED)}. "
             "Say what your own headings mean with `columns`"
         )
     return min(found)[-1]
@@ -227,7 +229,7 @@ def _with_their_sizes(header: Header, named: dict[int, Source | None]) -> list[S
             n=pairs.get(one.column),
             group=header.over_means.get(one.column, "") * (keys.count(one.key) > 1),
         )
-        if one.key in MEASURES
+        if one.key in OBSERVED
         else one
         for one in sources
     ]
@@ -241,7 +243,7 @@ def _doubt(header: Header, source: Source, has_n: bool) -> str:
     if source.key == "day" and heading.leftover[0] in FROM_A_START and "per" not in words:
         return ""
     if (
-        source.key in MEASURES
+        source.key in OBSERVED
         and words & MEANS
         and words <= (MEANS | SPREADS if "±" in words else MEANS)
     ):
@@ -301,11 +303,11 @@ def _sources(
                 return row.error(f"{cause}; {SAY_SO}", one.column)
         return row.error(cause)
 
-    if not keys & {*MEASURES}:
-        cause = f"no column is headed as any of {', '.join(MEASURES)}"
+    if not keys & {*OBSERVED}:
+        cause = f"no column is headed as any of {', '.join(OBSERVED)}"
         if header.over_means:
             cause = "it does not say what these are means of; give `columns`, such as Mean=tips"
-        raise refuse(MEASURES, cause)
+        raise refuse(OBSERVED, cause)
     days = [one.column for one in chosen if one.key == "day"]
     if days and options.day is not None:
         raise row.error("this column gives the days, so leave `day` out", days[0])
@@ -315,7 +317,7 @@ def _sources(
 
 
 def _body(sheet: Sheet, header: Header, notes: Notes) -> list[Row]:
-    first = OBSERVED.read(header.row.at(0))
+    first = OBSERVATIONS.read(header.row.at(0))
     # "#12L" may name a specimen, where it cannot be a commented-out number.
     is_label = first.key in (None, "specimen", "group")
 
@@ -349,7 +351,7 @@ def _sums_up(labels: Iterable[str]) -> bool:
 
 
 def _measured_rows(layout: Layout, notes: Notes) -> list[Row]:
-    measures, sizes, by = (layout.columns(*keys) for keys in (MEASURES, ["n"], ["measured_by"]))
+    measures, sizes, by = (layout.columns(*keys) for keys in (OBSERVED, ["n"], ["measured_by"]))
     # "SD" may be a strain of rats, and a row with `n` is meant to be a mean.
     labels = {*range(min(measures)), *layout.columns("specimen")} - {*layout.columns("group")}
     kept: list[Row] = []
@@ -374,7 +376,7 @@ def _measured_rows(layout: Layout, notes: Notes) -> list[Row]:
 def _note_the_unused(
     layout: Layout, ignored: set[int], doubts: dict[int, str], notes: Notes
 ) -> None:
-    header, measures = layout.header, layout.columns(*MEASURES)
+    header, measures = layout.header, layout.columns(*OBSERVED)
     used = {column for one in layout.sources for column in (one.column, one.n)}
     others = [c for c in filled_columns(layout.body) if c not in used | ignored]
     for column in others:
@@ -448,7 +450,7 @@ def layout_of(sheet: Sheet, options: Options, notes: Notes) -> Layout:
     # Prism gives the titles of its rows no heading.
     has_titles = all(own.at(0) and not own.at(0)[0].isdigit() for own in body)
     if header.over_means and not row.at(0) and 0 not in named and has_titles:
-        named[0] = Source(0, "group", OBSERVED.read("group"))
+        named[0] = Source(0, "group", OBSERVATIONS.read("group"))
         notes.append("Column 1 has no heading, and is taken as the group.")
     sources, doubts = _sources(header, named, options)
     below = [(one.kind, body[0].at(one.column)) for one in sources if one.kind.units and body]

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from angio.errors import InputError
 from angio.inputs.cells import NUMBER, Row, Sheet
-from angio.inputs.headings import COUNT, LENGTH, OBSERVED, SHARE, TIME, Kind, is_unit, unit_in
+from angio.inputs.headings import COUNT, LENGTH, OBSERVATIONS, SHARE, TIME, Kind, is_unit, unit_in
 from angio.inputs.layout import Layout, Options, Source, is_gap, layout_of
 from angio.inputs.notes import Notes, column_name, listed, some
 from angio.inputs.sheets import Bounds, parse_sheet
 from angio.inputs.text import UNKNOWN_ENCODING, UNREADABLE
 from angio.spec.base import printable, validated
-from angio.spec.observations import MEASURES, MOST_OBSERVATIONS, Observation
+from angio.spec.measures import OBSERVED
+from angio.spec.observations import MOST_OBSERVATIONS, Observation
 
 # A run's own replicas.csv may be this large. A service reads what a calibration can take.
 ANY_SIZE = Bounds(1_500_000, 30_000_000)
@@ -147,11 +148,11 @@ def _observations(
     specimens, groups, by = map(layout.columns, ("specimen", "group", "measured_by"))
     for row in layout.body:
         given = [one for one in layout.sources if row.line in values.get(one.column, ())]
-        shared = {one.key: one.column for one in given if one.key not in MEASURES}
+        shared = {one.key: one.column for one in given if one.key not in OBSERVED}
         if day is None and "day" not in shared:
             raise row.error("there are measures, but no day", layout.columns("day")[0])
         parts: dict[tuple[str, float | None], dict[str, int]] = {}
-        for one in (one for one in given if one.key in MEASURES):
+        for one in (one for one in given if one.key in OBSERVED):
             n = None if one.n is None else values[one.n].get(row.line)
             places = parts.setdefault((one.group, n), dict(shared))
             places |= {one.key: one.column} | ({} if one.n is None or n is None else {"n": one.n})
@@ -180,7 +181,7 @@ def _once_each(found: Found, notes: Notes) -> Found:
     seen: dict[tuple[object, ...], tuple[Row, Observation]] = {}
     kept, repeated = [], []
     for row, one in found:
-        measures = [key for key in MEASURES if getattr(one, key) is not None]
+        measures = [key for key in OBSERVED if getattr(one, key) is not None]
         for measure in measures if one.specimen else ():
             above, first = seen.setdefault((one.group, one.specimen, one.day, measure), (row, one))
             if first is not one and first == one:
@@ -235,7 +236,7 @@ def parse_observations(
     cells = parse_sheet(data, sheet, bounds, notes)
     layout = layout_of(cells, options, notes)
     sizes = [
-        Source(one.n, "n", OBSERVED.read("n"), group=one.group)
+        Source(one.n, "n", OBSERVATIONS.read("n"), group=one.group)
         for one in layout.sources
         if one.n is not None
     ]

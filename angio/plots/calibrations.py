@@ -20,10 +20,10 @@ from angio.plots.style import (
     new_figure,
     style_curves,
 )
-from angio.spec.labels import label_of, measure_label, words_for
-from angio.spec.observations import MEASURES, unit_for
+from angio.spec.labels import label_of, unit_of
+from angio.spec.measures import MEASURES, OBSERVED
+from angio.spec.observations import unit_for
 from angio.spec.priors import Range
-from angio.spec.units import unit_of
 from angio.studies.calibrations.report import Calibration, Marginal
 
 MOST_PAIRS = 6
@@ -114,7 +114,7 @@ def _predictions(axes: Axes, found: Calibration, measure: str) -> None:
         draw_band(axes, band.day, quantiles, "predicted", colour)
         rows = [row for row in found.observations if row.group == name or not name]
         draw_observations(axes, rows, measure, unit, colour if len(bands) > 1 else "black")
-    style_curves(axes, y_label=measure_label(measure, unit))
+    style_curves(axes, y_label=MEASURES[measure].heading(unit))
     axes.set(xlim=(0, 1.05 * band.day[-1] or 1), ylim=(0, None))
 
 
@@ -125,7 +125,7 @@ def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
         quantiles = np.array([ratio.q05, ratio.median, ratio.q95], float)
         draw_band(axes, ratio.day, quantiles, "ratio", _colours(found)[name])
     axes.axhline(1, color=COLOURS[0], lw=1.2, ls="--")
-    label = f"mean {words_for(measure)}\nover that of {literal(first, 20)}"
+    label = f"mean {MEASURES[measure].label}\nover that of {literal(first, 20)}"
     style_curves(axes, y_label=label)
     axes.set(xlim=(0, 1.05 * ratio.day[-1] or 1), ylim=(0, None))
 
@@ -147,7 +147,7 @@ def calibration(found: Calibration, *, ax: AxesLike | None = None) -> Figure:
     A figure of its own also has the noise if it was inferred, and the groups' ratios.
     """
     priors, marginals = found.ranges(), found.marginals() if ax is None else found.posterior
-    pairs, measures = _pairs(found.posterior), [m for m in MEASURES if m in found.predictive]
+    pairs, measures = _pairs(found.posterior), [m for m in OBSERVED if m in found.predictive]
     ratios = measures if len(found.groups) > 1 and ax is None else []
     count = len(marginals) + len(pairs) + len(measures) + len(ratios)
     figure, panels = given_axes(_new_panels(found, count) if ax is None else ax, count)

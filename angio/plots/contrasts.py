@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from angio.plots.style import COLOURS, AxesLike, given_axes, literal, new_figure, style_curves
-from angio.spec.labels import measure_label
+from angio.spec.measures import MEASURES
 from angio.studies.contrasts.report import Contrast, Effect
 
 MOST_DAYS = 4
@@ -21,7 +21,7 @@ SPREAD: dict[str, Any] = {"lw": 6, "alpha": 0.25, "solid_capstyle": "butt"}
 
 
 def _row_label(last: Effect) -> str:
-    return f"{measure_label(last.measure)}\n{' → '.join(last.spreads())}"
+    return f"{MEASURES[last.measure].heading()}\n{' → '.join(last.spreads())}"
 
 
 def _ratios(axes: Axes, effects: list[Effect]) -> None:

@@ -33,8 +33,9 @@ from angio.results.result import Result
 from angio.results.warnings import attributed
 from angio.results.wave import Wave
 from angio.spec.base import Section, validated
-from angio.spec.labels import Identity, measure_label, titles
-from angio.spec.observations import MEASURES, SKELETON_MEASURES, Observation, unit_for
+from angio.spec.labels import Identity, titles
+from angio.spec.measures import MEASURES, OBSERVED, SKELETON_MEASURES
+from angio.spec.observations import Observation, unit_for
 from angio.spec.units import MM, PER_SQUARE_MM, Unit
 
 BAND = "5% to 95% of replicas"
@@ -101,6 +102,8 @@ def _draw_measure(
     source, unit = counts.source, unit_for(measure, observations)
     if measure in SKELETON_MEASURES and not source.spec.skeleton:
         axes.set_title('not in this run: it needs "skeleton": true', size=8)
+    elif measure in SKELETON_MEASURES and measure not in source.optional_measures:
+        axes.set_title(f"not in this run, which is from angio {source.engine_version}", size=8)
     elif names.REPLICAS in source.arrays and source.spec.snapshot_days:
         replicas = replicas_of(source)
         days = np.unique(replicas.day)
@@ -111,7 +114,7 @@ def _draw_measure(
     mark_treatments(axes, source.spec)
     draw_observations(axes, observations, measure, unit)
     axes.set(xlim=(0, None), ylim=(0, None))
-    style_curves(axes, y_label=measure_label(measure, unit))
+    style_curves(axes, y_label=MEASURES[measure].heading(unit))
     axes.legend(frameon=False, fontsize=9)
 
 
@@ -120,7 +123,7 @@ def tip_counts(
 ) -> Figure:
     """The paper's figure 4. Each measure but tips that is observed adds a panel."""
     rows = validated(_Observed, {"observations": observations}).observations
-    others = [m for m in MEASURES if m != "tips" and any(getattr(r, m) is not None for r in rows)]
+    others = [m for m in OBSERVED if m != "tips" and any(getattr(r, m) is not None for r in rows)]
     if ax is None:
         count = 1 + len(others)
         down, across = (1, count) if count < 4 else (2, (count + 1) // 2)

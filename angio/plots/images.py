@@ -12,9 +12,10 @@ from scipy.ndimage import maximum_filter
 
 from angio.plots.square import VESSEL_COLOUR
 from angio.plots.style import COLOURS, one_panel
-from angio.results.image import NODE_UM, MeasuredImage
+from angio.results.image import MASK_MEASURES, NODE_UM, MeasuredImage
 from angio.results.skeleton import END, JUNCTION, links_of
-from angio.spec.units import MICROMETRES_PER_UNIT
+from angio.spec.measures import MEASURES
+from angio.spec.units import MICROMETRES_PER_UNIT, UM
 
 MOST_PIXELS_A_SIDE = 1000
 
@@ -55,13 +56,15 @@ def _draw_parent_and_front(axes: Axes, found: MeasuredImage) -> None:
             axes.axvline(distance, clip_on=False, **look)
 
 
+def _text(name: str, value: float) -> str:
+    measure = MEASURES[name]
+    number = f"{value:,}" if measure.is_count else f"{value * UM.per_model_unit:,.0f} {UM.name}"
+    return f"{measure.label} {number}"
+
+
 def overlay(found: MeasuredImage, *, ax: Axes | None = None) -> Figure:
     skeleton, (across, up) = found.skeleton, found.mask.shape
-    title = (
-        f"front {found.front * MICROMETRES_PER_UNIT:,.0f} µm, "
-        f"length {found.skeleton_length * MICROMETRES_PER_UNIT:,.0f} µm, "
-        f"junctions {found.junctions:,}, ends {found.ends:,}"
-    )
+    title = ", ".join(_text(name, getattr(found, name)) for name in MASK_MEASURES)
     figure, axes = one_panel(ax, (6.4, 1.2 + 5.6 * np.clip(up / across, 0.3, 1.4)), title)
     keys = _draw_mask(axes, found)
     axes.set_autoscale_on(False)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from angio.arrays import Array
 from angio.plots.style import AxesLike, given_axes, label_axis, new_figure, style_curves
 from angio.results.replicas import Replicas
-from angio.spec.labels import words_for
-from angio.spec.units import MM, unit_of
+from angio.spec.measures import MEASURES
+from angio.spec.units import MM
 
 MOST_DAYS = 5
 BINS = 30
@@ -48,12 +48,12 @@ def histograms(replicas: Replicas, *, ax: AxesLike | None = None) -> Figure:
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
     for axes, (name, values) in zip(panels, measures.items(), strict=True):
         grains = {"": 1, MM.name: spec.grid.spacing, "%": spec.grid.nodes**-2}
-        edges = _edges(values[np.isin(replicas.day, shown)], grains.get(unit_of(name).name))
+        edges = _edges(values[np.isin(replicas.day, shown)], grains.get(MEASURES[name].unit.name))
         for day, colour in zip(shown, colours, strict=True):
             counts, _ = np.histogram(values[replicas.day == day], edges)
             axes.stairs(counts, edges, color=colour, lw=1.5, label=f"day {day:.4g}")
         style_curves(axes, y_label="replicas")
-        label_axis(axes.xaxis, words_for(name), unit_of(name))
+        label_axis(axes.xaxis, MEASURES[name].label, MEASURES[name].unit)
     panels[0].legend(frameon=False, fontsize=8)
     _arrivals(last, replicas)
     return figure

@@ -19,8 +19,8 @@ from matplotlib.ticker import AutoLocator
 
 from angio.arrays import Array
 from angio.errors import InputError
-from angio.spec.labels import WALKS
 from angio.spec.run import RunSpec
+from angio.spec.sections import WALKS
 from angio.spec.units import PER_SQUARE_MM, Unit
 
 AxesLike = Axes | Sequence[Axes] | Array

@@ -17,8 +17,8 @@ from angio.plots.style import (
     one_panel,
     style_curves,
 )
-from angio.spec.labels import WALKS, label_of, words_for
-from angio.spec.units import unit_of
+from angio.spec.labels import about_key, label_of, unit_of
+from angio.spec.measures import METRICS
 from angio.studies.sweeps.effects import Effects
 from angio.studies.sweeps.table import Sweep, value_text
 
@@ -30,7 +30,7 @@ FAILED: dict[str, Any] = {"marker": "x", "color": "#b2182b", "ls": "", "label": 
 def _ticks(key: str, values: list[Any]) -> tuple[range, list[str]]:
     places = range(0, len(values), -(-len(values) // MAX_TICKS))
     texts = (value_text(key, values[place]) for place in places)
-    return places, [literal(WALKS.get(text, text), 24) for text in texts]
+    return places, [literal(about_key(key).choices.get(text, text), 24) for text in texts]
 
 
 def _has_failed(sweep: Sweep) -> Array:
@@ -43,13 +43,15 @@ def _heat_map(axes: Axes, sweep: Sweep, metric: str, limits: Normalize) -> None:
     axes.set(xlabel=literal(label_of(across)), ylabel=literal(label_of(up)), facecolor="0.85")
     axes.set_xticks(*_ticks(across, vary[across]), rotation=30, ha="right")
     axes.set_yticks(*_ticks(up, vary[up]))
-    label_axis(axes.figure.colorbar(image, ax=axes).long_axis, words_for(metric), unit_of(metric))
+    label_axis(
+        axes.figure.colorbar(image, ax=axes).long_axis, METRICS[metric].label, METRICS[metric].unit
+    )
     notes = ["grey: no value"] * bool(np.isnan(numbers).any())
     if len(failed := np.flatnonzero(_has_failed(sweep))):
         axes.plot(*np.divmod(failed, len(vary[up])), **FAILED)
         notes.append("×: failed run")
     if largest := np.nan_to_num(errors).max():
-        notes.append(f"standard errors up to {unit_of(metric).text(largest)}")
+        notes.append(f"standard errors up to {METRICS[metric].unit.text(largest)}")
     axes.set_title("; ".join(notes), size=9, loc="right")
 
 
@@ -72,7 +74,7 @@ def _trend(axes: Axes, key: str, values: list[Any], numbers: Any, errors: Any = 
 def _line(axes: Axes, sweep: Sweep, metric: str) -> None:
     key, (vary, numbers, errors) = [*sweep.varied(), *sweep.vary][0], sweep.grid(metric)
     x = _trend(axes, key, vary[key], numbers.ravel(), errors := np.nan_to_num(errors).ravel())
-    label_axis(axes.yaxis, words_for(metric), unit_of(metric))
+    label_axis(axes.yaxis, METRICS[metric].label, METRICS[metric].unit)
     if len(failed := x[_has_failed(sweep)]):
         axes.plot(failed, [0.03] * len(failed), transform=axes.get_xaxis_transform(), **FAILED)
         axes.legend(fontsize=8, frameon=False)
@@ -122,7 +124,7 @@ def effects_figure(effects: Effects, *, ax: Axes | None = None) -> Figure:
     if ax is not None:
         _bars(ax, effects)
         return given_axes(ax, 1)[0]
-    words, keys = words_for(effects.metric), effects.ranked()[:MOST_TRENDS]
+    words, keys = METRICS[effects.metric].label, effects.ranked()[:MOST_TRENDS]
     heights = 1.1 + 0.35 * len(effects.total), 2.4
     figure = new_figure(8, sum(heights) + 0.4, f"What matters most for: {words}")
     above, below = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
@@ -132,6 +134,6 @@ def effects_figure(effects: Effects, *, ax: Axes | None = None) -> Figure:
     for axes, key in zip(panels, keys, strict=True):
         _trend(axes, key, effects.values[key], effects.means[key])
         axes.xaxis.label.set_fontsize(9)
-    label_axis(panels[0].yaxis, words, unit_of(effects.metric))
+    label_axis(panels[0].yaxis, words, METRICS[effects.metric].unit)
     panels[0].yaxis.label.set_fontsize(8)
     return figure

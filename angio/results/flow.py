@@ -6,7 +6,7 @@ import numpy as np
 
 from angio.arrays import Array, Matrix, Numbers, Pairs
 from angio.results.view import View
-from angio.spec.flow import FLOW_MEASURES
+from angio.spec.measures import FLOW_MEASURES
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,6 +1,6 @@
 """What is measured in a mask of real vessels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, make_dataclass
 from typing import Any
 
 from angio.arrays import Array
@@ -8,22 +8,23 @@ from angio.results.skeleton import Skeleton
 from angio.results.view import Pictured
 from angio.spec.base import validated
 from angio.spec.images import ImageParent
+from angio.spec.measures import MEASURES, SKELETON_MEASURES
 from angio.spec.observations import Observation
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT
 from angio.version import ENGINE_VERSION
 
 NODE_UM = PAPER_SPACING * MICROMETRES_PER_UNIT
+MASK_MEASURES = {
+    name: int if MEASURES[name].is_count else float for name in ("front", *SKELETON_MEASURES)
+}
+_Measures: Any = make_dataclass("_Measures", MASK_MEASURES.items(), frozen=True, eq=False)
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredImage(Pictured):
+class MeasuredImage(_Measures, Pictured):  # type: ignore[misc]
     """Lengths are in units of 2 mm. `figure()` shows the measures on the image."""
 
-    front: float
-    skeleton_length: float
-    junctions: int
-    ends: int
     image_height: float
     pixel_um: float
     parent: ImageParent | None
@@ -43,7 +44,7 @@ class MeasuredImage(Pictured):
 
     def measures(self) -> dict[str, Any]:
         """Under the keys of an observation."""
-        keys = ["front", "skeleton_length", "junctions", "ends", "image_height"]
+        keys = [*MASK_MEASURES, "image_height"]
         keys += ["parent_radius"] * bool(self.parent) + ["measured_by"]
         return {key: getattr(self, key) for key in keys}
 

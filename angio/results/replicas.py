@@ -1,6 +1,7 @@
 """The first replicas one by one, for histograms and statistical tests."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,11 +9,23 @@ from angio.arrays import Array, Integers, Numbers, NumbersWithGaps
 from angio.results import names, tally
 from angio.results.source import Source
 from angio.results.view import View
+from angio.spec.measures import FLOW_MEASURES, MEASURES, SKELETON_MEASURES, HasMeasures
 from angio.spec.setup import Setup
+
+T = TypeVar("T")
+
+
+def _with_optional_measures(kind: type[T]) -> type[T]:
+    """A field for each measure that `skeleton` or `flow` adds. It is None in other runs."""
+    for name in (*SKELETON_MEASURES, *FLOW_MEASURES):
+        kind.__annotations__[name] = (Integers if MEASURES[name].is_count else Numbers) | None
+        setattr(kind, name, None)
+    return kind
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Replicas(View):
+@_with_optional_measures
+class Replicas(View, HasMeasures):
     """Columns with a row for each snapshot of each replica. Lengths are in units of 2 mm."""
 
     replica: Integers
@@ -26,13 +39,6 @@ class Replicas(View):
     arrival_day: NumbersWithGaps
     # The same day in all of a replica's rows, even if it is after the last snapshot; or NaN.
     arrives_on: NumbersWithGaps
-    # Only with `skeleton`.
-    skeleton_length: Numbers | None = None
-    junctions: Integers | None = None
-    ends: Integers | None = None
-    # Only with `flow`.
-    perfused_length: Numbers | None = None
-    tumour_flow_nl_per_min: Numbers | None = None
 
     def columns(self) -> dict[str, Array]:
         return self.by_attribute()
@@ -69,7 +75,7 @@ def replicas_of(source: Source) -> Replicas:
         replica=replica,
         day=spec.days_of(step),
         **measures_of(spec, listed[replica, snapshot]),
-        **{name: source.arrays[names.listed(name)].ravel() for name in spec.optional_measures},
+        **{name: source.arrays[names.listed(name)].ravel() for name in source.optional_measures},
         arrival_day=np.where(arrival <= step, arrives_on, np.nan),
         arrives_on=arrives_on,
         _source=source,

@@ -1,7 +1,6 @@
 """A network's centre lines, and the measures that an image and a replica have in common."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,17 +22,11 @@ class Skeleton(NamedTuple):
     # ``[x][y]`` from the node `corner` on: one of the kinds above, or 0.
     kinds: Array
     corner: tuple[int, int]
+    measures: dict[str, Any]
 
     def nodes(self, kind: int) -> Array:
         """``[node][x or y]``, as indices."""
         return np.asarray(np.argwhere(self.kinds == kind) + self.corner)
-
-
-def skeleton_measures(counts: Array, spacing: float) -> dict[str, Array]:
-    """From one `Skeleton.counts`, or a row for each of several."""
-    sides, diagonals, junctions, ends = counts.T
-    length = (sides + math.sqrt(2) * diagonals) * spacing
-    return {"skeleton_length": length, "junctions": junctions, "ends": ends}
 
 
 def links_of(lines: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.errors import NotInResultError
+from angio.results import names
 from angio.results.cautions import Caution
 from angio.results.warnings import warnings_of
 from angio.spec.packing import Packed, pack
@@ -87,6 +88,11 @@ class Source:
 
     def cautions(self) -> list[Caution]:
         return list(warnings_of(self.spec, self.arrays, self.format_version))
+
+    @property
+    def optional_measures(self) -> list[str]:
+        """Those that it has. An earlier release may not have known all that it asked for."""
+        return [name for name in self.spec.optional_measures if names.sums(name) in self.arrays]
 
     def of_the_ensemble(self, name: str, part: str) -> Array:
         """An array that only an ensemble has, and that the first release did not keep."""

@@ -79,24 +79,20 @@ class Arrival(Estimate):
 
 
 class NetworkStatistics(BaseModel):
-    """Per replica, at the end of the run. `skeleton` and `flow` add their measures."""
+    """Per replica, at the end of the run. `skeleton` and `flow` add theirs: see /quantities."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Estimate]
 
-    vessel_length: Estimate = Field(
-        description="Links travelled, once each, or the persistent walk's strides, in 2 mm."
-    )
-    branch_points: Estimate = Field(
-        description="Nodes from which a sprout was born, or the persistent walk's branchings."
-    )
+    vessel_length: Estimate
+    branch_points: Estimate
     births: Estimate
     tip_to_tip_fusions: Estimate
     tip_to_vessel_fusions: Estimate
-    loops: Estimate = Field(description="Independent cycles: edges - nodes + components.")
-    tortuosity: Estimate = Field(description="All vessels' paths over their end-to-end distances.")
-    area_covered: Estimate = Field(description="The share of nodes that belong to a vessel.")
-    reached_tumour: Estimate = Field(description="The share of replicas in which a tip did.")
+    loops: Estimate
+    tortuosity: Estimate
+    area_covered: Estimate
+    reached_tumour: Estimate
 
 
 class NegativeWeights(BaseModel):
@@ -163,7 +159,7 @@ def _network(source: Source) -> NetworkStatistics:
 
     optional = {
         name: tally.estimate_from(source.arrays[names.sums(name)], source.spec.replicas)._asdict()
-        for name in source.spec.optional_measures
+        for name in source.optional_measures
     }
     return NetworkStatistics(
         **optional,

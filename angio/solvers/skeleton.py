@@ -3,14 +3,16 @@
 `distance` is ``[x][y]``: d in spacings. A node is an index into that, flattened.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from angio.arrays import Array
-from angio.results.skeleton import END, FORK, JUNCTION, LINE, Skeleton, skeleton_measures
+from angio.results.skeleton import END, FORK, JUNCTION, LINE, Skeleton
 from angio.solvers.jit import inline, kernel, signed
 from angio.spec.geometry import Square
+from angio.spec.measures import SKELETON_MEASURES
 from angio.spec.sections import Grid
 from angio.spec.setup import Setup
 
@@ -89,13 +91,19 @@ def _count(
     return sides, diagonals, junctions, ends
 
 
-def skeleton_of(marked: Array, distance: Array) -> Skeleton:
+def skeleton_of(marked: Array, distance: Array, spacing: float) -> Skeleton:
     """`marked` holds nodes, as 32-bit unsigned integers."""
     left, bottom, *shape = _box(marked, distance)
     _draw(marked, distance, left, bottom, mask := np.zeros(shape, bool))
     kinds = thinned(mask).astype(np.uint8, "C")
-    counts = _count(kinds, distance, left, bottom, np.empty((len(marked), 2), np.int64))
-    return Skeleton(counts, kinds, (left, bottom))
+    stack = np.empty((len(marked), 2), np.int64)
+    sides, diagonals, junctions, ends = counts = _count(kinds, distance, left, bottom, stack)
+    measures = {
+        "skeleton_length": (sides + math.sqrt(2) * diagonals) * spacing,
+        "junctions": junctions,
+        "ends": ends,
+    }
+    return Skeleton(counts, kinds, (left, bottom), measures)
 
 
 @lru_cache(maxsize=1)
@@ -105,6 +113,6 @@ def _distance(grid: Grid, square: Square) -> Array:
 
 def measure_replica(spec: Setup, claims: Array, covered: list[int]) -> dict[str, Array]:
     """Its measures when it had claimed each of these numbers of nodes."""
-    distance = _distance(spec.grid, spec.square)
-    found = {count: skeleton_of(claims[:count], distance).counts for count in {*covered}}
-    return skeleton_measures(np.array([found[count] for count in covered]), spec.grid.spacing)
+    lattice = _distance(spec.grid, spec.square), spec.grid.spacing
+    found = {count: skeleton_of(claims[:count], *lattice).measures for count in {*covered}}
+    return {name: np.array([found[count][name] for count in covered]) for name in SKELETON_MEASURES}

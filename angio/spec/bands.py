@@ -20,6 +20,7 @@ Values = Annotated[list[Rate], Field(min_length=1, max_length=MAX_BANDS)]
 
 
 Over = Literal["x", "growth_factor"]
+OVER = {"x": "x", "growth_factor": "the growth factor"}
 
 
 class Table(Section):

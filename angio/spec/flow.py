@@ -4,9 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from angio.spec.about import declared
 from angio.spec.base import Number, Section, refuse
+from angio.spec.units import IN_UM, Unit
 
-FLOW_MEASURES = ("perfused_length", "tumour_flow_nl_per_min")
+MMHG = Unit("mmHg")
 HUMAN_RED_CELL_FL = 92.0
 # For human red cells, the viscosity is infinite in a vessel of this diameter.
 NARROWEST_UM = 1.1
@@ -23,18 +25,22 @@ def narrowest_um(red_cell_fl: float) -> float:
 class FlowSettings(Section):
     """Blood enters the parent vessel at its top, and leaves it at y = 0."""
 
-    inlet_mmhg: Pressure = 25.0
-    outlet_mmhg: Pressure = 15.0
-    parent_diameter_um: Diameter = 28.0
-    vessel_diameter_um: Diameter = Field(8.0, description="Of every new vessel.")
-    haematocrit: Annotated[Number, Field(ge=0, lt=1)] = Field(
-        0.45, description="The share of the blood that is red cells, the same in every vessel."
+    inlet_mmhg: Pressure = declared(
+        25.0, "inlet pressure", "At the top of the primary vessel.", MMHG
     )
-    red_cell_fl: Annotated[Number, Field(ge=1, le=1e5)] = Field(
-        HUMAN_RED_CELL_FL, description="A red cell's volume."
+    outlet_mmhg: Pressure = declared(15.0, "outlet pressure", "At y = 0.", MMHG)
+    parent_diameter_um: Diameter = declared(28.0, "parent's diameter", "", IN_UM)
+    vessel_diameter_um: Diameter = declared(
+        8.0, "vessels' diameter", "Of every new vessel. The flow depends steeply on it.", IN_UM
     )
-    reach_um: Annotated[Number, Field(ge=0, le=1e6)] = Field(
-        200.0, description="A new vessel this near the tumour feeds it."
+    haematocrit: Annotated[Number, Field(ge=0, lt=1)] = declared(
+        0.45, "haematocrit", "The share of the blood that is red cells, the same in every vessel."
+    )
+    red_cell_fl: Annotated[Number, Field(ge=1, le=1e5)] = declared(
+        HUMAN_RED_CELL_FL, "red cell volume", "92 in humans, 55 in rats.", Unit("fl")
+    )
+    reach_um: Annotated[Number, Field(ge=0, le=1e6)] = declared(
+        200.0, "tumour's reach", "A new vessel this near the tumour feeds it.", IN_UM
     )
 
     @model_validator(mode="after")

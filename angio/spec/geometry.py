@@ -7,13 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from angio.arrays import Array
+from angio.spec.about import About, declared
 from angio.spec.bands import ON_EDGE
 from angio.spec.base import Coordinate, Number, Section
+from angio.spec.units import MM
 
 
 class Disc(Section):
-    center: tuple[Coordinate, Coordinate]
-    radius: Annotated[Number, Field(gt=0, le=1e3)]
+    center: tuple[Coordinate, Coordinate] = declared(
+        ..., "centre", "", MM, pair=(About("x"), About("y"))
+    )
+    radius: Annotated[Number, Field(gt=0, le=1e3)] = declared(..., "radius", "", MM)
 
     def distance(self, x: Array, y: Array) -> Array:
         """``[x][y]``: from the rim, and negative inside."""

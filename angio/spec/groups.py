@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from angio.errors import InputError, Mistake
 from angio.spec.base import pointer, printable, validated
-from angio.spec.observations import SKELETON_MEASURES, Reading
+from angio.spec.measures import SKELETON_MEASURES
+from angio.spec.observations import Reading
 from angio.spec.run import MAX_STEPS, RunSpec, with_keys
 
 Values = Mapping[str, float]

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import permutations
 from typing import Any, get_args
 
 from angio.errors import InputError, Mistake
+from angio.spec.about import About, about
+from angio.spec.bands import OVER, Table
 from angio.spec.base import Section, Shareable, pointer, printable, suggestion, validated
 
 Kind = type[Section] | None
@@ -24,6 +27,41 @@ def all_keys(kind: type[Section]) -> Iterator[str]:
         yield name
         if (inner := _section_in(field.annotation)) and field.default != []:
             yield from (f"{name}.{key}" for key in all_keys(inner))
+
+
+def _after(prefix: str, own: About) -> About:
+    """Among the other keys of its item, its own label is enough."""
+    return replace(own, label=prefix + own.label, symbol=own.symbol or own.label) if prefix else own
+
+
+def _inside(key: str, owner: About, annotation: Any, prefix: str) -> Iterator[tuple[str, About]]:
+    """The keys inside one."""
+    inner = _section_in(annotation)
+    for index, part in enumerate(owner.pair):
+        own = replace(part, unit=owner.unit, only=owner.only, unless=owner.unless)
+        yield f"{key}.{index}", _after(prefix, own)
+    if inner and issubclass(inner, Table):
+        name = owner.symbol or owner.label
+        yield f"{key}.values.*", About(f"{name} in band {{}}", only=owner.only)
+        yield f"{key}.edges.*", About(f"upper edge of band {{}} of {name}", only=owner.only)
+        yield f"{key}.over", About(f"what {name} depends on", choices=OVER, only=owner.only)
+    elif inner:
+        path = f"{key}.*." if "{}" in owner.item else f"{key}."
+        yield from declarations(inner, path, owner)
+    elif owner.item:
+        yield f"{key}.*", replace(owner, label=owner.item, item="")
+
+
+def declarations(
+    kind: type[Section], path: str = "", owner: About | None = None
+) -> Iterator[tuple[str, About]]:
+    """Every dotted key, with * for an item's number. The label of a key in an item names that."""
+    prefix = f"{owner.item}: " if owner and owner.item else ""
+    for name, field in kind.model_fields.items():
+        own = about(field) or About(name)
+        own = replace(own, only=own.only or (owner.only if owner else None))
+        yield path + name, _after(prefix, own)
+        yield from _inside(path + name, own, field.annotation, prefix)
 
 
 def _unknown(kind: type[Section], key: str) -> str:

@@ -43,6 +43,8 @@ class Measured(Shareable):
     @classmethod
     def of(cls, values: Any) -> Self:
         """Raises pydantic's `ValidationError`, at the place of the first fault."""
+        if isinstance(values, Rows):
+            values = vars(values).get("rows", values.shared)
         if isinstance(values, cls):
             return values
         if _is_plainly_valid(values):
@@ -85,14 +87,31 @@ class Measured(Shareable):
     def __repr__(self) -> str:
         return "<{} × {} measured values>".format(*self.array.shape)
 
+
+class Rows:
+    """One specification's hold on a field. Once its `rows` have been built, edits to them count."""
+
+    def __init__(self, shared: Measured) -> None:
+        self.shared = shared
+
+    @cached_property
+    def rows(self) -> list[list[float]]:
+        return self.shared.tolist()
+
+    def __eq__(self, other: object) -> bool:
+        return Measured.of(self) == (Measured.of(other) if isinstance(other, Rows) else other)
+
+    def __repr__(self) -> str:
+        return repr(self.shared)
+
     @classmethod
     def __get_pydantic_core_schema__(cls, kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         def written(values: Any, info: Any) -> Any:
-            is_wanted_as_rows = isinstance(values, Measured) and info.context != AS_ARRAYS
-            return values.tolist() if is_wanted_as_rows else values
+            measured = Measured.of(values)
+            return measured if info.context == AS_ARRAYS else measured.tolist()
 
         return core_schema.no_info_wrap_validator_function(
-            lambda values, _: cls.of(values),
+            lambda values, _: cls(Measured.of(values)),
             handler(_Rows),
             serialization=core_schema.plain_serializer_function_ser_schema(written, info_arg=True),
         )

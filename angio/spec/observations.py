@@ -2,21 +2,29 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
-from angio.spec.base import WHOLE, Name, Number, Section, printable, refuse
+from angio.spec.base import WHOLE, Name, Number, Section, SectionT, printable, refuse
+from angio.spec.measures import MEASURES, OBSERVED, HasMeasures, Measure
 from angio.spec.sections import LAST_DAY
-from angio.spec.units import MM, UM, Unit, unit_of
+from angio.spec.units import MM, PERCENT, SMALL_BELOW, UM, Unit
 from angio.version import THINNING_SINCE
 
-SKELETON_MEASURES = ("skeleton_length", "junctions", "ends")
-MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered", *SKELETON_MEASURES)
-LENGTHS = ("front", "vessel_length", "skeleton_length", "image_height", "parent_radius")
-COUNTS = ("tips", "branch_points", "junctions", "ends")
+# An observation has these of its mask, which only serve to check the base against.
+MASK_LENGTHS = ("image_height", "parent_radius")
+# Replies leave out later measures while they are empty, since the client of 0.3.0 refuses them.
+ALWAYS_WRITTEN = OBSERVED[: OBSERVED.index("ends") + 1]
 MOST_OBSERVATIONS = 100_000
 
 
@@ -38,24 +46,36 @@ Specimen = Annotated[Name, Field(min_length=1), BeforeValidator(_number_as_name)
 Amount = Annotated[Number, Field(ge=0, le=1e9)]
 
 
-class Observation(Section):
-    """One specimen on one day. Lengths are in the model's unit, L = 2 mm."""
+def _with_measures(needs: str | None) -> Callable[[type[SectionT]], type[SectionT]]:
+    """Adds a key for each observed measure that needs this of a run."""
 
+    def key(name: str, measure: Measure) -> Any:
+        kind = Annotated[Number, Field(ge=0, le=1)] if measure.unit == PERCENT else Amount
+        exclude_if = None if name in ALWAYS_WRITTEN else _is_gap
+        return kind | None, Field(None, description=measure.hint, exclude_if=exclude_if)
+
+    keys = {name: key(name, MEASURES[name]) for name in OBSERVED if MEASURES[name].needs == needs}
+    return lambda base: create_model(base.__name__, __base__=base, **keys)
+
+
+# These two only give the keys their order, on which the digests of stored requests rest.
+@_with_measures(None)
+class _OnADay(Section):
     specimen: Specimen | None = Field(None, description="Left out, it is a specimen of its own.")
     day: Amount
-    tips: Amount | None = Field(None, description="Active tips.")
-    front: Amount | None = Field(None, description="The farthest that a vessel is from the parent.")
-    vessel_length: Amount | None = None
-    branch_points: Amount | None = None
-    area_covered: Annotated[Number, Field(ge=0, le=1)] | None = Field(None, description="A share.")
 
+
+@_with_measures("skeleton")
+class _InAGroup(_OnADay):
     group: Specimen | None = Field(None, description="Such as control, or a drug's name.")
     n: Annotated[int, Field(strict=True, ge=1, le=10_000), WHOLE] | None = Field(
         None, description="The measures are the means of this many specimens."
     )
-    skeleton_length: Amount | None = Field(None, description="As `measure_image` gives it.")
-    junctions: Amount | None = None
-    ends: Amount | None = None
+
+
+class Observation(_InAGroup, HasMeasures):
+    """One specimen on one day. Lengths are in the model's unit, L = 2 mm."""
+
     image_height: Amount | None = Field(None, description="Only to check the base against.")
     # These are left out of replies while they are empty, since the client of 0.3.0 refuses them.
     parent_radius: Amount | None = Field(
@@ -75,8 +95,8 @@ class Observation(Section):
         if self.day > LAST_DAY:
             detail = f"day {self.day:.12g} is too late; give the days since the start, not a date"
             refuse(("day",), detail)
-        if all(getattr(self, measure) is None for measure in MEASURES):
-            refuse((), f"nothing is measured; give at least one of {', '.join(MEASURES)}")
+        if all(getattr(self, measure) is None for measure in OBSERVED):
+            refuse((), f"nothing is measured; give at least one of {', '.join(OBSERVED)}")
         return self
 
     @property
@@ -108,7 +128,7 @@ def readings_of(observations: Sequence[Observation]) -> list[Reading]:
     specimens: dict[tuple[str, str | int], dict[tuple[float, str], tuple[float, int]]] = {}
     for index, row in enumerate(observations):
         found = specimens.setdefault((row.group or "", row.specimen or index), {})
-        for measure in (name for name in MEASURES if getattr(row, name) is not None):
+        for measure in (name for name in OBSERVED if getattr(row, name) is not None):
             given = getattr(row, measure), row.n or 1
             if (first := found.setdefault((row.day, measure), given)) != given:
                 both = [f"{value:g}" + f" (n = {n})" * (n > 1) for value, n in (first, given)]
@@ -130,9 +150,7 @@ def readings_of(observations: Sequence[Observation]) -> list[Reading]:
 
 
 def unit_for(measure: str, observations: Sequence[Observation]) -> Unit:
-    """As a laboratory would give this measure: lengths in µm, unless most are over 1 mm."""
-    if (unit := unit_of(measure)) != MM:
-        return unit
-    last = max((row.day for row in observations if getattr(row, measure) is not None), default=0)
-    values = [getattr(row, measure) or 0 for row in observations if row.day == last]
-    return UM if 0 < MM.per_model_unit * np.median([v for v in values if v] or 0) < 1 else MM
+    """As a laboratory would give this measure: lengths in µm, unless one is long."""
+    largest = max((getattr(row, measure) or 0 for row in observations), default=0)
+    unit = MEASURES[measure].unit
+    return UM if unit == MM and largest < SMALL_BELOW else unit

@@ -9,12 +9,15 @@ import numpy as np
 from pydantic import Field
 
 from angio.arrays import Array
+from angio.spec.about import declared
 from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
 from angio.spec.base import UNIQUE, WHOLE, Name, Number, Rate, Section, Tags, spelled_freely
-from angio.spec.flow import FLOW_MEASURES, FlowSettings
+from angio.spec.flow import FlowSettings
 from angio.spec.geometry import Parent, Square, Tumour
-from angio.spec.observations import SKELETON_MEASURES
+from angio.spec.measures import FLOW_MEASURES, SKELETON_MEASURES
 from angio.spec.sections import (
+    SOLVERS,
+    WALKS,
     CouplingName,
     Day,
     Grid,
@@ -53,52 +56,122 @@ class Stretch(NamedTuple):
 class Setup(Section):
     """`RunSpec` adds the checks that need several keys at once."""
 
-    name: Name | None = None
-    tags: Tags = []
-    walk: Walk = "plank_sleeman"
-    solvers: Annotated[list[Solver], Field(min_length=1, max_length=16), UNIQUE] = [
-        "ensemble",
-        "master",
-    ]
-    replicas: Count = 800
-    seed: Seed | None = Field(None, description="Drawn on submission if null.")
-    days: Annotated[Number, Field(gt=0, le=1e6)] = 10.0
-    snapshot_days: list[Day] = Field(
+    name: Name | None = declared(
+        None,
+        "name",
+        "With no name, a run is listed by how it differs from the paper's.",
+        blank="optional",
+        is_model=False,
+    )
+    tags: Tags = declared(
+        [], "tags", "To filter the list of runs by.", blank="none", is_model=False
+    )
+    walk: Walk = declared(
+        "plank_sleeman",
+        "walk",
+        "A persistent tip keeps a heading, and grows in arcs. The others move on the lattice.",
+        choices=WALKS,
+    )
+    solvers: Annotated[list[Solver], Field(min_length=1, max_length=16), UNIQUE] = declared(
+        ["ensemble", "master"],
+        "solvers",
+        "The ensemble grows every tip. The two equations give the mean density directly.",
+        choices=SOLVERS,
+        only="lattice",
+        is_model=False,
+    )
+    replicas: Count = declared(800, "replicas", "How many networks are averaged.")
+    seed: Seed | None = declared(
+        None, "seed", "The same seed gives the same numbers.", blank="random", is_model=False
+    )
+    days: Annotated[Number, Field(gt=0, le=1e6)] = declared(
+        10.0, "days", "How long the vessels grow."
+    )
+    snapshot_days: Annotated[list[Day], Field(max_length=10_000)] = declared(
         [],
-        max_length=10_000,
-        description="Left out: those of 5, 6, 7, 8 that the run reaches, or else its last day.",
+        "snapshot days",
+        "The days on which densities and measures are kept. Left out, they are those of 5, 6, 7 "
+        "and 8 that the run reaches, or else its last day.",
+        item="snapshot day {}",
+        blank="automatic",
+        is_model=False,
     )
-    sample_every: Count = Field(10, description="Steps between recorded counts.")
-    networks: Annotated[int, Field(strict=True, ge=0, le=10**9), WHOLE] = Field(
-        4, description="How many replicas, from the first, keep their vessel network."
+    sample_every: Count = declared(
+        10, "steps between counts", "How finely the curves are recorded.", is_model=False
     )
-    skeleton: Annotated[bool, Field(strict=True)] = Field(
-        False, description="Whether each replica is also measured as an image is."
+    networks: Annotated[int, Field(strict=True, ge=0, le=10**9), WHOLE] = declared(
+        4, "networks to keep", "How many replicas can be watched growing.", is_model=False
     )
-    flow: FlowSettings | None = Field(
-        None, description="With `{}` or these settings, blood flows through each replica."
+    skeleton: Annotated[bool, Field(strict=True)] = declared(
+        False,
+        "measure as in an image",
+        "Adds the measures of each replica's skeleton, which takes longer.",
+        is_model=False,
     )
-    phi: Phi = Phi()
-    gamma: Gamma = Gamma()
-    tips: list[Number] = Field(
+    flow: FlowSettings | None = declared(
+        None,
+        "let blood flow through each replica",
+        "Adds its perfused length and the blood that passes the tumour, which takes longer.",
+    )
+    phi: Phi = declared(
+        Phi(),
+        "branching rate φ",
+        "In each step, or after each stride of the persistent walk, a tip tries to branch with "
+        "probability φ/5.",
+        symbol="φ",
+    )
+    gamma: Gamma = declared(
+        Gamma(),
+        "anastomosis Γ",
+        "How fast tips die where others have been. The ensemble does not use it.",
+        symbol="Γ",
+        only="lattice",
+    )
+    tips: Annotated[list[Number], Field(max_length=10_000)] = declared(
         [0.2, 0.35, 0.5, 0.65, 0.8],
-        max_length=10_000,
-        description="Each initial tip's y on the wall, or its share of the way round a disc.",
+        "first tips",
+        "Each one's y on the wall, or its share of the way round a disc.",
+        item="first tip {}",
+        blank="none",
     )
-    parent: Parent | None = Field(None, description="Null is the wall at x = 0.")
-    sprouts_per_mm_per_day: Rate = Field(0.0, description="New tips that leave the parent.")
-    persistent: Persistent = Persistent()
+    parent: Parent | None = declared(
+        None,
+        "parent disc",
+        "A spheroid, a ring or an optic disc. With none, vessels leave the wall at x = 0.",
+        item="parent disc",
+        blank="none",
+        only="persistent",
+    )
+    sprouts_per_mm_per_day: Rate = declared(
+        0.0, "sprouts per mm and day", "New tips that leave the parent.", only="persistent"
+    )
+    persistent: Persistent = declared(Persistent(), "persistent walk", only="persistent")
     grid: Grid = Grid()
     parameters: Parameters = Parameters()
     initial: Initial = Initial()
     smoothing: Smoothing = Smoothing()
     rules: Rules = Rules()
-    master: MasterSettings = MasterSettings()
-    coupling: Annotated[CouplingName, spelled_freely(get_args(CouplingName))] = Field(
-        "cells", description="What acts on C and f: the cells n, each replica's tips, or nothing."
+    master: MasterSettings = declared(MasterSettings(), "master equation", only="lattice")
+    coupling: Annotated[CouplingName, spelled_freely(get_args(CouplingName))] = declared(
+        "cells",
+        "coupling",
+        "What uses up the growth factor C and lays down fibronectin f.",
+        choices={"cells": "the cell density n", "tips": "each replica's tips", "none": "nothing"},
+        only="lattice",
     )
-    tumours: list[Tumour] = Field([], max_length=100)
-    treatments: list[Treatment] = Field([], max_length=100)
+    tumours: Annotated[list[Tumour], Field(max_length=100)] = declared(
+        [],
+        "tumours",
+        "Discs that stop tips. With none, the wall across from the primary vessel is the tumour.",
+        item="tumour {}",
+    )
+    treatments: Annotated[list[Treatment], Field(max_length=100)] = declared(
+        [],
+        "treatments",
+        "Each multiplies some rates on some days: 0.5 halves one. Where treatments overlap, their "
+        "factors multiply.",
+        item="treatment {}",
+    )
 
     def nearest_node(self, y: float) -> int:
         return round(y * self.grid.nodes_per_unit)

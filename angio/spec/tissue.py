@@ -1,15 +1,22 @@
 """The tissue: its initial fields, and the treatments that it is given."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from collections.abc import Generator
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from angio.arrays import Array
+from angio.spec.about import About, declared
 from angio.spec.base import Coordinate, Number, Rate, Scale, Section, refuse
 from angio.spec.geometry import PAPER_SQUARE, Square
-from angio.spec.measured import Measured
+from angio.spec.measured import Measured, Rows
 from angio.spec.sections import Day
+from angio.spec.units import MM, PER_MM, SQUARE_MM
+
+MEASURED_C, MEASURED_F = "initial.growth_factor.values", "initial.fibronectin.values"
+SLOPE = "initial.growth_factor.slope"
+MEASURED_HINT = "An array [x][y] whose corners are the square's, in place of the formula."
 
 
 def _interpolated(values: Array, at: Array) -> Array:
@@ -24,25 +31,20 @@ def _interpolated(values: Array, at: Array) -> Array:
 class _Field(Section):
     """A formula, or measured values in its place."""
 
-    values: Measured | None = Field(
-        None, description="An array [x][y] whose corners are the square's, in place of the formula."
-    )
+    values: Rows | None = None
 
     takes_arrays = ("values",)
     is_read_from_files = True
 
-    if not TYPE_CHECKING:
-
-        def __getattribute__(self, name):
-            """A caller gets `values` as lists, which may be edited. angio reads `measured`."""
-            found = super().__getattribute__(name)
-            if name == "values" and isinstance(found, Measured):
-                found = self.__dict__[name] = found.tolist()
-            return found
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """With the shared array for its values, which checks and copies pass over."""
+        for name, value in super().__iter__():
+            yield name, self.measured if name == "values" else value
 
     @property
     def measured(self) -> Measured | None:
-        values = self.__dict__["values"]
+        """What angio itself reads, since `values` builds lists."""
+        values = vars(self)["values"]
         return None if values is None else Measured.of(values)
 
     @property
@@ -68,10 +70,38 @@ class _Field(Section):
 class GrowthFactor(_Field):
     """``C = exp(-(x - cx)²/sx - (y - cy)²/sy)``. A null ``sy`` makes a line source."""
 
-    center: tuple[Coordinate, Coordinate] = (1.1, 0.5)
-    scale: tuple[Scale, Scale | None] = (0.45, 0.8)
-    slope: Rate | None = Field(
-        None, description="C = slope · the distance from the parent, in place of the Gaussian."
+    values: Rows | None = declared(None, "measured growth factor", MEASURED_HINT, blank="none")
+    center: tuple[Coordinate, Coordinate] = declared(
+        (1.1, 0.5),
+        "source",
+        "Where C peaks.",
+        MM,
+        unless=(MEASURED_C, SLOPE),
+        pair=(
+            About("source x", "Where C peaks. The paper's is just beyond the far wall."),
+            About("source y", "The paper's is in the middle."),
+        ),
+    )
+    scale: tuple[Scale, Scale | None] = declared(
+        (0.45, 0.8),
+        "source scale",
+        "C falls as exp(−distance² / scale), in x and in y.",
+        SQUARE_MM,
+        unless=(MEASURED_C, SLOPE),
+        pair=(
+            About("source scale in x", "C falls as exp(−distance² / scale)."),
+            About(
+                "source scale in y", "With none, C is the same at every y.", blank="a line source"
+            ),
+        ),
+    )
+    slope: Rate | None = declared(
+        None,
+        "growth factor slope",
+        "Replaces the source: C = slope × the distance from the parent.",
+        PER_MM,
+        unless=(MEASURED_C,),
+        blank="none",
     )
 
     @property
@@ -91,8 +121,17 @@ class GrowthFactor(_Field):
 class Fibronectin(_Field):
     """``f = amplitude · exp(-d²/scale)``, at a distance d from the parent."""
 
-    amplitude: Rate = 0.75
-    scale: Scale = 0.45
+    values: Rows | None = declared(None, "measured fibronectin", MEASURED_HINT, blank="none")
+    amplitude: Rate = declared(
+        0.75, "fibronectin amplitude", "f at the parent.", unless=(MEASURED_F,)
+    )
+    scale: Scale = declared(
+        0.45,
+        "fibronectin scale",
+        "f falls as exp(−distance² / scale).",
+        SQUARE_MM,
+        unless=(MEASURED_F,),
+    )
 
     @property
     def highest(self) -> float:
@@ -104,11 +143,29 @@ class Fibronectin(_Field):
         return self.amplitude * np.exp(-(distance**2) / self.scale) * np.ones_like(y)
 
 
+def _rows(field: _Field) -> list[list[float]] | None:
+    values = vars(field)["values"]
+    return values.rows if isinstance(values, Rows) else values
+
+
+# A caller gets `values` as lists. This comes last, or pydantic would take it for the default.
+_Field.values = property(_rows)  # type: ignore[assignment]
+
+
 class Cells(Section):
     """``n = Σ exp(-(x² + (y - y_j)²)/scale)``."""
 
-    y: Annotated[list[Annotated[Number, Field(ge=0)]], Field(max_length=1000)] = [0.2, 0.5, 0.8]
-    scale: Scale = 0.0025
+    y: Annotated[list[Annotated[Number, Field(ge=0)]], Field(max_length=1000)] = declared(
+        [0.2, 0.5, 0.8],
+        "cell clusters at y",
+        "Where n starts, on the primary vessel.",
+        MM,
+        item="y of cell cluster {}",
+        blank="none",
+    )
+    scale: Scale = declared(
+        0.0025, "cell cluster scale", "n falls as exp(−distance² / scale).", SQUARE_MM
+    )
 
     def at(self, x: Array, y: Array) -> Array:
         across = np.exp(-(np.subtract.outer(y, self.y) ** 2) / self.scale).sum(axis=1)
@@ -120,19 +177,19 @@ class Initial(Section):
 
     growth_factor: GrowthFactor = GrowthFactor()
     fibronectin: Fibronectin = Fibronectin()
-    cells: Cells = Cells()
+    cells: Cells = declared(Cells(), "cells", only="lattice")
 
 
 class Treatment(Section):
     """Multiplies χ, ρ, φ, the speed and the sprouting from one day until another, or the end."""
 
-    from_day: Day = 0.0
-    until_day: Day | None = None
-    chemotaxis: Rate = 1.0
-    haptotaxis: Rate = 1.0
-    branching: Rate = 1.0
-    speed: Rate = 1.0
-    sprouting: Rate = 1.0
+    from_day: Day = declared(0.0, "from day")
+    until_day: Day | None = declared(None, "until day", blank="end")
+    chemotaxis: Rate = declared(1.0, "factor on χ", symbol="χ ×")
+    haptotaxis: Rate = declared(1.0, "factor on ρ", symbol="ρ ×")
+    branching: Rate = declared(1.0, "factor on φ", symbol="φ ×")
+    speed: Rate = declared(1.0, "factor on speed", symbol="speed ×", only="persistent")
+    sprouting: Rate = declared(1.0, "factor on sprouting", symbol="sprouting ×", only="persistent")
 
     @model_validator(mode="after")
     def _check_days(self) -> Self:

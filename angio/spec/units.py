@@ -1,6 +1,5 @@
 """The units in which readers see numbers. Specifications and results stay in the model's own."""
 
-import re
 from typing import NamedTuple
 
 MILLIMETRES_PER_UNIT = 2.0
@@ -24,22 +23,13 @@ NO_UNIT = Unit("")
 MM = Unit("mm", MILLIMETRES_PER_UNIT)
 UM = Unit("µm", MICROMETRES_PER_UNIT)
 PER_SQUARE_MM = Unit("per mm²", MILLIMETRES_PER_UNIT**-2)
-
-# By the names of measures, and then by dotted keys.
-UNITS = {
-    r"front|image_height|\w+_length": MM,
-    r"area_covered|reached_tumour": Unit("%", 100),
-    r"\w+_nl_per_min": Unit("nl/min"),
-    r"grid\.size|smoothing\..|.*\.(radius|(center|cells\.y)(\.\d+)?)": MM,
-    r"initial\.\w+\.scale(\.\d)?": Unit("mm²", MILLIMETRES_PER_UNIT**2),
-    r"initial\.growth_factor\.slope": Unit("per mm", 1 / MILLIMETRES_PER_UNIT),
-}
-
-
-def unit_of(name: str) -> Unit:
-    """Of a measure, of its standard error, or of a key, which may be one group's."""
-    name = name.rpartition(":")[2].removesuffix("_sem")
-    return next((unit for names, unit in UNITS.items() if re.fullmatch(names, name)), NO_UNIT)
+SQUARE_MM = Unit("mm²", MILLIMETRES_PER_UNIT**2)
+PER_MM = Unit("per mm", 1 / MILLIMETRES_PER_UNIT)
+PERCENT = Unit("%", 100)
+# For a key that is given in µm, and not in the model's unit.
+IN_UM = Unit(UM.name)
+# As a laboratory would, measured lengths are given in µm if all are shorter than this.
+SMALL_BELOW = 1.5 / MILLIMETRES_PER_UNIT
 
 
 def length_text(length: float) -> str:

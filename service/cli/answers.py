@@ -34,19 +34,18 @@ def _finish(
 
 def _print_contrast(found: "Contrast") -> None:
     from angio.spec.base import printable
-    from angio.spec.labels import measure_label
-    from angio.spec.units import unit_of
+    from angio.spec.measures import MEASURES
 
     for letter, run in zip("ab", found.runs, strict=True):
         print(f"{letter}: {printable(run.label, 200)} ({run.replicas:,} replicas)")
     days, rows = sorted({effect.day for effect in found.effects}, reverse=True), []
     shown = days[:: max(1, math.ceil(len(days) / MOST_DAYS))]
     for effect in (effect for effect in found.effects if effect.day in shown):
-        unit = unit_of(effect.measure)
+        unit = MEASURES[effect.measure].unit
         difference = effect.difference.text(unit.per_model_unit, "+")
         ratio = effect.ratio and effect.ratio.text()
         rows.append(
-            [measure_label(effect.measure), effect.day, *effect.spreads(), difference, ratio]
+            [MEASURES[effect.measure].heading(), effect.day, *effect.spreads(), difference, ratio]
         )
     print_table(["", "day", "a ± SD", "b ± SD", "b − a (95%)", "b / a (95%)"], rows)
     if shown != days:

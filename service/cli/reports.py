@@ -27,8 +27,7 @@ def _parts(client: "Client", job: "RunJob") -> dict[str, Any]:
 
 
 def _summary_rows(summary: "Summary", spec: "RunSpec") -> Iterator[list[object]]:
-    from angio.spec.labels import measure_label
-    from angio.spec.units import unit_of
+    from angio.spec.measures import METRICS
 
     numbers = summary.headline()
     notes = {
@@ -39,8 +38,8 @@ def _summary_rows(summary: "Summary", spec: "RunSpec") -> Iterator[list[object]]
     if arrival := summary.arrival:
         notes["arrival_day"] = f"of the {arrival.replicas:,} of {spec.replicas:,} that arrive"
     for name in (name for name in numbers if not name.endswith("_sem")):
-        scale, error = unit_of(name).per_model_unit, numbers.get(f"{name}_sem")
-        row = measure_label(name), scale * numbers[name], error and f"{scale * error:.2g}"
+        scale, error = METRICS[name].unit.per_model_unit, numbers.get(f"{name}_sem")
+        row = METRICS[name].heading(), scale * numbers[name], error and f"{scale * error:.2g}"
         yield [*row, notes.get(name)]
 
 
@@ -108,6 +107,7 @@ def _fit_files(client: "Client", job: "FitJob", suffix: str) -> Files:
 
 
 def _print_sweep(client: "Client", job: "SweepJob") -> list[str]:
+    from angio.spec.measures import METRICS
     from angio.studies.sweeps.table import cell_text
 
     table = job.table()
@@ -117,7 +117,7 @@ def _print_sweep(client: "Client", job: "SweepJob") -> list[str]:
         for row in table.rows
     )
     print(f"Sweep {job.id}{'' if table.seed is None else f', seed {table.seed}'}.")
-    print_table([*table.vary, "status", *(name.replace("_", " ") for name in shown)], rows)
+    print_table([*table.vary, "status", *(METRICS[name].label for name in shown)], rows)
     if table.varied()[1:]:
         note(f"For which setting matters most: angio effects {job.id[:8]}")
     return table.warnings

@@ -1,14 +1,14 @@
 """Measuring a mask of real vessels."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Response
-from pydantic import Field
+from pydantic import Field, create_model
 
 from angio.exports.dispatch import MEDIA_TYPES, write
 from angio.inputs.documents import parse_json
 from angio.inputs.masks import FOR_A_SERVICE, doubts_about_the_day, labels_in, parent_in, parse_mask
-from angio.results.image import MeasuredImage
+from angio.results.image import MASK_MEASURES, MeasuredImage
 from angio.results.view import PICTURE_FORMATS
 from angio.spec.base import validated
 from angio.spec.images import Colour, Detached, ImageOptions, ImageParent
@@ -22,13 +22,13 @@ router = APIRouter(tags=["files"], responses=documented(408, 413))
 TAKES_A_MASK = {"requestBody": {"required": True, "content": {"application/octet-stream": BINARY}}}
 
 
-class ImageMeasures(Parsed):
+_KEYS: dict[str, Any] = MASK_MEASURES
+_Measures: Any = create_model("_Measures", __base__=Parsed, **_KEYS)
+
+
+class ImageMeasures(_Measures):
     """Lengths are in units of 2 mm."""
 
-    front: float
-    skeleton_length: float
-    junctions: int
-    ends: int
     image_height: float
     parent_radius: float | None = None
     measured_by: str = Field(description="The version of angio.")

@@ -15,7 +15,8 @@ from angio.solvers.flow.graph import VesselGraph
 from angio.solvers.flow.pressures import pressures
 from angio.solvers.jit import kernel
 from angio.spec.bands import ON_EDGE
-from angio.spec.flow import FLOW_MEASURES, FlowSettings
+from angio.spec.flow import FlowSettings
+from angio.spec.measures import FLOW_MEASURES
 from angio.spec.setup import Setup
 from angio.spec.units import MICROMETRES_PER_UNIT
 

@@ -20,7 +20,7 @@ from angio.solvers.walk.records import Records
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import FREE, Tissue
 from angio.solvers.walk.uptake import Uptake
-from angio.spec.observations import COUNTS
+from angio.spec.measures import MEASURES
 from angio.spec.setup import Setup
 
 MAX_COUNTS_PER_SLICE = 200_000
@@ -92,7 +92,7 @@ class Walker:
         self._inside_change = np.zeros(samples, np.int64)
         self._listed = np.zeros((listed, snapshots, len(tally.LISTED_MEASURES)), np.int32)
         self._optional = {
-            name: np.zeros((listed, snapshots), np.int64 if name in COUNTS else float)
+            name: np.zeros((listed, snapshots), np.int64 if MEASURES[name].is_count else float)
             for name in spec.optional_measures
         }
         self._arrival_steps = np.zeros(listed, np.int32)

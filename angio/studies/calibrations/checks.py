@@ -12,11 +12,12 @@ from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.groups import Group, groups_text, has_key
 from angio.spec.keys import value_at
+from angio.spec.labels import unit_of
 from angio.spec.measured import AS_ARRAYS
 from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
-from angio.spec.units import MICROMETRES_PER_UNIT, unit_of
+from angio.spec.units import MICROMETRES_PER_UNIT
 from angio.studies.calibrations.inference import INTERVAL, Features, Reference, quantiles
 from angio.studies.calibrations.table import Draws, Repeats
 

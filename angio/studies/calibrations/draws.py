@@ -18,7 +18,7 @@ from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.walker import Grown, Walker
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.groups import Group
-from angio.spec.observations import MEASURES
+from angio.spec.measures import OBSERVED
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.table import MEASURED, Draws, Repeats, with_noise
 
@@ -42,7 +42,7 @@ def _measures(run: RunSpec, parts: list[Grown]) -> Array:
     unmeasured = np.zeros_like(found["tips"])
     # Two days may be one step, and which do depends on the draw's time step.
     days = np.searchsorted(run.snapshot_steps, [run.step_of(day) for day in run.snapshot_days])
-    return np.stack([found.get(name, unmeasured) for name in MEASURES], axis=-1)[:, days]
+    return np.stack([found.get(name, unmeasured) for name in OBSERVED], axis=-1)[:, days]
 
 
 class _Experiment:
@@ -59,7 +59,7 @@ class _Experiment:
         first, days, measures = (
             np.repeat(column, self._counts)
             for column in zip(
-                *((r.replica, r.day, MEASURES.index(r.measure)) for r in plan.readings), strict=True
+                *((r.replica, r.day, OBSERVED.index(r.measure)) for r in plan.readings), strict=True
             )
         )
         replicas = first + np.arange(len(first)) - self._starts.repeat(self._counts)
@@ -200,7 +200,7 @@ def simulate_repeats(
     table = Repeats(
         samples[np.arange(count) * len(samples) // count],
         np.zeros((count, len(plan.readings)), MEASURED),
-        np.zeros((count, *shape, len(MEASURES)), MEASURED),
+        np.zeros((count, *shape, len(OBSERVED)), MEASURED),
         np.full(count, ""),
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.observations import MEASURES
+from angio.spec.measures import OBSERVED
 from angio.studies.calibrations.inference import LEVELS, columns_by, quantiles, rounded
 from angio.studies.calibrations.report import Band, Ratio
 from angio.studies.calibrations.table import Repeats, with_noise
@@ -27,7 +27,7 @@ def _further(
     plan: CalibrationSpec, repeats: Repeats, group: int, measure: str, days: list[float]
 ) -> Array:
     """``[day][repeat][specimen]``."""
-    values = repeats.further[:, group, :, :, MEASURES.index(measure)]
+    values = repeats.further[:, group, :, :, OBSERVED.index(measure)]
     return np.moveaxis(values[..., np.searchsorted(plan.days, days)], -1, 0).astype(float)
 
 

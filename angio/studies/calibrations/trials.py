@@ -15,7 +15,7 @@ from angio.results.warnings import ABOUT_ARRIVALS
 from angio.simulation import run
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.groups import Group, Values, groups_text
-from angio.spec.observations import MEASURES
+from angio.spec.measures import OBSERVED
 from angio.spec.run import RunSpec
 from angio.spec.units import MM
 from angio.studies.calibrations.draws import recent_fields_for
@@ -54,7 +54,7 @@ class Trials:
     def _of_the_group(self, index: int, medians: Values, repeats: Repeats) -> list[Caution]:
         """At the medians; and where it grows far, since a wall would cut off that end of a band."""
         group = self._groups[index]
-        fronts = repeats.further[:, index, :, -1, MEASURES.index("front")].mean(axis=1)
+        fronts = repeats.further[:, index, :, -1, OBSERVED.index("front")].mean(axis=1)
         far = self._plan.values_at(repeats.shares[fronts.argsort()[int(FAR * len(fronts))]])
         found = None
         with suppress(InputError, SolverError):

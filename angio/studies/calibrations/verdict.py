@@ -11,7 +11,8 @@ from angio.arrays import Array
 from angio.results.cautions import Caution, Warn
 from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.observations import COUNTS, Reading, unit_for
+from angio.spec.measures import MEASURES
+from angio.spec.observations import Reading, unit_for
 from angio.spec.units import Unit
 from angio.studies.calibrations.inference import pools_of
 
@@ -74,7 +75,8 @@ class _Pool(NamedTuple):
     @property
     def subject(self) -> str:
         group = f" in '{printable(self.group)}'" if self.group else ""
-        words = f"the {'number of ' * (self.measure in COUNTS)}{self.measure.replace('_', ' ')}"
+        measure = MEASURES[self.measure]
+        words = f"the {'number of ' * measure.is_count}{measure.label}"
         return f"{words}{group}".replace("{", "{{").replace("}", "}}")
 
     @property
@@ -93,7 +95,11 @@ class _Pool(NamedTuple):
     @property
     def log_spread(self) -> Array:
         # Counts that are all alike may differ by less than one.
-        least = 2 * self.resolution + (self.measure in COUNTS) / (4 * max(1, self.root[0])) + 1e-9
+        least = (
+            2 * self.resolution
+            + (MEASURES[self.measure].is_count) / (4 * max(1, self.root[0]))
+            + 1e-9
+        )
         spread: Array = np.log(np.sqrt(self.values).std(axis=1, ddof=1) + least)
         return spread
 

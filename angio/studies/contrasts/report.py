@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from angio.results.cautions import Warned
 from angio.results.view import Pictured
-from angio.spec.units import unit_of
+from angio.spec.measures import MEASURES
 
 ABOUT_THE_INTERVALS = (
     "The 95% intervals are the simulation's error, and shrink with more replicas. They say "
@@ -48,7 +48,7 @@ class Effect(BaseModel):
 
     def spreads(self) -> list[str]:
         """Each run's mean ± SD, in the unit that pictures use."""
-        number = unit_of(self.measure)._replace(name="").text
+        number = MEASURES[self.measure].unit._replace(name="").text
         return [f"{number(m)} ± {number(sd)}" for m, sd in zip(self.means, self.sds, strict=True)]
 
 

@@ -13,7 +13,8 @@ from angio.results import names, tally
 from angio.results.cautions import Caution, Warn, warned
 from angio.results.result import Result
 from angio.results.warnings import FEW_REPLICAS, attributed
-from angio.spec.labels import Identity, titles, words_for
+from angio.spec.labels import Identity, titles
+from angio.spec.measures import MEASURES
 from angio.studies.contrasts.report import (
     Arrivals,
     Bounds,
@@ -161,10 +162,10 @@ def _cautions(results: tuple[Result, Result], first: Values, second: Values) -> 
     elif not common:
         yield Warn.NO_COMMON_DAY()
     elif lone := {measure for measure, _ in first} ^ {measure for measure, _ in second}:
-        yield Warn.LONE_MEASURES(measures=", ".join(sorted(map(words_for, lone))))
+        yield Warn.LONE_MEASURES(measures=", ".join(sorted(MEASURES[name].label for name in lone)))
     # A measure that is the same in every replica of both runs has no error to misjudge.
     if rare := [
-        f"{words_for(measure)} on day {day:g}"
+        f"{MEASURES[measure].label} on day {day:g}"
         for measure, day in common
         if any(map(_is_mostly_alike, both := (first[measure, day], second[measure, day])))
         and any(map(np.ptp, both))

@@ -10,7 +10,7 @@ from angio.arrays import Array
 from angio.errors import InputError
 from angio.results.cautions import Caution, Warn
 from angio.results.image import NODE_UM, MeasuredImage
-from angio.results.skeleton import links_of, skeleton_measures
+from angio.results.skeleton import links_of
 from angio.solvers.skeleton import END_MARGIN, PARENT_MARGIN, skeleton_of, thinned
 from angio.spec.images import Find, ImageOptions, ImageParent
 from angio.spec.sections import PAPER_SPACING
@@ -187,11 +187,10 @@ def measure_mask(
     of_joined = _marked(joined, pixel_um, distance.shape)
     of_all = of_joined | _marked(detached, pixel_um, distance.shape)
     mask, marked = (joined, of_joined) if drop else (clean, of_all)
-    skeleton = skeleton_of(np.flatnonzero(marked).astype(np.uint32), distance)
-    measures = skeleton_measures(np.array(skeleton.counts), PAPER_SPACING)
+    skeleton = skeleton_of(np.flatnonzero(marked).astype(np.uint32), distance, PAPER_SPACING)
     found = MeasuredImage(
         front=round(_front_um(marked, distance) / MICROMETRES_PER_UNIT, 12),
-        **{name: value.item() for name, value in measures.items()},
+        **skeleton.measures,
         image_height=seen.shape[1] * pixel_um / MICROMETRES_PER_UNIT,
         pixel_um=pixel_um,
         parent=parent,

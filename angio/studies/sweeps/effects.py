@@ -9,8 +9,8 @@ from pydantic import Field
 from angio.arrays import Array
 from angio.results.cautions import Caution, Warn, Warned, warned
 from angio.results.view import Pictured
-from angio.spec.labels import label_of, words_for
-from angio.spec.units import unit_of
+from angio.spec.labels import label_of
+from angio.spec.measures import METRICS
 
 NOTABLE_NOISE = 0.1
 # The largest standard error of a run over the smallest.
@@ -68,7 +68,7 @@ def _filled(numbers: Array) -> Array:
 
 
 def _cautions(whole: Grid, grid: Grid, metric: str, noise: float | None) -> Iterator[Caution]:
-    words, unit, runs = words_for(metric), unit_of(metric), grid.numbers.size
+    words, unit, runs = METRICS[metric].label, METRICS[metric].unit, grid.numbers.size
     for key, values in grid.vary.items():
         if dropped := len(whole.vary[key]) - len(values):
             yield Warn.VALUES_LEFT_OUT(

@@ -14,12 +14,10 @@ from angio.results.summary import NetworkStatistics, Summary
 from angio.results.view import Pictured
 from angio.results.warnings import ABOUT_ARRIVALS
 from angio.spec.base import printable, suggestion
-from angio.spec.flow import FLOW_MEASURES
-from angio.spec.labels import label_of
-from angio.spec.observations import SKELETON_MEASURES
+from angio.spec.labels import label_of, unit_of
+from angio.spec.measures import FLOW_MEASURES, SKELETON_MEASURES
 from angio.spec.packing import with_lists
 from angio.spec.sections import SolverName
-from angio.spec.units import unit_of
 from angio.studies.sweeps.effects import Effects, Grid, effects_of
 
 if TYPE_CHECKING:
