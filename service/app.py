@@ -8,17 +8,15 @@ from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
-from pydantic import BaseModel
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from angio.spec.assays import ASSAYS, assay
-from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION
 from service import access, problems
 from service.backend import Backend
 from service.routes import (
     comparisons,
+    declarations,
     images,
     jobs,
     operations,
@@ -100,12 +98,6 @@ def _complete_openapi(app: FastAPI) -> None:
     app.openapi = openapi  # type: ignore[method-assign]
 
 
-class Assays(BaseModel):
-    chip: RunSpec
-    spheroid: RunSpec
-    retina: RunSpec
-
-
 def create_app(backend: Backend) -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="angio",
@@ -131,16 +123,7 @@ def create_app(backend: Backend) -> FastAPI:
         guarded.include_router(module.router)
     app.include_router(guarded)
     app.include_router(operations.open_router)
-
-    @app.get("/defaults", tags=["runs"])
-    async def get_defaults() -> RunSpec:
-        """The paper's run, with every key."""
-        return RunSpec()
-
-    @app.get("/assays", tags=["runs"])
-    async def get_assays() -> Assays:
-        """Runs to start from, with every key. Their values are illustrative."""
-        return Assays(**{name: assay(name) for name in ASSAYS})
+    app.include_router(declarations.router)
 
     @app.get("/", include_in_schema=False)
     async def get_page() -> FileResponse:

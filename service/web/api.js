@@ -95,8 +95,8 @@ export async function download(path) {
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }
 
-// The paper's run and the assays, with every key.
-export const [paper, assays] = await Promise.all([get("defaults"), get("assays")]);
+// The paper's run and the assays, with every key; and what the keys and measures are called.
+export const [paper, assays, quantities] = await Promise.all([get("defaults"), get("assays"), get("quantities")]);
 
 // Gives a function that calls `draw` until what `wanted()` says has been drawn. Only one call runs at a time,
 // so the days that a dragged slider passes meanwhile are never fetched.

@@ -7,7 +7,8 @@ import { inputFor } from "./inputs.js";
 import { byKey, inputName, keyedRows } from "./keyed.js";
 import { requireMasks } from "./masks.js";
 import { observationInputs } from "./observations.js";
-import { scaled, scaleOf } from "./settings.js";
+import { scaleOf } from "./quantities.js";
+import { scaled } from "./settings.js";
 
 export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton", "flow"];
 // A calibration grows replicas only, so the equations' settings have no effect on it.

@@ -5,9 +5,10 @@ import { SET_BY_OBSERVATIONS } from "./calibrate.js";
 import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
 import { startFrom } from "./draft.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
-import { MEASURES, observationTable } from "./observations.js";
+import { observationTable } from "./observations.js";
 import { baseParameters } from "./parameters.js";
-import { labelOf, scaled, scaleOf } from "./settings.js";
+import { labelOf, MEASURES, scaleOf } from "./quantities.js";
+import { scaled } from "./settings.js";
 import { percent, rounded } from "./words.js";
 
 const priorText = (prior, scale) => scaled(prior.log ?? prior, scale).join(" to ") + (prior.log ? ", log" : "");
@@ -35,7 +36,7 @@ function ratios(groups, first) {
   const cell = ({ median, q05, q95 }, at) => median[at] != null && [el("b", {}, rounded(median[at])), ` (${interval(q05[at], q95[at])})`];
   return section(`Each group's mean over that of ${first}`,
     table(["", ...days.map((day) => `day ${rounded(day)}`)], Object.entries(groups).filter(([name]) => name !== first).flatMap(([name, { ratio }]) =>
-      Object.entries(ratio).map(([measure, own]) => [`${name}: ${MEASURES[measure]}`, ...days.map((day) => cell(own, own.day.indexOf(day)))]))),
+      Object.entries(ratio).map(([measure, own]) => [`${name}: ${MEASURES[measure].words}`, ...days.map((day) => cell(own, own.day.indexOf(day)))]))),
     hint("The median and the 90% interval of the posterior."));
 }
 

@@ -5,7 +5,7 @@ import { chart, countLine, styleOf } from "./chart.js";
 import { contrast } from "./contrast.js";
 import { actions, append, el, fill, hint, menu, warnings } from "./dom.js";
 import { downloads, PICTURES } from "./job.js";
-import { SOLVERS } from "./settings.js";
+import { SOLVERS } from "./quantities.js";
 import { treatedSpans } from "./tissue.js";
 
 // More bands than this hide each other.

@@ -3,7 +3,8 @@
 import { get, picture } from "./api.js";
 import { actions, el, fill, hint, menu, section, table, warnings } from "./dom.js";
 import { downloads, PICTURES } from "./job.js";
-import { estimate, intervalText, MEASURED, percent, rounded } from "./words.js";
+import { MEASURES } from "./quantities.js";
+import { estimate, intervalText, percent, rounded } from "./words.js";
 
 // Those of a study's runs are on the page already.
 export const ownWarnings = (report) => report.coded_warnings.filter((each) => !each.is_of_runs).map(({ text }) => text);
@@ -23,7 +24,7 @@ function effectTable(effects) {
   function show() {
     fill(rows, table(["", "Mean ± SD", "b − a (95%)", "b / a (95%)"],
       effects.filter(({ day }) => day === days[select.value]).map(({ measure, means, sds, difference, ratio }) => {
-        const [label, scale = 1] = MEASURED[measure];
+        const { label, scale } = MEASURES[measure];
         return [label, means.map((mean, run) => el("div", {}, `${"ab"[run]}:\u00a0${estimate(scale * mean, scale * sds[run])}`)),
           intervalText(difference, scale), ratio ? intervalText(ratio) : "none"];
       })));

@@ -6,7 +6,7 @@ import { actions, append, button, el, hint, section, table, warnings } from "./d
 import { edgeScale, OVER } from "./inputs.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
 import { scaled } from "./settings.js";
-import { FITTED, rounded, titlesOf } from "./words.js";
+import { fittedName, rounded, titlesOf } from "./words.js";
 
 function range(snapshots, name) {
   const values = snapshots.map((snapshot) => snapshot[name]).filter((value) => value !== null);
@@ -23,7 +23,7 @@ function agreement({ before, after, fresh }) {
 }
 
 function fittedTable(name, { edges, values, over = "x" }) {
-  return table([`${OVER[over]} up to`, FITTED[name]], scaled(edges, edgeScale({ over })).map((edge, band) => [edge, rounded(values[band])]));
+  return table([`${OVER[over]} up to`, fittedName(name)], scaled(edges, edgeScale({ over })).map((edge, band) => [edge, rounded(values[band])]));
 }
 
 export async function fitView(view, id, signal) {

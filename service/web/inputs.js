@@ -3,7 +3,8 @@
 import { post } from "./api.js";
 import { actions, button, el, fill, hint, options, table, warnings } from "./dom.js";
 import { at, put } from "./keys.js";
-import { MM, scaled, scaleIn } from "./settings.js";
+import { about, MM, withUnit } from "./quantities.js";
+import { scaled, scaleIn } from "./settings.js";
 import { counted } from "./words.js";
 
 // What is not a number goes to the server as text, which then says what is wrong with it.
@@ -18,7 +19,7 @@ export const READERS = {
   words: (text) => text.split(",").map((word) => word.trim()).filter(Boolean),
   text: (text) => text || null,
 };
-export const OVER = { x: "x (mm)", growth_factor: "the growth factor" };
+export const OVER = { ...about("phi.over").choices, x: withUnit("x", MM) };
 export const edgeScale = (table) => ((table?.over ?? "x") === "x" ? MM.scale : 1);
 export const SPREADSHEETS = ".csv,.tsv,.txt,.xlsx,.xls";
 

@@ -4,7 +4,8 @@ import { Problem } from "./api.js";
 import { fill, options } from "./dom.js";
 import { draft } from "./draft.js";
 import { inputFor } from "./inputs.js";
-import { labelOf, singleSettings } from "./settings.js";
+import { labelOf } from "./quantities.js";
+import { singleSettings } from "./settings.js";
 
 // A row that names a group is that group's own.
 const keyOf = ({ group, key }) => (group ? `${group}:${key}` : key);

@@ -2,7 +2,8 @@
 
 import { catchingUp, get } from "./api.js";
 import { el, fill, hint, menu } from "./dom.js";
-import { MM, scaled, SOLVERS } from "./settings.js";
+import { MEASURES, PER_AREA, SOLVERS } from "./quantities.js";
+import { scaled } from "./settings.js";
 import { Square } from "./square.js";
 import { distanceOf, highestOf, lowestOf } from "./tissue.js";
 import { rounded } from "./words.js";
@@ -18,10 +19,10 @@ function layersOf(spec, part) {
   const solvers = Object.keys(SOLVERS).filter((solver) => spec.solvers.includes(solver));
   const density = {
     label: "Tip density",
-    note: "Active tips per mm², smoothed. The panels share a colour scale, which changes with the day.",
+    note: `${MEASURES.tips.label} ${PER_AREA.unit}, smoothed. The panels share a colour scale, which changes with the day.`,
     async load(day) {
       const replies = await Promise.all(solvers.map((solver) => part(`density?solver=${solver}&smoothed=true&day=${day}`)));
-      for (const reply of replies) reply.values = scaled(reply.values, MM.scale ** -2);
+      for (const reply of replies) reply.values = scaled(reply.values, PER_AREA.scale);
       const scale = scaleOf(replies.map(({ values }) => values), "viridis");
       return replies.map(({ solver, tips, values }) => [`${SOLVERS[solver]}, day ${day}: ${rounded(tips)} tips`, compact(values), scale]);
     },

@@ -4,8 +4,9 @@ import { post, Problem, posted } from "./api.js";
 import { actions, button, el, fill, hint, warnings } from "./dom.js";
 import { draft } from "./draft.js";
 import { announceChange, group, inputFor } from "./inputs.js";
+import { OBSERVED } from "./quantities.js";
 
-const MEASURED = ["front", "skeleton_length", "junctions", "ends", "image_height", "parent_radius", "measured_by"];
+const MEASURED = [...OBSERVED, "image_height", "parent_radius", "measured_by"];
 
 // A file cannot be kept through a reload. The observations that were made of it are.
 const masks = [];

@@ -2,7 +2,7 @@
 
 import { catchingUp, get } from "./api.js";
 import { actions, el, fill, menu } from "./dom.js";
-import { MM } from "./settings.js";
+import { MEASURES, MM } from "./quantities.js";
 import { Square, windowOf } from "./square.js";
 import { stepOf } from "./tissue.js";
 import { counted, rounded } from "./words.js";
@@ -55,8 +55,8 @@ export async function network(id, spec, signal) {
 
   async function drawFlow(day) {
     const flow = await get(`runs/${id}/flow?replica=${grown.replica}&day=${day}`, signal);
-    const perfused = `${rounded(MM.scale * flow.perfused_length)} mm perfused`;
-    squares.flow.drawFlow(`Day ${rounded(day)}: ${perfused}, ${rounded(flow.tumour_flow_nl_per_min)} nl/min past the tumour`, flow);
+    const perfused = `${rounded(MM.scale * flow.perfused_length)} ${MM.unit} perfused`;
+    squares.flow.drawFlow(`Day ${rounded(day)}: ${perfused}, ${rounded(flow.tumour_flow_nl_per_min)} ${MEASURES.tumour_flow_nl_per_min.unit} past the tumour`, flow);
   }
 
   async function draw() {

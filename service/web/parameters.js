@@ -7,8 +7,6 @@ import { at, merged, put } from "./keys.js";
 import { applies, FLOW, isReplaced, NAMING, scaled, scaleIn, SECTIONS, settingOf } from "./settings.js";
 import { usualNodes } from "./tissue.js";
 
-// They name a run or choose what is kept of it, and leave the model as it is.
-const NOT_THE_MODEL = ["name", "tags", "seed", "snapshot_days", "sample_every", "networks", "skeleton", "flow"];
 const USUAL = merged(paper, { flow: FLOW });
 
 const listed = (items) => [items].flat().join(", ");
@@ -35,7 +33,7 @@ const isAutomatic = (spec, { key, blank }) =>
   (blank === "automatic" && at(spec, key) === null) || (key === "grid.nodes" && spec.grid.nodes === usualNodes(spec));
 
 export const changedIn = (spec, settings) => settings.filter((setting) =>
-  isUsed(spec, setting) && !NOT_THE_MODEL.includes(setting.key)
+  isUsed(spec, setting) && setting.is_model
   && !isAutomatic(spec, setting) && textOf(spec, setting) !== textOf(USUAL, setting));
 
 // A key that `spec` lacks, as one from an earlier release does, is not shown.

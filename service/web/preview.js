@@ -4,7 +4,8 @@ import { chart, stepped } from "./chart.js";
 import { el, fill, hint, menu } from "./dom.js";
 import { edgeScale } from "./inputs.js";
 import { at } from "./keys.js";
-import { applies, labelOf, scaled, settingOf, singleSettings } from "./settings.js";
+import { labelOf, MM, withUnit } from "./quantities.js";
+import { applies, scaled, settingOf, singleSettings } from "./settings.js";
 import { Square } from "./square.js";
 import { firstTips, highestOf, initialField, treatedSpans, treatmentsOn } from "./tissue.js";
 
@@ -35,7 +36,7 @@ function tissue(spec, name) {
 function branching({ phi, parameters, parent }) {
   const line = stepped(scaled(phi.edges, edgeScale(phi)), phi.values.map((value) => value * parameters.branching));
   const label = parameters.branching === 1 ? "φ" : `φ × ${parameters.branching}`;
-  const xLabel = phi.over !== "x" ? "C" : parent ? "distance from the rim (mm)" : "x (mm)";
+  const xLabel = phi.over !== "x" ? "C" : withUnit(parent ? "distance from the rim" : "x", MM);
   return chart({ title: "Branching rate", xLabel, lines: [{ label, ...line }], short: true }).node;
 }
 

@@ -12,7 +12,8 @@ import { maps } from "./maps.js";
 import { network } from "./network.js";
 import { parameters } from "./parameters.js";
 import { player } from "./player.js";
-import { NAMING, SOLVERS } from "./settings.js";
+import { MEASURES, SOLVERS } from "./quantities.js";
+import { NAMING } from "./settings.js";
 import { treatedSpans } from "./tissue.js";
 import { measuresOf, rounded } from "./words.js";
 
@@ -76,7 +77,7 @@ async function results(id, spec, signal) {
     get(`runs/${id}/summary`, signal), get(`runs/${id}/tipcount`, signal), network(id, spec, signal)]);
   const lines = Object.entries(SOLVERS).flatMap(([solver, label], index) =>
     (counts[solver] ? [{ label, ...styleOf(index), ...countLine(counts, solver) }] : []));
-  const curves = chart({ title: "Active tips", xLabel: "day", lines, spans: treatedSpans(spec) });
+  const curves = chart({ title: MEASURES.tips.label, xLabel: "day", lines, spans: treatedSpans(spec) });
   const densities = spec.snapshot_days.length > 0 && maps(id, spec, vessels?.shown, signal);
 
   function show(day, isPlaying) {

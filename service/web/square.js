@@ -1,7 +1,7 @@
 // A picture of the square. A canvas holds the data, and the geometry and text lie over it.
 
 import { el, fill, svg } from "./dom.js";
-import { MM } from "./settings.js";
+import { MEASURES, MM, UM, withUnit } from "./quantities.js";
 import { growthFactorPeak } from "./tissue.js";
 import { rounded } from "./words.js";
 
@@ -63,8 +63,8 @@ function axes(spec, { corner, side }) {
   const [left, at] = [spec.parent ? 0 : -WALL, (axis, end) => rounded(MM.scale * (corner[axis] + end * side))];
   return [
     [0, 1].map((end) => [text(at(0, end), end, 0, { dy: 12 }), text(at(1, end), left, end, { dx: -4, class: "left" })]),
-    text("x (mm)", 0.5, 0, { dy: 12 }),
-    turned("y (mm)", left, 0.5, { dy: -10 }),
+    text(withUnit("x", MM), 0.5, 0, { dy: 12 }),
+    turned(withUnit("y", MM), left, 0.5, { dy: -10 }),
   ];
 }
 
@@ -167,10 +167,10 @@ export class Square {
     const sized = links.map((ends, link) => [ends, Math.abs(flow[link])]).slice(inlet).sort((a, b) => a[1] - b[1]);
     const [highest, stops] = [sized.at(-1)?.[1], COLOUR_MAPS.viridis];
     const colour = (size) => (size ? `rgb(${colourOf(stops, 1 - Math.log(size / highest) / Math.log(FAINTEST))})` : DRY);
-    const scale = highest ? [`≤\u00a0${rounded(FAINTEST * highest)}`, barOf(stops), `${rounded(highest)}\u00a0nl/min, `] : [];
+    const scale = highest ? [`≤\u00a0${rounded(FAINTEST * highest)}`, barOf(stops), `${rounded(highest)}\u00a0${MEASURES.tumour_flow_nl_per_min.unit}, `] : [];
     this.#show(caption, [scale, "grey:\u00a0dry"], {
       links: sized.map(([[start, end], size]) => [points[start], points[end], colour(size)]),
-      reach: settings.reach_um / (1000 * MM.scale),
+      reach: settings.reach_um / UM.scale,
     });
   }
 

@@ -5,7 +5,8 @@ import { el, fill } from "./dom.js";
 import { baseSpec, draft, runSpec } from "./draft.js";
 import { READERS } from "./inputs.js";
 import { byKey, inputName, keyedRows } from "./keyed.js";
-import { scaled, scaleOf, singleSettings } from "./settings.js";
+import { scaleOf } from "./quantities.js";
+import { scaled, singleSettings } from "./settings.js";
 import { counted } from "./words.js";
 
 const MOST_IN_A_RANGE = 10_000;

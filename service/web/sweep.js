@@ -5,7 +5,8 @@ import { ownWarnings } from "./contrast.js";
 import { actions, append, el, fill, hint, menu, section, table, warnings } from "./dom.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
 import { baseParameters } from "./parameters.js";
-import { labelOf, scaled, scaleOf, settingOf } from "./settings.js";
+import { labelOf, scaleOf } from "./quantities.js";
+import { scaled, settingOf } from "./settings.js";
 import { measuresOf, rounded } from "./words.js";
 
 const MOST_COMPARED = 20;

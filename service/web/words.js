@@ -1,19 +1,24 @@
 // How numbers and jobs are worded, wherever they appear.
 
-import { labelOf, MM, SOLVERS } from "./settings.js";
+import { about, labelOf, MEASURES } from "./quantities.js";
 
 export const rounded = (number) => String(Math.abs(number) >= 100 ? Math.round(number) : Number(number.toPrecision(3)));
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const when = (job) => new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
 
-export const FITTED = { gamma: "Γ", growth: "growth", mobility: "mobility", spread: "spread" };
+
+// A table that a fit can free.
+export function fittedName(name) {
+  const { symbol, words } = about(name === "gamma" ? name : `master.${name}`);
+  return symbol ?? words;
+}
 const labelsOf = (keyed) => Object.keys(keyed).map(labelOf).join(", ");
 
 const DESCRIPTIONS = {
   run: (run) => run.differences_in_mm.join("; ") || "The paper's run",
   sweep: ({ spec }) => `Sweep: ${labelsOf(spec.vary)}`,
-  fit: ({ spec }) => `Fit of ${spec.free.map((name) => FITTED[name]).join(", ")}`,
+  fit: ({ spec }) => `Fit of ${spec.free.map(fittedName).join(", ")}`,
   calibration: ({ spec }) => `Calibration: ${labelsOf(spec.priors)}`,
 };
 
@@ -22,25 +27,6 @@ export function titlesOf(job) {
   const [name, description] = [(job.spec.base ?? job.spec).name, DESCRIPTIONS[job.kind](job)];
   return name ? { title: name, subtitle: description } : { title: description, subtitle: "" };
 }
-
-// Each is a label, and the factor that gives the label's unit.
-const NETWORK = {
-  reached_tumour: ["Replicas that reach the tumour (%)", 100],
-  vessel_length: ["Vessel length (mm)", MM.scale],
-  branch_points: ["Branch points"],
-  births: ["Sprouts"],
-  tip_to_tip_fusions: ["Tip-to-tip fusions"],
-  tip_to_vessel_fusions: ["Tip-to-vessel fusions"],
-  loops: ["Loops"],
-  tortuosity: ["Tortuosity"],
-  area_covered: ["Area covered (%)", 100],
-  skeleton_length: ["Skeleton length (mm)", MM.scale],
-  junctions: ["Junctions of the skeleton"],
-  ends: ["Ends of the skeleton"],
-  perfused_length: ["Perfused length (mm)", MM.scale],
-  tumour_flow_nl_per_min: ["Blood that passes the tumour (nl/min)"],
-};
-export const MEASURED = { tips: ["Active tips"], front: ["Front (mm)", MM.scale], ...NETWORK };
 
 const decimalsFor = (error) => Math.min(Math.max(1 - Math.floor(Math.log10(error)), 0), 10);
 
@@ -59,17 +45,14 @@ export function estimate(mean, sem) {
 
 // A summary's numbers as {metric: [label, text]}, under the names that a sweep's picture takes.
 export function measuresOf({ peak, differences, arrival, network }, { days } = {}) {
-  const found = {};
+  const texts = {};
   for (const [solver, { tips, sem, day }] of Object.entries(peak)) {
-    found[`${solver}_peak_tips`] = [`${SOLVERS[solver]}: most tips`, estimate(tips, sem)];
-    found[`${solver}_peak_day`] = [`${SOLVERS[solver]}: day of most tips`, rounded(day) + (day === days ? " (the last day)" : "")];
+    texts[`${solver}_peak_tips`] = estimate(tips, sem);
+    texts[`${solver}_peak_day`] = rounded(day) + (day === days ? " (the last day)" : "");
   }
-  for (const [solver, { max_count_difference: tips }] of Object.entries(differences)) {
-    found[`${solver}_max_count_difference`] = [`${SOLVERS[solver]}: largest gap, in tips`, rounded(tips)];
+  for (const [solver, { max_count_difference: tips }] of Object.entries(differences)) texts[`${solver}_max_count_difference`] = rounded(tips);
+  for (const [name, found] of Object.entries({ arrival_day: arrival, ...network })) {
+    if (found) texts[name] = estimate(MEASURES[name].scale * found.mean, MEASURES[name].scale * found.sem);
   }
-  if (arrival) found.arrival_day = ["Mean day of arrival, of those that arrive", estimate(arrival.mean, arrival.sem)];
-  for (const [name, [label, scale = 1]] of Object.entries(network ? NETWORK : {})) {
-    if (network[name]) found[name] = [label, estimate(scale * network[name].mean, scale * network[name].sem)];
-  }
-  return found;
+  return Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, [MEASURES[name].label, text]]));
 }

@@ -1,0 +1,45 @@
+// What the server declares of each key and measure: its label, its unit, its hint and where it applies.
+
+import { quantities } from "./api.js";
+
+// A unit is shown and typed as `scale` times what a specification or a result holds.
+export const { length: MM, small_length: UM, density: PER_AREA } = quantities.units;
+
+// A label may start with a Greek symbol, whose capital would be another symbol.
+export const capitalised = (text) => text.replace(/^[a-z]/, (letter) => letter.toUpperCase());
+export const withUnit = (label, { unit }) => (unit ? `${label} (${unit})` : label);
+const headed = (declared) => ({ ...declared, words: declared.label, label: withUnit(capitalised(declared.label), declared) });
+
+export const MEASURES = Object.fromEntries(Object.entries(quantities.measures).map(([name, declared]) => [name, headed(declared)]));
+export const OBSERVED = Object.keys(MEASURES).filter((name) => MEASURES[name].is_observed);
+
+// The unit in which these values of a measure are shown.
+export const unitFor = (name, values) =>
+  (MEASURES[name].unit === MM.unit && values.every((value) => !(value >= quantities.small_below)) ? UM : MEASURES[name]);
+
+// A key may hold the numbers of items, and may be one group's own.
+export function about(given) {
+  const [, group, key] = /^(?:(.*):)?(.*)$/s.exec(given);
+  const [path, items] = [[], []];
+  for (const word of key.split(".")) {
+    const isItem = /^\d+$/.test(word) && !Object.hasOwn(quantities.keys, [...path, word].join("."));
+    path.push(isItem ? "*" : word);
+    if (isItem) items.push(Number(word) + 1);
+  }
+  if (!Object.hasOwn(quantities.keys, path.join("."))) return { key, label: given, scale: 1 };
+  const declared = quantities.keys[path.join(".")];
+  const { label, ...rest } = headed({ ...declared, label: declared.label.replace("{}", items[0]) });
+  return { ...rest, key, label: group ? `${group}: ${label}` : label };
+}
+
+export const labelOf = (key) => about(key).label;
+export const scaleOf = (key) => about(key).scale;
+
+// The single values inside a key, such as "tumours.*", by their own keys there.
+export const keysInside = (key) => Object.keys(quantities.keys)
+  .filter((each) => each.startsWith(`${key}.`) && !Object.hasOwn(quantities.keys, `${each}.0`)).map((each) => each.slice(key.length + 1));
+
+// A section with every key at its default.
+export const defaultsOf = (key) => Object.fromEntries(keysInside(key).map((name) => [name, quantities.keys[`${key}.${name}`].default ?? null]));
+
+export const SOLVERS = Object.fromEntries(Object.entries(about("solvers").choices).map(([name, label]) => [name, capitalised(label)]));
