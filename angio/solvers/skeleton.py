@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from angio.arrays import Array
 from angio.results.skeleton import END, FORK, JUNCTION, LINE, Skeleton
@@ -91,6 +92,12 @@ def _count(
     return sides, diagonals, junctions, ends
 
 
+def _sprouts(kinds: Array, distance: Array, left: int, bottom: int) -> int:
+    (l, m), near = kinds.nonzero(), np.zeros(kinds.shape, bool)
+    near[l, m] = distance[left + l, bottom + m] <= END_MARGIN
+    return int(scipy.ndimage.label(near, np.ones((3, 3)))[1])
+
+
 def skeleton_of(marked: Array, distance: Array, spacing: float) -> Skeleton:
     """`marked` holds nodes, as 32-bit unsigned integers."""
     left, bottom, *shape = _box(marked, distance)
@@ -102,6 +109,9 @@ def skeleton_of(marked: Array, distance: Array, spacing: float) -> Skeleton:
         "skeleton_length": (sides + math.sqrt(2) * diagonals) * spacing,
         "junctions": junctions,
         "ends": ends,
+        "sprouts": _sprouts(kinds, distance, left, bottom),
+        # The free border is the one region that is not enclosed.
+        "meshes": scipy.ndimage.label(kinds == 0)[1] - 1,
     }
     return Skeleton(counts, kinds, (left, bottom), measures)
 

@@ -82,6 +82,12 @@ MEASURES = {
         "Free ends of centre lines, away from the parent.",
         headings="endpoints endpoint extrem extremities",
     ),
+    "sprouts": _of_the_skeleton(
+        "sprouts", "Centre lines that leave the parent.", headings="sproutcount"
+    ),
+    "meshes": _of_the_skeleton(
+        "meshes", "Regions that centre lines enclose.", headings="meshcount"
+    ),
     "births": Measure("births", "Tips born after day 0.", is_count=True),
     "tip_to_tip_fusions": Measure(
         "tip-to-tip fusions", "Tips that stopped on another tip.", is_count=True

@@ -54,7 +54,7 @@ def measure(
     ] = None,
     group: Annotated[list[str] | None, Option(help=FOR_EACH)] = None,
 ) -> None:
-    """Measure the front, length, junctions and ends of vessels in images."""
+    """Measure the front and the skeleton of vessels in images."""
     from angio.exports.tables import image_table, rows_csv
     from angio.inputs.files import measure_image
     from angio.inputs.masks import doubts_about_the_day, labels_in, parent_in

@@ -2,6 +2,7 @@
 
 import io
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from imagecodecs import png_encode
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from scipy.spatial import Voronoi
+from skimage import measure
 from skimage.morphology import skeletonize
 
 import angio
@@ -138,6 +140,7 @@ def test_a_honeycomb_has_its_junctions_or_is_too_fine(degrees):
     coarse, fine = honeycomb(70), honeycomb(45)
     # By Euler's formula, 37 cells meet in 2 × 36 junctions.
     assert coarse.junctions == pytest.approx(72, rel=0.1)
+    assert (coarse.meshes, fine.meshes) == (37, 37)
     assert ["too fine" in " ".join(found.warnings) for found in (coarse, fine)] == [False, True]
 
 
@@ -205,6 +208,34 @@ def spheroid(rng, kind):
         own = at * np.exp(1j * (turn + radius))
         mask |= (abs(own.imag) < 6) & (own.real > 0.8 * radius) & (own.real < radius + 126)
     return mask, centre, radius
+
+
+def test_a_spheroids_sprouts_are_counted():
+    rng = np.random.default_rng(1)
+    masks = [spheroid(rng, "ragged")[0] for _ in range(6)]
+    found = [measured(saved(mask), pixel_um=3, parent="find") for mask in masks]
+    assert 0.9 * 42 <= sum(one.sprouts for one in found) <= 42
+    assert {one.meshes for one in found} == {0}
+    assert found[0].observation(1).sprouts == found[0].sprouts
+
+
+def test_a_run_from_before_sprouts_were_counted_lacks_only_those():
+    old = angio.Result.load(Path(__file__).parents[1] / "data/released/0.3.0.npz")
+    new, names = angio.simulate(old.spec), {"sprouts", "meshes"}
+    assert new.replicas().measures().keys() - old.replicas().measures().keys() == names
+    assert old.replicas().sprouts is None
+    assert not names & old.summary().headline().keys()
+    assert "Only one run has meshes, sprouts" in " ".join(angio.contrast(old, new).warnings)
+    assert old.figure(observations=[{"day": 4, "sprouts": 3}]).axes[1].get_title().endswith("0.3.0")
+
+
+def test_counts_of_sprouts_give_back_the_rate_of_sprouting():
+    base = angio.assay("spheroid").replace(seed=3, skeleton=True)
+    rows = angio.simulate(base.replace(sprouts_per_mm_per_day=10, replicas=8)).replicas()
+    seen = [{"day": 2, "sprouts": count} for count in rows.sprouts[rows.day == 2]]
+    found = angio.calibrate(base, {"sprouts_per_mm_per_day": [2, 40]}, seen, draws=150, noise=0)
+    rate = found.posterior["sprouts_per_mm_per_day"]
+    assert 5 < rate.q05 < 10 < rate.q95 < 20
 
 
 @pytest.mark.parametrize("kind", ["ragged", "holes", "hollow", "loops", "crowded"])
@@ -391,7 +422,13 @@ def by_the_rule(nodes, distance):
             length += math.sqrt(2) * ((l + 1, j) in held and not {(l + 1, m), (l, j)} & held)
     neighbours = lines * (ndimage.convolve(1 * lines, np.ones((3, 3), int), mode="constant") - 1)
     junctions = ndimage.label(neighbours >= 3, np.ones((3, 3)))[1]
-    return length, junctions, ((neighbours == 1) & (distance > 3.5 + 1e-9)).sum()
+    ends = ((neighbours == 1) & (distance > 3.5 + 1e-9)).sum()
+    sprouts = measure.label(lines & (distance <= 3.5 + 1e-9), connectivity=2).max()
+    # Euler's number is the pieces less their holes.
+    meshes = measure.label(lines, connectivity=2).max() - measure.euler_number(
+        lines, connectivity=2
+    )
+    return length, junctions, ends, sprouts, meshes
 
 
 @pytest.mark.parametrize(
@@ -410,9 +447,10 @@ def test_each_replica_is_measured_by_the_rule(spec):
     rows, distance = result.replicas(), spec.square.distance(spec.grid.axis, spec.grid.axis) / h
     for row, (replica, day) in enumerate(zip(rows.replica, rows.day, strict=True)):
         nodes = np.rint(result.network(replica, day).points() / h).astype(int)
-        ours = rows.skeleton_length[row] / h, rows.junctions[row], rows.ends[row]
+        counts = rows.junctions, rows.ends, rows.sprouts, rows.meshes
+        ours = rows.skeleton_length[row] / h, *(column[row] for column in counts)
         assert ours == pytest.approx(by_the_rule(nodes, distance))
-    for name in KEYS[1:]:
+    for name in (*KEYS[1:], "sprouts", "meshes"):
         last, estimate = getattr(rows, name)[rows.day == spec.days], result.summary().headline()
         expected = last.mean(), last.std(ddof=1) / math.sqrt(3)
         assert (estimate[name], estimate[f"{name}_sem"]) == pytest.approx(expected, abs=1e-4)
@@ -473,7 +511,7 @@ def test_images_of_a_run_give_back_its_speed():
     assert found.fits_the_data
     assert 25 < speed.q05 < 45 < speed.q95 < 70
     assert found.spec.skeleton
-    assert found.predictive.keys() == {*KEYS}
+    assert found.predictive.keys() == {*KEYS, "sprouts", "meshes"}
 
     longer = angio.calibrate(angio.assay("chip").replace(seed=0), priors, rows[:1], draws=50)
     assert any("set grid.size to it: 0.5" in text for text in longer.warnings)
