@@ -66,6 +66,8 @@ class Source(NamedTuple):
     # A column of means may have its own column of n, and be of one group.
     n: int | None = None
     group: str = ""
+    # A mean length of sprouts is multiplied by their number, which is in this column.
+    sprouts: int | None = None
 
     @property
     def kind(self) -> Kind:
@@ -235,6 +237,28 @@ def _with_their_sizes(header: Header, named: dict[int, Source | None]) -> list[S
     ]
 
 
+def _is_a_total(header: Header, source: Source) -> bool:
+    return bool({"total", "tot", "cumulative", "csl"} & {*words_in(header.row.at(source.column))})
+
+
+def _with_their_sprouts(header: Header, sources: list[Source]) -> list[Source]:
+    """Pairs ``mean sprout length`` with ``number of sprouts``, unless a total is given too."""
+
+    def is_of_one_sprout(one: Source) -> bool:
+        words, leftover = words_in(header.row.at(one.column)), {*one.heading.leftover}
+        if "sprout" not in words or not leftover or leftover - MEANS or _is_a_total(header, one):
+            return False
+        # Beside an n, the "mean" that Prism and pandas put last is over specimens.
+        has_n = one.n is not None or any(other.key == "n" for other in sources)
+        return words[0] in MEANS or not (has_n or one.column in header.over_means)
+
+    counts = [one for one in sources if one.key == "sprouts" and not _doubt(header, one, True)]
+    lengths = [one for one in sources if one.key == "vessel_length"]
+    if len(counts) != 1 or len(lengths) != 1 or not is_of_one_sprout(lengths[0]):
+        return sources
+    return [one._replace(sprouts=counts[0].column) if one in lengths else one for one in sources]
+
+
 def _doubt(header: Header, source: Source, has_n: bool) -> str:
     """Why the words that are left over keep a column from being used, if they do."""
     heading, words = source.heading, {*source.heading.leftover}
@@ -247,7 +271,7 @@ def _doubt(header: Header, source: Source, has_n: bool) -> str:
         and words & MEANS
         and words <= (MEANS | SPREADS if "±" in words else MEANS)
     ):
-        is_total = {"total", "tot", "cumulative", "csl"} & {*words_in(header.row.at(source.column))}
+        is_total = _is_a_total(header, source) or source.sprouts is not None
         if source.key not in TOTALS or is_total or has_n or source.column in header.over_means:
             return ""
         return f"it may be the mean of single vessels, and {source.key} is a specimen's total"
@@ -285,7 +309,7 @@ def _sources(
     header: Header, named: dict[int, Source | None], options: Options
 ) -> tuple[list[Source], dict[int, str]]:
     """The columns that are used, and why others that name a quantity are not."""
-    row, sources = header.row, _with_their_sizes(header, named)
+    row, sources = header.row, _with_their_sprouts(header, _with_their_sizes(header, named))
     has_n = any(one.key == "n" and not _doubt(header, one, False) for one in sources)
     doubts = {one.column: _doubt(header, one, has_n or one.n is not None) for one in sources}
     if options.day is not None:
@@ -406,7 +430,10 @@ def _note_the_used(layout: Layout, notes: Notes) -> None:
         is_a_plain_mean = has_n and {*words} <= MEANS and one.key not in TOTALS
         if not words or one.kind == LABEL or is_a_plain_mean:
             continue
-        if one.key == "day" and words[0] in FROM_A_START:
+        if one.sprouts is not None:
+            product = " times ".join(names([one.column, one.sprouts]))
+            notes.append(f"The total length, {one.key}, is taken as {product}.")
+        elif one.key == "day" and words[0] in FROM_A_START:
             notes.append(f"Column {name} is taken as the time since the vessels began to grow.")
         elif MEANS & {*words} and (not one.is_stated or (has_n and {*words} <= MEANS)):
             what = f"each specimen's total {one.key}" if one.key in TOTALS else one.key

@@ -134,6 +134,18 @@ def _check_short_rows(sheet: Sheet, layout: Layout, values: Values, notes: Notes
         )
 
 
+def _total_lengths(
+    layout: Layout, source: Source, means: dict[int, float], counts: dict[int, float]
+) -> dict[int, float]:
+    """By line. With no sprout there may be no mean, and yet a total of 0."""
+    for row in layout.body:
+        if row.line in means and row.line not in counts:
+            cause = "a mean sprout length needs the number of sprouts to give the total"
+            raise row.error(cause, source.sprouts)
+    known = (line for line, count in counts.items() if line in means or not count)
+    return {line: counts[line] * means.get(line, 0) for line in known}
+
+
 def _name(row: Row, columns: list[int]) -> str:
     for column in columns:
         if UNREADABLE in row.at(column):
@@ -247,6 +259,11 @@ def parse_observations(
             values[one.column], unit = _numbers(cells, layout, one, options.unit, notes)
         used[one.column] = one.key + f" of {printable(one.group)}" * bool(one.group), unit
     _check_short_rows(cells, layout, values, notes)
+    for one in layout.sources:
+        if one.sprouts is not None:
+            values[one.column] = _total_lengths(
+                layout, one, values[one.column], values[one.sprouts]
+            )
     found = _once_each([*_observations(layout, values, options.day)], notes)
     _check_names(found, notes)
     notes.understood(layout.header, layout.body, used)

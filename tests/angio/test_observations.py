@@ -357,3 +357,27 @@ def test_what_was_understood_is_shown(tmp_path, capsys):
         ["Time", "(h)", "day", "h", "72"],
         ["front_um", "front", "µm", "410"],
     ]
+
+
+@pytest.mark.parametrize(
+    ("headings", "length", "is_a_product"),
+    [
+        ("number of sprouts,mean sprout length (µm)", 0.48, True),
+        ("Sprouts per spheroid,Average sprout length [um]", 0.48, True),
+        ("sprout count,sprout_length_mean (um)", 0.48, True),
+        ("# sprouts,cumulative sprout length (µm)", 0.04, False),
+        ("number of sprouts,mean total sprout length (µm)", 0.04, False),
+    ],
+)
+def test_sprouts_times_their_mean_length_is_the_total(headings, length, is_a_product, tmp_path):
+    rows, notes = read_with_notes(f"day,{headings}\n1,12,80".encode(), tmp_path)
+    assert rows == [{"day": 1, "sprouts": 12, "vessel_length": pytest.approx(length)}]
+    assert any(" times " in note for note in notes) == is_a_product
+
+
+def test_a_mean_sprout_length_needs_its_count_unless_there_is_no_sprout(tmp_path):
+    head = "day,Nb meshes,number of sprouts,mean sprout length (mm)\n"
+    rows, _ = read_with_notes(f"{head}1,2,0,\n2,3,4,".encode(), tmp_path)
+    assert [(row["meshes"], row.get("vessel_length")) for row in rows] == [(2, 0), (3, None)]
+    with pytest.raises(angio.InputError, match="needs the number of sprouts"):
+        read_with_notes(f"{head}1,2,,0.1".encode(), tmp_path)
