@@ -49,5 +49,11 @@ def declared(default: Any, label: str, hint: str = "", unit: Unit = NO_UNIT, **m
     return Field(default, json_schema_extra=About(label, hint, unit, default=single, **more))
 
 
+def added(default: Any, *declaration: Any, **more: Any) -> Any:
+    """A key that 0.3.0's client would refuse, so JSON leaves it out while it is at its default."""
+    about = declared(default, *declaration, **more).json_schema_extra
+    return Field(default, json_schema_extra=about, exclude_if=lambda value: value == default)
+
+
 def about(key: FieldInfo) -> About | None:
     return key.json_schema_extra if isinstance(key.json_schema_extra, About) else None

@@ -36,8 +36,10 @@ def printable(text: object, limit: int = 60) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Names the choice that was probably meant, or else all of them."""
     options = list(choices)
-    close = difflib.get_close_matches(word[:60].lower(), options, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(options)}"
+    by_lower_case = {option.lower(): option for option in options}
+    if close := difflib.get_close_matches(word[:60].lower(), by_lower_case, n=1):
+        return f"did you mean '{by_lower_case[close[0]]}'?"
+    return f"choose from {', '.join(options)}"
 
 
 def refuse_all(faults: Iterable[tuple[Location, str]]) -> NoReturn:
@@ -91,13 +93,17 @@ def _without_repeats(items: list[str]) -> list[str]:
     return list(dict.fromkeys(items))
 
 
+def as_a_word(text: str) -> str:
+    return re.sub(r"[\s\-–]+", "_", text.strip().lower())
+
+
 def spelled_freely(choices: Sequence[str]) -> BeforeValidator:
     """Reads ``Plank-Sleeman`` as ``plank_sleeman``, and suggests a choice for a misspelling."""
 
     def normalise(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        word = re.sub(r"[\s\-–]+", "_", value.strip().lower())
+        word = as_a_word(value)
         if word not in choices:
             raise ValueError(f"'{printable(value)}' is not known; {suggestion(word, choices)}")
         return word

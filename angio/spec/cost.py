@@ -11,6 +11,7 @@ from angio.spec.fit import MAX_FRESH_REPLICAS
 from angio.spec.run import RunSpec
 from angio.spec.schedule import period_count
 from angio.spec.setup import CERTAIN_BRANCHING
+from angio.spec.signals import most_branching
 from angio.spec.stability import leaving_rate
 
 SECONDS_PER_NODE_STEP = {"fields": 0.45e-9, "master": 0.25e-9, "continuum": 3.5e-9}
@@ -71,8 +72,7 @@ class Cost:
         if "ensemble" not in spec.solvers:
             return cls(solve, 0.0, solve, memory, fields)
 
-        factor = max(stretch.parameters.branching for stretch in spec.stretches())
-        branching = factor * max(spec.phi.values) / CERTAIN_BRANCHING
+        branching = most_branching(spec) * max(spec.phi.values) / CERTAIN_BRANCHING
         tips = len(spec.tips) + (BRANCHED_TIPS_PER_NODE * spec.grid.nodes if branching else 0)
         samples = steps // spec.sample_every + snapshots + 2
         if spec.is_persistent:
@@ -91,6 +91,8 @@ class Cost:
             memory += int(events * TRAIL_BYTES_PER_EVENT + min(area, events) * BYTES_PER_LINK)
         histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
         memory += 9 * area * periods * has_move_table + 50 * steps + samples * histogram
+        # Each response has a table over the steps or the nodes, for each stretch at the most.
+        memory += 8 * len(spec.responses) * len(spec.stretches()) * max(steps, area)
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory, fields)

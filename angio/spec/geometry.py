@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from angio.arrays import Array
-from angio.spec.about import About, declared
+from angio.spec.about import About, added, declared
 from angio.spec.bands import ON_EDGE
-from angio.spec.base import Coordinate, Number, Section
+from angio.spec.base import Coordinate, Number, Rate, Section
 from angio.spec.units import MM
 
 
@@ -32,6 +32,10 @@ class Disc(Section):
 class Tumour(Disc):
     """A disc that stops the tips that reach it."""
 
+    secretion: Rate = added(
+        1.0, "secretion", "C at its rim, where the growth factor has a decay length."
+    )
+
 
 class Parent(Disc):
     """A disc that vessels grow from, such as a spheroid, a ring or an optic disc."""
@@ -40,6 +44,8 @@ class Parent(Disc):
 class Square(NamedTuple):
     size: float = 1.0
     parent: Parent | None = None
+    # The tumours, if they secrete the growth factor.
+    sources: tuple[Tumour, ...] = ()
 
     def distance(self, x: Array, y: Array) -> Array:
         """``[x][y]``: d, the distance from the parent. It may be read-only."""

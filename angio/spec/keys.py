@@ -104,6 +104,9 @@ def _with(kind: Kind, part: Any, words: list[str], value: Any) -> Any:
         if inner is None and rest:
             inner = _implied(kind, part, word)
         return part | {word: _with(_section_in(field.annotation), inner, rest, value)}
+    if isinstance(part, dict) and not rest:
+        # Its keys are the user's own names.
+        return part | {word: value}
     if isinstance(part, list | tuple) and word in map(str, range(len(part))):
         index = int(word)
         return [*part[:index], _with(kind, part[index], rest, value), *part[index + 1 :]]

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 from angio.spec.about import About
 from angio.spec.keys import declarations
 from angio.spec.packing import pack
+from angio.spec.responses import Response
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING, WALKS
 from angio.spec.units import MM, NO_UNIT, Unit
 
 PAPER = RunSpec(flow={}).model_dump(mode="json")
 KEYS = dict(declarations(RunSpec)) | {"noise": About("measurement error")}
+_ITEMS = {key[: key.index("*") + 1] for key in KEYS if "*" in key}
 # As they read in a list of differences.
 PHRASES = WALKS | {
     "persistent": "persistent walk",
@@ -29,6 +31,8 @@ FIRST = (
     "parameters",
     "tumours",
     "treatments",
+    "doses",
+    "responses",
     "phi",
     "initial",
 )
@@ -41,11 +45,9 @@ def about_key(key: str) -> About:
     path: list[str] = []
     items: list[object] = []
     for word in key.split("."):
-        if ".".join([*path, word]) in KEYS or not word.isdecimal():
-            path.append(word)
-        else:
-            path.append("*")
-            items.append(int(word) + 1)
+        is_item = ".".join([*path, "*"]) in _ITEMS
+        path.append("*" if is_item else word)
+        items += [int(word) + 1 if word.isdecimal() else word] * is_item
     found = KEYS.get(".".join(path))
     label = found.label.format(*items) if found else key
     return replace(found or About(key), label=f"{group}: {label}" if is_own else label)
@@ -74,7 +76,8 @@ def _text(value: Any, unit: Unit = NO_UNIT) -> str:
 
 def _disc(disc: Mapping[str, Any], length: Unit) -> str:
     centre = f"({_text(disc['center'], length._replace(name=''))}) {length.name}".strip()
-    return f"at {centre}, r = {_text(disc['radius'], length)}"
+    secretion = f", secretion {disc['secretion']:.6g}" if "secretion" in disc else ""
+    return f"at {centre}, r = {_text(disc['radius'], length)}{secretion}"
 
 
 def _treatment(given: Mapping[str, Any]) -> str:
@@ -107,9 +110,14 @@ def _phrases(key: str, value: Any, usual: Any, length: Unit) -> Iterator[str]:
         yield f"a disc {_disc(value, length)}"
     elif key.endswith(".values"):
         yield name
+    elif key == "doses":
+        yield from (f"{dose} = {amount:.6g}" for dose, amount in value.items())
+    elif key == "responses":
+        for response in map(Response.model_validate, value):
+            yield response.sentence({}) + f" (power {response.power:.6g})" * (response.power != 1)
     elif isinstance(value, dict):
         for inner, part in value.items():
-            yield from _phrases(f"{key}.{inner}", part, usual[inner], length)
+            yield from _phrases(f"{key}.{inner}", part, usual.get(inner), length)
     elif key == "treatments":
         yield from map(_treatment, value)
     elif key == "tumours":
@@ -140,7 +148,7 @@ def differences(run: Mapping[str, Any], *, in_mm: bool = False) -> list[str]:
         # On a disc, a tip is a share of the way round.
         return MM if in_mm and not (key == "tips" and run.get("parent")) else NO_UNIT
 
-    return [text for key in keys for text in _phrases(key, run[key], usual[key], length(key))]
+    return [text for key in keys for text in _phrases(key, run[key], usual.get(key), length(key))]
 
 
 def differences_of(spec: RunSpec, *, in_mm: bool = False) -> list[str]:

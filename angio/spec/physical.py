@@ -21,6 +21,7 @@ Reference = Annotated[Number, Field(gt=0)]
 class _Tumour(Section):
     center_mm: tuple[Number, Number]
     radius_mm: Number
+    secretion: Number = 1
 
 
 class _Treatment(Section):
@@ -90,6 +91,7 @@ def from_physical(base: RunSpec | dict[str, Any] | None = None, /, **values: Any
     if p.tumours is not None:
         changes["tumours"] = [
             {"center": _scaled(disc.center_mm, per_mm), "radius": _scaled(disc.radius_mm, per_mm)}
+            | {"secretion": disc.secretion}
             for disc in p.tumours
         ]
     if p.treatments is not None:

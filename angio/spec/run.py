@@ -11,9 +11,10 @@ import numpy as np
 from pydantic import TypeAdapter, model_validator
 
 from angio.errors import InputError
-from angio.spec import keys
+from angio.spec import keys, signals
 from angio.spec.bands import ON_EDGE
-from angio.spec.base import Location, Name, Section, Tags, refuse, validated
+from angio.spec.base import Name, Section, Tags, refuse, validated
+from angio.spec.responses import Behaviour
 from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
 from angio.spec.stability import checked_time_step
 from angio.spec.units import length_text
@@ -44,6 +45,15 @@ class RunSpec(Setup):
         """This specification, with a seed drawn if it has none."""
         return self if self.seed is not None else self.model_copy(update={"seed": draw_seed()})
 
+    def treated_steps(self, factor: Behaviour) -> float:
+        """The run's steps, each times the largest factor on "speed" or "sprouting"."""
+        return signals.weighed_steps(self, factor)
+
+    @property
+    def expected_sprouts(self) -> float:
+        """Or a bound on that, where sprouting responds to a signal."""
+        return signals.most_sprouts(self)
+
     def _revised(self, changes: Mapping[str, Any]) -> Self:
         """With these top-level keys replaced. It shares the others, so it is not for users."""
         checked = {key: _validator_of(key).validate_python(value) for key, value in changes.items()}
@@ -58,6 +68,7 @@ class RunSpec(Setup):
             for key, value in (("solvers", ["ensemble"]), ("coupling", "none")):
                 if key not in self.model_fields_set:
                     self._choose(key, value)
+        signals.check_the_responses(self)
         check_the_walk(self)
         self._check_tips_on_the_rim() if self.parent else self._check_tips_on_the_wall()
         self._check_tumours()
@@ -104,6 +115,9 @@ class RunSpec(Setup):
 
     def _check_tumours(self) -> None:
         if not self.tumours:
+            if self.parent and self.initial.growth_factor.decay_um:
+                detail = "beside a parent disc no wall secretes; add a tumour, or leave this out"
+                refuse(("initial", "growth_factor", "decay_um"), detail)
             return
         places = np.reshape([self.square.on_the_parent(tip) for tip in self.tips], (-1, 2))
         x, y = np.rint(places.T * self.grid.nodes_per_unit) / self.grid.nodes_per_unit
@@ -130,24 +144,20 @@ class RunSpec(Setup):
         if "ensemble" not in self.solvers:
             return
         highest = max(self.phi.values)
-        for start, _, parameters, *_ in self.stretches():
-            if (phi := highest * parameters.branching) <= CERTAIN_BRANCHING * (1 + 1e-12):
+        for stretch in self.stretches():
+            factor = stretch.parameters.branching * signals.largest_factor(
+                self, stretch, "branching"
+            )
+            if (phi := highest * factor) <= CERTAIN_BRANCHING * (1 + 1e-12):
                 continue
             cause = f"φ = {phi:g} makes the branching probability φ/5 exceed 1; use at most"
-            if highest > CERTAIN_BRANCHING and parameters.branching <= 1:
-                most = CERTAIN_BRANCHING / parameters.branching
+            if highest > CERTAIN_BRANCHING and factor <= 1:
+                most = CERTAIN_BRANCHING / factor
                 refuse(("phi", "values", self.phi.values.index(highest)), f"{cause} {most:g}")
-            location, factor = self._what_raises_branching(start)
-            refuse(
-                location, f"{cause} {math.floor(1e4 * factor * CERTAIN_BRANCHING / phi) / 1e4:g}"
-            )
-
-    def _what_raises_branching(self, step: int) -> tuple[Location, float]:
-        """The last treatment that does at this step, or else the parameter."""
-        for index, treatment in reversed(list(enumerate(self.treatments))):
-            if step in self.steps_of(treatment) and treatment.branching > 1:
-                return ("treatments", index, "branching"), treatment.branching
-        return ("parameters", "branching"), self.parameters.branching
+            parameter = ("parameters", "branching"), self.parameters.branching
+            *_, (location, own) = parameter, *signals.what_raises(self, stretch, "branching")
+            room = math.floor(1e4 * own * CERTAIN_BRANCHING / phi) / 1e4
+            refuse(location, f"{cause} {room:g} for this factor, or lower phi")
 
     def _check_duration(self) -> None:
         if not 1 <= self.steps <= MAX_STEPS:

@@ -42,6 +42,8 @@ def _relative_coupling(spec: Setup, p: Parameters) -> float:
     c, f = spec.initial.growth_factor.highest, spec.initial.fibronectin.highest
     if spec.initial.growth_factor.slope is not None:
         c *= max(1, spec.grid.size)
+    if sources := spec.square.sources:
+        c = sum(tumour.secretion for tumour in sources)
     sensed = max(1, c / (1 + p.saturation * c))
     fibronectin_change = max(p.fibronectin_production, p.fibronectin_uptake * f)
     effect: float = densest_cells(spec) * max(

@@ -9,12 +9,22 @@ import numpy as np
 from pydantic import Field
 
 from angio.arrays import Array
-from angio.spec.about import declared
+from angio.spec.about import added, declared
 from angio.spec.bands import ON_EDGE, Gamma, Mobility, Phi, Spread, Table
 from angio.spec.base import UNIQUE, WHOLE, Name, Number, Rate, Section, Tags, spelled_freely
 from angio.spec.flow import FlowSettings
 from angio.spec.geometry import Parent, Square, Tumour
 from angio.spec.measures import FLOW_MEASURES, SKELETON_MEASURES
+from angio.spec.responses import (
+    BEHAVIOURS,
+    MOST_RESPONSES,
+    Behaviour,
+    Doses,
+    DoseUnits,
+    Response,
+    Timed,
+    Treatment,
+)
 from angio.spec.sections import (
     SOLVERS,
     WALKS,
@@ -29,7 +39,7 @@ from angio.spec.sections import (
     Solver,
     Walk,
 )
-from angio.spec.tissue import Initial, Treatment
+from angio.spec.tissue import Initial
 from angio.spec.units import MICROMETRES_PER_UNIT, MILLIMETRES_PER_UNIT
 
 TIME_UNITS_PER_DAY = 0.6264
@@ -43,7 +53,10 @@ Seed = Annotated[int, Field(strict=True, ge=0, le=MAX_SEED), WHOLE]
 
 
 class Stretch(NamedTuple):
-    """Steps that have the same treatments, and the parameters as those leave them."""
+    """Steps that have the same treatments and responses.
+
+    Its numbers are as the treatments and the doses leave them.
+    """
 
     start: int
     end: int
@@ -172,6 +185,19 @@ class Setup(Section):
         "factors multiply.",
         item="treatment {}",
     )
+    doses: Doses = added(
+        {}, "doses", "Each in your own unit. A response says what it does.", item="dose of {}"
+    )
+    dose_units: DoseUnits = added(
+        {}, "units of the doses", "Only for labels.", item="unit of {}", is_model=False
+    )
+    responses: Annotated[list[Response], Field(max_length=MOST_RESPONSES)] = added(
+        [],
+        "responses",
+        "Each multiplies a behaviour by a factor that goes from 'without' to 'saturated' as a "
+        "signal rises. The factors of all responses and treatments multiply.",
+        item="response {}",
+    )
 
     def nearest_node(self, y: float) -> int:
         return round(y * self.grid.nodes_per_unit)
@@ -189,17 +215,36 @@ class Setup(Section):
     def day_of(self, step: int) -> float:
         return float(self.days_of(np.array(step)))
 
-    def steps_of(self, treatment: Treatment) -> range:
+    def steps_of(self, treatment: Timed) -> range:
         until = NEVER if treatment.until_day is None else self.step_of(treatment.until_day)
         return range(self.step_of(treatment.from_day), until)
 
+    def _dosed(self, response: Response) -> Treatment:
+        """The treatment that a response to a dose is."""
+        factor = {str(response.of): float(response.factor(self.doses[response.to]))}
+        days = {"from_day": response.from_day, "until_day": response.until_day}
+        return Treatment().model_copy(update=days | factor)
+
+    def responses_at(self, step: int, *behaviours: Behaviour) -> list[Response]:
+        """Those that are then in force, and whose signal is no dose."""
+        return [
+            response
+            for response in self.responses
+            if response.of in behaviours
+            and not response.is_to_a_dose
+            and step in self.steps_of(response)
+        ]
+
     def stretches(self) -> list[Stretch]:
         """All steps from 0 on, whether or not the run reaches them."""
-        if not self.treatments:
+        if not (self.treatments or self.responses):
             return [Stretch(0, NEVER, self.parameters, 1, 1)]
-        spans = [(self.steps_of(treatment), treatment) for treatment in self.treatments]
-        cuts = {0, NEVER, *(end for steps, _ in spans for end in (steps.start, steps.stop))}
+        dosed = (self._dosed(response) for response in self.responses if response.is_to_a_dose)
+        spans = [(self.steps_of(treatment), treatment) for treatment in (*self.treatments, *dosed)]
+        timed = map(self.steps_of, (*self.treatments, *self.responses))
+        cuts = {0, NEVER, *(end for steps in timed for end in (steps.start, steps.stop))}
         found: list[Stretch] = []
+        before = None
         for start, end in pairwise(sorted(cuts)):
             applied = [treatment for steps, treatment in spans if start in steps]
             treated = self.parameters.model_copy(
@@ -210,9 +255,9 @@ class Setup(Section):
             )
             speed = math.prod(treatment.speed for treatment in applied)
             sprouting = math.prod(treatment.sprouting for treatment in applied)
-            if found and found[-1][2:] == (treated, speed, sprouting):
-                start = found.pop().start
-            found.append(Stretch(start, end, treated, speed, sprouting))
+            now = treated, speed, sprouting, self.responses_at(start, *BEHAVIOURS)
+            first, before = found.pop().start if now == before else start, now
+            found.append(Stretch(first, end, treated, speed, sprouting))
         return found
 
     def fields_key(self) -> str:
@@ -220,7 +265,7 @@ class Setup(Section):
         settings = self.model_dump_json(
             include={"grid": True, "initial": {"cells"}, "coupling": True, "parent": True}
         )
-        fields = self.initial.growth_factor.key, self.initial.fibronectin.key
+        fields = self.initial.growth_factor.key, self.initial.fibronectin.key, self.square.sources
         treated = [
             (start, parameters.model_dump(exclude={"branching"}))
             for start, _, parameters, *_ in self.stretches()
@@ -279,7 +324,8 @@ class Setup(Section):
 
     @property
     def square(self) -> Square:
-        return Square(self.grid.size, self.parent)
+        sources = self.tumours if self.initial.growth_factor.decay_um else ()
+        return Square(self.grid.size, self.parent, tuple(sources))
 
     @property
     def has_move_table(self) -> bool:
@@ -306,15 +352,6 @@ class Setup(Section):
         """From the whole parent, with no treatment."""
         millimetres = self.square.parent_length * MILLIMETRES_PER_UNIT
         return self.sprouts_per_mm_per_day * millimetres * self.days_per_step
-
-    def treated_steps(self, factor: str) -> float:
-        """The run's steps, each times the treatments' "speed" or "sprouting"."""
-        reached = (stretch for stretch in self.stretches() if stretch.start < self.steps)
-        return float(sum((min(s.end, self.steps) - s.start) * getattr(s, factor) for s in reached))
-
-    @property
-    def expected_sprouts(self) -> float:
-        return self.sprouts_per_step * self.treated_steps("sprouting")
 
     @property
     def days_per_step(self) -> float:

@@ -34,14 +34,15 @@ DIMENSIONLESS = (
 )
 
 
-def _probe_count(initial: Initial, nodes: int, size: float) -> int:
-    # Measured values can have an edge between any two nodes.
-    is_measured = initial.growth_factor.measured or initial.fibronectin.measured
-    return min(MAX_SIDE, nodes - 1 if is_measured else math.ceil(PROBE_POINTS * max(1, size)))
+def _probe_count(initial: Initial, nodes: int, square: Square) -> int:
+    # Measured values can have an edge between any two nodes, and so can a tumour that secretes.
+    c, f = initial.growth_factor, initial.fibronectin
+    is_smooth = not (c.measured or c.decay_um or f.measured)
+    return min(MAX_SIDE, math.ceil(PROBE_POINTS * max(1, square.size)) if is_smooth else nodes - 1)
 
 
-def _tissue_key(initial: Initial, nodes: int, size: float) -> tuple[Any, ...]:
-    return initial.growth_factor.key, initial.fibronectin.key, nodes, size
+def _tissue_key(initial: Initial, nodes: int, square: Square) -> tuple[Any, ...]:
+    return initial.growth_factor.key, initial.fibronectin.key, nodes, square
 
 
 def _bytes_of(arrays: Iterable[Array]) -> int:
@@ -53,10 +54,10 @@ def _bytes_of(arrays: Iterable[Array]) -> int:
     key=lambda first, *tissue: (first, *_tissue_key(*tissue)),
     lock=threading.Lock(),
 )
-def _slopes(first: int, initial: Initial, nodes: int, size: float) -> tuple[Array, ...]:
+def _slopes(first: int, initial: Initial, nodes: int, square: Square) -> tuple[Array, ...]:
     """In a strip from the `first` probe in x: C, ∇C·∇C, ∇C·∇f and ∇f·∇f."""
-    spacing, square = size / (nodes - 1), Square(size)
-    y = np.linspace(0, size - spacing, _probe_count(initial, nodes, size))
+    spacing = square.size / (nodes - 1)
+    y = np.linspace(0, square.size - spacing, _probe_count(initial, nodes, square))
     x = y[first : first + STRIP]
     c_slopes, f_slopes = (
         np.array([field.at(x + spacing, y, square), field.at(x, y + spacing, square)])
@@ -73,9 +74,9 @@ def _slopes(first: int, initial: Initial, nodes: int, size: float) -> tuple[Arra
     key=lambda first, saturation, *tissue: (first, saturation, *_tissue_key(*tissue)),
     lock=threading.Lock(),
 )
-def _terms(first: int, saturation: float, initial: Initial, nodes: int, size: float) -> Array:
+def _terms(first: int, saturation: float, initial: Initial, nodes: int, square: Square) -> Array:
     """The squared drift at each probe of a strip is these times χ², χρ and ρ²."""
-    c, cc, cf, ff = _slopes(first, initial, nodes, size)
+    c, cc, cf, ff = _slopes(first, initial, nodes, square)
     sensed = 1 / (1 + saturation * c)
     return np.array([sensed**2 * cc, 2 * sensed * cf, ff]).reshape(3, -1)
 
@@ -86,10 +87,10 @@ def _terms(first: int, saturation: float, initial: Initial, nodes: int, size: fl
     key=lambda p, *tissue: (p.chemotaxis, p.saturation, p.haptotaxis, *_tissue_key(*tissue)),
     lock=threading.Lock(),
 )
-def _drift(p: Parameters, initial: Initial, nodes: int, size: float) -> float:
+def _drift(p: Parameters, initial: Initial, nodes: int, square: Square) -> float:
     fastest, chi, rho = 0.0, p.chemotaxis, p.haptotaxis
-    for first in range(0, _probe_count(initial, nodes, size), STRIP):
-        terms = _terms(first, p.saturation, initial, nodes, size)
+    for first in range(0, _probe_count(initial, nodes, square), STRIP):
+        terms = _terms(first, p.saturation, initial, nodes, square)
         fastest = max(fastest, np.einsum("i,ij", (chi**2, chi * rho, rho**2), terms).max())
     return math.sqrt(fastest)
 
@@ -98,7 +99,7 @@ def fastest_drift(spec: Setup, parameters: Parameters | None = None) -> float:
     """The largest speed ``|χ(C)∇C + ρ∇f|`` at step 0; by default, under any of the treatments."""
     if parameters is None:
         return max(fastest_drift(spec, stretch.parameters) for stretch in spec.stretches())
-    return _drift(parameters, spec.initial, spec.grid.nodes, spec.grid.size)
+    return _drift(parameters, spec.initial, spec.grid.nodes, spec.square)
 
 
 def densest_cells(spec: Setup) -> float:
@@ -115,6 +116,13 @@ def leaving_rate(spec: Setup) -> float:
 
 def _centred_rate(spec: Setup, drift: float) -> float:
     return drift**2 / (2 * spec.parameters.diffusion)
+
+
+def is_steep(spec: Setup) -> bool:
+    """Whether the drift alone asks for a shorter time step than the paper's."""
+    drift = fastest_drift(spec)
+    rate = drift / spec.grid.spacing / MOST_CELLS_A_STEP
+    return _stable_step(spec, rate, _centred_rate(spec, drift)) < PAPER_DT
 
 
 def _equation_rate(spec: Setup) -> float:

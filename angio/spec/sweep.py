@@ -67,7 +67,13 @@ class SweepSpec(Section):
         values = {key: self.vary[key][index] for key, index in zip(self.vary, choice, strict=True)}
         spec = validated(RunSpec, with_keys(self.base, values)).seeded()
         complete = spec.model_dump(include={key.split(".")[0] for key in values}, context=AS_ARRAYS)
-        return Combination({key: plain_json(value_at(complete, key)) for key in values}, spec)
+        # JSON leaves some keys out while they are at their default.
+        for key in values:
+            try:
+                values[key] = plain_json(value_at(complete, key))
+            except LookupError:
+                values[key] = plain_json(value_at(spec, key))
+        return Combination(values, spec)
 
     def combinations(self, check: Callable[[RunSpec], None] | None = None) -> list[Combination]:
         return list(self.each_combination(check))

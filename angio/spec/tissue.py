@@ -1,4 +1,4 @@
-"""The tissue: its initial fields, and the treatments that it is given."""
+"""The tissue's initial fields."""
 
 from collections.abc import Generator
 from typing import Annotated, Any, Self
@@ -7,15 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from angio.arrays import Array
-from angio.spec.about import About, declared
+from angio.spec.about import About, added, declared
 from angio.spec.base import Coordinate, Number, Rate, Scale, Section, refuse
 from angio.spec.geometry import PAPER_SQUARE, Square
 from angio.spec.measured import Measured, Rows
-from angio.spec.sections import Day
-from angio.spec.units import MM, PER_MM, SQUARE_MM
+from angio.spec.units import IN_UM, MICROMETRES_PER_UNIT, MM, PER_MM, SQUARE_MM
 
 MEASURED_C, MEASURED_F = "initial.growth_factor.values", "initial.fibronectin.values"
-SLOPE = "initial.growth_factor.slope"
+SLOPE, DECAY = "initial.growth_factor.slope", "initial.growth_factor.decay_um"
 MEASURED_HINT = "An array [x][y] whose corners are the square's, in place of the formula."
 
 
@@ -26,6 +25,20 @@ def _interpolated(values: Array, at: Array) -> Array:
     share = (place - lower)[:, np.newaxis]
     between: Array = (1 - share) * values[lower] + share * values[lower + 1]
     return between
+
+
+def _secreted(x: Array, y: Array, square: Square, decay: float) -> Array:
+    """``Σ secretion · K₀(max(r, R)/λ) / K₀(R/λ)``, or with no disc what the far wall gives."""
+    if not square.sources:
+        return np.outer(np.exp((x - square.size) / decay), np.ones_like(y))
+    from scipy.special import k0e
+
+    total = np.zeros((len(x), len(y)))
+    for tumour in square.sources:
+        # K₀ itself underflows far from a tumour, so its exponential is kept apart.
+        beyond, rim = tumour.distance(x, y).clip(0) / decay, tumour.radius / decay
+        total += tumour.secretion * np.exp(-beyond) * k0e(rim + beyond) / k0e(rim)
+    return total
 
 
 class _Field(Section):
@@ -76,7 +89,7 @@ class GrowthFactor(_Field):
         "source",
         "Where C peaks.",
         MM,
-        unless=(MEASURED_C, SLOPE),
+        unless=(MEASURED_C, SLOPE, DECAY),
         pair=(
             About("source x", "Where C peaks. The paper's is just beyond the far wall."),
             About("source y", "The paper's is in the middle."),
@@ -87,7 +100,7 @@ class GrowthFactor(_Field):
         "source scale",
         "C falls as exp(−distance² / scale), in x and in y.",
         SQUARE_MM,
-        unless=(MEASURED_C, SLOPE),
+        unless=(MEASURED_C, SLOPE, DECAY),
         pair=(
             About("source scale in x", "C falls as exp(−distance² / scale)."),
             About(
@@ -103,10 +116,24 @@ class GrowthFactor(_Field):
         unless=(MEASURED_C,),
         blank="none",
     )
+    decay_um: Annotated[Number, Field(ge=10, le=20_000)] | None = added(
+        None,
+        "decay length of C",
+        "Replaces the source: the tumours secrete C, which diffuses and decays over this length.",
+        IN_UM,
+        blank="none",
+    )
+
+    @model_validator(mode="after")
+    def _check_one_formula(self) -> Self:
+        if self.decay_um and (self.slope is not None or self.measured):
+            other = "values" if self.measured else "slope"
+            refuse(("decay_um",), f"this and {other} each give the whole field; leave one out")
+        return self
 
     @property
     def highest(self) -> float:
-        """On the paper's square."""
+        """On the paper's square, where no tumour secretes."""
         if measured := self.measured:
             return measured.highest
         return 1.0 if self.slope is None else self.slope
@@ -114,6 +141,8 @@ class GrowthFactor(_Field):
     def _formula(self, x: Array, y: Array, square: Square) -> Array:
         if self.slope is not None:
             return self.slope * square.distance(x, y)
+        if self.decay_um:
+            return _secreted(x, y, square, self.decay_um / MICROMETRES_PER_UNIT)
         across = (y - self.center[1]) ** 2 / (self.scale[1] or np.inf)
         return np.outer(np.exp(-((x - self.center[0]) ** 2) / self.scale[0]), np.exp(-across))
 
@@ -178,21 +207,3 @@ class Initial(Section):
     growth_factor: GrowthFactor = GrowthFactor()
     fibronectin: Fibronectin = Fibronectin()
     cells: Cells = declared(Cells(), "cells", only="lattice")
-
-
-class Treatment(Section):
-    """Multiplies χ, ρ, φ, the speed and the sprouting from one day until another, or the end."""
-
-    from_day: Day = declared(0.0, "from day")
-    until_day: Day | None = declared(None, "until day", blank="end")
-    chemotaxis: Rate = declared(1.0, "factor on χ", symbol="χ ×")
-    haptotaxis: Rate = declared(1.0, "factor on ρ", symbol="ρ ×")
-    branching: Rate = declared(1.0, "factor on φ", symbol="φ ×")
-    speed: Rate = declared(1.0, "factor on speed", symbol="speed ×", only="persistent")
-    sprouting: Rate = declared(1.0, "factor on sprouting", symbol="sprouting ×", only="persistent")
-
-    @model_validator(mode="after")
-    def _check_days(self) -> Self:
-        if self.until_day is not None and self.until_day < self.from_day:
-            refuse(("until_day",), f"day {self.until_day:g} is before from_day, {self.from_day:g}")
-        return self

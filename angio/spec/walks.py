@@ -1,45 +1,56 @@
 """Which settings go with which walk, and what the persistent walk cannot do."""
 
-from collections.abc import Iterator
-from operator import attrgetter
+import re
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
 
+from angio.spec import signals
+from angio.spec.about import Family
 from angio.spec.base import Location, refuse, refuse_all
 from angio.spec.flow import HAS_NO_INLET
+from angio.spec.keys import declarations, value_at
 from angio.spec.setup import Setup
 from angio.spec.stability import two_digits_below
+from angio.spec.tissue import DECAY
 from angio.spec.units import MICROMETRES_PER_UNIT, length_text
 
-ONLY_FOR_LATTICE_WALKS = (
-    "parameters.diffusion",
-    "gamma",
-    "master",
-    "rules.spared",
-    "rules.primary_vessel",
-)
 REACTIONS = tuple(
     f"parameters.{name}"
     for name in ("growth_factor_uptake", "fibronectin_production", "fibronectin_uptake")
 )
 DEFAULTS = Setup()
+# The keys that are no item of a list, or of a pair.
+_KEYS = {key: about for key, about in declarations(Setup) if not re.search(r"[*\d]", key)}
 
 
-def _changed(spec: Setup, keys: tuple[str, ...]) -> list[str]:
-    return [key for key in keys if attrgetter(key)(spec) != attrgetter(key)(DEFAULTS)]
+def _changed(spec: Setup, keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if value_at(spec, key) != value_at(DEFAULTS, key)]
+
+
+def _only_for(family: Family) -> list[str]:
+    """A section stands for its keys. The persistent walk refuses other solvers and couplings."""
+    keys = [key for key, about in _KEYS.items() if about.only == family]
+    return [
+        k for k in keys if k.rpartition(".")[0] not in keys and k not in ("solvers", "coupling")
+    ]
 
 
 def ignored_settings(spec: Setup) -> Iterator[tuple[list[str], str]]:
     """Keys that have been changed to no effect, and why."""
     if spec.is_persistent:
-        unused = (*ONLY_FOR_LATTICE_WALKS, *REACTIONS, "initial.cells")
-        yield _changed(spec, unused), "on the persistent walk"
+        yield _changed(spec, _only_for("lattice")), "on the persistent walk"
     else:
-        yield _changed(spec, ("persistent",)), 'unless walk is "persistent"'
+        yield _changed(spec, _only_for("persistent")), 'unless walk is "persistent"'
         if spec.coupling == "none":
             yield _changed(spec, REACTIONS), 'where coupling is "none"'
     if "ensemble" not in spec.solvers:
         yield _changed(spec, ("skeleton", "flow", "rules")), "without an ensemble"
-    if spec.initial.growth_factor.measured:
-        yield _changed(spec, ("initial.growth_factor.slope",)), "beside measured values"
+    for given in _changed(spec, dict.fromkeys(k for about in _KEYS.values() for k in about.unless)):
+        replaced = (key for key, about in _KEYS.items() if given in about.unless)
+        yield _changed(spec, replaced), f"beside {given}"
+    if not spec.initial.growth_factor.decay_um:
+        discs = (index for index, tumour in enumerate(spec.tumours) if tumour.secretion != 1)
+        yield [f"tumours.{index}.secretion" for index in discs], f"without {DECAY}"
 
 
 def _check_a_lattice_walk(spec: Setup) -> None:
@@ -78,15 +89,17 @@ def _check_the_parent(spec: Setup) -> None:
 
 
 def _check_the_stride(spec: Setup) -> None:
-    factor = max(stretch.speed for stretch in spec.stretches())
+    factor = signals.fastest(spec)
     if (strides := spec.strides_per_step * factor) <= 1 + 1e-9:
         return
     speed, h = spec.persistent.speed_um_per_day, spec.grid.spacing * MICROMETRES_PER_UNIT
     dt = two_digits_below(spec.grid.dt / strides)
     place: Location = ("persistent", "speed_um_per_day")
     if spec.strides_per_step <= 1:
-        fastest = max(spec.treatments, key=attrgetter("speed"))
-        place = ("treatments", spec.treatments.index(fastest), "speed")
+        raised = (
+            one for own in spec.stretches() for one in signals.what_raises(spec, own, "speed")
+        )
+        place, _ = max(raised, key=itemgetter(1))
     refuse(
         ("grid", "dt") if "dt" in spec.grid.given() else place,
         f"{speed * factor:g} µm a day is {strides:.3g} strides of {h:.3g} µm in a step, and a tip "
@@ -95,7 +108,7 @@ def _check_the_stride(spec: Setup) -> None:
 
 
 def _check_the_sprouting(spec: Setup) -> None:
-    if (sprouts := len(spec.tips) + spec.expected_sprouts) > spec.grid.nodes**2 / 2:
+    if (sprouts := len(spec.tips) + signals.most_sprouts(spec)) > spec.grid.nodes**2 / 2:
         refuse(
             ("sprouts_per_mm_per_day" if spec.sprouts_per_mm_per_day else "tips",),
             f"{sprouts:,.0f} tips would leave the parent, and the lattice has only "

@@ -26,10 +26,12 @@ EFFECT = np.dtype([("C", "f8"), ("f", "f8"), ("added", "f8")], align=True)
 
 
 @lru_cache(maxsize=1)
-def _initial(grid: Grid, growth_factor: GrowthFactor, fibronectin: Fibronectin) -> Array:
+def _initial(
+    grid: Grid, square: Square, growth_factor: GrowthFactor, fibronectin: Fibronectin
+) -> Array:
     initial = np.empty(grid.nodes**2, INITIAL)
-    initial["C"] = growth_factor.at(grid.axis, grid.axis, Square(grid.size)).ravel()
-    initial["f"] = fibronectin.at(grid.axis, grid.axis, Square(grid.size)).ravel()
+    initial["C"] = growth_factor.at(grid.axis, grid.axis, square).ravel()
+    initial["f"] = fibronectin.at(grid.axis, grid.axis, square).ravel()
     return initial
 
 
@@ -54,7 +56,7 @@ class Uptake(NamedTuple):
         p, given = spec.parameters, spec.initial
         rates = p.growth_factor_uptake, p.fibronectin_production, p.fibronectin_uptake
         effect = _effect(spec.steps + MAX_HELD_STEPS, *(spec.grid.dt * rate for rate in rates))
-        return cls(_initial(spec.grid, given.growth_factor, given.fibronectin), effect)
+        return cls(_initial(spec.grid, spec.square, given.growth_factor, given.fibronectin), effect)
 
 
 @inline
