@@ -95,6 +95,13 @@ class NetworkStatistics(BaseModel):
     reached_tumour: Estimate
 
 
+class TumourArrivals(BaseModel):
+    """Where discs overlap, the first has the credit."""
+
+    tips: float = Field(description="The mean number that reached it.")
+    reached: float = Field(description="The share of replicas in which any did.")
+
+
 class NegativeWeights(BaseModel):
     """Tip-steps, over all replicas, taken on a node where a weight was negative."""
 
@@ -107,6 +114,9 @@ class Summary(Warned):
     arrival: Arrival | None = None
     differences: dict[str, Difference] = Field({})
     network: NetworkStatistics | None = None
+    tumours: list[TumourArrivals] | None = Field(
+        None, description="For each disc. Null without an ensemble, or if stored before 0.4.0."
+    )
     negative_weights: NegativeWeights | None = None
     master_minimum: float | None = Field(None, description="The lowest P at any sample.")
     positive_from_day: float | None = Field(None, description="If the positive scheme was used.")
@@ -193,6 +203,9 @@ def summarise(source: Source) -> Summary:
         summary.differences = {
             solver: difference(counts, solver, counts) for solver in curves if solver != "ensemble"
         }
+        if names.TUMOURS in arrays or not source.spec.tumours:
+            by_disc = arrays.get(names.TUMOURS, np.zeros((2, 0))).T / source.spec.replicas
+            summary.tumours = [TumourArrivals(tips=tips, reached=share) for tips, share in by_disc]
         negative, steps = int(arrays[names.NEGATIVE_TIP_STEPS]), int(arrays[names.TIP_STEPS])
         summary.negative_weights = NegativeWeights(
             tip_steps=negative, share=min(1, negative / max(steps, 1))

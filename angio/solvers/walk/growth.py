@@ -6,12 +6,20 @@ many turns to skip, and accepts what it lands on with the true chance over the b
 The order of turns, and so the distribution, is that of the step-by-step rules.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from angio.solvers.cells import Transport
 from angio.solvers.jit import inline, signed, unsigned
-from angio.solvers.walk import records, rules, uptake
-from angio.solvers.walk.randomness import NO_EVENT, Stream, draw_gap, next_draws, stream_of
+from angio.solvers.walk import factors, records, rules, uptake
+from angio.solvers.walk.randomness import (
+    NO_EVENT,
+    RESOLUTION,
+    Stream,
+    branch_draw,
+    draw_gap,
+    next_draws,
+    stream_of,
+)
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.rules import Move
 from angio.solvers.walk.sensing import Period, prepare_tip, sense
@@ -45,6 +53,7 @@ def _place_initial_tips(table: WalkTable, tissue: Tissue) -> int:
         tissue.marks[node] = FREE
     for node in range(len(table.uptake.initial)):
         tissue.stood[node] = 0
+    factors.clear(tissue.crowd)
     for barrier in table.barriers:
         tissue.marks[barrier.node] = barrier.mark
     for place, node in enumerate(table.initial_tips):
@@ -65,6 +74,25 @@ def _skip(table: WalkTable, population: Population, step: int, turn: int, stream
 
 
 @inline
+def _is_born(
+    table: WalkTable,
+    tissue: Tissue,
+    out: Records,
+    period: Period,
+    vessel: Any,
+    move: Move,
+    draws: int,
+) -> bool:
+    if not rules.finds_room(table, period.branching, vessel, move, draws):
+        return False
+    step, claimed = move.arrival - 1, out.measures.covered_nodes
+    share = rules.share_of(
+        table, tissue, claimed, period.branching, step, move.node, step - vessel.born
+    )
+    return branch_draw(draws) + 0.5 < share * RESOLUTION
+
+
+@inline
 def _grow_until(
     table: WalkTable,
     own_fields: Uptake | None,
@@ -80,7 +108,7 @@ def _grow_until(
         number = signed(tissue.active[unsigned(place)])
         vessel = tissue.vessels[unsigned(number)]
         if own_fields is not None and (
-            not is_branch or rules.tries_to_branch(table, vessel, at.draws, step)
+            not is_branch or rules.may_branch(table, period.branching, vessel, at.draws, step)
         ):
             sense(table, tissue, period, vessel, step, bound_index)
             if not is_branch and at.gap != NO_EVENT and rules.may_act(vessel, step):
@@ -91,7 +119,7 @@ def _grow_until(
         if at.gap == NO_EVENT:
             next_turn = at.turn
         elif is_branch:
-            if rules.is_born(table, vessel, move, at.draws):
+            if _is_born(table, tissue, out, period, vessel, move, at.draws):
                 tips, vessels = tips + 1, vessels + 1
                 records.note_link(table, tissue, out, move, vessels)
                 records.note_birth(table, tissue, out, move, tips)
@@ -134,7 +162,7 @@ def grow(
     records.note_start(table, tissue, out)
     for index, held in enumerate(schedule.periods):
         transport = Transport(held.diffusion, held.chemotaxis, held.haptotaxis, held.saturation)
-        period = Period(held.start, held.end, index * len(table.sites), transport)
+        period = Period(held.start, held.end, index * len(table.inside), transport, held.branching)
         bound_index = held.bound_index
         for number in tissue.active[:tips]:
             vessel = tissue.vessels[number]

@@ -9,7 +9,6 @@ from angio.arrays import Array
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.jit import inline, signed, unsigned
 from angio.solvers.walk import records, rules
-from angio.solvers.walk.randomness import RESOLUTION
 from angio.solvers.walk.records import Records
 from angio.solvers.walk.rules import ACTIVE, TIP_TO_TIP, TIP_TO_VESSEL, TUMOUR, WALL, Move
 from angio.solvers.walk.strides import NORMAL_BITS, Strides, scaled, turned_toward
@@ -31,9 +30,11 @@ TIP = np.dtype(
         # The heading after its next turn. Made ahead, so that no stride waits for the arithmetic.
         ("turned", "c16"),
         ("pace", "f8"),
-        # The path in hand at the start of step `settled`, and the steps that a spacing takes.
+        # The path in hand at the start of step `settled`; then the path that a pace of 1 gains in a
+        # step, and the steps that a spacing takes.
         ("path", "f8"),
         ("settled", "i8"),
+        ("gain", "f8"),
         ("slowness", "f8"),
         # The other vessel of its latest branching, and its strides since that or its birth.
         ("mate", "i4"),
@@ -115,10 +116,9 @@ def _enter(
 
 
 @inline
-def plan_turn(strides: Strides, stretch: Any, tip: Any, node: int, draws: int) -> None:
+def plan_turn(strides: Strides, chi: float, rho: float, tip: Any, node: int, draws: int) -> None:
     here = strides.fields[unsigned(node)]
-    chemotaxis = stretch.chemotaxis / (1 + strides.saturation * here.C)
-    pull = scaled(here.of_C, chemotaxis) + scaled(here.of_f, stretch.haptotaxis)
+    pull = scaled(here.of_C, chi / (1 + strides.saturation * here.C)) + scaled(here.of_f, rho)
     tip.turned = turned_toward(tip.heading, pull) * strides.turns[normal_draw(draws, 0)]
 
 
@@ -159,10 +159,3 @@ def stride(
     tip.position = there
     tip.strides += 1
     return True
-
-
-@inline
-def branches(table: WalkTable, stretch: Any, vessel: Any, tip: Any, step: int, draws: int) -> bool:
-    chance = stretch.branching * rules.branch_share(table, vessel, step)
-    is_drawn = draws & BRANCH_MASK < chance * ((BRANCH_MASK + 1) / RESOLUTION)
-    return bool(is_drawn & (tip.strides >= CLEARING_STRIDES))

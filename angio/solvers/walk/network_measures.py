@@ -15,11 +15,13 @@ MAX_TORTUOSITY = 2000.0
 
 
 class Events(NamedTuple):
-    """Sums that all replicas add to: by sample, by fate and sample, and by step."""
+    """Sums that all replicas add to: by sample, by fate and sample, by step, and by tumour."""
 
     births: Array
     stops: Array
     arrivals: Array
+    # The tips that reached each disc, and then the replicas in which any did.
+    tumours: Array
 
 
 @inline
@@ -53,6 +55,16 @@ def _count_components(vessels: Array, marks: Array, component: Array) -> int:
 
 
 @inline
+def _credit_the_tumours(table: WalkTable, vessels: Array, tumours: Array) -> None:
+    for disc in range(tumours.shape[1]):
+        tips = 0
+        for vessel in vessels[1:]:
+            tips += vessel.fate == TUMOUR and table.tumour_of[unsigned(vessel.node)] == disc
+        tumours[0, disc] += tips
+        tumours[1, disc] += tips > 0
+
+
+@inline
 def count_births_and_stops(table: WalkTable, vessels: Array, events: Events, measures: Any) -> None:
     steps, sample_of = table.schedule.steps, table.schedule.sample_of_step
     first_arrival = steps + 1
@@ -71,6 +83,7 @@ def count_births_and_stops(table: WalkTable, vessels: Array, events: Events, mea
     if first_arrival <= steps:
         events.arrivals[first_arrival] += 1
         measures.first_arrival = first_arrival
+        _credit_the_tumours(table, vessels, events.tumours)
     measures.tip_to_tip, measures.tip_to_vessel = tip_to_tip, tip_to_vessel
     measures.reached_tumour, measures.tip_steps = first_arrival <= steps, tip_steps
 

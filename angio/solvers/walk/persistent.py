@@ -1,15 +1,24 @@
 """Grows replicas of the persistent walk, going from one stride or sprout straight to the next.
 
-A tip's pace is fixed, so the step of its next stride is known as soon as it has made one. Sprouts
-leave the parent at exponential intervals. The order of events is that of the step-by-step rules.
+A tip's speed depends on no other tip, so the step of its next stride is known as soon as it has
+made one. Sprouts leave the parent at exponential intervals. The order of events is that of the
+step-by-step rules.
 """
 
 import math
 from typing import Any, NamedTuple
 
 from angio.solvers.jit import inline, large_kernel, signed, unsigned
-from angio.solvers.walk import headings, queue, records, rules
-from angio.solvers.walk.headings import BRANCH_MASK, Tips, normal_draw, on_the_parent, root_of
+from angio.solvers.walk import factors, headings, queue, records, rules
+from angio.solvers.walk.factors import Factors
+from angio.solvers.walk.headings import (
+    BRANCH_MASK,
+    CLEARING_STRIDES,
+    Tips,
+    normal_draw,
+    on_the_parent,
+    root_of,
+)
 from angio.solvers.walk.network_measures import Events, count_births_and_stops, note_tortuosity
 from angio.solvers.walk.randomness import Stream, next_draws, stream_of
 from angio.solvers.walk.records import Records
@@ -58,29 +67,83 @@ def _uniform(draws: int) -> float:
 @inline
 def _next_sprout(stretch: Any, after: float, stream: Stream) -> tuple[float, Stream]:
     stream, draws = next_draws(stream)
-    return min(NEVER, after - math.log(_uniform(draws)) / stretch.sprouts), stream
+    return min(NEVER, after - math.log(_uniform(draws)) / stretch.sprouting.bound), stream
 
 
 @inline
-def _next_stride(tip: Any, number: int) -> int:
-    """Its entry in the queue. A path that is short only by rounding is a whole spacing."""
-    idle = int(min(NEVER, max(0.0, (1 - 1e-9 - tip.path) * tip.slowness)))
-    return queue.entry_of(tip.settled + idle, number)
+def _value(replica: Replica, factor: Any, step: int, node: int, age: int) -> float:
+    """Of a behaviour."""
+    claimed = replica.out.measures.covered_nodes
+    share = rules.share_of(replica.table, replica.tissue, claimed, factor, step, node, age)
+    return float(factor.bound * share)
 
 
 @inline
-def _settle(stretch: Any, tip: Any, step: int) -> None:
-    tip.path += (step - tip.settled) * stretch.gain * tip.pace
+def _settle(tip: Any, step: int) -> None:
+    tip.path += (step - tip.settled) * tip.gain * tip.pace
     tip.settled = step
 
 
 @inline
-def _enqueue(replica: Replica, stretch: Any, number: int, size: int, draws: int) -> None:
-    """At its birth, and whenever the treatments change."""
+def _set_gain(tip: Any, gain: float) -> None:
+    tip.gain, tip.slowness = gain, 1 / (gain * tip.pace)
+
+
+@inline
+def _step_at_this_gain(tip: Any) -> int:
+    """Of its next stride. A path that is short only by rounding is a whole spacing."""
+    return signed(tip.settled) + int(min(NEVER, max(0.0, (1 - 1e-9 - tip.path) * tip.slowness)))
+
+
+@inline
+def _next_stride(tables: Factors, stretch: Any, vessel: Any, tip: Any) -> int:
+    """Its step. A speed that varies is followed to that, or to the end of the stretch."""
+    while factors.has_tables(stretch.speed):
+        start = tip.settled - tip.settled % tables.held_steps
+        end = start + tables.held_steps
+        middle = (max(start, vessel.born) + end) // 2
+        share = factors.share_of(tables, stretch.speed, middle, vessel.node, middle - vessel.born)
+        _set_gain(tip, stretch.speed.bound * share)
+        is_steady = stretch.speed.day & stretch.speed.age == factors.NO_ROW
+        if is_steady or end >= stretch.end or _step_at_this_gain(tip) < end:
+            break
+        _settle(tip, end)
+    return _step_at_this_gain(tip)
+
+
+@inline
+def _plan_stride(replica: Replica, stretch: Any, number: int, draws: int) -> int:
+    """Its step and its turn. Returns its entry in the queue."""
     tip, vessel = replica.tips.by_vessel[unsigned(number)], replica.tissue.vessels[unsigned(number)]
-    headings.plan_turn(replica.strides, stretch, tip, vessel.node, draws)
-    tip.slowness = 1 / (stretch.gain * tip.pace)
-    queue.push(replica.tips.queue, size, _next_stride(tip, number))
+    step, node = _next_stride(replica.table.factors, stretch, vessel, tip), signed(vessel.node)
+    chi, rho = stretch.chemotaxis.bound, stretch.haptotaxis.bound
+    if factors.has_tables(stretch.chemotaxis) | factors.has_tables(stretch.haptotaxis):
+        when = min(step, stretch.end)
+        chi = _value(replica, stretch.chemotaxis, when, node, when - vessel.born)
+        rho = _value(replica, stretch.haptotaxis, when, node, when - vessel.born)
+    headings.plan_turn(replica.strides, chi, rho, tip, node, draws)
+    return queue.entry_of(step, number)
+
+
+@inline
+def _enqueue(replica: Replica, stretch: Any, number: int, size: int, draws: int) -> None:
+    """At its birth, and at the start of each stretch."""
+    _set_gain(replica.tips.by_vessel[unsigned(number)], stretch.speed.bound)
+    queue.push(replica.tips.queue, size, _plan_stride(replica, stretch, number, draws))
+
+
+@inline
+def _node_at(table: WalkTable, position: complex) -> int:
+    return int(position.real) * table.nodes + int(position.imag)
+
+
+@inline
+def _branches(replica: Replica, stretch: Any, vessel: Any, step: int, draws: int) -> bool:
+    """Most draws fail on the bound alone."""
+    drawn, node = (draws & BRANCH_MASK) / (BRANCH_MASK + 1), signed(vessel.node)
+    return bool(drawn < stretch.branching.bound) and drawn < _value(
+        replica, stretch.branching, step, node, step - vessel.born
+    )
 
 
 @inline
@@ -99,7 +162,7 @@ def _start_vessel(
     tip.position, tip.start, tip.heading = place[0], place[0], place[1]
     tip.pace, tip.path, tip.settled = strides.paces[normal_draw(draws, 1)], 0, born
     tip.mate, tip.strides = parent, 0
-    node = int(tip.position.real) * table.nodes + int(tip.position.imag)
+    node = _node_at(table, tip.position)
     move = Move(parent, node, node, STAY, signed(tissue.marks[unsigned(node)]), born)
     rules.start_vessel(tissue, number, 0, parent, move)
     if owner_of(move.mark) == NOBODY:
@@ -122,6 +185,12 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
             step, number = int(sprout_time), NOBODY
             place = on_the_parent(strides, table.nodes, _uniform(draws))
             sprout_time, stream = _next_sprout(stretch, sprout_time, stream)
+            if factors.has_tables(stretch.sprouting):
+                # Sprouts come at the rate of the bound, and their own share of it are kept.
+                stream, kept = next_draws(stream)
+                rate = _value(replica, stretch.sprouting, step, _node_at(table, place[0]), 0)
+                if _uniform(kept) * stretch.sprouting.bound >= rate:
+                    continue
         elif step < until:
             stream, draws = next_draws(stream)
             tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
@@ -134,12 +203,12 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
                 vessel.ended, active = move.arrival, active - 1
                 records.note_stop(table, out, move, active)
                 continue
-            _settle(stretch, tip, step + 1)
+            _settle(tip, step + 1)
             tip.path -= 1
-            headings.plan_turn(strides, stretch, tip, move.target, draws)
             records.note_move(table, out, move)
-            queue.replace_first(tips.queue, active, _next_stride(tip, number))
-            if not counts & headings.branches(table, stretch, vessel, tip, step, draws):
+            queue.replace_first(tips.queue, active, _plan_stride(replica, stretch, number, draws))
+            is_clear = counts & (tip.strides >= CLEARING_STRIDES)
+            if not (is_clear and _branches(replica, stretch, vessel, step, draws)):
                 continue
             out.measures.branch_points += 1
             tip.mate, tip.strides = vessels + 1, 0
@@ -157,8 +226,9 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
 @inline
 def _place_initial_tips(replica: Replica, stream: Stream) -> SoFar:
     """The tissue is clear."""
-    table, strides, _, tips, out = replica
+    table, strides, tissue, tips, out = replica
     records.clear_counts(out)
+    factors.clear(tissue.crowd)
     tips.queue[1] = queue.LAST
     for count, share in enumerate(strides.shares):
         stream, draws = next_draws(stream)
@@ -207,7 +277,7 @@ def _grow(replica: Replica, stream: Stream) -> SoFar:
                 _note_snapshot(replica, snapshot, so_far, claims_seen)
                 snapshot, claims_seen = snapshot + 1, replica.out.measures.covered_nodes
         for entry in tips.queue[1 : so_far.tips + 1]:
-            _settle(stretch, tips.by_vessel[queue.number_of(entry)], stretch.end)
+            _settle(tips.by_vessel[queue.number_of(entry)], stretch.end)
     records.note_end(replica.out)
     return so_far
 

@@ -26,7 +26,7 @@ class Records(NamedTuple):
 
 @inline
 def _weight(table: WalkTable, node: int) -> int:
-    return signed(table.sites[unsigned(node)].inside)
+    return signed(table.inside[unsigned(node)])
 
 
 @inline

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from angio.results.names import Fate
 from angio.solvers.jit import BLOCK, inline, shift_block, signed, unsigned
-from angio.solvers.walk.randomness import branch_draw, direction_draw
+from angio.solvers.walk import factors
+from angio.solvers.walk.randomness import RESOLUTION, branch_draw, direction_draw
 from angio.solvers.walk.table import WalkRules, WalkTable
 from angio.solvers.walk.thresholds import thresholds_reached
 from angio.solvers.walk.tissue import (
@@ -68,31 +69,33 @@ def _unless(condition: bool, value: int) -> int:
 
 
 @inline
-def branch_share(table: WalkTable, vessel: Any, step: int) -> int:
-    """A tip's chance to branch, in any walk, as a share of that at the highest φ.
-
-    The whole is `RESOLUTION`. A rule may lower the share, but more than the whole has no effect.
-    """
-    is_too_young = step - vessel.born < table.rules.min_branch_steps
-    return _unless(is_too_young, signed(table.sites[unsigned(vessel.node)].branching))
+def _branch_test(table: WalkTable, branching: Any, vessel: Any, draws: int, step: int) -> int:
+    """A turn to branch comes with the chance of the bound, and most fail on the node's share."""
+    share = factors.entry(table.factors.by_node, branching.growth_factor, vessel.node)
+    is_drawn = _at_least(signed(share * RESOLUTION + 0.5), branch_draw(draws) + 1)
+    return is_drawn | _at_least(step, vessel.born)
 
 
 @inline
-def _branch_test(table: WalkTable, vessel: Any, draws: int, step: int) -> int:
-    # A turn comes with the chance of the highest φ, and the tip's own share accepts it.
-    return _at_least(branch_share(table, vessel, step), branch_draw(draws) + 1)
+def may_branch(table: WalkTable, branching: Any, vessel: Any, draws: int, step: int) -> bool:
+    return _branch_test(table, branching, vessel, draws, step) >= 0
 
 
 @inline
-def tries_to_branch(table: WalkTable, vessel: Any, draws: int, step: int) -> bool:
-    return _branch_test(table, vessel, draws, step) >= 0
-
-
-@inline
-def is_born(table: WalkTable, vessel: Any, move: Move, draws: int) -> bool:
-    """The tip tries to branch, and the sprout draws no stay, wall, tumour or vessel's node."""
+def finds_room(table: WalkTable, branching: Any, vessel: Any, move: Move, draws: int) -> bool:
+    """The tip may branch, and the new one draws no stay, wall, tumour or vessel's node."""
     finds_a_free_node = _at_least(FREE, move.mark)
-    return _branch_test(table, vessel, draws, move.arrival - 1) | finds_a_free_node >= 0
+    return _branch_test(table, branching, vessel, draws, move.arrival - 1) | finds_a_free_node >= 0
+
+
+@inline
+def share_of(
+    table: WalkTable, tissue: Tissue, claimed: int, factor: Any, step: int, node: int, age: int
+) -> float:
+    """Of a behaviour's bound, in any walk. The replica's vessels own `claimed` nodes so far."""
+    claims = tissue.claims[:claimed]
+    crowded = factors.crowded_share(table.factors, factor, tissue.crowd, claims, node)
+    return crowded * factors.share_of(table.factors, factor, step, node, age)
 
 
 @inline

@@ -23,6 +23,8 @@ class Period(NamedTuple):
     # Where its thresholds begin.
     layer: int
     transport: Transport
+    # A `FACTOR`.
+    branching: Any
 
 
 @inline
@@ -33,7 +35,7 @@ def _read_table(table: WalkTable, tissue: Tissue, period: Period, vessel: Any) -
     if table.rules.is_anderson_chaplain:
         vessel.is_negative = table.negative[unsigned(place)]
     prefetch(table.thresholds, place + table.nodes)
-    prefetch(table.thresholds, place + len(table.sites))
+    prefetch(table.thresholds, place + len(table.inside))
     prefetch(tissue.marks, vessel.node + table.nodes)
 
 

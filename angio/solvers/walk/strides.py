@@ -13,10 +13,12 @@ import numpy as np
 from angio.arrays import Array
 from angio.results.tally import PARTS_OF_A_SPACING
 from angio.solvers.jit import inline, passed_whole
+from angio.solvers.walk.factors import FACTOR, FactorTables
 from angio.spec.bands import ON_EDGE
 from angio.spec.geometry import Square
+from angio.spec.responses import BEHAVIOURS
 from angio.spec.sections import Grid
-from angio.spec.setup import CERTAIN_BRANCHING, Setup
+from angio.spec.setup import Setup
 from angio.spec.tissue import Fibronectin, GrowthFactor
 from angio.spec.units import MICROMETRES_PER_UNIT
 
@@ -27,12 +29,10 @@ NORMAL_BITS = 12
 NODE_FIELDS = np.dtype(
     [("of_C", "c8"), ("of_f", "c8"), ("C", "f4"), ("distance", "i4")], align=True
 )
-# By step: the path that a tip of pace 1 gains, and the sprouts that leave the parent. Then φ/5
-# at the highest φ, and χ and ρ times h/(ℓs).
+# The speed is the path that a tip of pace 1 gains in a step, and the sprouting is the sprouts that
+# then leave the parent. Branching is the chance φ/5, and χ and ρ are times h/(ℓs).
 STRETCH = np.dtype(
-    [("start", "i8"), ("end", "i8")]
-    + [(name, "f8") for name in ("gain", "sprouts", "branching", "chemotaxis", "haptotaxis")],
-    align=True,
+    [("start", "i8"), ("end", "i8")] + [(name, FACTOR) for name in BEHAVIOURS], align=True
 )
 
 
@@ -73,22 +73,22 @@ def _fields(grid: Grid, square: Square, growth: GrowthFactor, fibronectin: Fibro
     return fields.ravel()
 
 
-def strides_of(spec: Setup, highest_phi: float) -> Strides:
+def strides_of(spec: Setup, factors: FactorTables) -> Strides:
     grid, walk, parent, initial = spec.grid, spec.persistent, spec.parent, spec.initial
     stride = grid.spacing * MICROMETRES_PER_UNIT / walk.persistence_um
     pull = stride / (spec.strides_per_step * grid.spacing / grid.dt)
     stretches = [
         (
-            start,
-            min(end, spec.steps),
-            spec.strides_per_step * speed,
-            spec.sprouts_per_step * sprouting,
-            highest_phi * p.branching / CERTAIN_BRANCHING,
-            pull * p.chemotaxis,
-            pull * p.haptotaxis,
+            stretch.start,
+            min(stretch.end, spec.steps),
+            factors.factor(stretch, "speed", spec.strides_per_step * stretch.speed),
+            factors.factor(stretch, "sprouting", spec.sprouts_per_step * stretch.sprouting),
+            factors.branching(stretch),
+            factors.factor(stretch, "chemotaxis", pull * stretch.parameters.chemotaxis),
+            factors.factor(stretch, "haptotaxis", pull * stretch.parameters.haptotaxis),
         )
-        for start, end, p, speed, sprouting in spec.stretches()
-        if start < spec.steps
+        for stretch in spec.stretches()
+        if stretch.start < spec.steps
     ]
     paces = np.exp(walk.sigma_of_pace * _normal_numbers())
     return Strides(

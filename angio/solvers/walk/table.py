@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +14,8 @@ from angio.results.tally import TIP_WEIGHT
 from angio.solvers.cells import Transport
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.jit import passed_whole
-from angio.solvers.walk.randomness import RESOLUTION, gap_tables
+from angio.solvers.walk.factors import FACTOR, Factors, FactorTables
+from angio.solvers.walk.randomness import gap_tables
 from angio.solvers.walk.strides import Strides, strides_of
 from angio.solvers.walk.thresholds import STAY, MoveTable, round_up
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
@@ -23,20 +23,19 @@ from angio.solvers.walk.uptake import Uptake
 from angio.spec.geometry import Tumour
 from angio.spec.schedule import period_starts
 from angio.spec.sections import Grid, Smoothing
-from angio.spec.setup import CERTAIN_BRANCHING, Setup
+from angio.spec.setup import Setup
 
 RECIPROCAL_BITS = 44
 COUPLED_BOUNDS_PER_OCTAVE = 4
 
-# The share of a tip's smoothed density that is inside the square, and φ over its maximum.
-SITE = np.dtype([("inside", "u2"), ("branching", "u2")], align=True)
 BARRIER = np.dtype([("node", "u4"), ("mark", "u4")], align=True)
 # Where a move leads, and the flags that note its edge, which is kept at its left or lower end.
 DIRECTION = np.dtype([("offset", "i8"), ("edge_behind", "u4"), ("edge_ahead", "u4")], align=True)
 # `bound_index` is that of the period's lowest bound on the chance of a move.
 PERIOD = np.dtype(
     [(name, "i8") for name in ("start", "end", "bound_index")]
-    + [(n, "f8") for n in Transport._fields],
+    + [(n, "f8") for n in Transport._fields]
+    + [("branching", FACTOR)],
     align=True,
 )
 
@@ -45,7 +44,6 @@ class WalkRules(NamedTuple):
     spares_parent: bool
     spares_branch_point: bool
     vessel_blocks: bool
-    min_branch_steps: int
     is_anderson_chaplain: bool
 
 
@@ -67,8 +65,12 @@ class WalkTable(NamedTuple):
     initial_tips: Array
     rules: WalkRules
     schedule: Schedule
-    sites: Array
+    factors: Factors
+    # By node: the share of a tip's smoothed density that is inside the square.
+    inside: Array
     barriers: Array
+    # By node: the first of the tumour discs that covers it. It is empty if there are none.
+    tumour_of: Array
     # Either these two, or the uptake, say where tips go.
     thresholds: Array
     negative: Array
@@ -99,7 +101,7 @@ def _reciprocals(nodes: int) -> Array:
 
 @lru_cache(maxsize=1)
 def _weights_inside(grid: Grid, smoothing: Smoothing) -> Array:
-    return np.array(np.rint(share_inside(grid, smoothing) * TIP_WEIGHT), np.uint16)
+    return np.array(np.rint(share_inside(grid, smoothing) * TIP_WEIGHT), np.uint16).ravel()
 
 
 @lru_cache(maxsize=1)
@@ -117,6 +119,14 @@ def _barriers(grid: Grid, tumours: tuple[Tumour, ...], faces_a_wall: bool) -> Ar
     return barriers
 
 
+@lru_cache(maxsize=1)
+def _tumour_of(grid: Grid, tumours: tuple[Tumour, ...]) -> Array:
+    first = np.zeros(grid.nodes**2 if tumours else 0, np.uint8)
+    for index, disc in reversed(list(enumerate(tumours))):
+        first[disc.covers(grid.axis, grid.axis).ravel()] = index
+    return first
+
+
 def _rising_bounds(spec: Setup) -> tuple[float, ...]:
     """The bounds for tips in their own fields. Plank-Sleeman's four chances have a fixed sum."""
     lowest = round_up(4 * spec.diffusion_number)
@@ -129,38 +139,25 @@ def _rising_bounds(spec: Setup) -> tuple[float, ...]:
 
 
 def _periods_and_bounds(
-    spec: Setup, move_table: MoveTable | None, highest_phi: float
+    spec: Setup, move_table: MoveTable | None, factors: FactorTables
 ) -> tuple[Array, list[tuple[float, float]]]:
     """The bounds are on the chance of a move, and of a branch. Periods share them if they can."""
-    rows: list[tuple[float, ...]] = []
+    rows: list[tuple[object, ...]] = []
     bounds: list[tuple[float, float]] = []
     index_of: dict[tuple[tuple[float, ...], float], int] = {}
     own_bounds = _rising_bounds(spec)
     for stretch, starts in [] if spec.is_persistent else period_starts(spec):
-        branch = min(1.0, highest_phi * stretch.parameters.branching / CERTAIN_BRANCHING)
+        branching = factors.branching(stretch)
+        branch = min(1.0, branching[0])
         transport = Transport.of(stretch.parameters, spec.grid)
         for start in starts:
             of_the_period = (move_table.bounds[len(rows)],) if move_table else own_bounds
             bound_index = index_of.setdefault((of_the_period, branch), len(bounds))
             if bound_index == len(bounds):
                 bounds += [(move, branch) for move in of_the_period]
-            rows.append((start, min(start + starts.step, stretch.end), bound_index, *transport))
+            end = min(start + starts.step, stretch.end)
+            rows.append((start, end, bound_index, *transport, branching))
     return np.array(rows, PERIOD), bounds
-
-
-def _sites_key(spec: Setup) -> Hashable:
-    phi, lattice = spec.phi, (spec.grid.nodes, spec.grid.size, spec.smoothing, spec.parent)
-    return *lattice, phi.over, *phi.edges, *phi.values, spec.initial.growth_factor.key
-
-
-@cached(LRUCache(1), key=_sites_key, lock=threading.Lock())
-def _sites(spec: Setup) -> tuple[Array, float]:
-    """And the highest φ."""
-    sites, phi = np.empty((spec.grid.nodes,) * 2, SITE), spec.on_lattice(spec.phi)
-    sites["inside"] = _weights_inside(spec.grid, spec.smoothing)
-    phi = phi[:, :1] if spec.is_by_column(spec.phi) else phi
-    sites["branching"] = np.rint(phi * (RESOLUTION / (phi.max() or 1))).astype(np.uint16)
-    return sites.ravel(), float(phi.max())
 
 
 @cached(
@@ -176,8 +173,9 @@ def _sample_of_step(spec: Setup) -> Array:
 def table_of(spec: Setup, move_table: MoveTable | None) -> WalkTable:
     """There is a `move_table` if the run `has_move_table`."""
     assert spec.seed is not None
-    nodes, rules, (sites, highest_phi) = spec.grid.nodes, spec.rules, _sites(spec)
-    held, bounds = _periods_and_bounds(spec, move_table, highest_phi)
+    nodes, rules, factors = spec.grid.nodes, spec.rules, FactorTables(spec)
+    held, bounds = _periods_and_bounds(spec, move_table, factors)
+    strides = strides_of(spec, factors) if spec.is_persistent else None
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,
@@ -186,7 +184,6 @@ def table_of(spec: Setup, move_table: MoveTable | None) -> WalkTable:
             spares_parent=rules.spared == "parent",
             spares_branch_point=rules.spared == "branch_point",
             vessel_blocks=rules.primary_vessel == "blocks",
-            min_branch_steps=min(spec.step_of(rules.min_branch_age), spec.steps),
             is_anderson_chaplain=spec.walk == "anderson_chaplain",
         ),
         schedule=Schedule(
@@ -195,8 +192,10 @@ def table_of(spec: Setup, move_table: MoveTable | None) -> WalkTable:
             snapshot_steps=np.array([*spec.snapshot_steps, spec.steps + 1]),
             sample_of_step=_sample_of_step(spec),
         ),
-        sites=sites,
+        factors=factors.finished(),
+        inside=_weights_inside(spec.grid, spec.smoothing),
         barriers=_barriers(spec.grid, tuple(spec.tumours), not spec.parent),
+        tumour_of=_tumour_of(spec.grid, tuple(spec.tumours)),
         thresholds=move_table.thresholds.ravel() if move_table else np.zeros(0, np.int64),
         negative=move_table.negative.ravel() if move_table else np.zeros(0, np.uint8),
         uptake=Uptake.of(spec),
@@ -207,5 +206,5 @@ def table_of(spec: Setup, move_table: MoveTable | None) -> WalkTable:
         ).ravel(),
         directions=_directions(nodes),
         reciprocals=_reciprocals(nodes),
-        strides=strides_of(spec, highest_phi) if spec.is_persistent else None,
+        strides=strides,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from angio.arrays import Array
 from angio.results.network import TRAIL
 from angio.solvers.jit import BLOCK, inline, passed_whole
+from angio.solvers.walk.factors import Crowd
 
 # A node's mark: these flags, then the vessel that owns it.
 FREE = 0
@@ -54,9 +55,10 @@ class Tissue(NamedTuple):
     component: Array
     # Where tips act on the fields: for how many steps they have stood on each node. See `uptake`.
     stood: Array
+    crowd: Crowd
 
     @classmethod
-    def empty(cls, nodes: int) -> "Tissue":
+    def empty(cls, nodes: int, crowd: Crowd) -> "Tissue":
         # Every vessel starts on a node of its own, so there cannot be more vessels than nodes.
         size = nodes * nodes
         return cls(
@@ -67,6 +69,7 @@ class Tissue(NamedTuple):
             trail=np.zeros(0, TRAIL),
             component=np.zeros(nodes + 1, np.int32),
             stood=np.zeros(size, np.int32),
+            crowd=crowd,
         )
 
 

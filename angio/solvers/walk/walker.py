@@ -13,6 +13,7 @@ from angio.solvers.flow.perfusion import Circulation
 from angio.solvers.jit import large_kernel, variant
 from angio.solvers.skeleton import measure_replica
 from angio.solvers.walk import persistent
+from angio.solvers.walk.factors import Crowd
 from angio.solvers.walk.growth import grow
 from angio.solvers.walk.headings import Tips
 from angio.solvers.walk.network_measures import Events, measure_network
@@ -77,10 +78,12 @@ class Walker:
         self._spec, self._table, self._snapshot_steps = spec, table, schedule.snapshot_steps[:-1]
         samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
         self._layout = table.nodes, snapshots, spec.is_persistent
+        crowd = Crowd.empty(table.factors)
         if reuse and reuse._layout == self._layout:
-            self.tissue, self._tips, self._by_node = reuse.tissue, reuse._tips, reuse._by_node
+            self.tissue = reuse.tissue._replace(crowd=crowd)
+            self._tips, self._by_node = reuse._tips, reuse._by_node
         else:
-            self.tissue = Tissue.empty(table.nodes)
+            self.tissue = Tissue.empty(table.nodes, crowd)
             self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)
             self._by_node = np.zeros((2, snapshots, table.nodes**2), np.int32)
         self._tips_at, self._claimed = self._by_node
@@ -96,7 +99,7 @@ class Walker:
             for name in spec.optional_measures
         }
         self._arrival_steps = np.zeros(listed, np.int32)
-        shapes = samples, (len(names.Fate), samples), schedule.steps + 1
+        shapes = samples, (len(names.Fate), samples), schedule.steps + 1, (2, len(spec.tumours))
         self._events = Events._make(np.zeros(shape, np.int64) for shape in shapes)
         self._distributions: dict[str, Array] = {}
         self._untallied: list[Grown] = []
@@ -200,6 +203,8 @@ class Walker:
             names.STOPS: self._events.stops,
             names.ARRIVALS: self._events.arrivals,
         }
+        if self._spec.tumours:
+            arrays[names.TUMOURS] = self._events.tumours
         if len(self._listed):
             arrays |= {names.REPLICAS: self._listed, names.ARRIVAL_STEPS: self._arrival_steps}
             arrays |= {names.listed(name): values for name, values in self._optional.items()}
