@@ -133,6 +133,24 @@ class Warn(Enum):
         "With no tip and no sprouting nothing grows. Unless this is a blank control, give a tip or "
         "set sprouts_per_mm_per_day."
     )
+    PEAK_AWAY_FROM_TUMOURS = (
+        "The growth factor peaks {distance:length} from the nearest tumour, since a disc does not "
+        "secrete it. Set initial.growth_factor.decay_um to make the tumours its source."
+    )
+    STEEP_FIELD = (
+        "A decay length of {decay_um:g} µm makes the growth factor steep, so the time step is "
+        "{times:.3g} times shorter than the paper's, and the run that much slower."
+    )
+    NOTHING_TO_MULTIPLY = "{key} multiplies the {behaviour}, but {rate} is 0, so it has no effect."
+    FLAT_RESPONSE = (
+        "The factor of {key} goes only from {first:.3g} to {last:.3g}, as {signal} goes from "
+        "{low:.3g} to {high:.3g} in this run. Its half, {half:g}, may be in the wrong unit."
+    )
+    RESPONSES_NOT_IN_EQUATIONS = (
+        "{keys} {count:acts|act} on the ensemble alone, since only a response to a dose reaches "
+        "the equations. A fit makes the master equation follow."
+    )
+    UNREAD_DOSE = "No response reads the dose '{dose}', so it has no effect."
     IGNORED_SETTINGS = "{keys} {count:has|have} no effect {where}."
     CAPPED_SPEED = (
         "{share:.0%} of the vessels would grow by more than one grid spacing in a time step. They "

@@ -13,9 +13,13 @@ import numpy as np
 from angio.arrays import Array
 from angio.results import names
 from angio.results.cautions import Caution, Warn
-from angio.spec.sections import PAPER_SPACING, Parameters, Smoothing
+from angio.spec import signals
+from angio.spec.bands import ON_EDGE
+from angio.spec.keys import value_at
+from angio.spec.responses import Response, Timed
+from angio.spec.sections import PAPER_DT, PAPER_SPACING, Parameters, Smoothing
 from angio.spec.setup import Setup
-from angio.spec.stability import UNLIKELY_FACTOR, densest_cells, unlikely_parameters
+from angio.spec.stability import UNLIKELY_FACTOR, densest_cells, is_steep, unlikely_parameters
 from angio.spec.units import MICROMETRES_PER_UNIT
 from angio.spec.walks import ignored_settings
 from angio.version import THINNING_SINCE_FORMAT
@@ -36,6 +40,16 @@ UNSCALED = 10
 NOTABLE_SHARE = 0.01
 # Of the replicas. In the paper's run about 1% have not arrived by the end.
 NOTABLY_LATE = 0.03
+# A response's factor should change by this share. A tumour should be this near C's peak: 0.5 mm.
+NOTABLE_CHANGE = 0.05
+NEAR_THE_PEAK = 0.25
+# The keys that leave a behaviour nothing to multiply, if they are 0.
+RATES = {
+    "sprouting": "sprouts_per_mm_per_day",
+    "branching": "parameters.branching",
+    "chemotaxis": "parameters.chemotaxis",
+    "haptotaxis": "parameters.haptotaxis",
+}
 ABOUT_ARRIVALS = (Warn.LATE_ARRIVALS, Warn.FEW_ARRIVALS)
 
 
@@ -83,12 +97,57 @@ def _of_the_tissue(spec: Setup) -> Iterator[Caution]:
     (x, y), size = spec.growth_factor_peak(), spec.grid.size
     if x < NEAR_THE_WALL * size and not (spec.tumours or spec.parent):
         yield Warn.PEAK_INSIDE(x=x, y=y)
+
+
+def _of_the_tumours(spec: Setup) -> Iterator[Caution]:
+    axis, field = spec.grid.axis, spec.initial.growth_factor
     for index, tumour in enumerate(spec.tumours):
-        if not tumour.covers(spec.grid.axis, spec.grid.axis).any():
+        if not tumour.covers(axis, axis).any():
             yield Warn.TUMOUR_OFF_THE_NODES(key=f"tumours.{index}")
+    if field.decay_um:
+        if spec.grid.dt < PAPER_DT and not spec.is_persistent and is_steep(spec):
+            yield Warn.STEEP_FIELD(decay_um=field.decay_um, times=PAPER_DT / spec.grid.dt)
+    elif spec.tumours and (field.measured or field.slope is None):
+        c = spec.initial_growth_factor()
+        # A line source peaks all along its line.
+        peak = c >= c.max() * (1 - ON_EDGE)
+        nearest = min(tumour.distance(axis, axis)[peak].min() for tumour in spec.tumours)
+        if nearest > NEAR_THE_PEAK:
+            yield Warn.PEAK_AWAY_FROM_TUMOURS(distance=nearest)
+
+
+def _is_idle(spec: Setup, timed: Timed) -> bool:
+    return not (steps := spec.steps_of(timed)) or steps.start >= spec.steps
+
+
+def _of_a_response(spec: Setup, response: Response, key: str) -> Iterator[Caution]:
+    if _is_idle(spec, response):
+        yield Warn.IDLE_TREATMENT(key=key)
+    elif response.of in RATES and not value_at(spec, RATES[response.of]):
+        yield Warn.NOTHING_TO_MULTIPLY(key=key, behaviour=response.of, rate=RATES[response.of])
+    elif not response.is_to_a_dose:
+        low, high = signals.signal_range(spec, response)
+        first, last = response.factor([low, high]).tolist()
+        # Of its own size, but a factor that stays near 0 has not changed either.
+        size = min(max(response.without, response.saturated), max(1, first, last))
+        if abs(last - first) < NOTABLE_CHANGE * size:
+            ranges = {"low": float(low), "high": float(high), "first": first, "last": last}
+            yield Warn.FLAT_RESPONSE(key=key, signal=response.to, half=response.half, **ranges)
+
+
+def _of_the_factors(spec: Setup) -> Iterator[Caution]:
     for index, treatment in enumerate(spec.treatments):
-        if not (steps := spec.steps_of(treatment)) or steps.start >= spec.steps:
+        if _is_idle(spec, treatment):
             yield Warn.IDLE_TREATMENT(key=f"treatments.{index}")
+    responses = {f"responses.{index}": one for index, one in enumerate(spec.responses)}
+    for key, response in responses.items():
+        yield from _of_a_response(spec, response, key)
+    keys = [key for key, response in responses.items() if not response.is_to_a_dose]
+    if keys and spec.solvers != ["ensemble"]:
+        yield Warn.RESPONSES_NOT_IN_EQUATIONS(keys=", ".join(keys), count=len(keys))
+    for dose in spec.doses:
+        if all(response.to != dose for response in spec.responses):
+            yield Warn.UNREAD_DOSE(dose=dose)
 
 
 def _of_the_walk(spec: Setup) -> Iterator[Caution]:
@@ -98,7 +157,7 @@ def _of_the_walk(spec: Setup) -> Iterator[Caution]:
         if keys:
             yield Warn.IGNORED_SETTINGS(keys=", ".join(keys), count=len(keys), where=why)
     if spec.is_persistent and (sigma := spec.persistent.sigma_of_pace):
-        strides = spec.strides_per_step * max(stretch.speed for stretch in spec.stretches())
+        strides = spec.strides_per_step * signals.fastest(spec)
         slow_enough = NormalDist(-(sigma**2) / 2, sigma).cdf(-math.log(strides or 1e-300))
         if (share := 1 - slow_enough) > NOTABLE_SHARE:
             yield Warn.CAPPED_SPEED(share=share)
@@ -163,7 +222,14 @@ def warnings_of(spec: Setup, arrays: Arrays, format_version: int) -> Iterator[Ca
         (names.ARRIVALS, _of_the_ensemble),
     ):
         yield from find(spec, arrays) if needed in arrays else ()
-    for find_in_settings in (_of_the_walk, _of_the_tissue, _of_the_tables, _of_the_lattice):
+    for find_in_settings in (
+        _of_the_walk,
+        _of_the_tissue,
+        _of_the_tumours,
+        _of_the_factors,
+        _of_the_tables,
+        _of_the_lattice,
+    ):
         yield from find_in_settings(spec)
 
 
