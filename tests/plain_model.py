@@ -9,9 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 from scipy.interpolate import RegularGridInterpolator
+from scipy.special import k0
 
 Constants = namedtuple("Constants", "D chi alpha rho eta beta gamma h dt")
-Rules = namedtuple("Rules", "spared absorbs min_age phi tumour is_plank_sleeman")
+Rules = namedtuple("Rules", "spared absorbs min_age phi tumour is_plank_sleeman responses")
+# A row for each response whose signal is no dose. Then, by node, C on day 0 and whether a vessel
+# there crowds; and the offsets of the nodes within 50 µm.
+Responses = namedtuple("Responses", "rows days_per_step C can_crowd near")
+BEHAVIOURS = ["chemotaxis", "haptotaxis", "branching", "speed", "sprouting"]
+CHEMOTAXIS, HAPTOTAXIS, BRANCHING, SPEED, SPROUTING = range(5)
+SIGNALS = ["day", "age", "growth_factor", "crowding"]
+DAY, AGE, GROWTH_FACTOR, CROWDING = range(4)
+RESPONSE = np.dtype(
+    [(name, "i8") for name in ("of", "to", "start", "end")]
+    + [(name, "f8") for name in ("half", "power", "without", "saturated")]
+)
 # By replica: two lattices; how many vessels there are and how many grow; the growing ones, oldest
 # first; six arrays by vessel; and the tip-steps spent on a negative weight. The last four may be
 # empty: a replica's own C and f, one node beyond the walls; its links; the nodes that it touched.
@@ -143,6 +155,34 @@ def sense_own_fields(k, C, f, is_plank_sleeman, l, m, weights, logs):
 
 
 @inlined
+def hill(signal, half, power, without, saturated):
+    return saturated + (without - saturated) / (1 + (signal / half) ** power)
+
+
+# Counting references to its arrays would take most of its time, and flatter the solvers.
+@njit(cache=True, error_model="numpy", _nrt=False)
+def responding(r, behaviour, step, born, owner, l, m):
+    """The product of the responses' factors on a behaviour, for a tip on this node."""
+    factor = 1.0
+    for row in r.rows:
+        if row.of != behaviour or not row.start <= step < row.end:
+            continue
+        if row.to == DAY or row.to == AGE:
+            signal = (step - born * (row.to == AGE)) * r.days_per_step
+        elif row.to == GROWTH_FACTOR:
+            signal = max(r.C[l, m], 0.0)
+        else:
+            count = 0
+            for near in range(len(r.near)):
+                i, j = l + r.near[near, 0], m + r.near[near, 1]
+                if 0 <= i < len(owner) and 0 <= j < len(owner):
+                    count += r.can_crowd[i, j] and owner[i, j] != NOBODY
+            signal = count / len(r.near)
+        factor *= hill(signal, row.half, row.power, row.without, row.saturated)
+    return factor
+
+
+@inlined
 def lay_link(w, r, l, m, i, j):
     if len(w.links):
         w.links[r, min(l, i), min(m, j), abs(l - i)] = w.touched[r, i, j] = True
@@ -163,6 +203,7 @@ def draw_move(rng, weights, l, m):
 def step_replicas(rng, k, w, rules, weights, negative, first_step, counts):
     """Each replica takes one step for each column of `counts`, and writes its tips there."""
     last, tips_act, logs = len(weights) - 1, len(w.C) > 0, np.empty(4)
+    responses = rules.responses
     for r, column in np.ndindex(counts.shape):
         step = first_step + column
         for place in range(w.alive[r]):
@@ -201,7 +242,10 @@ def step_replicas(rng, k, w, rules, weights, negative, first_step, counts):
                 w.occupied[r, i, j] = True
                 l, m = w.l[r, tip], w.m[r, tip] = i, j
 
-            if step - w.born[r, tip] >= rules.min_age and rng.random() < rules.phi[l, m] / 5:
+            phi, born = rules.phi[l, m], w.born[r, tip]
+            if phi and len(responses.rows):
+                phi *= responding(responses, BRANCHING, step, born, w.owner[r], l, m)
+            if step - born >= rules.min_age and rng.random() < phi / 5:
                 if tips_act:
                     sense_own_fields(k, w.C[r], w.f[r], rules.is_plank_sleeman, l, m, weights, logs)
                 move = draw_move(rng, weights, l, m)
@@ -249,16 +293,38 @@ def on_nodes(table, x, C, default=0.0):
     return np.array(table.values, float)[np.less.outer(table.edges[:-1], at).sum(axis=0)]
 
 
+def window(spec, given):
+    until = 1e6 if given.until_day is None else given.until_day
+    return round(0.6264 * given.from_day / spec.grid.dt), round(0.6264 * until / spec.grid.dt)
+
+
+def curve(response):
+    return response.half, response.power, response.without, response.saturated
+
+
 def treated(spec, step):
-    """The factors on χ, ρ, φ, the speed and the sprouting in a step."""
-    factors = np.array([1, 1, spec.parameters.branching, 1, 1])
+    """The factors of treatments and doses on each of the `BEHAVIOURS` in a step."""
+    factors = np.array([1, 1, spec.parameters.branching, 1, 1], float)
     for given in spec.treatments:
-        until = (
-            np.inf if given.until_day is None else round(0.6264 * given.until_day / spec.grid.dt)
-        )
-        if round(0.6264 * given.from_day / spec.grid.dt) <= step < until:
-            factors = factors * list(dict(given).values())[2:]
+        if step in range(*window(spec, given)):
+            factors *= [getattr(given, name) for name in BEHAVIOURS]
+    for r in spec.responses:
+        if r.to in spec.doses and step in range(*window(spec, r)):
+            factors[BEHAVIOURS.index(r.of)] *= hill.py_func(spec.doses[r.to], *curve(r))
     return factors
+
+
+def responses_of(spec, C, d, discs):
+    rows = [
+        (BEHAVIOURS.index(r.of), SIGNALS.index(r.to), *window(spec, r), *curve(r))
+        for r in spec.responses
+        if r.to in SIGNALS
+    ]
+    can_crowd = (d > 0) & ~discs & np.pad(np.ones_like(discs)[2:, 2:], 1)
+    micrometres = 2000 * spec.grid.size / (spec.grid.nodes - 1)
+    offsets = np.argwhere(np.ones((101, 101))) - 50
+    near = offsets[np.round(micrometres * np.hypot(*offsets.T), 9) <= 50]
+    return Responses(np.array(rows, RESPONSE), spec.grid.dt / 0.6264, C, can_crowd, near)
 
 
 def master_coefficients(spec, k, weights, mobility, spread):
@@ -294,6 +360,11 @@ def initial_fields(spec, x, y, d):
     across = 0 if source.scale[1] is None else (y - source.center[1]) ** 2 / source.scale[1]
     C = np.exp(-((x - source.center[0]) ** 2) / source.scale[0] - across)
     C = C if source.slope is None else source.slope * d
+    if decay := (source.decay_um or 0) / 2000:
+        C = 0 if spec.tumours else np.exp((x - x.max()) / decay)
+        for disc in spec.tumours:
+            r = np.hypot(x - disc.center[0], y - disc.center[1]).clip(disc.radius)
+            C = C + disc.secretion * k0(r / decay) / k0(disc.radius / decay)
     f = fibronectin.amplitude * np.exp(-(d**2) / fibronectin.scale)
     C, f = (
         formula
@@ -398,6 +469,7 @@ def run(spec, refresh=10, seed=0, positive_from=np.inf):
         phi=phi,
         tumour=discs if spec.tumours else x == size,
         is_plank_sleeman=spec.walk == "plank_sleeman",
+        responses=responses_of(spec, C.copy(), x, discs),
     )
     walk = plank_sleeman if rules.is_plank_sleeman else anderson_chaplain
     rng = np.random.default_rng(seed)

@@ -8,11 +8,26 @@ from collections import namedtuple
 import numpy as np
 
 from tests import plain_model
-from tests.plain_model import ACTIVE, NOBODY, TIP_TO_TIP, TIP_TO_VESSEL, TUMOUR, WALL, inlined, jit
+from tests.plain_model import (
+    ACTIVE,
+    BRANCHING,
+    CHEMOTAXIS,
+    HAPTOTAXIS,
+    NOBODY,
+    SPEED,
+    SPROUTING,
+    TIP_TO_TIP,
+    TIP_TO_VESSEL,
+    TUMOUR,
+    WALL,
+    inlined,
+    jit,
+    responding,
+)
 
 Walk = namedtuple("Walk", "h dt speed sigma persistence angle sprouts min_age cx cy radius size")
 # By node. The two drifts are χ(C)∇C and ρ∇f, in x and y.
-Tissue = namedtuple("Tissue", "d chemotaxis haptotaxis phi tumour")
+Tissue = namedtuple("Tissue", "d chemotaxis haptotaxis phi tumour responses")
 Vessels = namedtuple("Vessels", "x y theta pace path born mate strides fate farthest claimed")
 MEASURES = ("tips", "front", "vessel_length", "branch_points", "area_covered")
 
@@ -38,13 +53,13 @@ def start(rng, k, t, v, owner, new, x, y, theta, born, mate):
     claim(t, v, owner, new, nearest(k, x), nearest(k, y))
 
 
-@jit
-def leave_the_parent(rng, k, t, v, owner, new, share, born):
+@inlined
+def on_the_parent(k, share):
     theta = 2 * np.pi * share if k.radius else 0.0
     x, y = k.cx + k.radius * np.cos(theta), k.cy + k.radius * np.sin(theta)
     if not k.radius:
         x, y = 0.0, share * k.size
-    start(rng, k, t, v, owner, new, x, y, theta, born, NOBODY)
+    return x, y, theta
 
 
 @inlined
@@ -99,33 +114,50 @@ def grow(rng, k, t, v, shares, factors, snapshots, out):
     owner = np.full(t.d.shape, NOBODY, np.int32)
     tips, count, strides, points = np.empty(len(v.x), np.int32), len(shares), 0.0, 0.0
     for tip in range(count):
-        leave_the_parent(rng, k, t, v, owner, tip, shares[tip], 0)
+        x, y, theta = on_the_parent(k, shares[tip])
+        start(rng, k, t, v, owner, tip, x, y, theta, 0, NOBODY)
         tips[tip] = tip
-    alive = count
+    alive, r, most_sprouting, speed_responds = count, t.responses, 1.0, False
+    for given in r.rows:
+        speed_responds |= given.of == SPEED
+        if given.of == SPROUTING:
+            most_sprouting *= max(1.0, given.without, given.saturated)
     for step in range(len(factors)):
         chi, rho, branching = factors[step, 0], factors[step, 1], factors[step, 2]
         first_new, kept = count, 0
         for place in range(alive):
             tip = tips[place]
-            v.path[tip] += factors[step, 3] * k.speed * v.pace[tip] * k.dt
+            speed, born = factors[step, SPEED], v.born[tip]
+            if speed_responds:
+                l, m = nearest(k, v.x[tip]), nearest(k, v.y[tip])
+                speed *= responding(r, SPEED, step, born, owner, l, m)
+            v.path[tip] += speed * k.speed * v.pace[tip] * k.dt
             if v.path[tip] >= k.h * (1 - 1e-9):
                 v.path[tip] -= k.h
-                if stride(rng, k, t, v, owner, tip, chi, rho):
+                l, m = nearest(k, v.x[tip]), nearest(k, v.y[tip])
+                own_chi = chi * responding(r, CHEMOTAXIS, step, born, owner, l, m)
+                own_rho = rho * responding(r, HAPTOTAXIS, step, born, owner, l, m)
+                if stride(rng, k, t, v, owner, tip, own_chi, own_rho):
                     strides += 1
                     if v.fate[tip] != ACTIVE:
                         continue
                     x, y = v.x[tip], v.y[tip]
                     l, m = nearest(k, x), nearest(k, y)
-                    may = v.strides[tip] >= 3 and step - v.born[tip] >= k.min_age
-                    if may and rng.random() < branching * t.phi[l, m] / 5:
+                    may = v.strides[tip] >= 3 and step - born >= k.min_age
+                    phi = t.phi[l, m] * responding(r, BRANCHING, step, born, owner, l, m)
+                    if may and rng.random() < branching * phi / 5:
                         theta = v.theta[tip] + (k.angle if rng.random() < 0.5 else -k.angle)
                         start(rng, k, t, v, owner, count, x, y, theta, step + 1, tip)
                         v.mate[tip], v.strides[tip] = count, 0
                         count, points = count + 1, points + 1
             tips[kept] = tip
             kept += 1
-        for _ in range(rng.poisson(factors[step, 4] * k.sprouts)):
-            leave_the_parent(rng, k, t, v, owner, count, rng.random(), step + 1)
+        for _ in range(rng.poisson(most_sprouting * factors[step, SPROUTING] * k.sprouts)):
+            x, y, theta = on_the_parent(k, rng.random())
+            factor = responding(r, SPROUTING, step, 0, owner, nearest(k, x), nearest(k, y))
+            if factor < most_sprouting and rng.random() * most_sprouting >= factor:
+                continue
+            start(rng, k, t, v, owner, count, x, y, theta, step + 1, NOBODY)
             count += 1
         for tip in range(first_new, count):
             tips[kept] = tip
@@ -153,6 +185,7 @@ def prepared(spec):
         p.haptotaxis * np.array(np.gradient(f, h)),
         plain_model.on_nodes(spec.phi, d, C),
         discs if spec.tumours or parent else x == grid.size,
+        plain_model.responses_of(spec, C, d, discs),
     )
     millimetres = 2 * (2 * np.pi * radius or grid.size)
     constants = Walk(

@@ -82,3 +82,8 @@ LEFT_UNFINISHED = {
         "sweep": ("/sweeps", {"base": MEASURED | {"seed": None}, "vary": {"days": [6, 7]}}),
     },
 }
+
+
+def response(of, to, half, power=1, without=1, saturated=0, **days):
+    numbers = {"half": half, "power": power, "without": without, "saturated": saturated}
+    return {"of": of, "to": to, **numbers, **days}

@@ -7,7 +7,7 @@ from angio.results import names
 from angio.results.names import Fate
 from angio.spec import schedule
 from tests import plain_model
-from tests.specs import LOPSIDED
+from tests.specs import LOPSIDED, response
 
 BASE = LOPSIDED | {"replicas": 3000, "days": 6, "snapshot_days": [3], "sample_every": 47}
 OVER_C = {"over": "growth_factor", "edges": [0.3, 0.5, 0.6], "values": [0.5, 1.5, 1]}
@@ -95,6 +95,29 @@ CASES = {
     },
     "a larger square, with hungry tips on a slope": HUNGRY
     | {"grid": {"size": 1.5, "nodes": 41, "dt": 0.01}, "initial": {"growth_factor": {"slope": 1}}},
+    "every signal on branching, and tumours that secrete": {
+        "grid": {"size": 0.3, "nodes": 31, "dt": 0.01},
+        "tips": [0.05, 0.1, 0.2],
+        "parameters": {"diffusion": 0.001, "chemotaxis": 0.03, "haptotaxis": 0.02},
+        "initial": {"growth_factor": {"decay_um": 400}, "cells": {"y": [0.1]}},
+        "tumours": [{"center": [0.25, 0.1], "radius": 0.04, "secretion": 0.8}],
+        "phi": {"edges": [1], "values": [1]},
+        "rules": {"min_branch_age": 0.1},
+        "doses": {"drug": 3},
+        "responses": [
+            response("chemotaxis", "drug", 2, 2, 1, 0.5, from_day=1),
+            response("branching", "age", 1, 2, 1.5, 0.2),
+            response("branching", "crowding", 0.3, 4, 1.5),
+            response("branching", "growth_factor", 0.3, 3, 0.3, 1.3, until_day=2.5),
+            response("branching", "day", 2, 5, 0.5, 1.5),
+        ],
+    },
+    "hungry tips that respond, and a far wall that secretes": HUNGRY
+    | {
+        "walk": "anderson_chaplain",
+        "initial": {"growth_factor": {"decay_um": 2000}},
+        "responses": [response("branching", "age", 0.5, 3, 0, 1.2, from_day=2)],
+    },
     "symmetric, round a tumour": {
         "tips": [0.4, 0.6],
         "initial": {},

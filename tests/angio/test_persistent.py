@@ -14,6 +14,7 @@ from angio.results.names import Fate
 from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import run_replicas
 from tests import plain_persistent
+from tests.specs import response
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/reference/assays.json").read_text())
 UNBRANCHED = {"edges": [1], "values": [0]}
@@ -85,6 +86,49 @@ CASES = {
         "grid": {"size": 1, "nodes": 51, "dt": 0.08},
         "persistent": {"speed_spread": 1},
         "treatments": [{"from_day": 1, "speed": 0.2}],
+    },
+    "a speed that follows the day, the age and the growth factor at once": {
+        "initial": {"growth_factor": {"decay_um": 300}},
+        "doses": {"drug": 2},
+        "treatments": [{"from_day": 0.5, "until_day": 1.2, "speed": 1.5}],
+        "responses": [
+            response("speed", "day", 0.4, 100, 0, 1),
+            response("speed", "age", 0.5, 3, 1.3, 0.2),
+            response("speed", "growth_factor", 0.15, 2, 0.5, 2, from_day=0.9),
+            response("speed", "drug", 1, 1, 1, 0.7, until_day=1.5),
+        ],
+    },
+    "every signal on branching and sprouting, round a disc": DISC
+    | {
+        "initial": {"growth_factor": {"decay_um": 150}},
+        "tumours": [{"center": [0.25, 0.2], "radius": 0.03, "secretion": 2}],
+        "sprouts_per_mm_per_day": 25,
+        "rules": {"min_branch_age": 0.15},
+        "responses": [
+            response("branching", "age", 0.4, 2, 2, 0.3),
+            response("branching", "crowding", 0.15, 4, 1.2, until_day=1.5),
+            response("branching", "growth_factor", 0.4, 3, 0.2, 1),
+            response("branching", "day", 1, 5, 0.5, 1.2, from_day=0.3),
+            response("sprouting", "growth_factor", 0.4, 6, 0.1, 2),
+            response("sprouting", "crowding", 0.06, 2),
+            response("sprouting", "day", 1, 2, 1.5, 0.5),
+        ],
+    },
+    "turns that respond": {
+        "parameters": {"chemotaxis": 1, "haptotaxis": 2},
+        "responses": [
+            response("chemotaxis", "age", 0.5, 4, 0, 2),
+            response("chemotaxis", "growth_factor", 0.1, 3, 2, 0.5),
+            response("haptotaxis", "day", 1, 6, 0.2, 2),
+            response("haptotaxis", "crowding", 0.2, 2, 1, 0.3),
+        ],
+    },
+    "crowding on a fine lattice, beside the walls": {
+        "grid": {"size": 0.1, "nodes": 81, "dt": 0.002},
+        "tips": [0.004, 0.05],
+        "persistent": {"speed_um_per_day": 60},
+        "phi": {"edges": [1], "values": [1]},
+        "responses": [response("branching", "crowding", 0.04, 5)],
     },
 }
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import angio
 from angio.spec.base import validated
 from angio.spec.cost import Cost
-from tests.specs import SMALL
+from tests.specs import SMALL, response
 
 
 def test_a_node_on_an_edge_is_in_the_lower_band():
@@ -90,7 +90,8 @@ CHANGES = {
     "initial.growth_factor.values": [[0, 0], [1, 1]],
     "initial.fibronectin.values": [[1, 1], [0, 0]],
     "tumours": [{"center": [0.5, 0.5], "radius": 0.1}], "treatments": [{"chemotaxis": 0.5}],
-    "parameters.branching": 0.5,
+    "parameters.branching": 0.5, "initial.growth_factor.decay_um": 3000,
+    "responses": [response("branching", "day", 3)],
     "master.spread": {"edges": [1], "values": [1]},
     "parameters.diffusion": 0.004, "parameters.chemotaxis": 0.3, "parameters.saturation": 0,
     "parameters.haptotaxis": 0.1, "parameters.growth_factor_uptake": 0.2,
@@ -105,7 +106,9 @@ PERSISTENT_CHANGES = {
 
 def test_every_key_takes_effect():
     changes = CHANGES | PERSISTENT_CHANGES
-    assert set(changes) == set(leaves(angio.RunSpec(flow={}).model_dump())) - {"name", "tags"}
+    added = {"responses": CHANGES["responses"], "initial.growth_factor.decay_um": 3000}
+    every_key = angio.RunSpec(flow={}).replace(added).model_dump()
+    assert set(changes) == set(leaves(every_key)) - {"name", "tags"}
     walks = dict.fromkeys(PERSISTENT_CHANGES, "persistent") | {"master.half_step": "plank_sleeman"}
 
     def fingerprint(spec):

@@ -11,7 +11,7 @@ import zipfile
 from pathlib import Path
 
 from tests.conftest import require
-from tests.specs import MEASURED_JOBS
+from tests.specs import MEASURED_JOBS, SMALL, response
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "5e67f7b"
@@ -22,6 +22,8 @@ NEWER = [
         "calibrations",
         CALIBRATION | {"observations": [{"day": 1, "tips": 5, "measured_by": "0.4.0"}]},
     ),
+    ("calibrations", CALIBRATION | {"observations": [{"day": 1, "sprouts": 5, "meshes": 0}]}),
+    ("runs", SMALL | {"doses": {"drug": 1}, "responses": [response("branching", "drug", 2)]}),
 ]
 
 
