@@ -38,6 +38,7 @@ BENCHMARKS = {
     "stencils": solvers.stencils,
     "coupled": solvers.coupled_replicas,
     "assays": solvers.assays,
+    "responses": solvers.responses,
     "flow": flow.against_spsolve,
     "costs": solvers.costs,
     "map": solvers.parameter_map,

@@ -1,6 +1,8 @@
 """The stencils against py-pde, tips in their own fields, the assays, and a map of parameters."""
 
+import json
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from benchmarks.measure import NOT_SYMMETRIC, interleaved, report, seconds
 from tests import plain_model, plain_persistent
 
 NODES = 201**2
+REFERENCE = Path(__file__).parents[1] / "tests/data/reference/responses.json"
+# The plain model grows as many replicas as the tuned one would in this time.
+PLAIN_SECONDS = 0.02
 
 
 def _py_pde_stepper(spec):
@@ -62,46 +67,54 @@ def stencils(repeats):
     report("master equation, not symmetric, per node-step", 1e9 * equation, " ns")
 
 
+def _plain_lattice_replica(spec):
+    """Only the replicas' steps are timed."""
+    step, times = plain_model.step_replicas, []
+    plain_model.step_replicas = lambda *arguments: times.append(seconds(step, *arguments))
+    try:
+        plain_model.run(spec, refresh=100)
+    finally:
+        plain_model.step_replicas = step
+    return sum(times) / spec.replicas
+
+
+def _plain_persistent_replica(spec):
+    out = np.zeros((len(spec.snapshot_days), len(plain_persistent.MEASURES)))
+    arguments = np.random.default_rng(0), *plain_persistent.prepared(spec), out
+    return np.mean([seconds(plain_persistent.grow, *arguments) for _ in range(spec.replicas)])
+
+
+def _one_replica(name, spec, repeats):
+    """On one thread, its tally included. Ten times as many are grown as of the plain model."""
+    plain = _plain_persistent_replica if spec.is_persistent else _plain_lattice_replica
+    table, count = walk_table(spec), 10 * spec.replicas
+
+    def tuned():
+        return seconds(run_replicas, spec, table, range(count)) / count
+
+    theirs, ours = interleaved(repeats + 1, lambda: plain(spec), tuned)[:, 1:]
+    report(f"{name}: one replica", 1e6 * ours, " µs")
+    report("  the plain one", 1e6 * theirs, " µs")
+    report("  plain over tuned", theirs / ours, "×")
+
+
 def coupled_replicas(repeats):
     for walk in ("plank_sleeman", "anderson_chaplain"):
         spec = angio.RunSpec(walk=walk, coupling="tips", solvers=["ensemble"], replicas=100, seed=0)
-
-        def plain(spec=spec):
-            """Only the replicas' steps are timed."""
-            step, times = plain_model.step_replicas, []
-            plain_model.step_replicas = lambda *arguments: times.append(seconds(step, *arguments))
-            try:
-                plain_model.run(spec, refresh=100)
-            finally:
-                plain_model.step_replicas = step
-            return sum(times) / spec.replicas
-
-        def tuned(spec=spec, table=walk_table(spec)):  # noqa: B008
-            return seconds(run_replicas, spec, table, range(1000)) / 1000
-
-        theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
-        report(f"{walk}: one replica", 1e3 * ours, " ms")
-        report("  the plain one", 1e3 * theirs, " ms")
-        report("  plain over tuned", theirs / ours, "×")
+        _one_replica(walk, spec, repeats)
 
 
 def assays(repeats):
-    """A replica of the persistent walk on one thread, its tally included."""
     for name, count in (("chip", 400), ("spheroid", 2000), ("retina", 50)):
-        spec = angio.assay(name).replace(seed=0)
-        arguments, rng = plain_persistent.prepared(spec), np.random.default_rng(0)
-        out = np.zeros((len(spec.snapshot_days), len(plain_persistent.MEASURES)))
+        _one_replica(name, angio.assay(name).replace(seed=0, replicas=count), repeats)
 
-        def plain(arguments=(rng, *arguments, out), count=count):
-            return sum(seconds(plain_persistent.grow, *arguments) for _ in range(count)) / count
 
-        def tuned(spec=spec, table=walk_table(spec), count=10 * count):  # noqa: B008
-            return seconds(run_replicas, spec, table, range(count)) / count
-
-        theirs, ours = interleaved(repeats + 1, plain, tuned)[:, 1:]
-        report(f"{name}: one replica", 1e6 * ours, " µs")
-        report("  the plain one", 1e6 * theirs, " µs")
-        report("  plain over tuned", theirs / ours, "×")
+def responses(repeats):
+    """The reference's cases, against the plain model with the same rules."""
+    for name, case in json.loads(REFERENCE.read_text()).items():
+        spec = angio.RunSpec(**case["spec"], seed=0)
+        count = round(PLAIN_SECONDS / Cost.of(spec).replica_seconds)
+        _one_replica(name, spec.replace(replicas=max(20, count)), repeats)
 
 
 def parameter_map(repeats):
