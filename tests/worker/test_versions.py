@@ -33,8 +33,10 @@ def copy_as_it_is(file, url):
         config.set_main_option("script_location", str(schema.SCRIPTS))
         command.upgrade(config, rows.exec_driver_sql("SELECT * FROM alembic_version").scalar())
         (old := MetaData()).reflect(rows)
-        for table in map(old.tables.get, ("jobs", "shards", "arrays", "workers")):
-            connection.execute(insert(table), rows.execute(select(table)).mappings().all())
+        for table in old.sorted_tables:
+            found = rows.execute(select(table)).mappings().all()
+            if found and table.name != "alembic_version":
+                connection.execute(insert(table), found)
         for name in ("jobs", "shards"):
             connection.exec_driver_sql(f"SELECT setval('{name}_number_seq', 100)")
 
@@ -59,7 +61,8 @@ def test_what_an_earlier_release_left_unfinished_is_finished(
 
     paths = {key: post(key, *sent).headers["Location"] for key, sent in requests.items()}
     for path in paths.values():
-        assert api.ended(path)["status"] == "succeeded"
+        job = api.ended(path)
+        assert job["status"] == "succeeded", job["error"]
     runs = api.get("/runs").json()["items"]
     assert len(runs) == 4
     for job in [*runs, *api.get("/sweeps").json()["items"]]:
