@@ -73,6 +73,7 @@ def test_data_from_the_plain_model_give_their_parameters_and_no_false_warning(ty
     assert 0.85 < np.mean([one.share_inside for one in found]) < 0.99
 
 
+@pytest.mark.slow
 def test_the_predictive_bands_hold_fresh_specimens(typical, table):
     bands = conclude(plan_of(typical[0]), table).predictive
     fresh = [row for observations in typical[1:] for row in observations if row["day"] == 3]

@@ -24,6 +24,7 @@ def solved(spec):
     return last.arrays
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.fixed_dictionaries(

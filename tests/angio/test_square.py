@@ -10,6 +10,7 @@ from tests.specs import SMALL
 WALKS = ["plank_sleeman", "anderson_chaplain"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", ["cells", "tips", "none"])
 @pytest.mark.parametrize("walk", WALKS)
 def test_a_run_that_stays_away_from_the_far_walls_is_the_same_on_a_larger_square(walk, coupling):
@@ -52,6 +53,7 @@ def test_nodes_follow_the_size_unless_they_are_given():
     assert angio.RunSpec(grid={"nodes": 101}).replace({"grid.size": 2}).grid.spacing == 0.02
 
 
+@pytest.mark.slow
 def test_an_equation_is_fitted_on_the_whole_of_a_larger_square():
     grid = {"size": 1.5, "nodes": 61, "dt": 0.01}
     tissue = {"tips": [1.1, 1.25], "initial": {"growth_factor": {"center": [1.6, 1.2]}}}

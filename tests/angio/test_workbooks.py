@@ -43,6 +43,7 @@ def test_a_workbook_is_read(kind):
     assert (table.edges, table.values) == ([0.5, 1], [1.125, 4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", REFUSED)
 def test_a_workbook_is_refused_with_the_cause(message):
     with pytest.raises(angio.InputError, match=message):
