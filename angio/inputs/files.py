@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from angio.arrays import Array
 from angio.errors import FileNote, InputError, Mistake
+from angio.inputs.columns import Options
 from angio.inputs.documents import parse_document
 from angio.inputs.fields import parse_array
-from angio.inputs.layout import Options
 from angio.inputs.masks import parse_mask
 from angio.inputs.notes import Notes
 from angio.inputs.observations import parse_observations

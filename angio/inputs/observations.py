@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from angio.errors import InputError
 from angio.inputs.cells import NUMBER, Row, Sheet
+from angio.inputs.columns import Options, Source
 from angio.inputs.headings import COUNT, LENGTH, OBSERVATIONS, SHARE, TIME, Kind, is_unit, unit_in
-from angio.inputs.layout import Layout, Options, Source, is_gap, layout_of
+from angio.inputs.layout import Layout, is_gap, layout_of
 from angio.inputs.notes import Notes, column_name, listed, some
 from angio.inputs.sheets import Bounds, parse_sheet
 from angio.inputs.text import UNKNOWN_ENCODING, UNREADABLE

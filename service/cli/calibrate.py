@@ -87,8 +87,8 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Estimate parameters, and how sure they are, from an experiment's observations."""
+    from angio.inputs.columns import column_meaning
     from angio.inputs.files import read_observations
-    from angio.inputs.layout import column_meaning
     from angio.spec.calibration import DEFAULT_DRAWS
 
     priors = each_once(map(_prior, prior))

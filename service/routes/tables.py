@@ -7,9 +7,9 @@ import orjson
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field, TypeAdapter
 
+from angio.inputs.columns import Options, column_meaning
 from angio.inputs.documents import parse_json
 from angio.inputs.fields import parse_array
-from angio.inputs.layout import Options, column_meaning
 from angio.inputs.notes import Column, Notes
 from angio.inputs.observations import FOR_A_CALIBRATION, parse_observations
 from angio.inputs.tables import parse_table
