@@ -24,11 +24,23 @@ IS_TESTED = numba.__version__.startswith(TESTED_RELEASES)
 LONGEST_COMPILATION = 60
 UNUSED_SECONDS = 30 * 86_400
 
+# Kernels never allocate, so they do without reference counts, which would take most of a run.
+UNCOUNTED = {"_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _is_accepted(options: dict[str, Any]) -> bool:
+    """numba refuses an option that it does not know."""
+    try:
+        return bool(numba.njit(lambda: True, **options)())
+    except Exception:
+        return False
+
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+if IS_TESTED or _is_accepted(UNCOUNTED):
+    _OPTIONS |= UNCOUNTED
 if IS_TESTED:
     from angio.solvers.jit import private
-
-    _OPTIONS |= private.OPTIONS
 
 
 @contextmanager

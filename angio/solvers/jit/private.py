@@ -1,4 +1,4 @@
-"""Every use of numba's private names. It is imported only on a release that has been tested.
+"""The hooks into numba's private parts. This is imported only on a release that has been tested.
 
 Nothing here changes what a kernel computes. docs/contributing.md says what each part saves.
 """
@@ -17,9 +17,6 @@ from numba.core.compiler import Compiler
 from numba.extending import models, register_model, typeof_impl
 
 T = TypeVar("T")
-
-# Kernels never allocate, so they do without reference counts, which cost more than a tip's move.
-OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
