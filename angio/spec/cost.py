@@ -37,6 +37,7 @@ HISTOGRAM_BYTES_PER_TIP = 24
 VESSEL_BYTES_PER_NODE = 16
 BYTES_PER_LISTED_SNAPSHOT = 600_000
 TRAIL_BYTES_PER_EVENT = 16
+BYTES_PER_SHARE = 24
 FIT_ROUNDS = 12
 
 
@@ -91,8 +92,10 @@ class Cost:
             memory += int(events * TRAIL_BYTES_PER_EVENT + min(area, events) * BYTES_PER_LINK)
         histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
         memory += 9 * area * periods * has_move_table + 50 * steps + samples * histogram
-        # Each response has a table over the steps or the nodes, for each stretch at the most.
-        memory += 8 * len(spec.responses) * len(spec.stretches()) * max(steps, area)
+        # A response has a table over the nodes, or one over the steps for each stretch.
+        by_step = steps * len(spec.stretches())
+        sizes = {"growth_factor": area, "day": by_step, "age": by_step}
+        memory += BYTES_PER_SHARE * sum(sizes.get(one.to, 0) for one in spec.responses)
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory, fields)
