@@ -118,7 +118,7 @@ def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
     values = [p.at(own).tolist() for p, own in zip(priors.values(), table.shares.T, strict=True)]
     measures = (
         f"{r.measure} day {r.day:.12g} [{f'{r.group}: ' if r.group else ''}{r.specimen}]"
-        for r in readings_of(found.observations)
+        for r in readings_of(found.rows())
     )
 
     def rows() -> Iterator[list[Any]]:

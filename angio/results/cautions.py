@@ -326,14 +326,14 @@ class Warn(Enum):
     )
     REFUSED_MEDIANS = "The medians cannot run ({error}), so spec is the nearest draw."
     LARGE_NOISE = (
-        "The fit rests on a large measurement error, which comes out as {noise:.0%}"
+        "The fit rests on a large measurement error{where}, which comes out as {noise:.0%}"
         "{is_at_the_edge:, at the upper edge of its prior|}. Unless you measure that roughly, it "
         "stands for something that the model lacks, and the predictive bands are wide rather than "
         "right. Give the error that you expect as noise, and see whether the model still fits."
     )
     NOISE_AT_THE_EDGE = (
-        "The measurement error comes out as {noise:.0%}, at the upper edge of its prior. Unless "
-        "you measure that roughly, it stands for something that the model lacks, and the "
+        "The measurement error{where} comes out as {noise:.0%}, at the upper edge of its prior. "
+        "Unless you measure that roughly, it stands for something that the model lacks, and the "
         "predictive bands are wide rather than right."
     )
     NARROW_INTERVALS = (

@@ -7,11 +7,24 @@ from pydantic import Field, field_validator, model_validator
 
 from angio.arrays import Array
 from angio.errors import InputError, Mistake
-from angio.spec.base import WHOLE, Section, plain_json, printable, refuse, suggestion, validated
+from angio.spec.about import added
+from angio.spec.base import (
+    WHOLE,
+    Number,
+    Section,
+    plain_json,
+    printable,
+    refuse,
+    suggestion,
+    validated,
+)
+from angio.spec.doses import Layout, layout_of
 from angio.spec.groups import Group, Values, groups_of
+from angio.spec.measures import OBSERVED
 from angio.spec.observations import MOST_OBSERVATIONS, Observation, Reading, Specimen, readings_of
 from angio.spec.packing import with_arrays
-from angio.spec.priors import Noise, Prior, Range, noise_range
+from angio.spec.priors import EACH, Noise, Prior, Range, noise_range
+from angio.spec.responses import DoseName
 from angio.spec.run import RunSpec, draw_seed
 from angio.spec.sections import Day
 from angio.spec.setup import Setup
@@ -19,9 +32,16 @@ from angio.spec.setup import Setup
 DEFAULT_DRAWS = 5000
 FEWEST_DRAWS = 50
 MOST_GROUPS = 24
+MOST_PRIORS = 32
 # Every draw keeps a number for each one that was observed.
 MOST_KEPT_VALUES = 2 * 10**7
 SET_BY_THE_DESIGN = ("seed", "days", "snapshot_days", "replicas", "networks", "sample_every")
+PredictedDoses = Annotated[
+    dict[
+        DoseName, Annotated[list[Annotated[Number, Field(ge=0, le=1e300)]], Field(max_length=1000)]
+    ],
+    Field(max_length=64),
+]
 
 
 class CalibrationSpec(Section):
@@ -32,7 +52,7 @@ class CalibrationSpec(Section):
     )
     priors: dict[str, Prior] = Field(
         min_length=1,
-        max_length=16,
+        max_length=MOST_PRIORS,
         description='Dotted keys, each with [low, high] or {"log": [low, high]}. '
         "GROUP:KEY is one group's own.",
         examples=[{"parameters.chemotaxis": [0.2, 0.6]}],
@@ -41,7 +61,7 @@ class CalibrationSpec(Section):
     noise: Noise = Field(
         None,
         description="The relative error of a measurement, where 0.1 is 10%, or a prior for it. "
-        "Left out, it is inferred between 0 and 0.5.",
+        'Left out, it is inferred between 0 and 0.5; with "each", for each measure.',
     )
     draws: Annotated[int, Field(strict=True, ge=FEWEST_DRAWS, le=10**5), WHOLE] = DEFAULT_DRAWS
     groups: dict[Specimen, dict[str, Any]] = Field(
@@ -51,23 +71,33 @@ class CalibrationSpec(Section):
         "and one with no observations is predicted.",
     )
     predict_days: list[Day] = Field([], max_length=1000, description="More days to predict.")
+    predict_doses: PredictedDoses = added({}, "doses to predict", "Each becomes a group.")
+    _layout: Layout
     _readings: list[Reading]
+    _measures: list[str]
     _days: list[float]
     is_read_from_files = True
 
-    @field_validator("base", "priors", "groups", mode="before")
+    @field_validator("base", "priors", "groups", "predict_doses", mode="before")
     @classmethod
     def _as_plain_json(cls, value: Any) -> Any:
         return plain_json(value)
 
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
+        self._layout = layout_of(
+            self.base, self.groups, self.observations, self.predict_doses, MOST_GROUPS
+        )
         self._check_groups()
         self._check_priors()
-        self._readings = readings_of(self.observations)
+        self._readings = readings_of(self._layout.rows)
+        self._measures = sorted({r.measure for r in self._readings}, key=OBSERVED.index)
         self._days = sorted({*self.predict_days, *(row.day for row in self.observations)})
-        if not any(row.day for row in self.observations):
-            refuse(("observations",), "all are of day 0, when nothing has grown yet")
+        if not self._readings:
+            refuse(("observations",), "all are withheld, so there is nothing to calibrate on")
+        if not any(reading.day for reading in self._readings):
+            used = " that are not withheld" * bool(self._layout.withheld)
+            refuse(("observations",), f"all{used} are of day 0, when nothing has grown yet")
         if self.draws * (count := len(self.readings)) > MOST_KEPT_VALUES:
             refuse(
                 ("draws",),
@@ -78,31 +108,22 @@ class CalibrationSpec(Section):
         return self
 
     def _check_groups(self) -> None:
-        named = list(dict.fromkeys(row.group for row in self.observations if row.group))
-        if len(named) > 1 and not self.groups:
-            refuse(
-                ("groups",),
-                f"the observations are of several groups ({printable(', '.join(named), 100)}); "
-                "say how each differs from the base",
-            )
-        known = [*self.groups] or named
-        for index, row in enumerate(self.observations):
-            if known and row.group not in known:
-                listed = suggestion(row.group or "", map(printable, known))
-                cause = (
-                    f"there is no group '{printable(row.group)}'" if row.group else "none is named"
-                )
-                refuse(("observations", index, "group"), f"{cause}; {listed}")
         for name, changes in self.groups.items():
             for key in (key for key in changes if key.split(".")[0] in SET_BY_THE_DESIGN):
                 refuse(("groups", name, key), "a calibration sets this key itself, for all groups")
 
     def _check_priors(self) -> None:
+        implied = filter(None, self.group_names if self.group_names[1:] else [])
+        owners = [*dict.fromkeys([*self.groups, *implied])]
+        given = {*self.predict_doses, *(name for row in self.observations for name in row.doses)}
         for name, prior in self.ranges.items():
             group, is_own, key = name.rpartition(":")
-            if is_own and group not in self.groups:
-                listed = suggestion(group, map(printable, self.groups)) if self.groups else "add it"
+            if is_own and group not in owners:
+                listed = suggestion(group, map(printable, owners)) if owners else "add it"
                 refuse(("priors", name), f"there is no group '{printable(group)}'; {listed}")
+            if not is_own and key.startswith("doses.") and key.removeprefix("doses.") in given:
+                detail = "it would replace the doses that are given; for one group, write GROUP:KEY"
+                refuse(("priors", name), detail)
             if key.split(".")[0] in SET_BY_THE_DESIGN:
                 refuse(("priors", name), "a calibration sets this key itself; it takes no prior")
             if key == "noise":
@@ -115,14 +136,39 @@ class CalibrationSpec(Section):
         return {key: Range.of(key, prior) for key, prior in self.priors.items()}
 
     @property
+    def noise_prior(self) -> Prior | None:
+        """If one was given."""
+        return None if isinstance(self.noise, int | float | str) else self.noise
+
+    @property
     def noise_range(self) -> Range | None:
         """None if the noise is known."""
-        return None if isinstance(self.noise, int | float) else noise_range(self.noise)
+        return None if isinstance(self.noise, int | float) else noise_range(self.noise_prior)
 
     @property
     def unknowns(self) -> int:
-        """A draw has a share for each prior, and a last one for the noise if that is inferred."""
-        return len(self.priors) + (self.noise_range is not None)
+        """A draw has a share for each prior, and then for the noise or that of each measure."""
+        noises = len(self.measures) if self.noise == EACH else self.noise_range is not None
+        return len(self.priors) + noises
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout
+
+    @property
+    def group_names(self) -> list[str | None]:
+        """Those that doses imply included. An experiment with no groups has one, with no name."""
+        return [arm.name for arm in self._layout.arms]
+
+    @property
+    def used(self) -> list[Observation]:
+        """The observations that are not withheld, each under the name of its group."""
+        return [row for row in self._layout.rows if not row.withheld]
+
+    @property
+    def measures(self) -> list[str]:
+        """Those of the readings."""
+        return self._measures
 
     @property
     def readings(self) -> list[Reading]:
@@ -138,7 +184,7 @@ class CalibrationSpec(Section):
         return max(reading.replica + reading.n for reading in self.readings)
 
     def each_group(self) -> list[Group]:
-        return groups_of(self.base, self.groups, self.priors, self.readings)
+        return groups_of(self.base, self.groups, self._layout, self.priors, self.readings)
 
     def base_at(self, values: Values) -> RunSpec:
         """Of the first group."""
@@ -174,6 +220,10 @@ class CalibrationSpec(Section):
         pairs = zip(self.ranges.items(), shares, strict=False)
         return {key: prior.at(share).item() for (key, prior), share in pairs}
 
-    def noise_at(self, shares: Array) -> float:
+    def noises_at(self, shares: Array) -> Array:
+        """For each of `OBSERVED`. A measure with no error of its own has the mean of the others."""
         prior = self.noise_range
-        return float(prior.at(shares[-1]) if prior else self.noise)  # type: ignore[arg-type]
+        own = prior.at(shares[len(self.priors) :]) if prior else np.array(self.noise, float)
+        noises = np.full(len(OBSERVED), own.mean())
+        noises[[*map(OBSERVED.index, self.measures)]] = own
+        return noises

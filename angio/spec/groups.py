@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from angio.errors import InputError, Mistake
 from angio.spec.base import pointer, printable, validated
+from angio.spec.doses import Layout
 from angio.spec.measures import SKELETON_MEASURES
 from angio.spec.observations import Reading
 from angio.spec.run import MAX_STEPS, RunSpec, with_keys
@@ -21,13 +22,17 @@ class Group:
     """An experiment with no groups is one that has no name."""
 
     name: str | None
+    # The key of `groups` that has its changes. One that only a dose implies has none.
+    entry: str | None
+    # Those that its responses read.
+    doses: dict[str, float]
     document: dict[str, Any]
     # For each key of its run, the prior that gives the value.
     priors: dict[str, str]
     # Those of a draw's replicas that stand for its specimens, and the days on which they are seen.
     replicas: range
     days: list[float]
-    # Whether any group's is observed.
+    # Whether any group's is observed or withheld.
     needs_skeleton: bool
 
     def base_at(self, values: Values, **design: Any) -> RunSpec:
@@ -83,14 +88,24 @@ def _changed(base: dict[str, Any], name: str | None, changes: Mapping[str, Any])
     return document
 
 
+def _dosed(document: dict[str, Any], key: str, values: dict[str, Any]) -> dict[str, Any]:
+    given = document.get(key, {})
+    return document | {key: given | values} if values and isinstance(given, dict) else document
+
+
 def groups_of(
     base: dict[str, Any],
     changes: Mapping[str, Any],
+    layout: Layout,
     priors: Collection[str],
     readings: list[Reading],
 ) -> list[Group]:
-    names: list[str | None] = [*changes] or [readings[0].group]
-    documents = {name: _changed(base, name, changes.get(name or "", {})) for name in names}
+    documents = {}
+    for name, entry, doses in layout.arms:
+        document = _dosed(_changed(base, entry, changes.get(entry or "", {})), "doses", doses)
+        units = {dose: layout.units[dose] for dose in doses if dose in layout.units}
+        documents[name] = _dosed(document, "dose_units", units)
+    names = [*documents]
     holders = {
         # A key that no group has goes to those that come closest, which refuse it.
         key: [name for name in names if has_key(documents[name], key)]
@@ -100,12 +115,16 @@ def groups_of(
         if ":" not in key
     }
     split, groups = {prior: prior.rpartition(":") for prior in priors}, []
-    needs_skeleton = any(reading.measure in SKELETON_MEASURES for reading in readings)
-    for name in names:
+    withheld = (measure for _, _, measure, _ in layout.withheld)
+    needs_skeleton = not {*withheld, *(r.measure for r in readings)}.isdisjoint(SKELETON_MEASURES)
+    for name, entry, doses in layout.arms:
         applied = {key: key for key in holders if name in holders[key]}
-        applied |= {key: prior for prior, (owner, _, key) in split.items() if owner == name}
+        for own_name in (entry, name):
+            applied |= {key: prior for prior, (owner, _, key) in split.items() if owner == own_name}
         own = [reading for reading in readings if reading.group == name]
         replicas = range(own[0].replica, max(r.replica + r.n for r in own)) if own else range(0)
         days = sorted({reading.day for reading in own})
-        groups.append(Group(name, documents[name], applied, replicas, days, needs_skeleton))
+        groups.append(
+            Group(name, entry, doses, documents[name], applied, replicas, days, needs_skeleton)
+        )
     return groups

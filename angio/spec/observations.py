@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -15,8 +16,10 @@ from pydantic import (
     model_validator,
 )
 
+from angio.spec.about import added
 from angio.spec.base import WHOLE, Name, Number, Section, SectionT, printable, refuse
 from angio.spec.measures import MEASURES, OBSERVED, HasMeasures, Measure
+from angio.spec.responses import Doses, DoseUnits
 from angio.spec.sections import LAST_DAY
 from angio.spec.units import MM, PERCENT, SMALL_BELOW, UM, Unit
 from angio.version import THINNING_SINCE
@@ -84,11 +87,15 @@ class Observation(_InAGroup, HasMeasures):
     measured_by: Name | None = Field(
         None, description="The version of angio that measured its mask.", exclude_if=_is_gap
     )
+    doses: Doses = added({}, "doses", "They replace the base's of the same names.")
+    dose_units: DoseUnits = added({}, "units of the doses", "Doses are converted to the base's.")
+    withheld: bool = added(False, "withheld", "It is only predicted, and compared with that.")
 
     @field_validator("*", mode="before")
     @classmethod
-    def _gap_as_none(cls, value: Any, info: ValidationInfo) -> Any:
-        return None if _is_gap(value) and info.field_name != "day" else value
+    def _gap_as_left_out(cls, value: Any, info: ValidationInfo) -> Any:
+        key = cls.model_fields[str(info.field_name)]
+        return copy(key.default) if _is_gap(value) and not key.is_required() else value
 
     @model_validator(mode="after")
     def _check_measured(self) -> Self:
@@ -124,9 +131,14 @@ class Reading(NamedTuple):
 
 
 def readings_of(observations: Sequence[Observation]) -> list[Reading]:
-    """In an order that the rows' own does not change. A number that is given twice counts once."""
+    """Of the rows that are not withheld, in an order that their own does not change.
+
+    A number that is given twice counts once.
+    """
     specimens: dict[tuple[str, str | int], dict[tuple[float, str], tuple[float, int]]] = {}
     for index, row in enumerate(observations):
+        if row.withheld:
+            continue
         found = specimens.setdefault((row.group or "", row.specimen or index), {})
         for measure in (name for name in OBSERVED if getattr(row, name) is not None):
             given = getattr(row, measure), row.n or 1

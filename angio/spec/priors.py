@@ -1,14 +1,15 @@
 """Priors, and the maps from a share of one to a value."""
 
 import math
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator, model_validator
 
-from angio.spec.base import Number, Section, refuse
+from angio.spec.base import Number, Section, as_a_word, refuse
 
 WHOLE_KEYS = ("grid.nodes",)
+EACH = "each"
 
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -76,6 +77,12 @@ _NOISE: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(ge=0, le=1)])
 
 
 def _number_or_prior(value: Any, _: Any) -> Any:
+    if isinstance(value, str):
+        if as_a_word(value) != EACH:
+            raise ValueError(
+                f'should be a number, a prior, or "{EACH}" for an error of each measure'
+            )
+        return EACH
     if not isinstance(value, dict | list | tuple | LogPrior):
         return None if value is None else _NOISE.validate_python(value)
     low, high, *_ = Range.of("noise", prior := _either_prior(value, None))
@@ -85,7 +92,8 @@ def _number_or_prior(value: Any, _: Any) -> Any:
 
 
 Noise = Annotated[
-    Annotated[Number, Field(ge=0, le=1)] | Bounds | LogPrior | None, WrapValidator(_number_or_prior)
+    Annotated[Number, Field(ge=0, le=1)] | Bounds | LogPrior | Literal["each"] | None,
+    WrapValidator(_number_or_prior),
 ]
 
 

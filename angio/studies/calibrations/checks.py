@@ -87,11 +87,12 @@ def _value_text(key: str, value: Any) -> str:
 
 def _replaced_values(plan: CalibrationSpec, groups: list[Group]) -> Iterator[Caution]:
     """A value that all of a prior's groups have is only a placeholder. Another was meant."""
+    entries = {group.name: group.entry for group in groups}
     for key in plan.priors:
         sharing = {g.name: _given(g.document, key) for g in groups if g.priors.get(key) == key}
         for name, value in sharing.items():
             others = [other for other in sharing if sharing[other] != value]
-            changes = plan.groups.get(name or "", {})
+            changes = plan.groups.get(entries[name] or "", {})
             is_its_own = any(f"{key}.".startswith(f"{changed}.") for changed in changes)
             if others and is_its_own and value not in (None, _given(plan.base, key)):
                 names = {"group": printable(name), "other": printable(others[0])}
@@ -191,9 +192,11 @@ def of_the_marginal(
             yield Warn.AT_THE_PRIORS_EDGE(key=key, side=side)
 
 
-def of_the_noise(median: float, shares: Array, fits: bool) -> Iterator[Caution]:
+def of_the_noise(median: float, shares: Array, fits: bool, measure: str = "") -> Iterator[Caution]:
+    """`measure` is named if each has an error of its own."""
     is_at_the_edge = np.median(shares) > EDGE_OF_THE_NOISE
+    where = f" of {measure}" if measure else ""
     if fits and median >= LARGE_NOISE:
-        yield Warn.LARGE_NOISE(noise=median, is_at_the_edge=is_at_the_edge)
+        yield Warn.LARGE_NOISE(noise=median, is_at_the_edge=is_at_the_edge, where=where)
     elif is_at_the_edge:
-        yield Warn.NOISE_AT_THE_EDGE(noise=median)
+        yield Warn.NOISE_AT_THE_EDGE(noise=median, where=where)

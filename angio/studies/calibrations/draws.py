@@ -63,6 +63,7 @@ class _Experiment:
             )
         )
         replicas = first + np.arange(len(first)) - self._starts.repeat(self._counts)
+        self._measures, self._means = measures, Repeats.means_for(plan)
         self._size, self._of_group = len(replicas), {}
         for group in self._groups:
             own = np.flatnonzero(
@@ -97,7 +98,7 @@ class _Experiment:
         exact[own] = _measures(run, parts)[replica, snapshot, measure]
 
     def _measured(self, exact: Array, shares: Array, random: np.random.Generator) -> Array:
-        noisy = with_noise(exact, self._plan.noise_at(shares), random)
+        noisy = with_noise(exact, self._plan.noises_at(shares)[self._measures], random)
         means: Array = np.add.reduceat(noisy, self._starts) / self._counts
         return means
 
@@ -129,6 +130,7 @@ class _Experiment:
         further = table.further.shape[2]
         first = plan.draws * self._specimens + row * (self._specimens + further)
         runs = [group.run_at(plan.values_at(shares), plan.days) for group in self._groups]
+        withheld = {}
         yield
         for index, (group, run) in enumerate(zip(self._groups, runs, strict=True)):
             grow = partial(self._grow, run, self._table(run, progress), progress=progress)
@@ -136,12 +138,24 @@ class _Experiment:
                 self._observe(exact, group, run, grow(self._specimens_of(group, first + further)))
             # The same in every group, so that chance largely drops out of their ratios.
             table.further[row, index] = _measures(run, grow(range(first, first + further)))
-        table.measured[row] = self._measured(exact, shares, plan.random_of(plan.draws + row))
+            if count := max((own.n for own in self._means if own.group == group.name), default=0):
+                # They come after those of all repeats, so that they change nothing else.
+                start = plan.draws * self._specimens + len(table.shares) * (
+                    self._specimens + further
+                )
+                start += row * count
+                withheld[group.name] = _measures(run, grow(range(start, start + count)))
+        random, noises = plan.random_of(plan.draws + row), plan.noises_at(shares)
+        table.measured[row] = self._measured(exact, shares, random)
+        for column, (name, day, measure, n) in enumerate(self._means):
+            index = OBSERVED.index(measure)
+            own = withheld[name][:n, plan.days.index(day), index]
+            table.withheld[row, column] = with_noise(own, noises[index], random).mean()
 
 
 def recent_fields_for(plan: CalibrationSpec) -> RecentFields:
     """A group's draw has the fields of the one before, unless a prior changes them."""
-    return RecentFields(max(1, len(plan.groups)))
+    return RecentFields(len(plan.group_names))
 
 
 def _errors_of(
@@ -196,11 +210,12 @@ def simulate_repeats(
 ) -> Repeats:
     """At values spread evenly over the posterior's `samples`."""
     experiment, count = _Experiment(plan, recent_fields_for(plan)), Repeats.count_for(plan)
-    shape = max(1, len(plan.groups)), Repeats.further_specimens(plan), len(plan.days)
+    shape = len(plan.group_names), Repeats.further_specimens(plan), len(plan.days)
     table = Repeats(
         samples[np.arange(count) * len(samples) // count],
         np.zeros((count, len(plan.readings)), MEASURED),
         np.zeros((count, *shape, len(OBSERVED)), MEASURED),
+        np.zeros((count, len(Repeats.means_for(plan))), MEASURED),
         np.full(count, ""),
     )
 

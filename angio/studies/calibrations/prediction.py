@@ -6,9 +6,11 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.spec.calibration import CalibrationSpec
+from angio.spec.doses import Design, designs_of
 from angio.spec.measures import OBSERVED
+from angio.spec.observations import Reading
 from angio.studies.calibrations.inference import LEVELS, columns_by, quantiles, rounded
-from angio.studies.calibrations.report import Band, Ratio
+from angio.studies.calibrations.report import Band, Forecast, Ratio
 from angio.studies.calibrations.table import Repeats, with_noise
 
 REPEATS_PER_TERM = 8
@@ -18,8 +20,9 @@ NEWTON_STEPS = 8
 def _days_by_measure(plan: CalibrationSpec) -> dict[str, list[float]]:
     """Every group is predicted wherever any was measured."""
     days: dict[str, set[float]] = {}
-    for reading in plan.readings:
-        days.setdefault(reading.measure, set(plan.predict_days)).add(reading.day)
+    numbers: list[Reading | Design] = [*plan.readings, *plan.layout.withheld]
+    for measure, day in ((own.measure, own.day) for own in numbers):
+        days.setdefault(measure, set(plan.predict_days)).add(day)
     return {measure: sorted(days[measure]) for measure in sorted(days)}
 
 
@@ -32,9 +35,10 @@ def _further(
 
 
 def bands_of(plan: CalibrationSpec, repeats: Repeats, group: int) -> dict[str, Band]:
-    noise = np.array([[plan.noise_at(shares)] for shares in repeats.shares])
+    noises = np.array([plan.noises_at(shares) for shares in repeats.shares])
     random, bands = np.random.default_rng([plan.seed, 0, 1]), {}
     for measure, days in _days_by_measure(plan).items():
+        noise = noises[:, [OBSERVED.index(measure)]]
         values = with_noise(_further(plan, repeats, group, measure, days), noise, random)
         q05, median, q95 = map(rounded, quantiles(values.reshape(len(days), -1).T, LEVELS))
         bands[measure] = Band(day=days, q05=q05, median=median, q95=q95)
@@ -56,6 +60,30 @@ def share_inside(
         values = rounded(np.array([readings[column].value for column in columns]))
         inside += sum(low <= value <= high for value in values)
     return round(inside / len(readings), 4)
+
+
+def forecasts_of(
+    plan: CalibrationSpec, repeats: Repeats, bands: dict[str | None, dict[str, Band]]
+) -> list[Forecast]:
+    """In the order of the rows. Each is for a new specimen, whatever that one showed before."""
+    means = map(rounded, quantiles(repeats.withheld, LEVELS).T)
+    levels = dict(zip(Repeats.means_for(plan), means, strict=True))
+    for design in (design for design in plan.layout.withheld if design.n == 1):
+        band = bands[design.group][design.measure]
+        at = band.day.index(design.day)
+        levels[design] = [band.q05[at], band.median[at], band.q95[at]]
+    return [
+        Forecast(
+            specimen=row.specimen,
+            doses=row.doses,
+            measured=getattr(row, design.measure),
+            **design._asdict(),
+            **dict(zip(("q05", "median", "q95"), levels[design], strict=True)),
+        )
+        for row in plan.layout.rows
+        if row.withheld
+        for design in designs_of(row)
+    ]
 
 
 def _terms(shares: Array) -> Array:

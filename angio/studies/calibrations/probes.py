@@ -43,7 +43,7 @@ def _blame(
         if mistake.pointer and (ours.startswith(theirs) or theirs.startswith(ours)):
             return Mistake(pointer(("priors", prior)), f"{mistake.detail} (at {values[prior]:.4g})")
     is_own = _is_accepted(attempt, replace(group, document=plan.base), {})
-    where = pointer(("groups", group.name) if is_own and group.name in plan.groups else ("base",))
+    where = pointer(("groups", group.entry) if is_own and group.entry else ("base",))
     for prior, value in values.items():
         if _is_accepted(
             attempt, group, {other: values[other] for other in values if other != prior}

@@ -17,13 +17,13 @@ from angio.spec.base import validated
 from angio.spec.calibration import DEFAULT_DRAWS, CalibrationSpec
 from angio.spec.groups import Group
 from angio.spec.observations import Observation
-from angio.spec.priors import Range
+from angio.spec.priors import EACH, Range
 from angio.spec.run import RunSpec
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.cost import cost_of, forecast_of
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
 from angio.studies.calibrations.inference import LEVELS, Reference, features_of, quantiles, rounded
-from angio.studies.calibrations.prediction import bands_of, ratios_of, share_inside
+from angio.studies.calibrations.prediction import bands_of, forecasts_of, ratios_of, share_inside
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration, GroupResult, Marginal
 from angio.studies.calibrations.table import MEASURED, Draws, Repeats
@@ -92,10 +92,12 @@ def conclude(
         key: _marginal(prior, of_keys[key][0], checks.width_of(*of_keys[key]))
         for key, prior in plan.ranges.items()
     }
-    noise = large_noise = None
-    if plan.noise_range:
-        noise = _marginal(plan.noise_range, samples[:, -1], checks.width_of(samples[:, -1], 0, 1))
-        large_noise = noise.median if noise.median >= checks.LARGE_NOISE else None
+    of_noises, noises = samples[:, len(plan.priors) :].T, []
+    if noise_range := plan.noise_range:
+        noises = [_marginal(noise_range, own, checks.width_of(own, 0, 1)) for own in of_noises]
+    largest = max((noise.median for noise in noises), default=0)
+    large_noise = largest if largest >= checks.LARGE_NOISE else None
+    is_each = plan.noise == EACH
     verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted, large_noise=large_noise)
     medians = {key: marginal.median for key, marginal in posterior.items()}
     specs, refusal = _specs_at(plan, groups, medians, shares, np.median(samples, axis=0))
@@ -105,8 +107,8 @@ def conclude(
     cautions = [verdict.misfit] if verdict.misfit else []
     cautions += checks.of_the_thinning(plan.observations)
     cautions += [Warn.UNLIKE_ANY_DRAW()] * (not is_trusted) + failures
-    if noise:
-        cautions += checks.of_the_noise(noise.median, samples[:, -1], verdict.fits)
+    for measure, noise, own in zip(plan.measures, noises, of_noises, strict=False):
+        cautions += checks.of_the_noise(noise.median, own, verdict.fits, measure * is_each)
     cautions += checks.of_the_groups(plan, groups, specs)
     cautions += trials.warnings(medians, repeats)
     for (key, prior), rank in zip(plan.ranges.items(), reference.ranks(real), strict=False):
@@ -116,16 +118,18 @@ def conclude(
             cautions += checks.of_the_marginal(key, *of_keys[key], rank)
             cautions += checks.of_the_coverage(key, coverage[key], held_out)
     for group, spec in zip(groups, specs, strict=True):
-        rows = [row for row in plan.observations if row.group == group.name]
+        rows = [row for row in plan.used if row.group == group.name]
         cautions += [own for own in checks.of_the_images(spec, rows) if own not in cautions]
     bands = {group.name: bands_of(plan, repeats, index) for index, group in enumerate(groups)}
+    names = [row.group for row in plan.layout.rows]
     return Calibration(
         fits_the_data=verdict.fits,
         verdict=verdict.text,
         is_doubtful=verdict.is_doubtful,
         share_inside=share_inside(plan, repeats, bands),
         posterior=posterior,
-        inferred_noise=noise,
+        inferred_noise=noises[0] if noises and not is_each else None,
+        inferred_noises=dict(zip(plan.measures, noises, strict=True)) if is_each else {},
         coverage=coverage,
         **warned(cautions + refusal),
         spec=specs[0],
@@ -140,9 +144,12 @@ def conclude(
             if name
         },
         first_group=groups[0].name,
+        forecasts=forecasts_of(plan, repeats, bands),
+        dose_units=plan.layout.units,
         priors=plan.priors,
-        noise_prior=None if isinstance(plan.noise, int | float) else plan.noise,
+        noise_prior=plan.noise_prior,
         observations=plan.observations,
+        row_groups=names if names != [row.group for row in plan.observations] else [],
     )
 
 
@@ -155,19 +162,22 @@ def calibrate(
     draws: int = DEFAULT_DRAWS,
     groups: Mapping[str, Mapping[str, Any]] | None = None,
     predict_days: Sequence[float] = (),
+    predict_doses: Mapping[str, Sequence[float]] | None = None,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Calibration:
     """The posterior of the keys in `priors`, by approximate Bayesian computation.
 
     A prior is ``[low, high]`` or ``{"log": [low, high]}``. `noise` is the relative error of a
-    measurement, or a prior for it; left out, it is inferred. `groups` gives each group's changes
-    to the base, and a group with no observations is predicted. Read the result's `verdict` first.
+    measurement, or a prior for it; left out, it is inferred, and with "each" for each measure.
+    `groups` gives each group's changes to the base. A group with no observations is predicted, as
+    is each of `predict_doses`. Read the result's `verdict` first.
 
     The base's seed decides the result, whatever the number of threads.
     """
     given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
     given |= {"noise": noise, "draws": draws, "groups": groups or {}, "predict_days": predict_days}
+    given["predict_doses"] = predict_doses or {}
     plan, threads = validated(CalibrationSpec, given).seeded(), threads_to_use(threads)
     cost = cost_of(plan, probes := probes_of(plan))
     forecast_of(cost, probes).announce("calibration", threads)

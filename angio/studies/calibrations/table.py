@@ -8,6 +8,7 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.spec.calibration import CalibrationSpec
+from angio.spec.doses import Design
 
 MEASURED = np.float32
 
@@ -16,7 +17,7 @@ class Draws(NamedTuple):
     """A row for each draw. One that could not run has an error, and NaN for its measures."""
 
     # A column for each prior: the share of it that lies below the draw's value.
-    # Noise that is inferred has the last.
+    # Noise that is inferred has the last, or with "each" one for each of the plan's measures.
     shares: Array
     # A column for each of `CalibrationSpec.readings`, noise included.
     measured: Array
@@ -53,6 +54,8 @@ class Repeats(NamedTuple):
     measured: Array
     # ``[repeat][group][specimen][day][measure]``: more specimens, without noise.
     further: Array
+    # A column for each of `means_for`, noise included.
+    withheld: Array
     errors: Array
 
     @staticmethod
@@ -60,9 +63,14 @@ class Repeats(NamedTuple):
         return min(max(100, plan.draws // 16), 400)
 
     @staticmethod
+    def means_for(plan: CalibrationSpec) -> list[Design]:
+        """The withheld numbers of several specimens. That of one has the predictive band."""
+        return [design for design in plan.layout.withheld if design.n > 1]
+
+    @staticmethod
     def further_specimens(plan: CalibrationSpec) -> int:
         """A ratio of groups' means needs more of them than a band does."""
-        return 16 if len(plan.groups) > 1 else 4
+        return 16 if len(plan.group_names) > 1 else 4
 
 
 def with_noise(exact: Array, noise: Any, random: np.random.Generator) -> Array:
