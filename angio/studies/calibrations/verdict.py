@@ -106,8 +106,8 @@ class _Pool(NamedTuple):
 
 def _pools(plan: CalibrationSpec, measured: Array) -> list[_Pool]:
     readings: Sequence[Reading] = plan.readings
-    units = {name: unit_for(name, plan.observations) for name in {r.measure for r in readings}}
-    order, found = [*plan.groups, readings[0].group], []
+    units = {name: unit_for(name, plan.used) for name in plan.measures}
+    order, found = plan.group_names, []
     by_time = sorted(pools_of(readings).items(), key=lambda at: (order.index(at[0][0]), at[0][1:]))
     for (group, _, measure), columns in by_time:
         first, *later = sorted({readings[column].day for column in columns})
