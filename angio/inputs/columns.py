@@ -27,6 +27,7 @@ from angio.inputs.headings import (
 )
 from angio.inputs.notes import column_name, filled_columns, quoted
 from angio.spec.base import Section, printable, suggestion
+from angio.spec.concentrations import concentration
 from angio.spec.measures import OBSERVED
 from angio.spec.sections import Day
 
@@ -58,12 +59,17 @@ class Source(NamedTuple):
     column: int
     key: str
     heading: Heading
-    is_stated: bool = False
+    # What `columns` says that it holds.
+    stated_as: str = ""
     # A column of means may have its own column of n, and be of one group.
     n: int | None = None
     group: str = ""
     # A mean length of sprouts is multiplied by their number, which is in this column.
     sprouts: int | None = None
+
+    @property
+    def is_stated(self) -> bool:
+        return bool(self.stated_as)
 
     @property
     def kind(self) -> Kind:
@@ -98,9 +104,10 @@ def spellings_of(header: Header, column: int) -> set[str]:
 
 def _as_stated(header: Row, column: int, meaning: str) -> Source:
     """The heading's own unit counts, wherever in it that stands."""
-    said = OBSERVATIONS.read(meaning)
+    # A dose also names a group. Its unit is for `doses` to read.
+    said = OBSERVATIONS.read("dose" if re.fullmatch(r"(?i)dose ?\(.+\)", meaning) else meaning)
     if not said.key or {*said.leftover} - MEANS:
-        hint = suggestion(meaning, [*OBSERVATIONS, IGNORE])
+        hint = suggestion(meaning, [*OBSERVATIONS, "dose", "drug", IGNORE])
         raise InputError(f"`columns`: '{printable(meaning)}' is not known; {hint}")
     own, units = OBSERVATIONS.read(header.at(column), said.key), OBSERVATIONS[said.key].kind.units
     # A column that is said to be the day may still be in hours.
@@ -108,7 +115,7 @@ def _as_stated(header: Row, column: int, meaning: str) -> Source:
     if own.unit and has_a_unit and units.get(own.unit) != units.get(said.unit):
         name, wanted = column_name(header, column), printable(meaning)
         raise header.error(f"{name} is in '{own.unit}', but `columns` says '{wanted}'", column)
-    return Source(column, said.key, own._replace(unit=own.unit or said.unit), is_stated=True)
+    return Source(column, said.key, own._replace(unit=own.unit or said.unit), meaning)
 
 
 def named_columns(header: Header, options: Options) -> dict[int, Source | None]:
@@ -141,7 +148,7 @@ def _stacked(top: Row, row: Row, below: Row) -> Header | None:
         if own and words[column] in MEANS | SPREADS | SIZES | CHANGING:
             cells.append(f"{over} {own}".strip())
             over_means |= {column: over} if words[column] in MEANS else {}
-        elif (
+        elif concentration(own.strip("()[]")) or (
             any(is_unit(unit_in(own), k) for k in (LENGTH, TIME)) and not OBSERVATIONS.read(own).key
         ):
             cells.append(f"{top.at(column)} {own}".strip())

@@ -212,5 +212,6 @@ OBSERVATIONS = Vocabulary(
     **{name: _measure(name) for name in OBSERVED},
     **{name: Quantity(LENGTH, name.replace("_", "")) for name in MASK_LENGTHS},
     measured_by=Quantity(LABEL, "measuredby"),
+    withheld=Quantity(LABEL, "withheld withhold heldout holdout"),
     units=Quantity(LABEL, "units unit"),
 )

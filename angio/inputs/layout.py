@@ -31,6 +31,7 @@ from angio.inputs.headings import (
 )
 from angio.inputs.notes import Notes, column_name, filled_columns, listed, quoted
 from angio.spec.base import printable
+from angio.spec.concentrations import concentration
 from angio.spec.measures import OBSERVED, SKELETON_MEASURES
 
 GAPS = {"", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "nd", "n.d."}
@@ -45,6 +46,9 @@ class Layout(NamedTuple):
     units: Row
     body: list[Row]
     sources: list[Source]
+    # The columns that the user left out, and why others that name a quantity are not used.
+    ignored: set[int]
+    doubts: dict[int, str]
 
     def columns(self, *keys: str) -> list[int]:
         return [source.column for source in self.sources if source.key in keys]
@@ -111,12 +115,10 @@ def _measured_rows(layout: Layout, notes: Notes) -> list[Row]:
     return kept
 
 
-def _note_the_unused(
-    layout: Layout, ignored: set[int], doubts: dict[int, str], notes: Notes
-) -> None:
-    header, measures = layout.header, layout.columns(*OBSERVED)
+def note_the_unused(layout: Layout, of_doses: set[int], notes: Notes) -> None:
+    header, doubts, measures = layout.header, layout.doubts, layout.columns(*OBSERVED)
     used = {column for one in layout.sources for column in (one.column, one.n)}
-    others = [c for c in filled_columns(layout.body) if c not in used | ignored]
+    others = [c for c in filled_columns(layout.body) if c not in used | of_doses | layout.ignored]
     for column in others:
         is_beside = column - 1 in measures and not header.at(column)
         if is_beside and any(NUMBER.fullmatch(row.at(column)) for row in layout.body):
@@ -132,7 +134,7 @@ def _note_the_unused(
         notes.columns_left_out(header, columns, f"since {doubt}")
 
 
-def _note_the_used(layout: Layout, notes: Notes) -> None:
+def note_the_used(layout: Layout, notes: Notes) -> None:
     def names(columns: Iterable[int]) -> list[str]:
         return [column_name(layout.header, column) for column in columns]
 
@@ -171,6 +173,16 @@ def _note_the_used(layout: Layout, notes: Notes) -> None:
         )
 
 
+def _holds_units(row: Row, sources: list[Source]) -> bool:
+    cells = [(one.kind, row.at(one.column)) for one in sources if one.kind.units]
+    is_of_doses = any(concentration(cell.strip("()[]")) for cell in row.cells)
+    if is_of_doses and not row.numbered and all(is_gap(cell) for _, cell in cells):
+        return True
+    return not any(NUMBER.fullmatch(cell) for _, cell in cells) and any(
+        unit_in(cell) and is_unit(unit_in(cell), kind) for kind, cell in cells
+    )
+
+
 def layout_of(sheet: Sheet, options: Options, notes: Notes) -> Layout:
     header = header_of(sheet, options)
     body = _body(sheet, header, notes)
@@ -194,12 +206,7 @@ def layout_of(sheet: Sheet, options: Options, notes: Notes) -> Layout:
         named[0] = Source(0, "group", OBSERVATIONS.read("group"))
         notes.append("Column 1 has no heading, and is taken as the group.")
     sources, doubts = sources_of(header, named, options)
-    below = [(one.kind, body[0].at(one.column)) for one in sources if one.kind.units and body]
-    has_units = not any(NUMBER.fullmatch(cell) for _, cell in below) and any(
-        unit_in(cell) and is_unit(unit_in(cell), kind) for kind, cell in below
-    )
-    layout = Layout(row, body.pop(0) if has_units else Row(0, []), body, sources)
-    layout = layout._replace(body=_measured_rows(layout, notes))
-    _note_the_unused(layout, {column for column, one in named.items() if not one}, doubts, notes)
-    _note_the_used(layout, notes)
-    return layout
+    units = body.pop(0) if body and _holds_units(body[0], sources) else Row(0, [])
+    ignored = {column for column, one in named.items() if not one}
+    layout = Layout(row, units, body, sources, ignored, doubts)
+    return layout._replace(body=_measured_rows(layout, notes))

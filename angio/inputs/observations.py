@@ -8,8 +8,9 @@ from typing import NamedTuple
 from angio.errors import InputError
 from angio.inputs.cells import NUMBER, Row, Sheet
 from angio.inputs.columns import Options, Source
+from angio.inputs.doses import SheetDoses, doses_of
 from angio.inputs.headings import COUNT, LENGTH, OBSERVATIONS, SHARE, TIME, Kind, is_unit, unit_in
-from angio.inputs.layout import Layout, is_gap, layout_of
+from angio.inputs.layout import Layout, is_gap, layout_of, note_the_unused, note_the_used
 from angio.inputs.notes import Notes, column_name, listed, some
 from angio.inputs.sheets import Bounds, parse_sheet
 from angio.inputs.text import UNKNOWN_ENCODING, UNREADABLE
@@ -30,6 +31,11 @@ DRESSED = re.compile(
 POSTNATAL = ("p", "pnd")
 # The apostrophe with which angio, like others, stops a spreadsheet from running a name.
 GUARD = re.compile(r"^'(?=\s*[=+@-])")
+# As people, spreadsheets in a few languages, R and pandas write a tick and its absence.
+TICKS = dict.fromkeys(
+    ("yes", "y", "true", "t", "1", "1.0", "x", "✓", "wahr", "vrai", "withheld"), True
+)
+TICKS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "falsch", "faux"), False)
 
 # The numbers of each column in the model's unit, by line.
 Values = dict[int, dict[int, float]]
@@ -154,11 +160,19 @@ def _name(row: Row, columns: list[int]) -> str:
     return " / ".join(GUARD.sub("", row.at(column)) for column in columns if row.at(column))
 
 
+def _is_ticked(row: Row, column: int) -> bool:
+    cell = row.at(column)
+    if not is_gap(cell) and cell.casefold() not in TICKS:
+        raise row.error(f"'{printable(cell)}' is neither yes nor no", column)
+    return TICKS.get(cell.casefold(), False)
+
+
 def _observations(
-    layout: Layout, values: Values, day: float | None
+    layout: Layout, values: Values, doses: SheetDoses, day: float | None
 ) -> Iterator[tuple[Row, Observation]]:
     """One for each row, unless its means are of several groups or of different n."""
-    specimens, groups, by = map(layout.columns, ("specimen", "group", "measured_by"))
+    labels = "specimen", "group", "measured_by", "withheld"
+    specimens, groups, by, ticks = map(layout.columns, labels)
     for row in layout.body:
         given = [one for one in layout.sources if row.line in values.get(one.column, ())]
         shared = {one.key: one.column for one in given if one.key not in OBSERVED}
@@ -180,6 +194,11 @@ def _observations(
             # A dash or "none" may well name the untreated group.
             if name := " / ".join(filter(None, [_name(row, groups), group])):
                 found["group"] = name
+            if own := doses.by_line.get(row.line):
+                units = {name: unit for name, unit in doses.units.items() if name in own}
+                found |= {"doses": own, "dose_units": units}
+            if ticks:
+                found["withheld"] = _is_ticked(row, ticks[0])
             try:
                 yield row, validated(Observation, found)
             except InputError as error:
@@ -195,8 +214,10 @@ def _once_each(found: Found, notes: Notes) -> Found:
     kept, repeated = [], []
     for row, one in found:
         measures = [key for key in OBSERVED if getattr(one, key) is not None]
+        # Replicates may be numbered afresh at each dose.
+        who = one.group, *one.doses.items(), one.specimen
         for measure in measures if one.specimen else ():
-            above, first = seen.setdefault((one.group, one.specimen, one.day, measure), (row, one))
+            above, first = seen.setdefault((who, one.day, measure), (row, one))
             if first is not one and first == one:
                 repeated.append(row)
                 break
@@ -248,6 +269,9 @@ def parse_observations(
         raise InputError(f"`unit` is mm or µm, not '{printable(options.unit)}'")
     cells = parse_sheet(data, sheet, bounds, notes)
     layout = layout_of(cells, options, notes)
+    doses = doses_of(cells, layout, notes)
+    note_the_unused(layout, doses.used.keys() | doses.unread, notes)
+    note_the_used(layout, notes)
     sizes = [
         Source(one.n, "n", OBSERVATIONS.read("n"), group=one.group)
         for one in layout.sources
@@ -259,13 +283,16 @@ def parse_observations(
         if one.kind.units:
             values[one.column], unit = _numbers(cells, layout, one, options.unit, notes)
         used[one.column] = one.key + f" of {printable(one.group)}" * bool(one.group), unit
+    for column, (meaning, unit) in doses.used.items():
+        also = used[column][0] if column in used else meaning
+        used[column] = meaning if also == meaning else f"{also}, and {meaning}", unit
     _check_short_rows(cells, layout, values, notes)
     for one in layout.sources:
         if one.sprouts is not None:
             values[one.column] = _total_lengths(
                 layout, one, values[one.column], values[one.sprouts]
             )
-    found = _once_each([*_observations(layout, values, options.day)], notes)
+    found = _once_each([*_observations(layout, values, doses, options.day)], notes)
     _check_names(found, notes)
     notes.understood(layout.header, layout.body, used)
     return [one for _, one in found]

@@ -196,7 +196,7 @@ def test_options_supply_what_an_export_lacks(tmp_path):
     assert rows == [{"specimen": "a", "day": 3, "vessel_length": 0.75, "front": 0.2}]
     assert note.startswith("Column 'Time' is left out")
     rows, _ = read_with_notes(EXPORT, tmp_path, day=3, unit="mm")
-    assert rows == [{"group": "3", "day": 3, "vessel_length": 0.75}]
+    assert rows == [{"group": "3", "day": 3, "vessel_length": 0.75, "doses": {"dose": 3}}]
     rows, _ = read_with_notes(b"Age (h),tips\n48,5", tmp_path, columns={"Age": "day"})
     assert rows == [{"day": 2, "tips": 5}]
 
