@@ -204,6 +204,7 @@ class Client:
         draws: int = DEFAULT_DRAWS,
         groups: Groups | None = None,
         predict_days: Sequence[float] = (),
+        predict_doses: Mapping[str, Sequence[float]] | None = None,
         progress: bool | Progress = True,
     ) -> Calibration:
         """What `angio.calibrate` does, on the server's workers."""
@@ -215,6 +216,7 @@ class Client:
             draws=draws,
             groups=groups,
             predict_days=predict_days,
+            predict_doses=predict_doses,
         )
         return self.calibration(self.wait(job, progress=progress))
 
@@ -239,10 +241,12 @@ class Client:
         draws: int = DEFAULT_DRAWS,
         groups: Groups | None = None,
         predict_days: Sequence[float] = (),
+        predict_doses: Mapping[str, Sequence[float]] | None = None,
     ) -> CalibrationJob:
         given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
         given |= {"noise": noise, "draws": draws, "groups": groups or {}}
-        body = validated(CalibrationSpec, given | {"predict_days": predict_days})
+        given |= {"predict_days": predict_days, "predict_doses": predict_doses or {}}
+        body = validated(CalibrationSpec, given)
         return self._read(CalibrationJob, self._post("/calibrations", body))
 
     def wait(
