@@ -380,6 +380,23 @@ class Warn(Enum):
         "In {share:.0%} of the replicas, vessels reach the far wall and stop there, so no front is "
         "beyond {distance}. If the tissue goes on there, raise grid.size."
     )
+    NO_PLATEAU = (
+        "The doses of {dose} do not reach the curve's plateau: at the highest, {highest}, the "
+        "{measure} shows only about {share:.0%} of the whole effect. So the halfway dose rests on "
+        "the priors. Measure higher doses."
+    )
+    BEYOND_THE_DOSES = (
+        "The prediction for {groups} lies beyond the doses of {dose} that the calibration saw "
+        "({observed}), so it rests on the response's shape and on the priors."
+    )
+    NO_HALFWAY = (
+        "The curves of {dose} have no halfway dose, since the model cannot run both with none of "
+        "it and at saturation: {error}"
+    )
+    CHOSEN_UNIT = (
+        "The observations give {dose} in several units, and the base names none. So its half and "
+        "predict_doses are taken to be in {unit}. Set dose_units in the base."
+    )
     OLD_MASKS = (
         "{old:,} of {rows:,} observations seem to be of masks that angio 0.3.0 measured: they have "
         "an image_height and no measured_by, or name that version. Its thinning lost diagonal "

@@ -19,7 +19,7 @@ from angio.spec.base import (
     validated,
 )
 from angio.spec.doses import Layout, layout_of
-from angio.spec.groups import Group, Values, groups_of
+from angio.spec.groups import Group, Series, Values, groups_of, series_of
 from angio.spec.measures import OBSERVED
 from angio.spec.observations import MOST_OBSERVATIONS, Observation, Reading, Specimen, readings_of
 from angio.spec.packing import with_arrays
@@ -112,10 +112,13 @@ class CalibrationSpec(Section):
             for key in (key for key in changes if key.split(".")[0] in SET_BY_THE_DESIGN):
                 refuse(("groups", name, key), "a calibration sets this key itself, for all groups")
 
+    def _doses_given(self) -> set[str]:
+        return {*self.predict_doses, *(name for row in self.observations for name in row.doses)}
+
     def _check_priors(self) -> None:
         implied = filter(None, self.group_names if self.group_names[1:] else [])
         owners = [*dict.fromkeys([*self.groups, *implied])]
-        given = {*self.predict_doses, *(name for row in self.observations for name in row.doses)}
+        given = self._doses_given()
         for name, prior in self.ranges.items():
             group, is_own, key = name.rpartition(":")
             if is_own and group not in owners:
@@ -185,6 +188,9 @@ class CalibrationSpec(Section):
 
     def each_group(self) -> list[Group]:
         return groups_of(self.base, self.groups, self._layout, self.priors, self.readings)
+
+    def each_series(self) -> list[Series]:
+        return series_of(self.each_group(), self._doses_given())
 
     def base_at(self, values: Values) -> RunSpec:
         """Of the first group."""

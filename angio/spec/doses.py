@@ -75,6 +75,9 @@ class Layout(NamedTuple):
     # Each kind of number that is withheld.
     withheld: list[Design]
 
+    def dose_text(self, name: str, dose: float) -> str:
+        return f"{dose:.6g} {printable(self.units.get(name, ''))}".strip()
+
 
 # An entry of `groups` or an observation's `group`, and all the doses that its responses read.
 Setting = tuple[str | None, tuple[tuple[str, float], ...]]

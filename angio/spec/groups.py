@@ -1,9 +1,9 @@
 """The groups of an experiment, and the run that a draw from the priors gives each."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -15,6 +15,9 @@ from angio.spec.observations import Reading
 from angio.spec.run import MAX_STEPS, RunSpec, with_keys
 
 Values = Mapping[str, float]
+# The largest dose that a run takes.
+SATURATING = 1e300
+LABELS_AND_DOSES = ("name", "tags", "doses", "dose_units")
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,57 @@ class Group:
             flow=None,
             sample_every=MAX_STEPS,
         )
+
+
+class Series(NamedTuple):
+    """Groups that differ only in one dose, from the lowest on."""
+
+    to: str
+    groups: list[Group]
+
+    @property
+    def doses(self) -> list[float]:
+        return sorted({group.doses[self.to] for group in self.groups})
+
+    def run_at(self, dose: float, values: Values, days: list[float], like: RunSpec) -> RunSpec:
+        key, first = f"doses.{self.to}", self.groups[0]
+        dosed = replace(first, priors=first.priors | {key: key})
+        return dosed.run_at({**values, key: dose}, days, like)
+
+    def at_the_ends(self, run: RunSpec) -> Iterator[RunSpec]:
+        """A run of one of its groups with no dose and at saturation, where it can have those."""
+        for dose in (0, SATURATING):
+            with suppress(InputError):
+                yield run.replace({f"doses.{self.to}": dose})
+
+
+def _alike(groups: list[Group], keys: list[Any]) -> list[list[Group]]:
+    firsts = [keys.index(key) for key in keys]
+    return [
+        [group for group, own in zip(groups, firsts, strict=True) if own == first]
+        for first in dict.fromkeys(firsts)
+    ]
+
+
+def series_of(groups: list[Group], given: Collection[str]) -> list[Series]:
+    """For each dose, the longest among groups that are alike but for their doses.
+
+    One group alone is a series only of a dose that is `given`, and that has no other.
+    """
+    found = []
+    for to in sorted({name for group in groups for name in group.doses}):
+        reading = [g for g in groups if to in g.doses and f"doses.{to}" not in g.priors]
+        settings = [
+            ({k: v for k, v in g.document.items() if k not in LABELS_AND_DOSES}, g.priors)
+            for g in reading
+        ]
+        longest = []
+        for family in _alike(reading, settings):
+            lines = _alike(family, [group.doses | {to: 0} for group in family])
+            rising = (Series(to, sorted(own, key=lambda g: g.doses[to])) for own in lines)
+            longest.append(max(rising, key=lambda series: len(series.doses)))
+        found += [own for own in longest if own.doses[1:]] or longest[: to in given]
+    return found
 
 
 def groups_text(names: Collection[str | None]) -> str:

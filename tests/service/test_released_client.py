@@ -23,6 +23,7 @@ NEWER = [
         CALIBRATION | {"observations": [{"day": 1, "tips": 5, "measured_by": "0.4.0"}]},
     ),
     ("calibrations", CALIBRATION | {"observations": [{"day": 1, "sprouts": 5, "meshes": 0}]}),
+    ("calibrations", CALIBRATION | {"observations": [{"day": 1, "tips": 5, "doses": {"a": 1}}]}),
     ("runs", SMALL | {"doses": {"drug": 1}, "responses": [response("branching", "drug", 2)]}),
 ]
 

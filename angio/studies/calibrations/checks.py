@@ -10,6 +10,7 @@ from angio.arrays import Array
 from angio.results.cautions import Caution, Warn
 from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
+from angio.spec.concentrations import converted
 from angio.spec.groups import Group, groups_text, has_key
 from angio.spec.keys import value_at
 from angio.spec.labels import unit_of
@@ -137,6 +138,23 @@ def of_the_groups(
         original, *copies = observed[:1] + predicted
         for name in (name for name in copies if name not in explained):
             yield Warn.COPIED_GROUP(group=name, other=original)
+
+
+def of_the_doses(plan: CalibrationSpec, groups: list[Group]) -> Iterator[Caution]:
+    layout = plan.layout
+    yield from (Warn.UNREAD_DOSE(dose=printable(name)) for name in layout.unread)
+    for name in sorted({name for group in groups for name in group.doses}):
+        unit, dose = layout.units.get(name, ""), printable(name)
+        theirs = {row.dose_units.get(name, unit) for row in plan.observations}
+        is_converted = any(converted(1, own, unit) != 1 for own in theirs)
+        if is_converted and not _given(plan.base, f"dose_units.{name}"):
+            yield Warn.CHOSEN_UNIT(dose=dose, unit=printable(unit))
+        reading = [group for group in groups if name in group.doses]
+        if seen := [group.doses[name] for group in reading if group.replicas]:
+            low, high = min(seen), max(seen)
+            if beyond := [own.name for own in reading if not low <= own.doses[name] <= high]:
+                ends = f"{low:.6g} to " * (low < high) + layout.dose_text(name, high)
+                yield Warn.BEYOND_THE_DOSES(groups=groups_text(beyond), dose=dose, observed=ends)
 
 
 def of_an_idle_prior(groups: list[Group], prior: str) -> Caution:

@@ -17,10 +17,19 @@ from angio.solvers.sharing import RecentFields
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.walker import Grown, Walker
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.groups import Group
+from angio.spec.groups import SATURATING, Group, Series
 from angio.spec.measures import OBSERVED
+from angio.spec.responses import Response
 from angio.spec.run import RunSpec
-from angio.studies.calibrations.table import MEASURED, Draws, Repeats, with_noise
+from angio.studies.calibrations.table import (
+    CURVE_DOSES,
+    CURVE_SPECIMENS,
+    MEASURED,
+    Dosed,
+    Draws,
+    Repeats,
+    with_noise,
+)
 
 # Between two chances to stop.
 REPLICAS_AT_ONCE = 64
@@ -138,7 +147,7 @@ class _Experiment:
                 self._observe(exact, group, run, grow(self._specimens_of(group, first + further)))
             # The same in every group, so that chance largely drops out of their ratios.
             table.further[row, index] = _measures(run, grow(range(first, first + further)))
-            if count := max((own.n for own in self._means if own.group == group.name), default=0):
+            if count := Repeats.withheld_specimens(plan, group.name):
                 # They come after those of all repeats, so that they change nothing else.
                 start = plan.draws * self._specimens + len(table.shares) * (
                     self._specimens + further
@@ -151,6 +160,43 @@ class _Experiment:
             index = OBSERVED.index(measure)
             own = withheld[name][:n, plan.days.index(day), index]
             table.withheld[row, column] = with_noise(own, noises[index], random).mean()
+
+    def dose(self, series: Series, table: Dosed, row: int, progress: Progress) -> Stages:
+        """All doses get the same replicas, so that chance largely drops out of a curve's shape."""
+        plan, values = self._plan, self._plan.values_at(table.shares[row])
+        like = series.groups[0].run_at(values, plan.days)
+        own = {index: one for index, one in enumerate(like.responses) if one.to == series.to}
+        table.responses[row], table.doses[row] = own, _doses_across([*own.values()], row)
+        first = plan.draws * self._specimens + row * CURVE_SPECIMENS
+        replicas = range(first, first + CURVE_SPECIMENS)
+        yield
+
+        def simulate(index: int) -> None:
+            run = series.run_at(table.doses[row, index].item(), values, plan.days, like)
+            found = _measures(run, self._grow(run, self._table(run, progress), replicas, progress))
+            table.means[row, index] = found[::2].mean(axis=0), found[1::2].mean(axis=0)
+            table.ran[row, index] = True
+
+        for index in range(CURVE_DOSES):
+            try:
+                simulate(index)
+            except (InputError, SolverError) as error:
+                table.errors[row] = str(error)
+        if not table.ran[row, -1]:
+            table.doses[row, -1] = series.doses[-1]
+            simulate(-1)
+
+
+def _doses_across(responses: list[Response], row: int) -> list[float]:
+    """None, some that are spread evenly over the responses' effects, and saturation."""
+    inner, doses = CURVE_DOSES - 2, [0.0]
+    for index in range(inner):
+        # Multiples of the golden ratio fill each part evenly.
+        share = (index + (row + 1) * (5**0.5 - 1) / 2 % 1) / inner
+        own = responses[(row + index) % len(responses)]
+        log = np.log(own.half) + np.log(share / (1 - share)) / own.power
+        doses.append(float(np.exp(min(log, np.log(SATURATING / 2)))))
+    return [*doses, SATURATING]
 
 
 def recent_fields_for(plan: CalibrationSpec) -> RecentFields:
@@ -222,3 +268,25 @@ def simulate_repeats(
     return table._replace(
         errors=_errors_of(partial(experiment.repeat, table), count, threads, progress)
     )
+
+
+def simulate_series(
+    plan: CalibrationSpec,
+    series: Series,
+    shares: Array,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+) -> Dosed:
+    """`shares` are those of the repeats that ran."""
+    experiment, count = _Experiment(plan, RecentFields(CURVE_DOSES)), len(shares)
+    table = Dosed(
+        shares,
+        [{}] * count,
+        np.zeros((count, CURVE_DOSES)),
+        np.zeros((count, CURVE_DOSES, 2, len(plan.days), len(OBSERVED)), MEASURED),
+        np.zeros((count, CURVE_DOSES), bool),
+        [""] * count,
+    )
+    _errors_of(partial(experiment.dose, series, table), count, threads, progress)
+    return table

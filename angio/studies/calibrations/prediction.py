@@ -1,5 +1,6 @@
 """What the posterior predicts: one more specimen of each group, and each group over the first."""
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,7 +18,7 @@ REPEATS_PER_TERM = 8
 NEWTON_STEPS = 8
 
 
-def _days_by_measure(plan: CalibrationSpec) -> dict[str, list[float]]:
+def days_by_measure(plan: CalibrationSpec) -> dict[str, list[float]]:
     """Every group is predicted wherever any was measured."""
     days: dict[str, set[float]] = {}
     numbers: list[Reading | Design] = [*plan.readings, *plan.layout.withheld]
@@ -37,7 +38,7 @@ def _further(
 def bands_of(plan: CalibrationSpec, repeats: Repeats, group: int) -> dict[str, Band]:
     noises = np.array([plan.noises_at(shares) for shares in repeats.shares])
     random, bands = np.random.default_rng([plan.seed, 0, 1]), {}
-    for measure, days in _days_by_measure(plan).items():
+    for measure, days in days_by_measure(plan).items():
         noise = noises[:, [OBSERVED.index(measure)]]
         values = with_noise(_further(plan, repeats, group, measure, days), noise, random)
         q05, median, q95 = map(rounded, quantiles(values.reshape(len(days), -1).T, LEVELS))
@@ -86,7 +87,7 @@ def forecasts_of(
     ]
 
 
-def _terms(shares: Array) -> Array:
+def polynomial_terms(shares: Array) -> Array:
     """Of a polynomial in the keys, of as high a degree as the repeats can bear."""
     x = (shares - shares.mean(axis=0)) / (shares.std(axis=0) + 1e-9)
     products = [a * b for a, b in combinations_with_replacement(x.T, 2)]
@@ -94,10 +95,10 @@ def _terms(shares: Array) -> Array:
     return np.column_stack([np.ones(len(x)), x, *(products if can_bear else [])])
 
 
-def _smoothed(terms: Array, means: Array) -> Array:
+def smoother(terms: Array, means: Array) -> Callable[[Array], Array]:
     """The exponential of a polynomial that fits the means without bias (Poisson regression)."""
     if not (scale := means.mean()):
-        return means
+        return lambda at: np.zeros(at.shape[:-1])
     fitted = (1 + means / scale) / 2
     for _ in range(NEWTON_STEPS):
         weighted, working = terms.T * fitted, np.log(fitted) + means / scale / fitted - 1
@@ -105,29 +106,33 @@ def _smoothed(terms: Array, means: Array) -> Array:
             weighted @ terms + 1e-6 * np.eye(len(weighted)), weighted @ working
         )
         fitted = np.exp((terms @ slopes).clip(-20, 20))
-    smoothed: Array = scale * fitted
-    return smoothed
+    return lambda at: scale * np.exp((at @ slopes).clip(-20, 20))
+
+
+def agreed_part(one: Array, other: Array) -> Array:
+    """Of what a regression leaves, as much as two halves of the specimens agree on."""
+    both = (one + other) / 2
+    part: Array = (max(0, np.mean(one * other)) / (np.mean(both**2) or 1)) ** 0.5 * both
+    return part
 
 
 def _ratios(terms: Array, own: Array, first: Array) -> Array:
     """Of the two groups' expected values at each repeat, from ``[repeat][specimen]``.
 
     The ratio of a few specimens scatters by chance too. So it is smoothed over the keys, and of
-    what is left, only as much is put back as two halves of the specimens agree on.
+    what is left, only a part is put back.
     """
-    divisor = _smoothed(terms, first.mean(axis=1))
-    smooth = _smoothed(terms, own.mean(axis=1)) / divisor
+    divisor = smoother(terms, first.mean(axis=1))(terms)
+    smooth = smoother(terms, own.mean(axis=1))(terms) / divisor
     left = (own - smooth[:, np.newaxis] * first) / divisor[:, np.newaxis]
     one, other = left[:, ::2].mean(axis=1), left[:, 1::2].mean(axis=1)
-    both = (one + other) / 2
-    agreed = max(0, np.mean(one * other)) / (np.mean(both**2) or 1)
-    ratios: Array = (smooth + agreed**0.5 * both).clip(0)
+    ratios: Array = (smooth + agreed_part(one, other)).clip(0)
     return ratios
 
 
 def ratios_of(plan: CalibrationSpec, repeats: Repeats, group: int) -> dict[str, Ratio]:
-    terms, found = _terms(repeats.shares[:, : len(plan.priors)]), {}
-    for measure, days in _days_by_measure(plan).items():
+    terms, found = polynomial_terms(repeats.shares[:, : len(plan.priors)]), {}
+    for measure, days in days_by_measure(plan).items():
         pairs = zip(*(_further(plan, repeats, g, measure, days) for g in (group, 0)), strict=True)
         levels = [
             rounded(quantiles(_ratios(terms, own, first), LEVELS)) if first.any() else [None] * 3

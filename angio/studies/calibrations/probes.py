@@ -97,7 +97,8 @@ def _farthest_that_runs(runs: Callable[[Array], bool], inside: Array, end: Array
 def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[Probe]:
     """The first few draws that can run, or an `InputError` if none seems to.
 
-    `check` may refuse the first, and the runs at the priors' ends, where the costliest are.
+    `check` may refuse the first, and the runs at the priors' ends, where the costliest are. A
+    curve's runs go from no dose to saturation.
     """
     groups, days = plan.each_group(), plan.days
 
@@ -119,9 +120,15 @@ def probes_of(plan: CalibrationSpec, check: Check | None = None) -> list[Probe]:
     if not found:
         _require_accepted(plan, groups, values, run)
     if check:
+        each_series = plan.each_series()
+
+        def checked(group: Group, values: Values) -> None:
+            check(own := group.run_at(values, days))
+            for series in (one for one in each_series if one.groups[0].name == group.name):
+                for dosed in series.at_the_ends(own):
+                    check(dosed)
+
         for end in _with_the_ends(inside := found[0][0]):
             values = plan.values_at(_farthest_that_runs(runs, inside, end))
-            _require_accepted(
-                plan, groups, values, lambda group, some: check(group.run_at(some, days))
-            )
+            _require_accepted(plan, groups, values, checked)
     return [probe for _, probe in found]

@@ -1,6 +1,6 @@
 """What a calibration gives. Reading one does not load numba."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
@@ -73,6 +73,12 @@ class Curve(BaseModel):
     halfway: Quantiles | None = Field(
         description="The IC50 or EC50: the dose at which the measure is midway between its values "
         "with none and at saturation. It is null where the dose makes no clear difference."
+    )
+    halfway_name: Literal["IC50", "EC50"] = Field(description="IC50 if the measure falls.")
+    halves: dict[str, Quantiles] = Field(
+        {},
+        description="The `half` of each response to this dose, by behaviour: where that, and not "
+        "the measure, is halfway.",
     )
     groups: list[str] = Field([], description="Those that lie on it, by rising dose.")
 

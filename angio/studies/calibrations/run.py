@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ from angio.spec.priors import EACH, Range
 from angio.spec.run import RunSpec
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.cost import cost_of, forecast_of
-from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
+from angio.studies.calibrations.curves import curves_of
+from angio.studies.calibrations.draws import simulate_draws, simulate_repeats, simulate_series
 from angio.studies.calibrations.inference import LEVELS, Reference, features_of, quantiles, rounded
 from angio.studies.calibrations.prediction import bands_of, forecasts_of, ratios_of, share_inside
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration, GroupResult, Marginal
-from angio.studies.calibrations.table import MEASURED, Draws, Repeats
+from angio.studies.calibrations.table import CURVE_DOSES, MEASURED, Draws, Repeats
 from angio.studies.calibrations.trials import Trials
 from angio.studies.calibrations.verdict import verdict_on
 
@@ -78,7 +80,10 @@ def conclude(
     coverage = dict(zip(plan.priors, covered, strict=False))
     held_out = checks.held_out_count(len(shares))
 
-    repeating = portion(progress, 0, SHARE_OF_THE_REPEATS)
+    each_series = plan.each_series()
+    runs = np.cumsum([0, len(groups), *[CURVE_DOSES] * len(each_series)])
+    ends = (SHARE_OF_THE_REPEATS * (runs / runs[-1])).tolist()
+    repeating, *dosing = (portion(progress, *span) for span in pairwise(ends))
     repeats = simulate_repeats(plan, samples, threads=threads, progress=repeating)
     _require_enough(repeats.errors, "samples of the posterior")
     failures = [*checks.of_the_failures(table), *checks.of_the_repeats(repeats)]
@@ -102,6 +107,14 @@ def conclude(
     medians = {key: marginal.median for key, marginal in posterior.items()}
     specs, refusal = _specs_at(plan, groups, medians, shares, np.median(samples, axis=0))
 
+    curves, of_doses = [], [*checks.of_the_doses(plan, groups)]
+    for series, report in zip(each_series, dosing, strict=True):
+        dosed = simulate_series(plan, series, repeats.shares, threads=threads, progress=report)
+        with one_blas_thread():
+            own_curves, own_cautions = curves_of(plan, series, dosed, posterior)
+        curves += own_curves
+        of_doses += [own for own in own_cautions if own not in of_doses]
+
     # A picture has room for only the first few.
     trials = Trials(plan, threads, lambda _: progress(SHARE_OF_THE_REPEATS))
     cautions = [verdict.misfit] if verdict.misfit else []
@@ -110,7 +123,8 @@ def conclude(
     for measure, noise, own in zip(plan.measures, noises, of_noises, strict=False):
         cautions += checks.of_the_noise(noise.median, own, verdict.fits, measure * is_each)
     cautions += checks.of_the_groups(plan, groups, specs)
-    cautions += trials.warnings(medians, repeats)
+    said = {caution.text for caution in of_doses}
+    cautions += of_doses + [c for c in trials.warnings(medians, repeats) if c.text not in said]
     for (key, prior), rank in zip(plan.ranges.items(), reference.ranks(real), strict=False):
         if trials.is_idle(key, prior.at(of_keys[key][1:]).tolist(), medians):
             cautions.append(checks.of_an_idle_prior(groups, key))
@@ -144,6 +158,7 @@ def conclude(
             if name
         },
         first_group=groups[0].name,
+        curves=curves,
         forecasts=forecasts_of(plan, repeats, bands),
         dose_units=plan.layout.units,
         priors=plan.priors,

@@ -9,8 +9,11 @@ import numpy as np
 from angio.arrays import Array
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.doses import Design
+from angio.spec.responses import Response
 
 MEASURED = np.float32
+# At how many doses a curve is simulated for each repeat, and with how many specimens.
+CURVE_DOSES, CURVE_SPECIMENS = 6, 16
 
 
 class Draws(NamedTuple):
@@ -68,9 +71,28 @@ class Repeats(NamedTuple):
         return [design for design in plan.layout.withheld if design.n > 1]
 
     @staticmethod
+    def withheld_specimens(plan: CalibrationSpec, group: str | None) -> int:
+        return max((own.n for own in Repeats.means_for(plan) if own.group == group), default=0)
+
+    @staticmethod
     def further_specimens(plan: CalibrationSpec) -> int:
         """A ratio of groups' means needs more of them than a band does."""
         return 16 if len(plan.group_names) > 1 else 4
+
+
+class Dosed(NamedTuple):
+    """A series simulated from the posterior at doses of its own, with a row for each repeat."""
+
+    shares: Array
+    # Those that read the dose, by their number in the run.
+    responses: list[dict[int, Response]]
+    # ``[repeat][dose]``: from none to saturation, or to the series' highest if that cannot run.
+    doses: Array
+    # ``[repeat][dose][half of the specimens][day][measure]``, without noise.
+    means: Array
+    # ``[repeat][dose]``; and for each repeat, why a dose did not.
+    ran: Array
+    errors: list[str]
 
 
 def with_noise(exact: Array, noise: Any, random: np.random.Generator) -> Array:
