@@ -65,12 +65,16 @@ PARTS = {
     "walk": Part(_walk, walker._grow_replicas),
     "coupled": Part(partial(_walk, coupling="tips"), walker._grow_in_own_fields),
     "persistent": Part(partial(_walk, walk="persistent"), persistent.grow_replicas),
+    "responding": Part(
+        partial(_walk, walk="persistent", responses=[{"of": "speed", "to": "day", "half": 1}]),
+        persistent.grow_responding_replicas,
+    ),
 }
 
 
 def parts_for(spec: RunSpec) -> list[str]:
     if spec.is_persistent:
-        return ["persistent"]
+        return ["responding" if spec.has_signals else "persistent"]
     walk = "walk" if spec.has_move_table else "coupled"
     parts = [walk if solver == "ensemble" else solver for solver in spec.solvers]
     has_moves = spec.walk == "plank_sleeman" and parts != ["coupled"]

@@ -338,6 +338,11 @@ class Setup(Section):
         return SKELETON_MEASURES * self.skeleton + FLOW_MEASURES * bool(self.flow)
 
     @property
+    def has_signals(self) -> bool:
+        """Whether anything responds to a signal that is no dose."""
+        return not all(response.is_to_a_dose for response in self.responses)
+
+    @property
     def is_persistent(self) -> bool:
         return self.walk == "persistent"
 

@@ -70,10 +70,10 @@ def test_a_tip_that_a_factor_of_0_holds_goes_on_when_its_signal_changes():
     assert np.median(lengths, axis=0).tolist() == [0, 0.05]
 
 
-def test_responses_compile_nothing_and_threads_change_nothing():
+def test_other_responses_compile_nothing_and_threads_change_nothing():
     rules = [response("branching", "crowding", 0.1, 3), response("branching", "age", 0.5, 2, 1.2)]
     for base in (SPHEROID, angio.RunSpec(**SMALL), angio.RunSpec(**SMALL, coupling="tips")):
-        angio.simulate(base)
+        angio.simulate(base.replace(responses=[response("branching", "day", 1)]))
         with numba.core.event.install_recorder("numba:compile") as compilations:
             one, three = (angio.simulate(base.replace(responses=rules), threads=n) for n in (1, 3))
         assert compilations.buffer == []

@@ -227,15 +227,20 @@ def has_tables(factor: Any) -> bool:
 
 
 @inline
-def share_of(factors: Factors, factor: Any, step: int, node: int, age: int) -> float:
-    """Of a behaviour's bound, but for the crowding. `age` is in steps."""
+def share_of(
+    factors: Factors,
+    crowd: Crowd | None,
+    claims: Array,
+    factor: Any,
+    step: int,
+    node: int,
+    age: int,
+) -> float:
+    """Of a behaviour's bound. `claims` are the nodes that vessels own so far. `age` is in steps."""
     share = entry(factors.by_step, factor.day, step) * entry(factors.by_age, factor.age, age)
-    return share * entry(factors.by_node, factor.growth_factor, node)
-
-
-@inline
-def crowded_share(factors: Factors, factor: Any, crowd: Crowd, claims: Array, node: int) -> float:
-    """`claims` are all the nodes that the replica's vessels own so far."""
-    if factor.crowding == NO_ROW:
-        return 1.0
-    return entry(factors.by_crowding, factor.crowding, _neighbours(factors, crowd, claims, node))
+    share *= entry(factors.by_node, factor.growth_factor, node)
+    if crowd is not None and factor.crowding != NO_ROW:
+        share *= entry(
+            factors.by_crowding, factor.crowding, _neighbours(factors, crowd, claims, node)
+        )
+    return share

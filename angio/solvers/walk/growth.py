@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from angio.solvers.cells import Transport
 from angio.solvers.jit import inline, signed, unsigned
 from angio.solvers.walk import factors, records, rules, uptake
+from angio.solvers.walk.factors import Factors
 from angio.solvers.walk.randomness import (
     NO_EVENT,
     RESOLUTION,
@@ -75,20 +76,17 @@ def _skip(table: WalkTable, population: Population, step: int, turn: int, stream
 
 @inline
 def _is_born(
-    table: WalkTable,
+    tables: Factors,
     tissue: Tissue,
     out: Records,
     period: Period,
     vessel: Any,
-    move: Move,
+    step: int,
     draws: int,
 ) -> bool:
-    if not rules.finds_room(table, period.branching, vessel, move, draws):
-        return False
-    step, claimed = move.arrival - 1, out.measures.covered_nodes
-    share = rules.share_of(
-        table, tissue, claimed, period.branching, step, move.node, step - vessel.born
-    )
+    claims = tissue.claims[: out.measures.covered_nodes]
+    node, age = signed(vessel.node), step - vessel.born
+    share = factors.share_of(tables, tissue.crowd, claims, period.branching, step, node, age)
     return branch_draw(draws) + 0.5 < share * RESOLUTION
 
 
@@ -107,9 +105,7 @@ def _grow_until(
         step, place, is_branch, next_turn = at.step, at.turn >> 1, at.turn & 1, at.turn + 1
         number = signed(tissue.active[unsigned(place)])
         vessel = tissue.vessels[unsigned(number)]
-        if own_fields is not None and (
-            not is_branch or rules.may_branch(table, period.branching, vessel, at.draws, step)
-        ):
+        if own_fields is not None and (not is_branch or rules.may_branch(vessel, at.draws, step)):
             sense(table, tissue, period, vessel, step, bound_index)
             if not is_branch and at.gap != NO_EVENT and rules.may_act(vessel, step):
                 records.note_negative_sample(
@@ -119,7 +115,9 @@ def _grow_until(
         if at.gap == NO_EVENT:
             next_turn = at.turn
         elif is_branch:
-            if _is_born(table, tissue, out, period, vessel, move, at.draws):
+            if rules.finds_room(vessel, move, at.draws) and _is_born(
+                table.factors, tissue, out, period, vessel, step, at.draws
+            ):
                 tips, vessels = tips + 1, vessels + 1
                 records.note_link(table, tissue, out, move, vessels)
                 records.note_birth(table, tissue, out, move, tips)

@@ -8,9 +8,10 @@ step-by-step rules.
 import math
 from typing import Any, NamedTuple
 
-from angio.solvers.jit import inline, large_kernel, signed, unsigned
+from angio.arrays import Array
+from angio.solvers.jit import inline, large_kernel, signed, unsigned, variant
 from angio.solvers.walk import factors, headings, queue, records, rules
-from angio.solvers.walk.factors import Factors
+from angio.solvers.walk.factors import Crowd, Factors
 from angio.solvers.walk.headings import (
     BRANCH_MASK,
     CLEARING_STRIDES,
@@ -47,6 +48,8 @@ class Replica(NamedTuple):
     tissue: Tissue
     tips: Tips
     out: Records
+    # None if nothing responds, and numba then drops all that only responses need.
+    crowd: Crowd | None
 
 
 class SoFar(NamedTuple):
@@ -71,14 +74,6 @@ def _next_sprout(stretch: Any, after: float, stream: Stream) -> tuple[float, Str
 
 
 @inline
-def _value(replica: Replica, factor: Any, step: int, node: int, age: int) -> float:
-    """Of a behaviour."""
-    claimed = replica.out.measures.covered_nodes
-    share = rules.share_of(replica.table, replica.tissue, claimed, factor, step, node, age)
-    return float(factor.bound * share)
-
-
-@inline
 def _settle(tip: Any, step: int) -> None:
     tip.path += (step - tip.settled) * tip.gain * tip.pace
     tip.settled = step
@@ -90,39 +85,53 @@ def _set_gain(tip: Any, gain: float) -> None:
 
 
 @inline
-def _step_at_this_gain(tip: Any) -> int:
-    """Of its next stride. A path that is short only by rounding is a whole spacing."""
+def _next_stride(tip: Any) -> int:
+    """Its step, at this gain. A path that is short only by rounding is a whole spacing."""
     return signed(tip.settled) + int(min(NEVER, max(0.0, (1 - 1e-9 - tip.path) * tip.slowness)))
 
 
 @inline
-def _next_stride(tables: Factors, stretch: Any, vessel: Any, tip: Any) -> int:
-    """Its step. A speed that varies is followed to that, or to the end of the stretch."""
-    while factors.has_tables(stretch.speed):
+def _follow_the_speed(tables: Factors, claims: Array, stretch: Any, vessel: Any, tip: Any) -> None:
+    """Up to its next stride, or to the end of the stretch."""
+    speed, node = stretch.speed, signed(vessel.node)
+    while True:
         start = tip.settled - tip.settled % tables.held_steps
         end = start + tables.held_steps
         middle = (max(start, vessel.born) + end) // 2
-        share = factors.share_of(tables, stretch.speed, middle, vessel.node, middle - vessel.born)
-        _set_gain(tip, stretch.speed.bound * share)
-        is_steady = stretch.speed.day & stretch.speed.age == factors.NO_ROW
-        if is_steady or end >= stretch.end or _step_at_this_gain(tip) < end:
-            break
+        share = factors.share_of(tables, None, claims, speed, middle, node, middle - vessel.born)
+        _set_gain(tip, speed.bound * share)
+        is_steady = speed.day == speed.age == factors.NO_ROW
+        if is_steady or end >= stretch.end or _next_stride(tip) < end:
+            return
         _settle(tip, end)
-    return _step_at_this_gain(tip)
+
+
+@inline
+def _respond(
+    tables: Factors, crowd: Crowd | None, claims: Array, stretch: Any, vessel: Any, tip: Any
+) -> tuple[float, float]:
+    """Before a stride: it sets the tip's speed, and gives its χ and ρ."""
+    chi, rho = stretch.chemotaxis, stretch.haptotaxis
+    if crowd is not None:
+        if factors.has_tables(stretch.speed):
+            _follow_the_speed(tables, claims, stretch, vessel, tip)
+        if factors.has_tables(chi) | factors.has_tables(rho):
+            step = min(_next_stride(tip), stretch.end)
+            at = step, signed(vessel.node), step - vessel.born
+            of_chi = factors.share_of(tables, crowd, claims, chi, *at)
+            return chi.bound * of_chi, rho.bound * factors.share_of(tables, crowd, claims, rho, *at)
+    return chi.bound, rho.bound
 
 
 @inline
 def _plan_stride(replica: Replica, stretch: Any, number: int, draws: int) -> int:
     """Its step and its turn. Returns its entry in the queue."""
-    tip, vessel = replica.tips.by_vessel[unsigned(number)], replica.tissue.vessels[unsigned(number)]
-    step, node = _next_stride(replica.table.factors, stretch, vessel, tip), signed(vessel.node)
-    chi, rho = stretch.chemotaxis.bound, stretch.haptotaxis.bound
-    if factors.has_tables(stretch.chemotaxis) | factors.has_tables(stretch.haptotaxis):
-        when = min(step, stretch.end)
-        chi = _value(replica, stretch.chemotaxis, when, node, when - vessel.born)
-        rho = _value(replica, stretch.haptotaxis, when, node, when - vessel.born)
-    headings.plan_turn(replica.strides, chi, rho, tip, node, draws)
-    return queue.entry_of(step, number)
+    table, strides, tissue, tips, out, crowd = replica
+    tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
+    claims = tissue.claims[: out.measures.covered_nodes]
+    chi, rho = _respond(table.factors, crowd, claims, stretch, vessel, tip)
+    headings.plan_turn(strides, chi, rho, tip, signed(vessel.node), draws)
+    return queue.entry_of(_next_stride(tip), number)
 
 
 @inline
@@ -138,12 +147,37 @@ def _node_at(table: WalkTable, position: complex) -> int:
 
 
 @inline
-def _branches(replica: Replica, stretch: Any, vessel: Any, step: int, draws: int) -> bool:
-    """Most draws fail on the bound alone."""
-    drawn, node = (draws & BRANCH_MASK) / (BRANCH_MASK + 1), signed(vessel.node)
-    return bool(drawn < stretch.branching.bound) and drawn < _value(
-        replica, stretch.branching, step, node, step - vessel.born
-    )
+def _sprouts(
+    tables: Factors,
+    crowd: Crowd | None,
+    claims: Array,
+    sprouting: Any,
+    at: tuple[int, int],
+    stream: Stream,
+) -> tuple[bool, Stream]:
+    """Sprouts come at the rate of the bound, and the share of their step and node are kept."""
+    if crowd is not None and factors.has_tables(sprouting):
+        stream, draws = next_draws(stream)
+        return _uniform(draws) < factors.share_of(tables, crowd, claims, sprouting, *at, 0), stream
+    return True, stream
+
+
+@inline
+def _branches(
+    tables: Factors,
+    crowd: Crowd | None,
+    claims: Array,
+    branching: Any,
+    vessel: Any,
+    step: int,
+    draws: int,
+) -> bool:
+    drawn = (draws & BRANCH_MASK) / (BRANCH_MASK + 1)
+    # Most draws fail on the bound alone.
+    if drawn >= branching.bound:
+        return False
+    at = step, signed(vessel.node), step - vessel.born
+    return bool(drawn < branching.bound * factors.share_of(tables, crowd, claims, branching, *at))
 
 
 @inline
@@ -156,7 +190,7 @@ def _start_vessel(
     born: int,
     draws: int,
 ) -> None:
-    table, strides, tissue, tips, out = replica
+    table, strides, tissue, tips, out, _ = replica
     number = so_far.vessels + 1
     tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
     tip.position, tip.start, tip.heading = place[0], place[0], place[1]
@@ -176,7 +210,7 @@ def _start_vessel(
 
 @inline
 def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> SoFar:
-    table, strides, tissue, tips, out = replica
+    table, strides, tissue, tips, out, crowd = replica
     active, vessels, counted, sprout_time, stream = so_far
     while vessels + 1 < len(tips.by_vessel):
         step, number = queue.step_of(tips.queue[1]), queue.number_of(tips.queue[1])
@@ -185,12 +219,13 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
             step, number = int(sprout_time), NOBODY
             place = on_the_parent(strides, table.nodes, _uniform(draws))
             sprout_time, stream = _next_sprout(stretch, sprout_time, stream)
-            if factors.has_tables(stretch.sprouting):
-                # Sprouts come at the rate of the bound, and their own share of it are kept.
-                stream, kept = next_draws(stream)
-                rate = _value(replica, stretch.sprouting, step, _node_at(table, place[0]), 0)
-                if _uniform(kept) * stretch.sprouting.bound >= rate:
-                    continue
+            claims, at = (
+                tissue.claims[: out.measures.covered_nodes],
+                (step, _node_at(table, place[0])),
+            )
+            is_kept, stream = _sprouts(table.factors, crowd, claims, stretch.sprouting, at, stream)
+            if not is_kept:
+                continue
         elif step < until:
             stream, draws = next_draws(stream)
             tip, vessel = tips.by_vessel[unsigned(number)], tissue.vessels[unsigned(number)]
@@ -207,8 +242,10 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
             tip.path -= 1
             records.note_move(table, out, move)
             queue.replace_first(tips.queue, active, _plan_stride(replica, stretch, number, draws))
-            is_clear = counts & (tip.strides >= CLEARING_STRIDES)
-            if not (is_clear and _branches(replica, stretch, vessel, step, draws)):
+            if not counts & (tip.strides >= CLEARING_STRIDES):
+                continue
+            claims = tissue.claims[: out.measures.covered_nodes]
+            if not _branches(table.factors, crowd, claims, stretch.branching, vessel, step, draws):
                 continue
             out.measures.branch_points += 1
             tip.mate, tip.strides = vessels + 1, 0
@@ -226,7 +263,7 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
 @inline
 def _place_initial_tips(replica: Replica, stream: Stream) -> SoFar:
     """The tissue is clear."""
-    table, strides, tissue, tips, out = replica
+    table, strides, tissue, tips, out, _ = replica
     records.clear_counts(out)
     factors.clear(tissue.crowd)
     tips.queue[1] = queue.LAST
@@ -243,7 +280,7 @@ def _place_initial_tips(replica: Replica, stream: Stream) -> SoFar:
 @inline
 def _note_snapshot(replica: Replica, snapshot: int, so_far: SoFar, claims_seen: int) -> None:
     """The parent's nodes have owners only so that loops can be counted."""
-    _, strides, tissue, tips, out = replica
+    _, strides, tissue, tips, out, _ = replica
     for entry in tips.queue[1 : so_far.tips + 1]:
         out.tips_at[snapshot, tissue.vessels[queue.number_of(entry)].node] += 1
     row, before = out.listed[snapshot], out.listed[snapshot - 1]
@@ -285,7 +322,7 @@ def _grow(replica: Replica, stream: Stream) -> SoFar:
 @inline
 def _measure_network(replica: Replica, so_far: SoFar, events: Events) -> None:
     """It clears the marks, which is quicker here, and drops the parent's nodes from the claims."""
-    table, strides, tissue, tips, out = replica
+    table, strides, tissue, tips, out, _ = replica
     measures, components, chords, covered = out.measures, 0, 0.0, 0
     for number in range(1, so_far.vessels + 1):
         components += root_of(tissue.vessels, number) == number
@@ -308,6 +345,7 @@ def grow_replicas(
     strides: Strides,
     tissue: Tissue,
     tips: Tips,
+    crowd: Crowd | None,
     batch: Records,
     events: Events,
     first: int,
@@ -316,9 +354,12 @@ def grow_replicas(
     for row in range(len(batch.measures)):
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
-        replica = Replica(table, strides, tissue, tips, out)
+        replica = Replica(table, strides, tissue, tips, out, crowd)
         so_far = _grow(replica, stream_of(table.seed, first + row))
         _measure_network(replica, so_far, events)
         if so_far.vessels + 1 >= len(tips.by_vessel):
             return False
     return True
+
+
+grow_responding_replicas = variant(grow_replicas, "responding")

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from angio.results.names import Fate
 from angio.solvers.jit import BLOCK, inline, shift_block, signed, unsigned
-from angio.solvers.walk import factors
-from angio.solvers.walk.randomness import RESOLUTION, branch_draw, direction_draw
+from angio.solvers.walk.randomness import branch_draw, direction_draw
 from angio.solvers.walk.table import WalkRules, WalkTable
 from angio.solvers.walk.thresholds import thresholds_reached
 from angio.solvers.walk.tissue import (
@@ -69,33 +68,22 @@ def _unless(condition: bool, value: int) -> int:
 
 
 @inline
-def _branch_test(table: WalkTable, branching: Any, vessel: Any, draws: int, step: int) -> int:
+def _branch_test(vessel: Any, draws: int, step: int) -> int:
     """A turn to branch comes with the chance of the bound, and most fail on the node's share."""
-    share = factors.entry(table.factors.by_node, branching.growth_factor, vessel.node)
-    is_drawn = _at_least(signed(share * RESOLUTION + 0.5), branch_draw(draws) + 1)
+    is_drawn = _at_least(signed(vessel.branching), branch_draw(draws) + 1)
     return is_drawn | _at_least(step, vessel.born)
 
 
 @inline
-def may_branch(table: WalkTable, branching: Any, vessel: Any, draws: int, step: int) -> bool:
-    return _branch_test(table, branching, vessel, draws, step) >= 0
+def may_branch(vessel: Any, draws: int, step: int) -> bool:
+    return _branch_test(vessel, draws, step) >= 0
 
 
 @inline
-def finds_room(table: WalkTable, branching: Any, vessel: Any, move: Move, draws: int) -> bool:
+def finds_room(vessel: Any, move: Move, draws: int) -> bool:
     """The tip may branch, and the new one draws no stay, wall, tumour or vessel's node."""
     finds_a_free_node = _at_least(FREE, move.mark)
-    return _branch_test(table, branching, vessel, draws, move.arrival - 1) | finds_a_free_node >= 0
-
-
-@inline
-def share_of(
-    table: WalkTable, tissue: Tissue, claimed: int, factor: Any, step: int, node: int, age: int
-) -> float:
-    """Of a behaviour's bound, in any walk. The replica's vessels own `claimed` nodes so far."""
-    claims = tissue.claims[:claimed]
-    crowded = factors.crowded_share(table.factors, factor, tissue.crowd, claims, node)
-    return crowded * factors.share_of(table.factors, factor, step, node, age)
+    return _branch_test(vessel, draws, move.arrival - 1) | finds_a_free_node >= 0
 
 
 @inline

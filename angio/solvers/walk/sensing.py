@@ -11,6 +11,8 @@ from angio.solvers.chances import (
     signed_weights,
 )
 from angio.solvers.jit import inline, prefetch, unsigned
+from angio.solvers.walk.factors import entry
+from angio.solvers.walk.randomness import RESOLUTION
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.thresholds import thresholds_of
 from angio.solvers.walk.tissue import Tissue
@@ -50,6 +52,8 @@ def prepare_tip(
     bound_index: int,
 ) -> int:
     """On reaching a node or a period. Returns the index of a bound that holds for this tip too."""
+    share = entry(table.factors.by_node, period.branching.growth_factor, vessel.node)
+    vessel.branching = int(share * RESOLUTION + 0.5)
     if own_fields is None:
         _read_table(table, tissue, period, vessel)
     elif table.rules.is_anderson_chaplain:

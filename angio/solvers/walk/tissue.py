@@ -35,7 +35,9 @@ VESSEL = np.dtype(
         ("ended", "i4"),
         ("fate", "i4"),
         # Whether its node has a negative Anderson-Chaplain weight.
-        ("is_negative", "i8"),
+        ("is_negative", "i4"),
+        # Its node's share of the bound on branching, in parts of `RESOLUTION`; also a copy.
+        ("branching", "i4"),
     ],
     align=True,
 )

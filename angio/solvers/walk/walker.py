@@ -117,16 +117,20 @@ class Walker:
         """Fills these rows with the replicas from `first` on."""
         own = grown.measures[rows], grown.counts[rows], grown.listed[rows]
         batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
-        table, rest = self._table, (batch, self._events, first)
+        table, tissue, rest = self._table, self.tissue, (batch, self._events, first)
         if len(table.uptake.initial):
-            _grow_in_own_fields(table, table.uptake, self.tissue, *rest)
+            _grow_in_own_fields(table, table.uptake, tissue, *rest)
         elif table.strides is None:
-            _grow_replicas(table, None, self.tissue, *rest)
-        elif not persistent.grow_replicas(table, table.strides, self.tissue, self._tips, *rest):
-            raise SolverError(
-                "A replica grew more vessels than the lattice has nodes. Lower phi or "
-                "sprouts_per_mm_per_day, or end the run earlier (days)."
-            )
+            _grow_replicas(table, None, tissue, *rest)
+        else:
+            responds = self._spec.has_signals
+            kernel = persistent.grow_responding_replicas if responds else persistent.grow_replicas
+            crowd = tissue.crowd if responds else None
+            if not kernel(table, table.strides, tissue, self._tips, crowd, *rest):
+                raise SolverError(
+                    "A replica grew more vessels than the lattice has nodes. Lower phi or "
+                    "sprouts_per_mm_per_day, or end the run earlier (days)."
+                )
 
     def _traced(self, replica: int, measures: Any) -> tuple[Array, Array]:
         """The vessels and the trail of the replica that was grown last."""
