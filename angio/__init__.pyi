@@ -14,6 +14,7 @@ from .inputs.files import read_observations as read_observations
 from .inputs.files import read_spec as read_spec
 from .inputs.files import read_table as read_table
 from .plots.curves import compare as compare
+from .results.responses import responses as responses
 from .results.result import Result as Result
 from .simulation import simulate as simulate
 from .solvers.flow.tubes import blood_flow as blood_flow

@@ -121,6 +121,7 @@ def create_app(backend: Backend) -> FastAPI:
     # Studies come before jobs, so that "/fits/{id}.png" is tried before "/fits/{id}".
     for module in (submissions, results, comparisons, studies, jobs, tables, images, operations):
         guarded.include_router(module.router)
+    guarded.include_router(results.before_a_run)
     app.include_router(guarded)
     app.include_router(operations.open_router)
     app.include_router(declarations.router)

@@ -111,6 +111,7 @@ PARTS = {
     "network": Part(Result.network, 9),
     "flow": Part(Result.flow),
     "wave": Part(Result.wave),
+    "responses": Part(Result.responses),
 }
 WHOLE_RUN: dict[str, Callable[..., bytes]] = {
     "summary": lambda result: result.summary().model_dump_json().encode(),

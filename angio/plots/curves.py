@@ -1,5 +1,6 @@
 """Line plots of runs."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -29,6 +30,7 @@ from angio.plots.style import (
 from angio.results import names
 from angio.results.counts import TipCount
 from angio.results.replicas import replicas_of
+from angio.results.responses import Curve, Responses
 from angio.results.result import Result
 from angio.results.warnings import attributed
 from angio.results.wave import Wave
@@ -40,6 +42,7 @@ from angio.spec.units import MM, PER_SQUARE_MM, Unit
 
 BAND = "5% to 95% of replicas"
 MOST_JOINED_SPECIMENS = 30
+RESPONSES_ACROSS = 3
 
 Observations = Sequence[Observation | dict[str, Any]]
 
@@ -197,4 +200,35 @@ def wave(lump: Wave, *, ax: AxesLike | None = None) -> Figure:
     track.set_title(f"speed: {speed}", size=10)
     style_curves(track)
     label_axis(track.yaxis, "position", MM)
+    return figure
+
+
+def _draw_response(axes: Axes, curve: Curve) -> None:
+    # A signal that has one value in this run gives a point.
+    look = "-" if len(curve.signal) > 1 else "o"
+    axes.axhline(1, color="0.5", lw=0.8, ls=":")
+    axes.plot(curve.signal, curve.factor, look, color=COLOURS[0], lw=2, clip_on=False)
+    if curve.dose is not None and curve.factor_at_dose is not None:
+        point, label = (curve.dose, curve.factor_at_dose), f"this run: {curve.factor_at_dose:.3g}"
+        axes.plot(*point, "o", color=COLOURS[1], clip_on=False, zorder=3, label=label)
+        axes.legend(frameon=False, fontsize=9)
+    axes.set_title(textwrap.fill(literal(curve.sentence, 300), 44), size=9)
+    axes.margins(x=0)
+    axes.set_ylim(0, 1.08 * max(1, curve.factor.max()))
+    style_curves(axes, literal(curve.signal_label, 40), curve.factor_label)
+
+
+def responses(stated: Responses, *, ax: AxesLike | None = None) -> Figure:
+    """A panel for each."""
+    count = len(stated.responses)
+    if ax is None:
+        down, across = -(-count // RESPONSES_ACROSS), min(count, RESPONSES_ACROSS)
+        title = "Responses" if count else "No responses"
+        figure = new_figure(max(4.5, 3.5 * across), 0.7 + 2.7 * down, title, stated.source.spec)
+        if not count:
+            return figure
+        ax = [figure.add_subplot(down, across, 1 + index) for index in range(count)]
+    figure, panels = given_axes(ax, count)
+    for axes, curve in zip(panels, stated.responses, strict=True):
+        _draw_response(axes, curve)
     return figure

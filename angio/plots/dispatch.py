@@ -13,6 +13,7 @@ from angio.results.flow import Flow
 from angio.results.image import MeasuredImage
 from angio.results.network import Network
 from angio.results.replicas import Replicas
+from angio.results.responses import Responses
 from angio.results.result import Result
 from angio.results.snapshots import Density, FieldSnapshot, VesselDensity
 from angio.results.view import Series
@@ -31,6 +32,7 @@ PICTURES: dict[type, Callable[..., Figure]] = {
     MeasuredImage: images.overlay,
     Flow: flow.flow_map,
     Wave: curves.wave,
+    Responses: curves.responses,
     Fit: fits.fit,
     Calibration: calibrations.calibration,
     Sweep: sweeps.sweep_figure,

@@ -51,9 +51,10 @@ def _mark_far_wall(axes: Axes, spec: RunSpec, window: Window, size: float) -> No
     """With no disc the far wall is the tumour's edge; the source is drawn where it is."""
     source, wall, thick = spec.initial.growth_factor, spec.grid.size, WALL * window.height
     (x, y), middle = source.center, window.bottom + window.height / 2
-    is_spot = source.measured is None and source.slope is None and source.scale[1] is not None
+    is_gaussian = source.measured is None and source.slope is None and source.decay_um is None
     if (
-        is_spot
+        is_gaussian
+        and source.scale[1] is not None
         and thick <= round(x - wall, 9) <= 1.86 * thick
         and abs(y - middle) <= window.height / 2
     ):

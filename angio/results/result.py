@@ -15,6 +15,7 @@ from angio.results.flow import Flow
 from angio.results.movie import Movie, movie_of
 from angio.results.network import Network, network_at
 from angio.results.replicas import Replicas, replicas_of
+from angio.results.responses import Responses, responses_of
 from angio.results.snapshots import (
     Density,
     FieldSnapshot,
@@ -155,6 +156,10 @@ class Result(Pictured):
         """A kept replica's network and the densities, growing."""
         has_network = replica or self.spec.kept_networks
         return movie_of(self.source, self.network(replica, 0).replica if has_network else None)
+
+    def responses(self) -> Responses:
+        """Each response as a sentence, and as a curve over its signal's values in this run."""
+        return responses_of(self.source)
 
     def summary(self) -> Summary:
         return summarise(self.source)

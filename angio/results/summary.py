@@ -98,8 +98,8 @@ class NetworkStatistics(BaseModel):
 class TumourArrivals(BaseModel):
     """Where discs overlap, the first has the credit."""
 
-    tips: float = Field(description="The mean number that reached it.")
-    reached: float = Field(description="The share of replicas in which any did.")
+    tips: float = Field(title="tips that reach it", description="In a replica, on average.")
+    reached: float = Field(title="share of replicas in which any does")
 
 
 class NegativeWeights(BaseModel):

@@ -24,7 +24,8 @@ class PartlyFailedError(AngioError):
 
 
 def _parts(client: "Client", job: "RunJob") -> dict[str, Any]:
-    return {name: json.loads(client.download(job, name)) for name in ("summary", "tipcount")}
+    names = ["summary", "tipcount"] + ["responses"] * bool(job.spec.responses)
+    return {name: json.loads(client.download(job, name)) for name in names}
 
 
 def _summary_rows(summary: "Summary", spec: "RunSpec") -> Iterator[list[object]]:
@@ -44,13 +45,20 @@ def _summary_rows(summary: "Summary", spec: "RunSpec") -> Iterator[list[object]]
         yield [*row, notes.get(name)]
 
 
+def print_responses(job: "Job") -> None:
+    spec: Any = job.spec
+    for number, response in enumerate(spec.responses if job.kind == "run" else [], 1):
+        print(f"Response {number}: {response.sentence(spec.dose_units)}")
+
+
 def _print_run(client: "Client", job: "RunJob") -> list[str]:
-    from angio.results.summary import Summary
+    from angio.results.summary import Summary, TumourArrivals
 
     spec, counts = job.spec, json.loads(client.download(job, "tipcount"))
     curves = {s: counts[s]["mean" if s == "ensemble" else "total"] for s in spec.solvers}
     steps = sorted({*spec.snapshot_steps, spec.steps})
     rows = map(counts["step"].index, steps[:: -(-len(steps) // MAX_COUNT_ROWS)])
+    print_responses(job)
     print(f"Run {job.id}, seed {spec.seed}. Active tips:")
     print_table(
         ["day", *curves],
@@ -59,6 +67,12 @@ def _print_run(client: "Client", job: "RunJob") -> list[str]:
     summary = Summary.model_validate_json(client.download(job, "summary"))
     print(f"\nSummary. The vessels are those of day {spec.days:g}, in one replica on average:")
     print_table(["", "value", "standard error", ""], _summary_rows(summary, spec))
+    if summary.tumours:
+        print()
+        print_table(
+            ["tumour", *(str(field.title) for field in TumourArrivals.model_fields.values())],
+            ([number, *dict(own).values()] for number, own in enumerate(summary.tumours, 1)),
+        )
     # The summary is as it was stored, and so lacks the warnings of later releases.
     return list(counts["warnings"])
 
@@ -74,6 +88,7 @@ def _run_files(client: "Client", job: "RunJob", suffix: str) -> Files:
         spec.kept_networks
     )
     names += [f"flow.{suffix}"] * bool(spec.kept_networks and spec.flow)
+    names += [f"responses.{suffix}"] * bool(spec.responses)
     if spec.snapshot_days:
         names += [f"fields.{suffix}"] + [f"wave.{suffix}"] * (not spec.parent)
         names += ["replicas.csv", f"vessels.{suffix}"] * (REPLICAS in result.arrays)

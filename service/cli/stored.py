@@ -15,7 +15,7 @@ from typer import Option
 from angio.errors import InputError
 from service.cli.options import DataDir, Format, Id, Json, Out, Url, connected, is_unattended
 from service.cli.output import Folder, note, print_table
-from service.cli.reports import report, require_every_run, write_files
+from service.cli.reports import print_responses, report, require_every_run, write_files
 
 if TYPE_CHECKING:
     from angio.jobs import Job
@@ -149,3 +149,5 @@ def export(
         names = write_files(client, job, Folder(out), suffix)
     if as_json:
         print(json.dumps({"id": job.id, "kind": job.kind, "out": str(out), "files": names}))
+    else:
+        print_responses(job)

@@ -9,19 +9,25 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, create_model
 
 from angio.exports.archive import npz_pieces
-from angio.exports.dispatch import PARTS, Part
+from angio.exports.dispatch import MEDIA_TYPES, PARTS, Part, write
+from angio.inputs.documents import parse_json
+from angio.results.responses import responses
 from angio.results.result import first_solver
 from angio.results.summary import Summary
 from angio.results.view import PICTURE_FORMATS, View
+from angio.spec.run import RunSpec
 from angio.spec.sections import SolverName
 from service.backend import BackendDep
+from service.problems import documented
 from service.renders import download
+from service.routes.bodies import JsonBody, takes
 from service.routes.formats import OF_A_RESULT, Suffix, file_name, gives
 from worker.store import queries
 from worker.store.database import Record
 from worker.store.outcomes import outcome_of
 
 router = APIRouter(tags=["results"], responses=OF_A_RESULT)
+before_a_run = APIRouter(tags=["runs"], responses=documented(408, 413, 415))
 
 Options = dict[str, Any]
 # Where a route is stricter than the method.
@@ -95,6 +101,22 @@ def _add_part(stem: str, part: Part) -> None:
 
 for _stem, _part in PARTS.items():
     _add_part(_stem, _part)
+
+
+@gives(
+    before_a_run,
+    "/responses",
+    *PICTURE_FORMATS,
+    schema=SCHEMAS["responses"],
+    methods=["POST"],
+    openapi_extra=takes(RunSpec, {"responses": [{"of": "branching", "to": "age", "half": 2}]}),
+)
+async def state_responses(body: JsonBody, suffix: Suffix) -> Response:
+    """What `/runs/{id}/responses` will give for this specification. Nothing is run or stored."""
+    made = await body.read(
+        lambda data: write(responses(parse_json(data)), suffix), is_large=suffix != "json"
+    )
+    return Response(made, media_type=MEDIA_TYPES[suffix])
 
 
 @router.get("/runs/{id}/summary", response_model=Summary)

@@ -89,7 +89,9 @@ def test_a_vector_picture_keeps_its_text_and_is_in_mm():
     for stem, picture in pictures.items():
         texts = [*ElementTree.fromstring(picture).itertext()]
         assert "<b>$5 & $6" in texts, stem
-        assert stem == "tipcount" or any(text.endswith("(mm)") for text in texts), stem
+        assert stem in ("tipcount", "responses") or any(text.endswith("(mm)") for text in texts), (
+            stem
+        )
     x_axis = ElementTree.fromstring(pictures["wave"]).find(".//*[@id='matplotlib.axis_1']")
     assert "".join(x_axis.itertext()).split() == ["0", "0.5", "1", "1.5", "2", "x", "(mm)"]
     assert pictures["tipcount"] == result.svg()
