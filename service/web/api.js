@@ -1,6 +1,7 @@
 // Talking to the service. The key is kept for this tab only.
 
 import { byId, el } from "./dom.js";
+import { merged } from "./keys.js";
 
 export class Problem extends Error {
   constructor(status, body) {
@@ -95,8 +96,11 @@ export async function download(path) {
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }
 
-// The paper's run and the assays, with every key; and what the keys and measures are called.
-export const [paper, assays, quantities] = await Promise.all([get("defaults"), get("assays"), get("quantities")]);
+const [defaults, assays, quantities] = await Promise.all([get("defaults"), get("assays"), get("quantities")]);
+// The assays, and what the keys and measures are called.
+export { assays, quantities };
+// The paper's run, with the keys that replies leave out while they are not set.
+export const paper = merged({ doses: {}, dose_units: {}, responses: [], initial: { growth_factor: { decay_um: null } } }, defaults);
 
 // Gives a function that calls `draw` until what `wanted()` says has been drawn. Only one call runs at a time,
 // so the days that a dragged slider passes meanwhile are never fetched.

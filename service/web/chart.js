@@ -26,10 +26,10 @@ function ticksOf(low, high, most = 6) {
   return Array.from({ length: Math.floor(high / gap + 1e-9) - first + 1 }, (_, index) => (first + index) * gap);
 }
 
-// On the line as it is drawn; null beyond its end.
+// On the line as it is drawn; null beyond its ends.
 function valueAt(xs, ys, x) {
   const next = xs.findIndex((each) => each >= x);
-  if (next <= 0) return next ? null : ys[0];
+  if (next <= 0) return next || x < xs[0] ? null : ys[0];
   const share = (x - xs[next - 1]) / (xs[next] - xs[next - 1]);
   return (1 - share) * ys[next - 1] + share * ys[next];
 }
@@ -44,7 +44,7 @@ export function countLine(counts, solver) {
   return { x: counts.day, y: mean ?? total, band: mean && [q05, q95] };
 }
 
-// A line is {label, x, y} and perhaps {band: [low, high], colour, dash}. A span is {from, to} and perhaps a colour.
+// A line is {label, x, y} and perhaps {band: [low, high], mark: [x, y], colour, dash}. A span is {from, to} and perhaps a colour.
 export function chart({ title, xLabel, lines, spans = [], short = false }) {
   lines = lines.map((line, index) => ({ ...styleOf(index), ...line }));
   const heights = lines.flatMap(({ y, band }) => [y, band ?? []]).flat(2);
@@ -95,6 +95,7 @@ export function chart({ title, xLabel, lines, spans = [], short = false }) {
       lines.map(({ x, band, colour }) => band && svg("polygon", {
         class: "band", fill: colour, points: [...points(x, band[0]), ...points(x, band[1]).reverse()].join(" ") })),
       lines.map((line) => svg("polyline", { ...stroke(line), points: points(line.x, line.y).join(" ") }))),
+    lines.map(({ mark }) => mark && svg("circle", { class: "mark", cx: `${across(mark[0])}%`, cy: `${down(mark[1])}%`, r: 4 })),
     cursor));
 
   const legend = el("ul", { class: "legend" }, lines.map((line, index) => el("li", {},

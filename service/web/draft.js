@@ -2,7 +2,7 @@
 
 import { paper } from "./api.js";
 import { merged } from "./keys.js";
-import { familyOf, FLOW, forItsWalk, UNTREATED } from "./settings.js";
+import { familyOf, FLOW, forItsWalk, TUMOUR, UNTREATED } from "./settings.js";
 import { usualNodes } from "./tissue.js";
 
 const KEPT_NETWORKS = 12;
@@ -11,10 +11,11 @@ const MOST_SNAPSHOTS = 24;
 // Blank, these follow the other settings.
 const usual = merged(paper, { networks: KEPT_NETWORKS, snapshot_days: [], grid: { nodes: null, dt: null } });
 
-// What an earlier release wrote lacks the newer keys.
+// What an earlier release wrote lacks the newer keys, and replies leave out some that are at their default.
 function completed(changes) {
   const spec = merged(usual, changes);
-  return { ...spec, flow: spec.flow && { ...FLOW, ...spec.flow }, treatments: spec.treatments.map((treatment) => ({ ...UNTREATED, ...treatment })) };
+  const filled = (rows, defaults) => rows.map((row) => ({ ...defaults, ...row }));
+  return { ...spec, flow: spec.flow && { ...FLOW, ...spec.flow }, treatments: filled(spec.treatments, UNTREATED), tumours: filled(spec.tumours, TUMOUR) };
 }
 
 const stored = JSON.parse(sessionStorage.getItem("draft"));
@@ -27,7 +28,9 @@ export const draft = {
   groups: [],
   changes: [],
   predict_days: [],
+  predict_doses: {},
   noise: null,
+  noise_each: false,
   draws: 5000,
   ...stored,
   masks: { pixel_um: null, vessels: "", detached: "keep", parent: stored?.masks?.radius ? "disc" : "", x: null, y: null, radius: null, ...stored?.masks },

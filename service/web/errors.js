@@ -2,6 +2,8 @@
 
 import { isWithin } from "./keys.js";
 
+export const keyOfPointer = (pointer) => pointer.split("/").slice(1).map((word) => word.replaceAll("~1", "/").replaceAll("~0", "~"));
+
 // The input of that key, or else its first part, or else the nearest that holds it.
 function inputOf(form, key) {
   const named = [...form.querySelectorAll("[name]")];
@@ -20,7 +22,8 @@ function clear(part) {
 function show(form, key, detail) {
   const input = inputOf(form, key);
   const slot = (input?.closest(".row, .setting") ?? form.lastElementChild).querySelector(":scope > .error");
-  slot.textContent = [input || !key ? detail : `${key}: ${detail}`, slot.textContent].filter(Boolean).join("\n");
+  const text = input || !key ? detail : `${key}: ${detail}`;
+  if (!slot.textContent.includes(text)) slot.textContent = [text, slot.textContent].filter(Boolean).join("\n");
   if (!input) return;
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-describedby", `${slot.id} ${input.getAttribute("aria-describedby") ?? ""}`);
@@ -43,7 +46,7 @@ export function submitting(send, keyOf = (words) => words.join(".")) {
       await send();
     } catch (problem) {
       const errors = problem.errors?.length ? problem.errors : [{ pointer: "", detail: problem.message }];
-      for (const { pointer, detail } of errors.toReversed()) show(form, keyOf(pointer.split("/").slice(1)), detail);
+      for (const { pointer, detail } of errors.toReversed()) show(form, keyOf(keyOfPointer(pointer)), detail);
     }
     form.ariaBusy = "false";
   };

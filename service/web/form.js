@@ -7,6 +7,7 @@ import { submitting } from "./errors.js";
 import { inputFor } from "./inputs.js";
 import { changedIn } from "./parameters.js";
 import { preview } from "./preview.js";
+import { EDITORS } from "./responses.js";
 import { applies, familyOf, isReplaced, SECTIONS } from "./settings.js";
 import { STARTS } from "./starts.js";
 import { STUDIES } from "./studies.js";
@@ -14,7 +15,7 @@ import { STUDIES } from "./studies.js";
 const opened = new Set(Object.keys(SECTIONS).slice(0, 2));
 
 function settingsSection([title, settings]) {
-  const [changes, inputs] = [el("small"), settings.map((setting) => inputFor(draft.spec, setting))];
+  const [changes, inputs] = [el("small"), settings.map((setting) => (EDITORS[setting.key] ?? inputFor)(draft.spec, setting))];
   const node = el("details", { open: opened.has(title), ontoggle: () => opened[node.open ? "add" : "delete"](title) },
     el("summary", {}, title, changes),
     el("div", { class: "settings" }, inputs));
@@ -24,6 +25,7 @@ function settingsSection([title, settings]) {
     settings.forEach((setting, index) => {
       inputs[index].hidden = !applies(draft.spec, setting);
       inputs[index].classList.toggle("stale", isReplaced(draft.spec, setting));
+      inputs[index].refresh?.();
     });
     [node.hidden, node.dataset.family] = [inputs.every((input) => input.hidden), familyOf(draft.spec)];
   }
@@ -32,7 +34,7 @@ function settingsSection([title, settings]) {
 
 export function formView(view, kind) {
   const study = STUDIES[kind];
-  const own = study.inputs?.();
+  const own = study.inputs?.(() => formView(view, kind));
   const sections = Object.entries(SECTIONS).map(settingsSection);
   const picture = preview(draft.spec);
   const refresh = () => [picture.redraw, own?.refresh, ...sections.map((each) => each.refresh)].forEach((part) => part?.());

@@ -29,7 +29,7 @@ const errorSlot = () => el("p", { class: "error", role: "alert", id: `error-${++
 
 function control(data, setting, label) {
   const { key, kind, choices, blank, only } = setting;
-  const common = { name: key, id: `input-${++ids}`, "aria-label": label, "data-only": only };
+  const common = { name: key, id: `input-${++ids}`, "aria-label": label, "data-only": only, title: label && setting.hint };
   if (choices) return el("select", { ...common, oninput: ({ target }) => put(data, key, target.value) }, options(choices, at(data, key)));
   let shownAs;
   const oninput = () => put(data, key, scaled(READERS[kind](input.value), 1 / scaleIn(data, setting)));
@@ -109,7 +109,7 @@ export function filePicker({ label, name, accept, route, use, forget }) {
 }
 
 // Rows of inputs that can be added and removed. `cells(row)` gives [heading, control] pairs.
-function rowEditor({ noun, count, cells, add, remove }) {
+export function rowEditor({ noun, count, cells, add, remove }) {
   const change = (action) => () => {
     action();
     redraw();
@@ -132,7 +132,7 @@ function list(data, setting) {
     count: () => at(data, key).length,
     cells: (row) => columns.map((column) =>
       [column.label, control(data, { ...column, key: `${key}.${row}.${column.key}` }, `${noun} ${row + 1}: ${column.label}`)]),
-    add: () => at(data, key).push(structuredClone(fresh)),
+    add: () => at(data, key).push(typeof fresh === "function" ? fresh() : structuredClone(fresh)),
     remove: (row) => at(data, key).splice(row, 1),
   });
   adder.name = key;

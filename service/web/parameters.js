@@ -19,7 +19,9 @@ const TEXTS = {
   bands: ({ values, edges = paper.phi.edges, over = "x" }, { blank }) => `${listed(values ?? blank)}\nfor ${OVER[over]} up to ${listed(scaled(edges, edgeScale({ over })))}`,
   disc: (row, { columns }, spec) => listed(columns.filter((column) => at(row, column.key) != null && applies(spec, column))
     .map(({ key, label, scale }) => `${label} ${scaled(at(row, key), scale)}`.replaceAll(" ", "\u00a0"))),
-  list: (rows, setting, spec) => rows.map((row) => TEXTS.disc(row, setting, spec)).join("\n"),
+  doses: (doses, _, { dose_units = {} }) => Object.entries(doses)
+    .map(([name, amount]) => `${name} ${amount} ${Object.hasOwn(dose_units, name) ? dose_units[name] : ""}`.trim()).join("\n"),
+  list: (rows, setting, spec) => rows.map((row) => TEXTS.disc(row, setting, spec)).join("\n\n"),
 };
 
 function textOf(spec, setting) {
@@ -34,7 +36,7 @@ const isAutomatic = (spec, { key, blank }) =>
 
 export const changedIn = (spec, settings) => settings.filter((setting) =>
   isUsed(spec, setting) && setting.is_model
-  && !isAutomatic(spec, setting) && textOf(spec, setting) !== textOf(USUAL, setting));
+  && !isAutomatic(spec, setting) && textOf(spec, setting) !== textOf(setting.needs ? USUAL : paper, setting));
 
 // A key that `spec` lacks, as one from an earlier release does, is not shown.
 export function parameters(spec) {

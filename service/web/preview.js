@@ -10,7 +10,8 @@ import { Square } from "./square.js";
 import { firstTips, highestOf, initialField, treatedSpans, treatmentsOn } from "./tissue.js";
 
 const FIELDS = { growth_factor: "Growth factor C", fibronectin: "Fibronectin f" };
-const MUST_BE_POSITIVE = /scale|radius|size|^days/;
+const NOT_DRAWN = /^(doses|responses)\./;
+const MUST_BE_POSITIVE = /scale|radius|size|decay|^days/;
 
 // The first key that cannot be drawn, if there is one. The server judges all the rest.
 function obstacle(spec) {
@@ -23,7 +24,7 @@ function obstacle(spec) {
   if (!edges.length || !edges.every((edge, band) => Number.isFinite(edge) && edge >= (edges[band - 1] ?? 0))) return "phi";
   if (!spec.tips.every(Number.isFinite)) return "tips";
   const emptied = Object.keys(FIELDS).map((name) => `initial.${name}.values`).find((key) => at(spec, key)?.length === 0);
-  return emptied ?? singleSettings(spec).find(isWrong)?.key;
+  return emptied ?? singleSettings(spec).filter(({ key }) => !NOT_DRAWN.test(key)).find(isWrong)?.key;
 }
 
 function tissue(spec, name) {

@@ -17,18 +17,22 @@ export const OBSERVED = Object.keys(MEASURES).filter((name) => MEASURES[name].is
 export const unitFor = (name, values) =>
   (MEASURES[name].unit === MM.unit && values.every((value) => !(value >= quantities.small_below)) ? UM : MEASURES[name]);
 
-// A key may hold the numbers of items, and may be one group's own.
+export const TUMOUR_MEASURES = quantities.tumour_measures;
+
+const LISTS = new Set(Object.keys(quantities.keys).filter((key) => key.includes("*")).map((key) => key.split(".*")[0]));
+
+// A key may hold the numbers or names of items, and may be one group's own.
 export function about(given) {
   const [, group, key] = /^(?:(.*):)?(.*)$/s.exec(given);
   const [path, items] = [[], []];
   for (const word of key.split(".")) {
-    const isItem = /^\d+$/.test(word) && !Object.hasOwn(quantities.keys, [...path, word].join("."));
+    const isItem = word !== "*" && LISTS.has(path.join("."));
+    if (isItem) items.push(/^\d+$/.test(word) && !path[0].startsWith("dose") ? Number(word) + 1 : word);
     path.push(isItem ? "*" : word);
-    if (isItem) items.push(Number(word) + 1);
   }
   if (!Object.hasOwn(quantities.keys, path.join("."))) return { key, label: given, scale: 1 };
   const declared = quantities.keys[path.join(".")];
-  const { label, ...rest } = headed({ ...declared, label: declared.label.replace("{}", items[0]) });
+  const { label, ...rest } = headed({ ...declared, label: declared.label.replace("{}", () => items[0]) });
   return { ...rest, key, label: group ? `${group}: ${label}` : label };
 }
 
@@ -39,7 +43,7 @@ export const scaleOf = (key) => about(key).scale;
 export const keysInside = (key) => Object.keys(quantities.keys)
   .filter((each) => each.startsWith(`${key}.`) && !Object.hasOwn(quantities.keys, `${each}.0`)).map((each) => each.slice(key.length + 1));
 
-// A section with every key at its default.
-export const defaultsOf = (key) => Object.fromEntries(keysInside(key).map((name) => [name, quantities.keys[`${key}.${name}`].default ?? null]));
+// A section with each of its own single values at its default.
+export const defaultsOf = (key) => Object.fromEntries(keysInside(key).filter((name) => !name.includes(".")).map((name) => [name, quantities.keys[`${key}.${name}`].default ?? null]));
 
 export const SOLVERS = Object.fromEntries(Object.entries(about("solvers").choices).map(([name, label]) => [name, capitalised(label)]));

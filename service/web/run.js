@@ -12,7 +12,8 @@ import { maps } from "./maps.js";
 import { network } from "./network.js";
 import { parameters } from "./parameters.js";
 import { player } from "./player.js";
-import { MEASURES, SOLVERS } from "./quantities.js";
+import { about, capitalised, MEASURES, SOLVERS, TUMOUR_MEASURES } from "./quantities.js";
+import { responseChart } from "./responses.js";
 import { NAMING } from "./settings.js";
 import { treatedSpans } from "./tissue.js";
 import { measuresOf, rounded } from "./words.js";
@@ -67,14 +68,19 @@ function files(id, spec, { day, replica }) {
       row("Fields", "fields", lattice, onDay),
       ...(spec.parent ? [] : [row("Travelling lump", "wave", [...PICTURES, "json"])]),
     ] : []),
+    ...(spec.responses.length ? [row(about("responses").label, "responses", [...PICTURES, "json"])] : []),
     row("Summary", "summary", ["json"]),
     row("Whole result", "result", ["npz"]),
   ]);
 }
 
+const arrivals = (tumours) => table(["", ...Object.values(TUMOUR_MEASURES).map(capitalised)], tumours.map((tumour, index) =>
+  [capitalised(about("tumours").item.replace(" {}", `\u00a0${index + 1}`)), ...Object.keys(TUMOUR_MEASURES).map((name) => rounded(tumour[name]))]));
+
 async function results(id, spec, signal) {
-  const [summary, counts, vessels] = await Promise.all([
-    get(`runs/${id}/summary`, signal), get(`runs/${id}/tipcount`, signal), network(id, spec, signal)]);
+  const [summary, counts, vessels, stated] = await Promise.all([
+    get(`runs/${id}/summary`, signal), get(`runs/${id}/tipcount`, signal), network(id, spec, signal),
+    spec.responses.length > 0 && get(`runs/${id}/responses`, signal)]);
   const lines = Object.entries(SOLVERS).flatMap(([solver, label], index) =>
     (counts[solver] ? [{ label, ...styleOf(index), ...countLine(counts, solver) }] : []));
   const curves = chart({ title: MEASURES.tips.label, xLabel: "day", lines, spans: treatedSpans(spec) });
@@ -96,9 +102,10 @@ async function results(id, spec, signal) {
       controls.node,
       el("div", { class: "stage" }, vessels?.node, el("div", {}, curves.node, counts.ensemble && spec.walk !== "persistent" && fitOffer(id, spec, summary))),
       densities ? densities.node : hint("This run kept no snapshot, so it has no densities.")),
+    stated && section(about("responses").label, el("div", { class: "panels" }, stated.responses.map(responseChart))),
     el("div", { class: "pair" },
       section("Summary", counts.ensemble && hint("Means ± standard error. Vessels are measured on the last day."),
-        table(null, Object.values(measuresOf(summary, spec)))),
+        table(null, Object.values(measuresOf(summary, spec))), summary.tumours?.length > 0 && arrivals(summary.tumours)),
       section("Downloads", hint("Networks, and NPZ and VTI snapshots, follow the slider."),
         files(id, spec, { day: controls.day, replica: vessels?.replica }))),
   ];

@@ -24,11 +24,12 @@ function rows(key, more) {
   });
   return setting(key, { kind: "list", noun: capitalised(item.replace(" {}", "")), columns, ...more });
 }
+const withDaysLast = (list) => ({ ...list, columns: list.columns.toSorted((a, b) => a.key.endsWith("_day") - b.key.endsWith("_day")) });
 const bands = (key, more) => setting(key, { kind: "bands", symbol: about(key).symbol ?? about(key).words, ...more });
 const field = (key) =>
   setting(key, { kind: "field", hint: "Replaces the formula: a grey PNG or TIFF as it is seen, or CSV, .xlsx or NPY with a row for each x." });
 
-export const [UNTREATED, FLOW] = ["treatments.*", "flow"].map(defaultsOf);
+export const [UNTREATED, FLOW, TUMOUR] = ["treatments.*", "flow", "tumours.*"].map(defaultsOf);
 export const NAMING = [setting("name", { kind: "text" }), setting("tags", { kind: "words" })];
 
 export const SECTIONS = {
@@ -43,9 +44,11 @@ export const SECTIONS = {
       scale: (spec) => (spec.parent && applies(spec, about("parent")) ? 1 : MM.scale),
     }),
     setting("sprouts_per_mm_per_day"),
-    rows("tumours", { fresh: { center: [0.8, 0.5], radius: 0.1 } }),
+    rows("tumours", { fresh: { ...TUMOUR, center: [0.8, 0.5], radius: 0.1 } }),
+    setting("initial.growth_factor.decay_um"),
   ],
   "Treatments": [rows("treatments", { fresh: { ...UNTREATED, from_day: 4, branching: 0.5 } })],
+  "Doses and responses": [setting("doses", { kind: "doses" }), withDaysLast(rows("responses"))],
   "Growth factor C": [
     ...settings(...["center.0", "center.1", "scale.0", "scale.1", "slope"].map((name) => `initial.growth_factor.${name}`)),
     field("initial.growth_factor.values"),
@@ -99,6 +102,7 @@ export function singleSettings(spec) {
     const columnsOf = (key) => each.columns.filter((column) => applies(spec, column)).map((column) => ({ ...column, key: `${key}.${column.key}` }));
     if (each.kind === "bands") return (value?.values ?? []).map((_, band) => setting(`${each.key}.values.${band}`));
     if (each.kind === "list") return value.flatMap((_, row) => columnsOf(`${each.key}.${row}`));
+    if (each.kind === "doses") return Object.keys(value).map((name) => setting(`${each.key}.${name}`));
     if (each.kind === "disc") return value ? columnsOf(each.key) : [];
     return ["number", "choice"].includes(each.kind) ? [each] : [];
   });

@@ -49,9 +49,9 @@ function disc(shown, kind, words, { center, radius }, isNamed = radius >= 0.08 *
 
 // With no disc the far wall is the tumour's edge; the source is drawn where it is.
 function farWall(spec, shown) {
-  const { center, scale, values, slope } = spec.initial.growth_factor;
+  const { center, scale, values, slope, decay_um } = spec.initial.growth_factor;
   const [[x, y], peak] = [center, shareOf(shown, growthFactorPeak(spec))];
-  const isSpot = !values && slope === null && scale[1] !== null && shown.side === 1 && x >= 1.07 && x <= 1.13 && y >= 0 && y <= 1;
+  const isSpot = !values && !decay_um && slope === null && scale[1] !== null && shown.side === 1 && x >= 1.07 && x <= 1.13 && y >= 0 && y <= 1;
   return [
     shown.side === spec.grid.size && (isSpot ? disc(shown, "tumour", "tumour", { center, radius: x - 1 }, true) : wall(1, "tumour", "tumour")),
     peak[0] < 1 && peak[1] >= 0 && peak[1] <= 1

@@ -1,16 +1,6 @@
 // Starting points for the form, each as its changes to the paper's run.
 
 import { assays } from "./api.js";
-import { lattice } from "./tissue.js";
-
-const TUMOURS = [{ center: [0.6, 0.2], radius: 0.06 }, { center: [0.85, 0.75], radius: 0.1 }];
-const STRENGTHS = [0.75, 1];
-
-function fromBothTumours(x, y) {
-  const [near, far] = TUMOURS.map(({ center }, index) =>
-    STRENGTHS[index] * Math.exp(-Math.hypot(x - center[0], y - center[1]) / 0.4));
-  return Number((near + far).toFixed(4));
-}
 
 export const STARTS = {
   "The paper": {},
@@ -20,8 +10,8 @@ export const STARTS = {
     name: "Two tumours",
     coupling: "tips",
     solvers: ["ensemble"],
-    tumours: TUMOURS,
-    initial: { growth_factor: { values: lattice(101, fromBothTumours) } },
+    tumours: [{ center: [0.6, 0.2], radius: 0.06, secretion: 0.75 }, { center: [0.85, 0.75], radius: 0.1 }],
+    initial: { growth_factor: { decay_um: 1500 } },
     phi: { over: "growth_factor", edges: [0.45, 0.6, 0.8, 1], values: [0, 1.5, 2.5, 4] },
     parameters: { haptotaxis: 0.1 },
   },

@@ -9,7 +9,9 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import angio
+from angio.spec.geometry import Tumour
 from angio.spec.keys import all_keys
+from angio.spec.responses import Response, Treatment
 from angio.spec.run import RunSpec
 from tests.files import workbook, written
 from tests.service.web.steps import enter, field, load, look, picture, press, shown_job
@@ -23,14 +25,16 @@ def test_every_key_of_a_run_has_an_input(page, embedded):
         "tumour",
         "parent disc",
         "treatment",
+        "dose",
+        "response",
         "growth band",
         "mobility band",
         "spread band",
     ):
         page.get_by_text(f"Add a {added}").dispatch_event("click")
     names = page.locator("main [name]").evaluate_all("all => all.map(input => input.name + '.')")
-    spec = RunSpec(tumours=[{"center": [1, 1], "radius": 1}], treatments=[{}]).model_dump()
-    in_lists = [f"{name}.0.{key}" for name in ("tumours", "treatments") for key in spec[name][0]]
+    rows = {"tumours": Tumour, "treatments": Treatment, "responses": Response}
+    in_lists = [f"{name}.0.{key}" for name, kind in rows.items() for key in kind.model_fields]
     keys = [*all_keys(RunSpec), *in_lists]
     assert [key for key in keys if not any(name.startswith(f"{key}.") for name in names)] == []
 
@@ -86,7 +90,7 @@ def test_every_starting_point_runs(page, embedded):
         "The paper": "4 replicas",
         "No haptotaxis": "ρ = 0",
         "Tip coupling": "tip coupling",
-        "Two tumours": "measured growth factor",
+        "Two tumours": "secretion 0.75",
         "A drug": "χ × 0.7",
     }
     for start, difference in starts.items():
