@@ -30,7 +30,7 @@ from angio.plots.style import (
 from angio.results import names
 from angio.results.counts import TipCount
 from angio.results.replicas import replicas_of
-from angio.results.responses import Curve, Responses
+from angio.results.responses import ResponseCurve, Responses
 from angio.results.result import Result
 from angio.results.warnings import attributed
 from angio.results.wave import Wave
@@ -203,7 +203,7 @@ def wave(lump: Wave, *, ax: AxesLike | None = None) -> Figure:
     return figure
 
 
-def _draw_response(axes: Axes, curve: Curve) -> None:
+def _draw_response(axes: Axes, curve: ResponseCurve) -> None:
     # A signal that has one value in this run gives a point.
     look = "-" if len(curve.signal) > 1 else "o"
     axes.axhline(1, color="0.5", lw=0.8, ls=":")

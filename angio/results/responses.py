@@ -23,7 +23,7 @@ FARTHEST = 1e301
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class ResponseCurve:
     """A response's factor over its signal. `dose` is the run's own, if the signal is a dose."""
 
     of: str
@@ -41,7 +41,7 @@ class Curve:
 class Responses(View):
     """Each response in words, and as a curve over the values that its signal has in this run."""
 
-    responses: list[Curve]
+    responses: list[ResponseCurve]
 
     def __repr__(self) -> str:
         return "\n".join(curve.sentence for curve in self.responses) or "no responses"
@@ -55,7 +55,7 @@ def _signals(response: Response, low: float, high: float) -> Array:
     return np.unique(np.clip([*np.linspace(low, high, POINTS), *steep, response.half], low, high))
 
 
-def _curve(spec: RunSpec, response: Response) -> Curve:
+def _curve(spec: RunSpec, response: Response) -> ResponseCurve:
     name, dose = response.to, spec.doses.get(response.to)
     if dose is None:
         label, signal = SIGNALS[name].label, _signals(response, *signal_range(spec, response))
@@ -63,7 +63,7 @@ def _curve(spec: RunSpec, response: Response) -> Curve:
         label = f"{name} ({spec.dose_units[name]})" if name in spec.dose_units else name
         end = min(max(PAST_HALF * response.half, PAST_THE_DOSE * dose), FARTHEST)
         signal = np.union1d(_signals(response, 0, end), dose)
-    return Curve(
+    return ResponseCurve(
         of=response.of,
         to=name,
         sentence=response.sentence(spec.dose_units),

@@ -159,5 +159,5 @@ def test_groups_and_priors_reach_them(embedded):
     }
     request |= {"priors": {"responses.0.half": {"log": [0.1, 100]}}, "draws": 400}
     found = embedded.get(embedded.completed(request, "calibrations")).json()["result"]
-    half = found["parameters"]["responses.0.half"]
+    half = found["posterior"]["responses.0.half"]
     assert 1 < half["q05"] < half["q95"] < 9
