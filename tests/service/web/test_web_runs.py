@@ -172,7 +172,7 @@ def test_what_the_first_release_stored_opens_behind_a_proxy(page, local, tmp_pat
     expect(picture(page, "The fit's curves")).to_be_visible()
     page.get_by_role("main").get_by_role("link").first.click()
     expect(picture(page, "Replica 0")).to_be_visible()
-    expect(picture(page, "Continuum limit, day")).to_be_visible()
+    expect(picture(page, "Continuum equation, day")).to_be_visible()
     expect(page.get_by_text("A vessel is one node wide")).to_be_visible()
     field(page, "Show").select_option(label="Vessel density")
     reason = api.get(f"/runs/{fit['spec']['run']}/vessels").json()["detail"]
