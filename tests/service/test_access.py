@@ -4,7 +4,7 @@ from service.server import listen
 from tests.specs import SMALL
 from worker.settings import Settings, SetupError
 
-OPEN = {"/health", "/ready", "/limits", "/defaults", "/assays"}
+OPEN = {"/health", "/ready", "/limits", "/defaults", "/assays", "/quantities"}
 
 
 def test_with_keys_every_data_route_needs_one(local, tmp_path):
