@@ -10,7 +10,7 @@ from angio.arrays import Array, Numbers
 from angio.results.cautions import Caution
 from angio.results.source import Source
 from angio.results.view import View
-from angio.results.warnings import _of_the_factors
+from angio.results.warnings import of_the_factors
 from angio.spec.base import validated
 from angio.spec.responses import SIGNALS, Response
 from angio.spec.run import RunSpec
@@ -85,7 +85,7 @@ class _NotYetRun(Source):
     """Its other warnings need the whole lattice, which may be too large to run."""
 
     def cautions(self) -> list[Caution]:
-        return list(_of_the_factors(self.spec))
+        return list(of_the_factors(self.spec))
 
 
 def responses(spec: RunSpec | Mapping[str, Any]) -> Responses:

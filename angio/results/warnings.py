@@ -135,7 +135,7 @@ def _of_a_response(spec: Setup, response: Response, key: str) -> Iterator[Cautio
             yield Warn.FLAT_RESPONSE(key=key, signal=response.to, half=response.half, **ranges)
 
 
-def _of_the_factors(spec: Setup) -> Iterator[Caution]:
+def of_the_factors(spec: Setup) -> Iterator[Caution]:
     for index, treatment in enumerate(spec.treatments):
         if _is_idle(spec, treatment):
             yield Warn.IDLE_TREATMENT(key=f"treatments.{index}")
@@ -226,7 +226,7 @@ def warnings_of(spec: Setup, arrays: Arrays, format_version: int) -> Iterator[Ca
         _of_the_walk,
         _of_the_tissue,
         _of_the_tumours,
-        _of_the_factors,
+        of_the_factors,
         _of_the_tables,
         _of_the_lattice,
     ):

@@ -47,7 +47,8 @@ def about_key(key: str) -> About:
     for word in key.split("."):
         is_item = ".".join([*path, "*"]) in _ITEMS
         path.append("*" if is_item else word)
-        items += [int(word) + 1 if word.isdecimal() else word] * is_item
+        is_numbered = word.isdecimal() and path[0] not in ("doses", "dose_units")
+        items += [int(word) + 1 if is_numbered else word] * is_item
     found = KEYS.get(".".join(path))
     label = found.label.format(*items) if found else key
     return replace(found or About(key), label=f"{group}: {label}" if is_own else label)

@@ -29,7 +29,7 @@ class Signal(NamedTuple):
 
 SIGNALS = {
     "day": Signal("day", "the days pass", "on day {}"),
-    "age": Signal("tip's age (days)", "a tip ages", "at {} days"),
+    "age": Signal("tip's age (days)", "a tip ages", "at {} day{s}"),
     "growth_factor": Signal("growth factor C", "the growth factor rises"),
     "crowding": Signal("crowding", "crowding rises"),
 }
@@ -115,9 +115,10 @@ class Response(Timed):
         first, last = (f"{100 * factor:.6g}%" for factor in (self.without, self.saturated))
         signal = SIGNALS.get(self.to) or Signal(self.to, f"{self.to} rises")
         half = f"{self.half:.6g} {dose_units.get(self.to, '')}".strip()
+        where = signal.at.format(half, s="s" * (self.half != 1))
         change = "falls" if self.saturated < self.without else "rises"
         change += f" from {first}" * (self.without != 1)
-        text = f"{self.of} {change} to {last} as {signal.rises}, halfway {signal.at.format(half)}"
+        text = f"{self.of} {change} to {last} as {signal.rises}, halfway {where}"
         if self.without == self.saturated:
             text = f"{self.of} is {first}, whatever the {signal.label}"
         days = f" from day {self.from_day:.6g}" * bool(self.from_day)

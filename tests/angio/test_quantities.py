@@ -30,6 +30,7 @@ def test_every_key_is_declared():
         ("drug:persistent.speed_um_per_day", "drug: speed (µm a day)"),
         ("a {b}:treatments.11.speed", "a {b}: treatment 12: factor on speed"),
         ("tumours.0.center.1", "tumour 1: y (mm)"),
+        ("doses.5", "dose of 5"),
         ("parent.radius", "parent disc: radius (mm)"),
         ("initial.growth_factor.scale.0", "source scale in x (mm²)"),
         ("initial.cells.y.2", "y of cell cluster 3 (mm)"),
