@@ -229,6 +229,7 @@ def test_a_run_from_before_sprouts_were_counted_lacks_only_those():
     assert old.figure(observations=[{"day": 4, "sprouts": 3}]).axes[1].get_title().endswith("0.3.0")
 
 
+@pytest.mark.slow
 def test_counts_of_sprouts_give_back_the_rate_of_sprouting():
     base = angio.assay("spheroid").replace(seed=3, skeleton=True)
     rows = angio.simulate(base.replace(sprouts_per_mm_per_day=10, replicas=8)).replicas()

@@ -104,6 +104,7 @@ PERSISTENT_CHANGES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 def test_every_key_takes_effect():
     changes = CHANGES | PERSISTENT_CHANGES
     added = {"responses": CHANGES["responses"], "initial.growth_factor.decay_um": 3000}
@@ -131,6 +132,7 @@ def some_of(**keys):
     return st.fixed_dictionaries({}, optional=keys)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     some_of(

@@ -32,10 +32,12 @@ def test_the_papers_run_from_post_to_png(api):
     assert Image.open(io.BytesIO(api.get(f"{path}/density.png").content)).width > 1000
 
 
-def test_every_format_is_served_with_a_tag(api):
+def test_every_format_is_served_with_a_tag(api, embedded):
     path = api.completed(SMALL)
+    # A picture reads the same arrays as its part's JSON does, so one store is enough for it.
+    spared = {"svg", "pdf"} if api is embedded else {"svg", "pdf", "png"}
     for stem, part in PARTS.items():
-        for suffix in part.writers.keys() - ({"svg", "pdf"} if stem != "tipcount" else set()):
+        for suffix in part.writers.keys() - (spared if stem != "tipcount" else set()):
             route = f"{path}/{stem}.{suffix}".removesuffix(".json")
             # The library's tests draw several days at once, which takes as many times as long.
             route += "?day=6" if suffix == "png" and part.most_days else ""
