@@ -20,7 +20,8 @@ def pinned(release):
 
 
 def test_all_that_was_offered_still_is(embedded):
-    now = offered(embedded)
+    # A square has gained a field, which shows in the text of a default that is one.
+    now = {fact.replace(", sources=())", ")") for fact in offered(embedded)}
     for before in map(pinned, RELEASES):
         before -= {fact for fact in before if CORRECTED.search(fact)}
         assert sorted(fact for fact in before - now if " requires " not in fact) == []
