@@ -211,7 +211,8 @@ def _draw_response(axes: Axes, curve: ResponseCurve) -> None:
     if curve.dose is not None and curve.factor_at_dose is not None:
         point, label = (curve.dose, curve.factor_at_dose), f"this run: {curve.factor_at_dose:.3g}"
         axes.plot(*point, "o", color=COLOURS[1], clip_on=False, zorder=3, label=label)
-        axes.legend(frameon=False, fontsize=9)
+        # Framed, or its key would pass for a second dose.
+        axes.legend(fontsize=9)
     axes.set_title(textwrap.fill(literal(curve.sentence, 300), 44), size=9)
     axes.margins(x=0)
     axes.set_ylim(0, 1.08 * max(1, curve.factor.max()))
