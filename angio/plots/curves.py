@@ -15,7 +15,6 @@ from angio.plots.style import (
     COLOURS,
     SOLVER_COLOURS,
     SOLVER_LINES,
-    SOLVERS,
     AxesLike,
     add_warnings,
     colour_of,
@@ -38,6 +37,7 @@ from angio.spec.base import Section, validated
 from angio.spec.labels import Identity, titles
 from angio.spec.measures import MEASURES, OBSERVED, SKELETON_MEASURES
 from angio.spec.observations import Observation, unit_for
+from angio.spec.sections import SOLVERS
 from angio.spec.units import MM, PER_SQUARE_MM, Unit
 
 BAND = "5% to 95% of replicas"

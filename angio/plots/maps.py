@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 
 from angio.arrays import Array
 from angio.plots.square import VESSEL_COLOUR, Window, mark_geometry
-from angio.plots.style import SOLVERS, AxesLike, add_density_bar, given_axes, new_figure
+from angio.plots.style import AxesLike, add_density_bar, given_axes, new_figure
 from angio.results.network import Network
 from angio.results.snapshots import (
     PICTURE_SIDE,
@@ -24,6 +24,7 @@ from angio.results.snapshots import (
     coarsened,
 )
 from angio.spec.run import RunSpec
+from angio.spec.sections import SOLVERS
 
 # Of a snapshot's highest value.
 FAINTEST = 0.01

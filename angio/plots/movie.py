@@ -12,10 +12,11 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from angio.plots import maps
-from angio.plots.style import SOLVERS, add_density_bar, add_warnings, drawing, new_figure
+from angio.plots.style import add_density_bar, add_warnings, drawing, new_figure
 from angio.results.movie import Frame, Movie
 from angio.results.network import Network
 from angio.results.snapshots import PICTURE_SIDE, Density, coarsened
+from angio.spec.sections import SOLVERS
 
 DPI = 90
 MILLISECONDS = 250

@@ -20,7 +20,7 @@ from matplotlib.ticker import AutoLocator
 from angio.arrays import Array
 from angio.errors import InputError
 from angio.spec.run import RunSpec
-from angio.spec.sections import WALKS
+from angio.spec.sections import SOLVERS, WALKS
 from angio.spec.units import PER_SQUARE_MM, Unit
 
 AxesLike = Axes | Sequence[Axes] | Array
@@ -28,7 +28,6 @@ AxesLike = Axes | Sequence[Axes] | Array
 DPI = 150
 MOST_WARNINGS = 3
 WARNING_COLOUR = "#8a4b00"
-SOLVERS = {"ensemble": "ensemble", "master": "master equation", "continuum": "continuum limit"}
 # The first row is Okabe and Ito's palette, which colour-blind readers can tell apart. Each later
 # colour is the farthest from those before it, by CIEDE2000. A calibration's groups each get one.
 COLOURS = [
