@@ -18,7 +18,7 @@ from angio.spec.base import (
     suggestion,
     validated,
 )
-from angio.spec.doses import Layout, layout_of
+from angio.spec.doses import HIGHEST_DOSE, Layout, layout_of
 from angio.spec.groups import Group, Series, Values, groups_of, series_of
 from angio.spec.measures import OBSERVED
 from angio.spec.observations import MOST_OBSERVATIONS, Observation, Reading, Specimen, readings_of
@@ -38,7 +38,8 @@ MOST_KEPT_VALUES = 2 * 10**7
 SET_BY_THE_DESIGN = ("seed", "days", "snapshot_days", "replicas", "networks", "sample_every")
 PredictedDoses = Annotated[
     dict[
-        DoseName, Annotated[list[Annotated[Number, Field(ge=0, le=1e300)]], Field(max_length=1000)]
+        DoseName,
+        Annotated[list[Annotated[Number, Field(ge=0, le=HIGHEST_DOSE)]], Field(max_length=1000)],
     ],
     Field(max_length=64),
 ]
@@ -226,10 +227,17 @@ class CalibrationSpec(Section):
         pairs = zip(self.ranges.items(), shares, strict=False)
         return {key: prior.at(share).item() for (key, prior), share in pairs}
 
+    def noise_at(self, shares: Array) -> float:
+        """The mean over the measures, if each has its own."""
+        return float(self._own_noises(shares).mean())
+
     def noises_at(self, shares: Array) -> Array:
         """For each of `OBSERVED`. A measure with no error of its own has the mean of the others."""
-        prior = self.noise_range
-        own = prior.at(shares[len(self.priors) :]) if prior else np.array(self.noise, float)
+        own = self._own_noises(shares)
         noises = np.full(len(OBSERVED), own.mean())
         noises[[*map(OBSERVED.index, self.measures)]] = own
         return noises
+
+    def _own_noises(self, shares: Array) -> Array:
+        prior = self.noise_range
+        return np.asarray(prior.at(shares[len(self.priors) :]) if prior else self.noise, float)

@@ -12,6 +12,9 @@ from angio.spec.measures import OBSERVED
 from angio.spec.observations import Observation
 from angio.spec.run import with_keys
 
+# The largest that a run takes.
+HIGHEST_DOSE = 1e300
+
 
 def _tidy(dose: float) -> float:
     """So that 0.3 µM is the very same dose as 300 nM."""
@@ -29,11 +32,15 @@ def in_units(row: Observation, units: Mapping[str, str], group: str | None) -> O
     return row.model_copy(update={"group": group, "doses": doses, "dose_units": own_units})
 
 
-def _part(document: Mapping[str, Any], key: str, kind: Any) -> dict[str, Any]:
+def _part(document: Mapping[str, Any], key: str, kinds: tuple[type, ...]) -> dict[str, Any]:
     """The sound entries of a document that has yet to be validated."""
     part = document.get(key)
     entries = part.items() if isinstance(part, dict) else ()
-    return {name: value for name, value in entries if isinstance(value, kind)}
+    return {
+        name: value
+        for name, value in entries
+        if isinstance(value, kinds) and not isinstance(value, bool)
+    }
 
 
 def doses_read(document: Mapping[str, Any]) -> set[str]:
@@ -112,9 +119,9 @@ class _Experiment:
 
     def _common_units(self, rows: Sequence[Observation]) -> dict[str, str]:
         """The base's, in which its `half` is; or else the first that is given."""
-        units = _part(self._base, "dose_units", str)
+        units = _part(self._base, "dose_units", (str,))
         for label, document in self._documents.items():
-            for name, unit in _part(document, "dose_units", str).items():
+            for name, unit in _part(document, "dose_units", (str,)).items():
                 if converted(1, unit, units.setdefault(name, unit)) != 1:
                     detail = f"'{printable(name)}' is in {printable(units[name])} elsewhere"
                     refuse(("groups", label or ""), f"{detail}; give all groups one unit")
@@ -130,9 +137,10 @@ class _Experiment:
 
     def _setting(self, label: str | None, doses: Mapping[str, float]) -> Setting:
         document = self._document(label)
-        given = _part(document, "doses", int | float) | dict(doses)
+        own = _part(document, "doses", (int, float))
+        given = {name: dose for name, dose in own.items() if 0 <= dose <= HIGHEST_DOSE} | {**doses}
         read = sorted(doses_read(document) & given.keys())
-        return label, tuple((name, _tidy(min(given[name], 1e300))) for name in read)
+        return label, tuple((name, _tidy(given[name])) for name in read)
 
     def check_the_labels(self) -> None:
         """A group that has no entry must be told from the others by its doses."""

@@ -9,14 +9,13 @@ from pydantic import ValidationError
 
 from angio.errors import InputError, Mistake
 from angio.spec.base import pointer, printable, validated
-from angio.spec.doses import Layout
+from angio.spec.doses import HIGHEST_DOSE, Layout
 from angio.spec.measures import SKELETON_MEASURES
 from angio.spec.observations import Reading
 from angio.spec.run import MAX_STEPS, RunSpec, with_keys
 
 Values = Mapping[str, float]
-# The largest dose that a run takes.
-SATURATING = 1e300
+SATURATING = HIGHEST_DOSE
 LABELS_AND_DOSES = ("name", "tags", "doses", "dose_units")
 
 
