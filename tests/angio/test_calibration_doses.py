@@ -152,9 +152,9 @@ def test_a_curve_and_its_forecasts_are_those_of_plain_runs():
         expected = pytest.approx(own.mean(), rel=0.04, abs=0.01 * plain[0].mean())
         assert curve.median[curve.dose.index(dose)] == expected
     halfway = lengths(curve.halfway.median, base).mean()
-    assert halfway == pytest.approx(plain[0].mean() / 2, rel=0.04)
+    assert halfway == pytest.approx(plain[0].mean() / 2, rel=0.02)
     assert (curve.halfway_name, round(curve.halves["speed"].median)) == ("IC50", 4)
-    assert abs(curve.halfway.median / 4 - 1) > 0.1
+    assert curve.halfway.q05 > curve.halves["speed"].q95
     # The band is of the mean, which these priors all but fix.
     assert curve.q95[0] < 1.05 * curve.q05[0]
     for forecast in found.forecasts:
