@@ -5,6 +5,7 @@ may hold concentrations that are no doses, and be useful without them.
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -151,9 +152,13 @@ def _dose_columns(layout: Layout) -> list[DoseColumn]:
     return [one._replace(drugs=of_drugs.get(others[c])) for c, one in found.items()]
 
 
+def _plainly(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).lower().split()).rstrip(".")
+
+
 def _as_a_name(text: str) -> str:
     """A name is part of dotted keys, and a response would take a signal's name for the signal."""
-    name = re.sub(r"[.:]", "_", " ".join(text.lower().split()))
+    name = re.sub(r"[.:]", "_", _plainly(text))
     return f"{name} dose" if as_a_word(name) in SIGNALS else name
 
 
@@ -222,7 +227,7 @@ def _read(
             "applies there. Write the dose in every row, and 0 for none."
         )
     for drug, name in names.items():
-        if name != " ".join(drug.lower().split()):
+        if name != _plainly(drug):
             notes.append(f"The dose of {quoted([drug])} is called {quoted([name])}, as keys need.")
     return amounts, {name: unit for name, unit in units.items() if unit}
 

@@ -74,7 +74,7 @@ SAME = {
     "in some cells": series("VEGF (nM)", "0 (0.1% DMSO)", 500, "2uM"),
     "in a column": "VEGF,unit,day,tips\n0,,1,5\n500,nM,1,5\n2,uM,1,5",
     "in a row": "VEGF,day,tips\n(nM),,\n-,1,5\n500,1,5\n2000,1,5",
-    "of a drug": "drug,conc,dose units,day,tips\nPBS,,,1,5\nVEGF,500,nm,1,5\nvegf,2,um,1,5",
+    "of a drug": "drug,conc,dose units,day,tips\nPBS,,,1,5\nVEGF,500,nm,1,5\nvegf.,2,um,1,5",
     "over means": "VEGF,day,tips,,\nnM,,Mean,SD,N\n0,1,5,1,3\n500,1,5,1,3\n2000,1,5,1,3",
     "in a workbook": workbook([["VEGF (nM)", "day", "tips"], [0, 1, 5], [500, 1, 5], [2e3, 1, 5]]),
 }
