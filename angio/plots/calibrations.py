@@ -1,15 +1,20 @@
 """A calibration's picture."""
 
+import re
 import textwrap
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
-from angio.plots.curves import draw_band, draw_observations
+from angio.plots.curves import draw_band
+from angio.plots.doses import curves_by_panel, dose_curves, draw_curves
+from angio.plots.observations import draw_observations
 from angio.plots.style import (
     COLOURS,
     AxesLike,
@@ -23,7 +28,7 @@ from angio.plots.style import (
 from angio.spec.labels import label_of, unit_of
 from angio.spec.measures import MEASURES, OBSERVED
 from angio.spec.observations import unit_for
-from angio.spec.priors import Range
+from angio.spec.units import Unit
 from angio.studies.calibrations.report import Calibration, Marginal
 
 MOST_PAIRS = 6
@@ -35,8 +40,24 @@ MOST_IN_A_PANEL = 8
 COLUMNS = {2: 2, 3: 3, 4: 2, 5: 3, 6: 3, 9: 3}
 
 
-def _span(axes: Axes, name: str, key: str, prior: Range) -> None:
+def _unit_of(found: Calibration, key: str) -> Unit:
+    """A response's `half` is in the unit of its dose."""
+    group, _, own = key.rpartition(":")
+    if not (half := re.fullmatch(r"responses\.(\d+)\.half", own)):
+        return unit_of(key)
+    specs = [found.groups[group].spec] if group in found.groups else [found.spec]
+    doses = [response.to for spec in specs for response in spec.responses[int(half[1]) :][:1]]
+    return Unit(literal(found.dose_units.get(doses[0], ""), 20) if doses else "")
+
+
+def _label_of(key: str) -> str:
+    kind, _, measure = key.partition(".")
+    return f"error of {MEASURES[measure].label}" if kind == "noise" and measure else label_of(key)
+
+
+def _span(axes: Axes, name: str, found: Calibration, key: str) -> None:
     """The axis runs over the prior, on the scale on which that is flat."""
+    prior = found.ranges()[key]
     margin = prior.is_whole / 2
     axes.set(**{f"{name}scale": "log" if prior.is_log else "linear"})
     axes.set(**{f"{name}lim": (prior.low - margin, prior.high + margin)})
@@ -46,12 +67,11 @@ def _span(axes: Axes, name: str, key: str, prior: Range) -> None:
         axis.set_minor_formatter("")
         if prior.high < 30 * prior.low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=6))
-    label_axis(axis, literal(label_of(key), 45), unit_of(key))
+    label_axis(axis, literal(_label_of(key), 45), _unit_of(found, key))
 
 
-def _marginal(
-    axes: Axes, key: str, prior: Range, marginal: Marginal, coverage: float | None
-) -> None:
+def _marginal(axes: Axes, found: Calibration, key: str) -> None:
+    prior, marginal, coverage = found.ranges()[key], found.marginals()[key], found.coverage.get(key)
     # A narrow posterior needs narrow bins to show its shape.
     bins = round(len(marginal.samples) ** 0.5 / np.clip(3 * marginal.width, 0.05, 1))
     edges = prior.at(np.linspace(0, 1, 1 + bins))
@@ -71,7 +91,7 @@ def _marginal(
     axes.set_title(interval + checked, size=9)
     axes.set_ylim(0, 1.36 * top)
     style_curves(axes, y_label="density over the prior's")
-    _span(axes, "x", key, prior)
+    _span(axes, "x", found, key)
 
 
 def _pairs(posterior: dict[str, Marginal]) -> list[tuple[str, str]]:
@@ -86,90 +106,118 @@ def _pairs(posterior: dict[str, Marginal]) -> list[tuple[str, str]]:
     return [pair for pair in pairs if pair in closest]
 
 
-def _new_panels(found: Calibration, count: int) -> list[Axes]:
-    """The verdict is above them."""
-    columns = COLUMNS.get(count, MOST_COLUMNS)
-    rows, width = -(-count // columns), max(8, 3.4 * columns)
+def _new_panels(found: Calibration, wide: int, count: int) -> list[Axes]:
+    """The verdict is above them. The first few are `wide`, and have rows of their own."""
+    columns = MOST_COLUMNS if wide else COLUMNS.get(count, MOST_COLUMNS)
+    heights = [4.6] * -(-wide // 2) + [3.0] * -(-(count - wide - 2 * (wide % 2)) // columns)
+    width = max(8, 3.4 * columns)
     lines = textwrap.wrap(literal(found.verdict, 700), int(12 * width))
     title = f"Calibration on {found.draws:,} draws"
-    figure = new_figure(width, 0.6 + 3 * rows + 0.2 * len(lines), title, found.spec)
+    figure = new_figure(width, 0.6 + sum(heights) + 0.2 * len(lines), title, found.spec)
     heading = figure.texts[0]
     heading.set_text("\n".join([heading.get_text(), *lines]))
     heading.set(color=VERDICT_COLOURS[None if found.is_doubtful else found.fits_the_data], size=10)
-    return [figure.add_subplot(rows, columns, 1 + index) for index in range(count)]
+    grid = figure.add_gridspec(len(heights), columns)
+    places = [grid[2 * index : 2 * index + 2] for index in range(wide)]
+    places += [grid[wide + index] for index in range(wide, count)]
+    return [*map(figure.add_subplot, places)]
 
 
-def _colours(found: Calibration) -> dict[str, str]:
-    return {name: colour_of(index) for index, name in enumerate(found.groups)}
+def _on_curves(found: Calibration) -> list[str]:
+    return [*dict.fromkeys(name for curve in found.curves for name in curve.groups)]
+
+
+def _colours(found: Calibration) -> dict[str, Any]:
+    """The groups of a single dose series get lighter as the dose rises."""
+    series = _on_curves(found) if len({curve.to for curve in found.curves}) == 1 else []
+    shades = dict(zip(series, colormaps["viridis"](np.linspace(0, 0.9, len(series))), strict=True))
+    others = (name for name in found.groups if name not in shades)
+    return shades | {name: colour_of(index + bool(series)) for index, name in enumerate(others)}
+
+
+def _in_time(found: Calibration, measure: str) -> list[str]:
+    """The groups whose time course is drawn. On one or two days, the curves show all of theirs."""
+    shown = _on_curves(found) if any(curve.measure == measure for curve in found.curves) else []
+    if not shown or len(found.predictive[measure].day) > 2:
+        return [*found.groups] or [""]
+    others = [name for name in found.groups if name not in shown]
+    return [name for name in found.groups if others and name in (found.first_group, *others)]
 
 
 def _predictions(axes: Axes, found: Calibration, measure: str) -> None:
-    unit = unit_for(measure, found.observations)
-    bands = {name: group.predictive for name, group in found.groups.items()} or {
-        "": found.predictive
-    }
-    for name, own in bands.items():
-        band, colour = own[measure], _colours(found).get(name, COLOURS[0])
+    unit, rows = unit_for(measure, found.observations), found.rows()
+    for name in _in_time(found, measure):
+        band = (found.groups[name] if name else found).predictive[measure]
+        colour = _colours(found).get(name, COLOURS[0])
         quantiles = unit.per_model_unit * np.array([band.q05, band.median, band.q95])
         draw_band(axes, band.day, quantiles, "predicted", colour)
-        rows = [row for row in found.observations if row.group == name or not name]
-        draw_observations(axes, rows, measure, unit, colour if len(bands) > 1 else "black")
+        own = [row for row in rows if row.group == name or not name]
+        draw_observations(axes, own, measure, unit, colour if len(found.groups) > 1 else "black")
     style_curves(axes, y_label=MEASURES[measure].heading(unit))
     axes.set(xlim=(0, 1.05 * band.day[-1] or 1), ylim=(0, None))
 
 
 def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
-    first, *others = found.groups
+    first, *others = _in_time(found, measure)
     for name in others:
         ratio = found.groups[name].ratio[measure]
         quantiles = np.array([ratio.q05, ratio.median, ratio.q95], float)
         draw_band(axes, ratio.day, quantiles, "ratio", _colours(found)[name])
-    axes.axhline(1, color=COLOURS[0], lw=1.2, ls="--")
+    axes.axhline(1, color=_colours(found)[first], lw=1.2, ls="--")
     label = f"mean {MEASURES[measure].label}\nover that of {literal(first, 20)}"
     style_curves(axes, y_label=label)
     axes.set(xlim=(0, 1.05 * ratio.day[-1] or 1), ylim=(0, None))
 
 
-def _name_the_groups(axes: Axes, found: Calibration, is_own_figure: bool) -> None:
-    observed = {row.group for row in found.observations}
-    labels = [literal(name, 24) + " (predicted)" * (name not in observed) for name in found.groups]
-    keys = [Patch(color=colour) for colour in _colours(found).values()]
-    if is_own_figure and len(keys) > MOST_IN_A_PANEL:
+def _name_the_groups(axes: Axes, found: Calibration, measures: list[str], is_own: bool) -> None:
+    drawn = {name for measure in measures for name in _in_time(found, measure)}
+    colours = {name: colour for name, colour in _colours(found).items() if name in drawn}
+    observed = {row.group for row in found.rows()}
+    labels = [literal(name, 24) + " (predicted)" * (name not in observed) for name in colours]
+    keys = [Patch(color=colour) for colour in colours.values()]
+    if is_own and len(keys) > MOST_IN_A_PANEL:
         axes.figure.legend(keys, labels, frameon=False, fontsize=7, loc="outside right center")
     else:
         axes.legend(keys, labels, frameon=False, fontsize=7, ncols=1 + len(keys) // 9)
-    axes.set_title("dots are data; bands hold 90% of specimens", size=8)
+    hollow = ", hollow if withheld;\n" if found.forecasts else "; "
+    axes.set_title(f"dots are data{hollow}bands hold 90% of specimens", size=8)
 
 
-def calibration(found: Calibration, *, ax: AxesLike | None = None) -> Figure:
-    """A panel for each key, for each pair of keys (at most six), and for each measure.
+def calibration(
+    found: Calibration, *, only_curves: bool = False, ax: AxesLike | None = None
+) -> Figure:
+    """A panel for each dose's curves, each key, each pair of keys (at most six), and each measure.
 
     A figure of its own also has the noise if it was inferred, and the groups' ratios.
     """
-    priors, marginals = found.ranges(), found.marginals() if ax is None else found.posterior
-    pairs, measures = _pairs(found.posterior), [m for m in OBSERVED if m in found.predictive]
+    if only_curves:
+        return dose_curves(found, ax)
+    series, pairs = curves_by_panel(found), _pairs(found.posterior)
+    keys = [*(found.marginals() if ax is None else found.posterior)]
+    measures = [m for m in OBSERVED if m in found.predictive and _in_time(found, m)]
     ratios = measures if len(found.groups) > 1 and ax is None else []
-    count = len(marginals) + len(pairs) + len(measures) + len(ratios)
-    figure, panels = given_axes(_new_panels(found, count) if ax is None else ax, count)
+    count = len(series) + len(keys) + len(pairs) + len(measures) + len(ratios)
+    figure, panels = given_axes(_new_panels(found, len(series), count) if ax is None else ax, count)
     unused = iter(panels)
-    for key, marginal in marginals.items():
-        _marginal(next(unused), key, priors[key], marginal, found.coverage.get(key))
+    for curves in series:
+        draw_curves(next(unused), found, curves)
+    for key in keys:
+        _marginal(next(unused), found, key)
     for (x, y), axes in zip(pairs, unused, strict=False):
         samples = found.posterior[x].samples, found.posterior[y].samples
         axes.scatter(*samples, s=9, color=COLOURS[0], alpha=0.5, lw=0)
         style_curves(axes)
-        _span(axes, "x", x, priors[x])
-        _span(axes, "y", y, priors[y])
+        _span(axes, "x", found, x)
+        _span(axes, "y", found, y)
     for measure in measures:
-        _predictions(next(unused), found, measure)
+        _predictions(axes := next(unused), found, measure)
+        if measure == measures[0] and len(found.groups) > 1:
+            _name_the_groups(axes, found, measures, ax is None)
+        elif measure == measures[0]:
+            axes.legend(frameon=False, fontsize=7)
     for measure in ratios:
         _ratios(next(unused), found, measure)
-    panels[0].legend(
+    panels[len(series)].legend(
         frameon=False, fontsize=7, ncols=3, loc="upper center", columnspacing=1, handlelength=1.4
     )
-    first_measure = panels[len(marginals) + len(pairs)]
-    if len(found.groups) > 1:
-        _name_the_groups(first_measure, found, ax is None)
-    else:
-        first_measure.legend(frameon=False, fontsize=7)
     return figure

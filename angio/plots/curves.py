@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from angio.errors import InputError
+from angio.plots.observations import draw_observations
 from angio.plots.style import (
     COLOURS,
     SOLVER_COLOURS,
@@ -38,10 +39,9 @@ from angio.spec.labels import Identity, titles
 from angio.spec.measures import MEASURES, OBSERVED, SKELETON_MEASURES
 from angio.spec.observations import Observation, unit_for
 from angio.spec.sections import SOLVERS
-from angio.spec.units import MM, PER_SQUARE_MM, Unit
+from angio.spec.units import MM, PER_SQUARE_MM
 
 BAND = "5% to 95% of replicas"
-MOST_JOINED_SPECIMENS = 30
 RESPONSES_ACROSS = 3
 
 Observations = Sequence[Observation | dict[str, Any]]
@@ -49,25 +49,6 @@ Observations = Sequence[Observation | dict[str, Any]]
 
 class _Observed(Section):
     observations: list[Observation]
-
-
-def draw_observations(
-    axes: Axes, observations: Sequence[Observation], measure: str, unit: Unit, colour: str = "black"
-) -> None:
-    """A line joins the points of one specimen. A mean of several is a square."""
-    specimens: dict[object, list[tuple[float, float, int]]] = {}
-    for index, row in enumerate(observations):
-        if (value := getattr(row, measure)) is not None:
-            point = row.day, value * unit.per_model_unit, row.n or 1
-            specimens.setdefault((row.group, row.specimen or index), []).append(point)
-    if is_few := len(specimens) <= MOST_JOINED_SPECIMENS:
-        for points in specimens.values():
-            axes.plot(*np.transpose(sorted(points))[:2], color=colour, lw=0.6, alpha=0.35)
-    days, values, counts = np.concatenate([np.zeros((0, 3)), *specimens.values()]).T
-    look: dict[str, Any] = {"alpha": 0.8 if is_few else 0.2, "lw": 0, "zorder": 3, "clip_on": False}
-    for own, marker, label in ((counts > 1, "s", "observed mean"), (counts == 1, "o", "observed")):
-        if own.any():
-            axes.scatter(days[own], values[own], 18, colour, marker=marker, label=label, **look)
 
 
 def draw_band(axes: Axes, days: Any, quantiles: Any, name: str, colour: str = COLOURS[0]) -> None:

@@ -54,6 +54,19 @@ async def draw_calibration(
     return await backend.renders.reply(request, _name(job, suffix), job.id, make)
 
 
+@gives(router, "/calibrations/{id}/curves", *PICTURE_FORMATS, tags=["calibrations"])
+async def draw_curves(request: Request, backend: BackendDep, id: str, suffix: Suffix) -> Response:
+    """Each measure against each dose, with the data and the IC50."""
+    job = await backend.succeeded("calibration", id)
+
+    def make() -> bytes:
+        found = _outcome(backend, job, Calibration)
+        image: bytes = pictures().render(lambda: found.figure(only_curves=True), suffix)
+        return image
+
+    return await backend.renders.reply(request, _name(job, suffix, "curves"), job.id, make)
+
+
 @gives(router, "/calibrations/{id}", "csv", tags=["calibrations"])
 async def get_calibration_csv(request: Request, backend: BackendDep, id: str) -> Response:
     """Every draw's parameters and measures."""
