@@ -151,6 +151,59 @@ def test_the_command_takes_groups_and_the_readers_options(embedded, tmp_path):
     assert re.search(rf"noise +{found.inferred_noise.median:.4g} ", done.stdout)
 
 
+DOSES = (
+    "Drug (µM),day,tips,front (µm),n\nDMSO,3,12,900,4\n1,3,10,850,4\n3,3,8,890,4\n30,3,5,870,4\n"
+)
+DOSED = REQUEST["base"] | {"responses": [{"of": "branching", "to": "drug", "half": 2}]}
+
+
+@pytest.fixture
+def calibrate_doses(embedded, tmp_path):
+    (tmp_path / "doses.csv").write_text(DOSES, "utf-8")
+    (tmp_path / "base.json").write_text(json.dumps(DOSED))
+    command = f"calibrate doses.csv --base base.json --url {embedded.url} --draws 100"
+    command += " --prior responses.0.half=log:0.1:100 "
+    return lambda more: forked.run(*(command + more).split(), cwd=tmp_path, env=environment())
+
+
+@pytest.mark.filterwarnings("ignore::angio.FileNote")
+def test_a_dose_series_gives_one_answer_by_every_way(calibrate_doses, embedded, tmp_path):
+    done = calibrate_doses("--withhold drug=3 --predict-dose drug=5,10 --noise each --out out")
+    rows = angio.read_observations(tmp_path / "doses.csv")
+    rows[2] = rows[2].model_copy(update={"withheld": True})
+    given = DOSED, {"responses.0.half": {"log": [0.1, 100]}}, rows
+    options = {"predict_doses": {"drug": [5, 10]}, "noise": "each", "draws": 100}
+    found = angio.calibrate(*given, **options)
+    with angio.Client(embedded.url) as client:
+        job = client.wait(client.submit_calibration(*given, **options))
+        assert client.calibration(job) == found
+    tips = next(curve for curve in found.curves if curve.measure == "tips")
+    front = next(one for one in found.forecasts if one.measure == "front")
+    for line in (
+        rf"drug \(µM\) +IC50 +.*tips on day 3 +{tips.halfway.median:.4g} ",
+        rf"drug \(µM\) +half +branching +{found.posterior['responses.0.half'].median:.4g} ",
+        rf"3 +front \(µm\) +890 +{2000 * front.median:.4g} ",
+        rf"noise.front +{found.inferred_noises['front'].median:.4g} ",
+    ):
+        assert re.search(line, done.stdout), done.stdout + done.stderr
+    assert (tmp_path / "out/curves.png").read_bytes().startswith(b"\x89PNG")
+    assert "IC50" in embedded.get(f"{job.path}/curves.svg").text
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("--withhold drug=1,4", "no row has drug 4; they have 0, 1, 3, 30"),
+        ("--withhold drag=1", "did you mean 'drug'"),
+        ("--withhold group=a", "no row has group a"),
+        ("--predict-dose 5", "takes NAME=NUMBER"),
+    ],
+)
+def test_an_option_that_names_no_row_or_dose_is_refused(option, words, calibrate_doses):
+    done = calibrate_doses(option)
+    assert (done.returncode, words in done.stderr) == (2, True)
+
+
 def test_the_example_says_how_little_four_counts_pin_down(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", ["calibrate.py", "--draws", "100"])
