@@ -175,16 +175,14 @@ def test_a_kernel_may_not_hold_what_has_no_fingerprint():
 
 
 def test_an_untested_numba_gives_the_same_numbers_through_its_public_interface(tmp_path):
-    runs = [SMALL | {"solvers": ["ensemble", "master"]}, SMALL | {"walk": "persistent"}]
+    run = SMALL | {"coupling": "none"}
     script = f"""{UNTESTED}import angio, sys
-for index, run in enumerate({runs}):
-    angio.simulate(run, threads=1).save(str(index))
+angio.simulate({run}, threads=1).save("theirs")
 assert "angio.solvers.jit.private" not in sys.modules"""
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-    for index, run in enumerate(runs):
-        theirs, ours = angio.Result.load(tmp_path / str(index)), angio.simulate(run)
-        for solver, curve in ours.tipcount().curves().items():
-            np.testing.assert_allclose(theirs.tipcount().curves()[solver], curve, rtol=1e-5)
+    theirs, ours = angio.Result.load(tmp_path / "theirs").tipcount(), angio.simulate(run).tipcount()
+    assert theirs.ensemble.mean.tolist() == ours.ensemble.mean.tolist()
+    np.testing.assert_allclose(theirs.master.total, ours.master.total, rtol=1e-5)
 
 
 def add(x):
