@@ -36,6 +36,9 @@ FIRST = (
     "phi",
     "initial",
 )
+# A list of differences names the keys in these as they are typed, as its released form does.
+AS_TYPED = ("grid.scheme", "smoothing.", "rules.", "master.", "initial.")
+LABELLED = (".values", ".slope", ".decay_um")
 MOST_NUMBERS = 6
 
 
@@ -101,6 +104,9 @@ def _phrases(key: str, value: Any, usual: Any, length: Unit) -> Iterator[str]:
     """`length` is that in which lengths are given: mm, or no unit for the model's own."""
     declared = KEYS[key]
     name, unit = declared.symbol or declared.label, declared.unit
+    if key.startswith(AS_TYPED) and not key.endswith(LABELLED):
+        name = key.replace(".", " ").replace("_", " ")
+        unit = NO_UNIT if unit.per_model_unit == 1 else unit
     if value == usual or not declared.is_model or (key, value) == ("flow", None):
         return
     if isinstance(value, dict) and "edges" in value:
@@ -129,8 +135,6 @@ def _phrases(key: str, value: Any, usual: Any, length: Unit) -> Iterator[str]:
         yield PHRASES[value]
     elif key == "tips":
         yield f"{key} = {_text(value, length)}"
-    elif declared.choices:
-        yield f"{name}: {declared.choices[value]}"
     elif unit.per_model_unit == 1:
         yield f"{unit.after(name)} = {_text(value)}"
     else:

@@ -42,12 +42,12 @@ def test_a_key_has_its_label_and_unit(key, heading):
     assert about_key(key).unit.after(about_key(key).label) == heading
 
 
-def test_differences_are_in_the_declared_words():
+def test_differences_keep_their_released_form():
     changes = {"rules.spared": "own", "smoothing.x": 0.1, "rules.min_branch_age": 2}
     assert differences_of(angio.RunSpec().replace(changes), in_mm=True) == [
-        "smoothing σx = 0.2 mm",
-        "what a tip may cross: no vessel",
-        "youngest tip that branches (days) = 2",
+        "smoothing x = 0.2 mm",
+        "rules spared = own",
+        "rules min branch age = 2",
     ]
 
 
