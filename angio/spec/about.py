@@ -41,6 +41,9 @@ class About:
         stored = f" In units of {self.unit.text(1)}." if self.unit.per_model_unit != 1 else ""
         heading = self.label if stored else self.unit.after(self.label)
         schema["description"] = f"{heading}: {self.hint}{stored}".removesuffix(": ")
+        if schema.get("default") == {}:
+            # A generated client makes a class of a mapping, of which {} is no instance.
+            del schema["default"]
 
 
 def declared(default: Any, label: str, hint: str = "", unit: Unit = NO_UNIT, **more: Any) -> Any:
