@@ -11,7 +11,8 @@ import angio
 from angio.results import tally
 from angio.simulation import walk_table
 from angio.solvers.walk.ensemble import run_replicas
-from angio.spec.measures import FLOW_MEASURES, FlowSettings
+from angio.spec.flow import FlowSettings
+from angio.spec.measures import FLOW_MEASURES
 from tests import plain_flow
 from tests.plain_flow import conductance
 from tests.specs import SMALL

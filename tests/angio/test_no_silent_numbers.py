@@ -280,7 +280,7 @@ def test_physical_values_are_converted():
     )
     assert dict(spec.parameters) == pytest.approx(dict(angio.RunSpec().parameters), rel=1e-6)
     assert (spec.days, spec.snapshot_days, spec.tips) == (4, [0.5], [0.25])
-    assert dict(spec.tumours[0]) == {"center": (0.75, 0.5), "radius": 0.1}
+    assert spec.tumours[0].model_dump() == {"center": (0.75, 0.5), "radius": 0.1}
     assert (spec.treatments[0].from_day, spec.treatments[0].until_day) == (2, None)
     assert spec.walk == "anderson_chaplain"
 

@@ -9,6 +9,7 @@ import pytest
 import yaml
 from PIL import Image
 
+from angio.spec.measures import SKELETON_MEASURES
 from angio.version import ENGINE_VERSION
 from service.cli.values import variation
 from tests import forked
@@ -59,15 +60,16 @@ def test_from_masks_to_a_posterior(angio, embedded, tmp_path):
     assert "give `pixel_um`" in angio("measure", *files, code=2)
     angio("measure", *files, "--pixel-um", "2", "--out", "seen.csv")
     assert (tmp_path / "seen.csv").read_text().splitlines() == [
-        "specimen,day,front (um),skeleton_length (um),junctions,ends,image_height (um),measured_by",
-        f"'=a,4.0,180.0,160.0,0,1,600.0,{ENGINE_VERSION}",
-        f"'=a,8.0,360.0,340.0,0,1,600.0,{ENGINE_VERSION}",
+        "specimen,day,front (um),skeleton_length (um),junctions,ends,sprouts,meshes,"
+        "image_height (um),measured_by",
+        f"'=a,4.0,180.0,160.0,0,1,1,0,600.0,{ENGINE_VERSION}",
+        f"'=a,8.0,360.0,340.0,0,1,1,0,600.0,{ENGINE_VERSION}",
     ]
     assert len(list(tmp_path.glob("seen-overlays/*.png"))) == 2
     base = "--assay", "chip", "--set", "tips=0.5", "--set", "sprouts_per_mm_per_day=0"
     options = "--prior", "persistent.speed_um_per_day=10:100", "--draws", "60", "--json"
     job = json.loads(angio("calibrate", "seen.csv", *base, *options, "--url", embedded.url))
-    assert job["result"]["predictive"].keys() == {"front", "skeleton_length", "junctions", "ends"}
+    assert job["result"]["predictive"].keys() == {"front", *SKELETON_MEASURES}
 
 
 def test_stored_jobs_are_found_by_the_start_of_their_ids(angio, embedded, tmp_path):
