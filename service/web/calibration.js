@@ -5,15 +5,17 @@ import { SET_BY_OBSERVATIONS } from "./calibrate.js";
 import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
 import { startFrom } from "./draft.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
-import { observationTable } from "./observations.js";
+import { observationTable, ofDose } from "./observations.js";
 import { baseParameters } from "./parameters.js";
-import { labelOf, MEASURES, scaleOf } from "./quantities.js";
+import { labelOf, MEASURES, scaleOf, unitFor, withUnit } from "./quantities.js";
 import { scaled } from "./settings.js";
 import { percent, rounded } from "./words.js";
 
 const priorText = (prior, scale) => scaled(prior.log ?? prior, scale).join(" to ") + (prior.log ? ", log" : "");
 
 const interval = (low, high) => `${rounded(low)} to ${rounded(high)}`;
+const estimated = ({ median, q05, q95 }, scale = 1) => [el("b", {}, rounded(scale * median)), q05 < q95 && interval(scale * q05, scale * q95)];
+const SHOWN_FORECASTS = 200;
 // What a calibration that 0.2.0 made has in place of a verdict.
 const UNCHECKED = "This calibration is from angio 0.2.0, which did not check that the model fits the data. Run it again before you rely on it.";
 
@@ -22,13 +24,41 @@ function verdict({ fits_the_data: fits, is_doubtful: isDoubtful, verdict: text =
     el("p", {}, text), share != null && hint(`${percent(share)} of the measured numbers are in their 90% predictive band.`));
 }
 
-function posteriorTable({ posterior, coverage, inferred_noise: noise }, { priors, noise: itsPrior }) {
-  const row = (label, scale, { median, q05, q95 }, prior, held) =>
-    [label, el("b", {}, rounded(scale * median)), interval(scale * q05, scale * q95), priorText(prior, scale), held];
+function posteriorTable({ posterior, coverage, inferred_noise: noise, inferred_noises: noises = {}, noise_prior: itsPrior }, { priors }) {
+  const row = (label, scale, own, prior, held) => [label, ...estimated(own, scale), priorText(prior, scale), held];
+  const errors = [...(noise ? [[labelOf("noise"), noise]] : []),
+    ...Object.entries(noises).map(([measure, own]) => [`${labelOf("noise")} of ${MEASURES[measure].words}`, own])];
   return table(["", "Median", "90% interval", "Prior", "Coverage"], [
     ...Object.entries(posterior).map(([key, own]) => row(labelOf(key), scaleOf(key), own, priors[key], percent(coverage[key]))),
-    ...(noise ? [row("Measurement error", 1, noise, itsPrior ?? [0, 0.5], "")] : []),
+    ...errors.map(([label, own]) => row(label, 1, own, itsPrior ?? [0, 0.5], "")),
   ]);
+}
+
+function halfways({ curves, dose_units }) {
+  const rows = new Map(curves.flatMap(({ to, measure, day, halfway, halfway_name, halves, groups }) => {
+    const hasRivals = curves.some((other) => other.to === to && `${other.groups}` !== `${groups}`);
+    const dose = withUnit(to, { unit: ofDose(dose_units, to) }) + (hasRivals ? `, ${groups[0]} to ${groups.at(-1)}` : "");
+    return [
+      ...Object.entries(halves).map(([behaviour, own]) => [`${dose}: half, of ${behaviour}`, estimated(own)]),
+      [`${dose}: ${halfway_name} of ${MEASURES[measure].words}, day ${rounded(day)}`, halfway ? estimated(halfway) : ["no clear effect", ""]],
+    ];
+  }));
+  return [table(["", "Median", "90% interval"], [...rows].map(([label, cells]) => [label, ...cells])),
+    hint("An IC50 or EC50 is the dose at which a measure is halfway, as a laboratory would report it. Half is where the behaviour behind it is.")];
+}
+
+function forecastTable({ forecasts, observations }) {
+  const isInside = ({ q05, measured, q95 }) => q05 <= measured && measured <= q95;
+  const units = Object.fromEntries([...new Set(forecasts.map(({ measure }) => measure))].map((name) => [name, unitFor(name, observations.map((row) => row[name]))]));
+  function row(one) {
+    const unit = units[one.measure];
+    const label = [one.group, one.specimen, `day ${rounded(one.day)}`].filter(Boolean).join(", ");
+    return [`${label}: ${withUnit(MEASURES[one.measure].words, unit)}`, rounded(unit.scale * one.measured), ...estimated(one, unit.scale), isInside(one) ? "yes" : el("b", {}, "no")];
+  }
+  return section("Forecasts of what was withheld",
+    el("div", { class: "observations", tabindex: 0 }, table(["", "Measured", "Forecast", "90% band", "Inside"], forecasts.slice(0, SHOWN_FORECASTS).map(row))),
+    hint(`Inside their band: ${forecasts.filter(isInside).length} of ${forecasts.length}. About 9 in 10 should be.`,
+      forecasts.length > SHOWN_FORECASTS && ` These are the first ${SHOWN_FORECASTS}.`));
 }
 
 function ratios(groups, first) {
@@ -53,7 +83,7 @@ export async function calibrationView(view, id, signal) {
   const outcome = el("div");
   append(view, outcome,
     section("Observations", observationTable(observations),
-      hint(`${draws} draws, with a measurement error ${typeof noise === "number" ? `of ${rounded(100 * noise)}%` : "that is estimated"}.`)),
+      hint(`${draws} draws, with a measurement error ${typeof noise === "number" ? `of ${rounded(100 * noise)}%` : `that is estimated${noise === "each" ? " for each measure" : ""}`}.`)),
     groupTable(groups),
     baseParameters({ ...base, ...unused }, Object.keys(priors).filter((key) => !key.includes(":"))));
   const { result } = await ended(outcome, job, signal);
@@ -62,13 +92,18 @@ export async function calibrationView(view, id, signal) {
     startFrom(result.spec);
     location.hash = "#/";
   }
+  const curves = result.curves?.length > 0
+    && section("Dose and response", halfways(result), downloads("The curves", `calibrations/${id}/curves`, PICTURES));
   append(outcome,
     verdict(result),
     warnings(result.warnings.filter((text) => text !== result.verdict)),
+    curves,
+    result.forecasts?.length > 0 && forecastTable(result),
     section("Posterior", posteriorTable(result, job.spec),
       hint("Coverage is how often such an interval held the true value of a simulated experiment. It should be near 90%."),
       actions(button("Start a run from the medians", openMedians, { class: "primary" }),
         downloads("The calibration", `calibrations/${id}`, [...PICTURES, "csv", "json"]))),
-    Object.keys(groups).length > 1 && ratios(result.groups, result.first_group));
+    Object.keys(result.groups ?? {}).length > 1 && ratios(result.groups, result.first_group));
+  if (curves) curves.lastChild.before(await picture(`calibrations/${id}/curves.png`, "Each measure against the dose", signal));
   append(outcome, await picture(`calibrations/${id}.png`, "The posterior, and the observations against it", signal));
 }

@@ -32,8 +32,8 @@ export function maskInputs(use) {
   const list = el("div", { class: "masks" });
 
   function update() {
-    use(masks.filter(({ read, day }) => read && Number.isFinite(day)).map(({ read, specimen, group: name, day }) =>
-      ({ specimen, group: name, day, ...Object.fromEntries(MEASURED.map((key) => [key, read[key]])) })));
+    use(masks.filter(({ read, day }) => read && Number.isFinite(day)).map(({ row, read, specimen, group: name, day }) =>
+      Object.assign(row, { specimen, group: name, day }, Object.fromEntries(MEASURED.map((key) => [key, read[key]])))));
     announceChange(list);
   }
 
@@ -76,7 +76,8 @@ export function maskInputs(use) {
   }
 
   function add(files) {
-    const added = [...files].map((file) => ({ file, specimen: null, group: null, day: null }));
+    // A mask keeps its row, and so the tick that withholds it.
+    const added = [...files].map((file) => ({ file, row: {}, specimen: null, group: null, day: null }));
     masks.push(...added);
     added.forEach(place);
     options.open = true;

@@ -176,11 +176,56 @@ def test_groups_are_read_shown_and_predicted(page, embedded):
     assert [*job["spec"]["groups"].items()] == [*groups.items()]
     assert [*job["spec"]["priors"]] == ["parameters.chemotaxis", "drug:parameters.branching"]
     ratio = job["result"]["groups"]["<early>"]["ratio"]["tips"]
-    row = page.get_by_role("row", name="<early>: tips")
+    row = page.get_by_role("row", name="<early>: active tips")
     expect(row.get_by_role("cell").last).to_contain_text(rounded(ratio["median"][-1]))
     expect(page.get_by_role("row", name="Measurement error")).to_be_visible()
     expect(picture(page, "The posterior")).to_be_visible()
     look(page, "groups")
+
+
+@pytest.mark.parametrize("is_a_phone", [False, True], ids=["desktop", "phone"])
+def test_from_a_dose_series_to_its_curve_and_forecast(is_a_phone, page, embedded):
+    name = "phone-doses" if is_a_phone else "doses"
+    if is_a_phone:
+        page.set_viewport_size(PHONE)
+    page.goto(f"{embedded.url}/#/new/calibration")
+    press(page, "A spheroid")
+    lengths = {"DMSO": 400, 2: 640, 8: 990, 32: 1050, 64: 1100}
+    sheet = "drug,dose (ng/ml),hours,length (µm),n\n" + "".join(
+        f"{'<VEGF>' if dose != 'DMSO' else dose},{dose},24,{length},5\n"
+        for dose, length in lengths.items()
+    )
+    load(page, "Load a file of observations", "doses.csv", sheet.encode())
+    expect(field(page, "Group 2: name")).to_have_value("<VEGF>")
+    press(page, "Add a response to <vegf>")
+    expect(page.get_by_label("Group 1: name")).to_have_count(0)
+    press(page, "Remove prior 1")
+    field(page, "Withhold row 2").check()
+    field(page, "Withhold").select_option("no row")
+    field(page, "Withhold").select_option("<vegf> (ng/ml): 8")
+    expect(field(page, "Withhold row 3")).to_be_checked()
+    field(page, "An error for each measure").check()
+    enter(page, {"More doses of <vegf> to predict (ng/ml)": "4, x", "Draws": 150, "Seed": 1})
+    press(page, "Calibrate")
+    expect(field(page, "More doses of <vegf> to predict (ng/ml)")).to_be_focused()
+    enter(page, {"More doses of <vegf> to predict (ng/ml)": 4})
+    look(page, f"{name}-form")
+    press(page, "Calibrate")
+    job = shown_job(page, embedded, "calibrations")
+    spec, result = job["spec"], job["result"]
+    assert [row.get("withheld") for row in spec["observations"]] == [None, None, True, None, None]
+    assert (spec["groups"], spec["predict_doses"]) == ({}, {"<vegf>": [4]})
+    (curve,), (forecast,) = result["curves"], result["forecasts"]
+    for row in (
+        f"EC50 of vessel length, day 1 {rounded(curve['halfway']['median'])}",
+        f"half, of sprouting {rounded(result['posterior']['responses.0.half']['median'])}",
+        f"vessel length (µm) 990 {rounded(2000 * forecast['median'])}",
+        "Measurement error of vessel length",
+    ):
+        expect(page.get_by_role("row", name=row)).to_be_visible()
+    expect(picture(page, "Each measure against the dose")).to_be_visible()
+    expect(picture(page, "The posterior")).to_be_visible()
+    look(page, name)
 
 
 def test_from_masks_to_a_posterior(page, embedded, tmp_path):
