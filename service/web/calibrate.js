@@ -63,6 +63,9 @@ function addResponse(name) {
   const of = spec.sprouts_per_mm_per_day && quantities.signals[familyOf(spec)].sprouting.length ? "sprouting" : "branching";
   const key = `responses.${spec.responses.length}`;
   const added = [{ key: `${key}.half`, low: low / 4, high: 2 * high, scale: "log" }, { key: `${key}.${rises ? "without" : "saturated"}`, low: 0, high: 1, scale: "linear" }];
+  // With the rate fixed at an illustrative value, the curve could not reach the data, and half would make up for it.
+  const rate = spec.sprouts_per_mm_per_day;
+  if (of === "sprouting" && !priors.some((row) => row.key === "sprouts_per_mm_per_day")) added.push({ key: "sprouts_per_mm_per_day", low: rate / 4, high: 4 * rate, scale: "log" });
   draft.priors = [...priors.filter((row) => !added.some((own) => own.key === row.key)), ...added];
   spec.responses.push({ ...defaultsOf("responses.*"), of, to: name, half: doses[doses.length >> 1] || 1, ...(rises && { without: 0.3, saturated: 1 }) });
   if (unitOfDose(name)) spec.dose_units = { ...spec.dose_units, [name]: unitOfDose(name) };
