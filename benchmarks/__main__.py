@@ -28,6 +28,8 @@ BENCHMARKS = {
     "skeletons": calibration.skeletons,
     "honesty": honesty.one_group,
     "honesty-groups": honesty.two_groups,
+    "honesty-doses": honesty.dose_series,
+    "foreign": honesty.foreign_data,
     "coverage": contrasts.coverage,
     "calibration-workers": calibration.workers,
     "pyabc": calibration.against_pyabc,

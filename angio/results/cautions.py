@@ -309,8 +309,14 @@ class Warn(Enum):
 
     # Of a calibration.
     MISFIT = (
-        "The model cannot produce these data with these priors: {cause}. Do not trust the "
-        "posterior; check the units, the base, the groups, the priors and the noise."
+        "The model cannot produce these data with these priors: {cause}. {others_fit:It fits "
+        "the other measures, on which alone the posterior rests|Do not trust the posterior}; check "
+        "the units, the base, the groups, the priors and the noise."
+    )
+    UNMATCHED_MEASURE = (
+        "The model cannot match '{measure}' together with the other measures, so it has no part in "
+        "the posterior. Do not trust its predictions. Trust the rest only if the cause lies with "
+        "this measure alone, such as its unit or a detail that the model lacks."
     )
     UNLIKE_ANY_DRAW = (
         "These data are unlike any draw, so the usual estimate could not be trusted. The posterior "

@@ -7,13 +7,21 @@ from scipy.stats import norm
 import angio
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
+from angio.spec.observations import Reading
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
-from angio.studies.calibrations.inference import LEVELS, Features, Reference, features_of, quantiles
+from angio.studies.calibrations.inference import (
+    LEVELS,
+    Features,
+    Inference,
+    Reference,
+    features_of,
+    quantiles,
+)
 from angio.studies.calibrations.run import conclude
 from angio.studies.calibrations.table import Draws
 from angio.studies.calibrations.verdict import verdict_on
-from tests import plain_model
+from tests import plain_model, spheroids
 from tests.specs import SMALL
 
 CHI, BRANCHING = "parameters.chemotaxis", "parameters.branching"
@@ -139,7 +147,8 @@ def toy(specimens, draws=2000):
 def test_a_known_posterior_is_found(specimens):
     plan, table, values = toy(specimens)
     features = features_of(plan.readings, np.vstack([5 + values, table.measured]))
-    samples, _ = Reference(features.rows(slice(1, None)), table.shares).posterior(features.rows(0))
+    reference = Reference(features.rows(slice(1, None)), table.shares)
+    samples = reference.posterior(features.rows(0)).samples
     found, sd = quantiles(samples[:, 0], LEVELS), 0.1 / specimens**0.5
     exact = norm(values.mean(), sd).ppf([0.05, 0.5, 0.95])
     # Three standard errors of a 5% quantile among 179 samples.
@@ -229,6 +238,65 @@ def test_data_unlike_any_draw_do_not_lead_the_posterior_astray(noise):
     found = angio.calibrate(LONE_SPROUT, priors, rows, noise=noise, draws=2000)
     assert 2000 * found.predictive["front"].median[-1] == pytest.approx(19 * 45, rel=0.2)
     assert "µm" in found.verdict
+
+
+@pytest.mark.slow
+def test_a_measure_that_the_model_cannot_match_is_named_and_the_others_give_the_posterior():
+    rows = spheroids.experiment(seed=0, factor=0.6)
+    found = angio.calibrate(**spheroids.REQUEST, observations=rows, draws=600)
+    drug = found.posterior[spheroids.DRUG]
+    assert drug.q05 < 0.6 < drug.q95 < 2 * drug.q05
+    assert codes(found)[:2] == ["misfit", "unmatched_measure"]
+    assert found.coded_warnings[1].values == {"measure": "junctions"}
+    assert "unlike_any_draw" not in codes(found)
+    assert found.fits_the_data is False
+    assert "junctions" in found.verdict
+    assert "It fits the other measures" in found.verdict
+
+
+@pytest.mark.parametrize(
+    ("shifts", "unmatched", "is_trusted"),
+    [
+        ([0, 0, 0], "", True),
+        ([0, 0.5, 0], "b", True),
+        ([0, 100, 0, -0.5, 0], "bd", True),
+        # Either half could be the right one.
+        ([0, 0.5], "", False),
+        ([0, 0, 0.5, 0.5], "", False),
+        # No value of the key gives the second.
+        ([0, 100], "b", True),
+        ([-0.4, 0, 0.4], "", False),
+    ],
+)
+def test_measures_are_left_out_only_if_it_is_plain_which_are_at_fault(
+    shifts, unmatched, is_trusted
+):
+    """Every measure shows the key, which is 0.45."""
+    random, names = np.random.default_rng(0), "abcde"[: len(shifts)]
+    readings = [Reading(replica, 1, name, 0, "") for replica in range(4) for name in names]
+    shares = random.random((600, 1))
+    drawn = 5 + shares + 0.04 * random.normal(size=(600, len(readings)))
+    real = 5.45 + np.tile(shifts, 4) + 0.04 * random.normal(size=(1, len(readings)))
+    found = Inference(readings, real, drawn, shares).posterior()
+    assert ("".join(sorted(found.unmatched)), found.is_trusted) == (unmatched, is_trusted)
+    if is_trusted:
+        np.testing.assert_allclose(quantiles(found.samples), 0.45, atol=0.08)
+
+
+@pytest.mark.parametrize("draws", [40, 600])
+def test_intervals_stay_honest_with_as_many_keys_as_a_calibration_can_have(draws):
+    """32 priors and 10 noises. Each of 30 groups shows one key."""
+    random = np.random.default_rng(0)
+    readings = [Reading(group, 1, "front", 0, "", str(group)) for group in range(30)]
+    shares = random.random((100 + draws, 42))
+    measured = 5 + shares[:, :30] + 0.1 * random.normal(size=(len(shares), 30))
+    inference = Inference(readings, measured[:100], measured[100:], shares[100:])
+    low, high = np.stack([quantiles(inference.posterior(row).samples) for row in range(100)], 1)
+    covered = ((low <= shares[:100]) & (shares[:100] <= high)).mean(axis=0)
+    # No sample lies beyond the draws, which a true value does with a chance of 2 in draws + 1.
+    for own in (covered[:30], covered[30:]):
+        assert 0.85 - 2 / (draws + 1) < own.mean() < 0.95
+    assert draws < 100 or (high - low)[:, :30].mean() < 0.4
 
 
 def test_held_out_draws_are_really_held_out():

@@ -19,7 +19,7 @@ from angio.spec.observations import Observation
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT
-from angio.studies.calibrations.inference import INTERVAL, Features, Reference, quantiles
+from angio.studies.calibrations.inference import INTERVAL, Features, Posterior, Reference, quantiles
 from angio.studies.calibrations.table import Draws, Repeats
 
 NOMINAL = INTERVAL[1] - INTERVAL[0]
@@ -51,7 +51,7 @@ def coverage_of(features: Features, shares: Array) -> Array:
     """
     count = held_out_count(len(shares))
     reference = Reference(features.rows(slice(count, None)), shares[count:])
-    intervals = [quantiles(reference.posterior(features.rows(row))[0]) for row in range(count)]
+    intervals = [quantiles(reference.posterior(features.rows(row)).samples) for row in range(count)]
     low, high = np.stack(intervals, axis=1)
     covered: Array = ((low <= shares[:count]) & (shares[:count] <= high)).mean(axis=0)
     return covered
@@ -61,6 +61,13 @@ def of_the_coverage(key: str, coverage: float, held_out: int) -> Iterator[Cautio
     chance = 4 * (NOMINAL * (1 - NOMINAL) / held_out) ** 0.5
     if coverage < NOMINAL - max(chance, 0.05):
         yield Warn.NARROW_INTERVALS(key=key, coverage=coverage)
+
+
+def of_the_posterior(found: Posterior) -> Iterator[Caution]:
+    for measure in found.unmatched:
+        yield Warn.UNMATCHED_MEASURE(measure=measure)
+    if not found.is_trusted:
+        yield Warn.UNLIKE_ANY_DRAW()
 
 
 def of_the_failures(table: Draws) -> Iterator[Caution]:

@@ -26,10 +26,14 @@ LEVELS = (0.05, 0.5, 0.95)
 FOLDS = 10
 PENALTIES = np.logspace(-7, 2, 19)
 AS_GOOD = 0.03
+NEGLIGIBLE = 0.003
 # Far above rounding errors, which depend on the machine, and far below anything that matters.
 DIGITS = 7
 # Keeps the local line from following a direction in which the accepted draws hardly differ.
 LOCAL_PENALTY = 1e-3
+DRAWS_PER_SLOPE = 10
+# With fewer, the summaries together give away the draws' values, so each key uses only its own.
+DRAWS_PER_KEY = 500
 # The check of the means: how many random curves it is made of, and how bent they are.
 CURVES, CURVATURE = 100, 3.0
 SHRINKAGE = 0.02
@@ -64,11 +68,11 @@ class Features(NamedTuple):
         return Features._make(array[which] for array in self)
 
 
-def _standardised(readings: Sequence[Reading], measured: Array) -> Array:
+def _standardised(readings: Sequence[Reading], measured: Array, real: int) -> Array:
     """Roots even out the scatter of counts. What no draw varies says nothing, and becomes 0."""
     values = np.sqrt(measured, dtype=float)
     for columns in columns_by((r.group, r.day, r.measure) for r in readings).values():
-        drawn = values[1:, columns]
+        drawn = values[real:, columns]
         scale = drawn.std() if np.ptp(drawn) else np.inf
         values[:, columns] = (values[:, columns] - drawn.mean()) / scale
     return values
@@ -80,9 +84,9 @@ def _patterns(values: Array, weights: Array, offsets: Array) -> Array:
     return patterns
 
 
-def features_of(readings: Sequence[Reading], measured: Array) -> Features:
-    """The first row of `measured` is the real experiment, and the others are draws."""
-    values, pools = _standardised(readings, measured), pools_of(readings).values()
+def features_of(readings: Sequence[Reading], measured: Array, real: int = 1) -> Features:
+    """The first `real` rows of `measured` are real experiments, and the others are draws."""
+    values, pools = _standardised(readings, measured, real), pools_of(readings).values()
     counts = np.array([reading.n for reading in readings])
     means = np.column_stack([np.average(values[:, own], 1, counts[own]) for own in pools])
     spreads = [values[:, columns].std(axis=1) for columns in pools if len(columns) > 1]
@@ -119,17 +123,16 @@ def rounded(values: Array) -> list[float]:
     return [float(f"{value:.6g}") for value in values.tolist()]
 
 
-def _best_penalties(gram: Array, moments: Array, y: Array) -> Array:
+def _best_penalties(strengths: Array, along: Array, y: Array) -> Array:
     """For each key, the largest that is about as good as any, by generalised cross-validation.
 
     The last of the gain comes from fine points of the model, which real data do not share.
     """
-    strengths, directions = np.linalg.eigh(gram)
-    along, inverse = directions.T @ moments, 1 / (strengths + len(y) * PENALTIES[:, np.newaxis])
+    inverse = 1 / (strengths + len(y) * PENALTIES[:, np.newaxis])
     errors = np.square(y).sum(axis=0) - (2 * inverse - strengths * inverse**2) @ along**2
     freedom = 1 - (1 + inverse @ strengths) / len(y)
     # With a coefficient for nearly every draw, the criterion itself is mostly noise.
-    scores = np.where(freedom > 2 / 3, freedom**-2, np.inf)[:, np.newaxis] * errors
+    scores = np.where(freedom > 2 / 3, errors.T / freedom.clip(0.5) ** 2, np.inf).T
     is_as_good = scores <= (1 + AS_GOOD) * scores.min(axis=0)
     best: Array = len(y) * (PENALTIES[:, np.newaxis] * is_as_good).max(axis=0)
     return best
@@ -143,9 +146,13 @@ class Ridge:
         self._centre, self._mean = features.mean(axis=0), targets.mean(axis=0)
         self._scale = np.where(varies, features.std(axis=0), np.inf)
         x, y = (features - self._centre) / self._scale, targets - self._mean
-        gram, moments = x.T @ x, x.T @ y
-        self._penalties = _best_penalties(gram, moments, y)
-        self._slopes = self._solved(gram, moments)
+        strengths, directions = np.linalg.eigh(x.T @ x)
+        self._penalties = _best_penalties(strengths, directions.T @ (x.T @ y), y)
+        # The penalties would flatten the other directions, which only cost time.
+        matter = strengths > NEGLIGIBLE * self._penalties.min()
+        x, gram = x @ directions[:, matter], np.diag(strengths[matter])
+        moments = x.T @ y
+        self._slopes = directions[:, matter] @ self._solved(gram, moments)
         # As for real data, no draw's summary has seen its parameters: that would narrow intervals.
         unseen = np.empty_like(y)
         for fold in (slice(start, None, FOLDS) for start in range(FOLDS)):
@@ -156,8 +163,10 @@ class Ridge:
         self._reached = self.of_the_draws.min(axis=0), self.of_the_draws.max(axis=0)
 
     def _solved(self, gram: Array, moments: Array) -> Array:
-        pairs, identity = zip(self._penalties, moments.T, strict=True), np.eye(len(gram))
-        return np.column_stack([np.linalg.solve(gram + p * identity, own) for p, own in pairs])
+        slopes = np.empty_like(moments)
+        for penalty, own in columns_by(self._penalties.tolist()).items():
+            slopes[:, own] = np.linalg.solve(gram + penalty * np.eye(len(gram)), moments[:, own])
+        return slopes
 
     def __call__(self, features: Array) -> Array:
         """The regression knows nothing of what lies beyond the draws."""
@@ -167,8 +176,9 @@ class Ridge:
 
 
 def _local_slopes(x: Array, y: Array) -> Array:
-    """Of the line through some neighbouring draws."""
+    """Of the line through some neighbouring draws. If they are few, some of the slopes are 0."""
     x = x - x.mean(axis=0)
+    x[:, x.var(axis=0).argsort(kind="stable")[: -(len(x) // DRAWS_PER_SLOPE)]] = 0
     products = x.T @ x
     penalty = LOCAL_PENALTY * np.diag(products.diagonal() + 10.0**-DIGITS)
     return np.linalg.solve(products + penalty, x.T @ y)
@@ -193,8 +203,11 @@ class _MeansCheck:
     def _curves(self, shares: Array) -> Array:
         return np.hstack([shares, np.tanh((shares - 0.5) @ self._weights + self._offsets)])
 
-    def passes(self, samples: Array, means: Array, near: Array) -> Array:
-        """For each sample. The draws `near` to the data say how far off a true value can be."""
+    def excess(self, samples: Array, means: Array, near: Array) -> Array:
+        """For each sample, the logarithm of how far off it is, over how far a true value can be.
+
+        The draws `near` to the data say how far that is.
+        """
         errors, shares = self._errors[near], self._shares[near]
         products = errors.T @ errors
         inverse = np.linalg.inv(products + np.diag(SHRINKAGE * products.diagonal() + 1e-6))
@@ -208,10 +221,20 @@ class _MeansCheck:
         slopes = _local_slopes(shares, own)
         trend = shares @ slopes
         limit = quantiles(own - trend, (1 - RULED_OUT,))[0]
-        passes: Array = np.log(theirs + 1e-9) <= limit + (samples @ slopes).clip(
-            trend.min(), trend.max()
-        )
-        return passes
+        limit = limit + (samples @ slopes).clip(trend.min(), trend.max())
+        excess: Array = np.log(theirs + 1e-9) - limit
+        return excess
+
+
+class Posterior(NamedTuple):
+    # ``[sample][key]``.
+    samples: Array
+    # Whether the summaries could be trusted to find them.
+    is_trusted: bool
+    # Above 0 if most of the values that the summaries point to would not give the data's means.
+    misfit: float
+    # The measures that had no part in it.
+    unmatched: tuple[str, ...] = ()
 
 
 class Reference:
@@ -222,31 +245,37 @@ class Reference:
         self._means, self._shares = features.means, shares
         self._summarise = Ridge(features.everything, shares)
         self._check = _MeansCheck(features.means, shares)
-        self._accepted = min(count, max(round(4 * count**0.5), 10 * (keys + 1)))
+        self._accepted = min(count, max(round(4 * count**0.5), DRAWS_PER_SLOPE * (keys + 1)))
         # Narrower than the priors where a part of one cannot run.
         self.low, self.high = shares.min(axis=0), shares.max(axis=0)
 
-    def posterior(self, real: Features) -> tuple[Array, bool]:
-        """Samples, ``[sample][key]``; and whether the summaries could be trusted to find them.
+    def posterior(self, real: Features) -> Posterior:
+        """On data unlike the draws, summaries can lead to values that would not give their means.
 
-        On data unlike the draws they can lead to values that would not even give the data's means.
         Such samples are dropped. If most are, the samples are simply the draws whose means are
         nearest, which claims less.
         """
         offsets = self._summarise.of_the_draws - self._summarise(real.everything)
         rows = _nearest(offsets, self._accepted)
         shares, offsets = self._shares[rows], offsets[rows]
-        moved = shares - offsets @ _local_slopes(offsets, shares)
+        keys = shares.shape[1]
+        if len(self._shares) >= DRAWS_PER_KEY * keys:
+            slopes, fitted = _local_slopes(offsets, shares), keys
+        else:
+            own = (_local_slopes(offsets[:, [key]], shares[:, key]).item() for key in range(keys))
+            slopes, fitted = np.diag([*own]), 1
+        moved = shares - offsets @ slopes
         centre = moved.mean(axis=0)
-        # The line has taken up some of the scatter.
-        widening = (len(rows) / (len(rows) - 1 - len(centre))) ** 0.5
+        # The line has taken up some of the scatter, and is itself uncertain.
+        widening = ((len(rows) + fitted) / (len(rows) - 1 - fitted)) ** 0.5
         samples = self._folded(centre + widening * (moved - centre))
 
         near = _nearest(self._means - real.means, self._accepted)
-        passes = self._check.passes(samples, real.means, near)
+        excess = self._check.excess(samples, real.means, near)
+        passes, misfit = excess <= 0, float(np.median(excess))
         if passes.sum() < max(FEWEST_SAMPLES, FEWEST_THAT_PASS * len(samples)):
-            return self._shares[near], False
-        return samples[passes], True
+            return Posterior(self._shares[near], False, misfit)
+        return Posterior(samples[passes], True, misfit)
 
     def ranks(self, real: Features) -> Array:
         """For each key, the share of the draws whose data point to a lower value."""
@@ -258,3 +287,55 @@ class Reference:
         span = self.high - self.low
         folded: Array = self.high - abs((shares - self.low) % (2 * span) - span)
         return folded
+
+
+class Inference:
+    """The posteriors of `real` experiments, each from the measures that the model can match.
+
+    Both `real` and `drawn` have a row for each experiment, and a column for each reading.
+    """
+
+    def __init__(
+        self, readings: Sequence[Reading], real: Array, drawn: Array, shares: Array
+    ) -> None:
+        self._readings, self._measured = readings, np.vstack([real, drawn])
+        self._real, self._shares = len(real), shares
+        self._measures = sorted({reading.measure for reading in readings})
+        self._references: dict[frozenset[str], tuple[Reference, Features]] = {}
+        self._features: dict[frozenset[str], Features] = {}
+
+    def _features_without(self, measures: Iterable[str]) -> Features:
+        # They are large, so only the latest are kept.
+        if (left_out := frozenset(measures)) not in self._features:
+            kept = [at for at, own in enumerate(self._readings) if own.measure not in left_out]
+            readings = [self._readings[at] for at in kept]
+            self._features = {left_out: features_of(readings, self._measured[:, kept], self._real)}
+        return self._features[left_out]
+
+    def draws_without(self, measures: Iterable[str]) -> Features:
+        return self._features_without(measures).rows(slice(self._real, None))
+
+    def reference_without(self, measures: Iterable[str]) -> tuple[Reference, Features]:
+        """With the features of the real experiments."""
+        if (left_out := frozenset(measures)) not in self._references:
+            real = self._features_without(left_out).rows(np.arange(self._real))
+            self._references[left_out] = Reference(self.draws_without(left_out), self._shares), real
+        return self._references[left_out]
+
+    def _posterior_without(self, measures: tuple[str, ...], row: int) -> Posterior:
+        reference, real = self.reference_without(measures)
+        return reference.posterior(real.rows(row))._replace(unmatched=measures)
+
+    def posterior(self, row: int = 0) -> Posterior:
+        """Until it can be trusted, the measure most at fault is left out: at most half of them."""
+        whole = found = self._posterior_without((), row)
+        while not found.is_trusted and 2 * (len(found.unmatched) + 1) <= len(self._measures):
+            others = (name for name in self._measures if name not in found.unmatched)
+            fewer = [self._posterior_without((*found.unmatched, name), row) for name in others]
+            found = min(fewer, key=lambda own: own.misfit)
+        kept = tuple(name for name in self._measures if name not in found.unmatched)
+        # If each half fits by itself, nothing tells which is at fault.
+        is_tied = (
+            len(kept) == len(found.unmatched) and self._posterior_without(kept, row).is_trusted
+        )
+        return found if found.is_trusted and not is_tied else whole

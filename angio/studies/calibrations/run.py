@@ -24,7 +24,7 @@ from angio.studies.calibrations import checks
 from angio.studies.calibrations.cost import cost_of, forecast_of
 from angio.studies.calibrations.curves import curves_of
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats, simulate_series
-from angio.studies.calibrations.inference import LEVELS, Reference, features_of, quantiles, rounded
+from angio.studies.calibrations.inference import LEVELS, Inference, quantiles, rounded
 from angio.studies.calibrations.prediction import bands_of, forecasts_of, ratios_of, share_inside
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration, GroupResult, Marginal
@@ -73,10 +73,13 @@ def conclude(
     shares, groups = table.shares[table.ran], plan.each_group()
     observed = np.array([reading.value for reading in plan.readings], MEASURED)
     with one_blas_thread():
-        features = features_of(plan.readings, np.vstack([observed, table.measured[table.ran]]))
-        reference, real = Reference(features.rows(slice(1, None)), shares), features.rows(0)
-        samples, is_trusted = reference.posterior(real)
-        covered = checks.coverage_of(features.rows(slice(1, None)), shares)
+        inference = Inference(
+            plan.readings, observed[np.newaxis], table.measured[table.ran], shares
+        )
+        found = inference.posterior()
+        samples, (reference, real) = found.samples, inference.reference_without(found.unmatched)
+        drawn, real = inference.draws_without(found.unmatched), real.rows(0)
+        covered = checks.coverage_of(drawn, shares)
     coverage = dict(zip(plan.priors, covered, strict=False))
     held_out = checks.held_out_count(len(shares))
 
@@ -103,7 +106,7 @@ def conclude(
     largest = max((noise.median for noise in noises), default=0)
     large_noise = largest if largest >= checks.LARGE_NOISE else None
     is_each = plan.noise == EACH
-    verdict = verdict_on(plan, repeats.measured, is_suspect=not is_trusted, large_noise=large_noise)
+    verdict = verdict_on(plan, repeats.measured, found, large_noise)
     medians = {key: marginal.median for key, marginal in posterior.items()}
     specs, refusal = _specs_at(plan, groups, medians, shares, np.median(samples, axis=0))
 
@@ -119,7 +122,7 @@ def conclude(
     trials = Trials(plan, threads, lambda _: progress(SHARE_OF_THE_REPEATS))
     cautions = [verdict.misfit] if verdict.misfit else []
     cautions += checks.of_the_thinning(plan.observations)
-    cautions += [Warn.UNLIKE_ANY_DRAW()] * (not is_trusted) + failures
+    cautions += [*checks.of_the_posterior(found), *failures]
     for measure, noise, own in zip(plan.measures, noises, of_noises, strict=False):
         cautions += checks.of_the_noise(noise.median, own, verdict.fits, measure * is_each)
     cautions += checks.of_the_groups(plan, groups, specs)

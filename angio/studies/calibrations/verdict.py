@@ -14,7 +14,7 @@ from angio.spec.calibration import CalibrationSpec
 from angio.spec.measures import MEASURES
 from angio.spec.observations import Reading, unit_for
 from angio.spec.units import Unit
-from angio.studies.calibrations.inference import pools_of
+from angio.studies.calibrations.inference import Posterior, pools_of
 
 # How often chance alone may make one of all the comparisons fail.
 FALSE_ALARMS = 0.01
@@ -176,10 +176,9 @@ class Verdict(NamedTuple):
     misfit: Caution | None = None
 
 
-def _that_it_fits(worst: Comparison, count: int, is_rough: bool, noise: float | None) -> Verdict:
+def _that_it_fits(worst: Comparison, count: int, is_rough: bool, provisos: list[str]) -> Verdict:
     """`worst` is of `count` comparisons."""
-    conditions = ["only roughly"] * is_rough
-    conditions += [f"only with a large measurement error, of {noise:.0%}"] if noise else []
+    conditions = ["only roughly"] * is_rough + provisos
     opening = (
         f"The model fits these data, but {', and '.join(conditions)}."
         if conditions
@@ -199,16 +198,15 @@ def _that_it_fits(worst: Comparison, count: int, is_rough: bool, noise: float | 
     return Verdict(True, f"{text}.", bool(conditions))
 
 
-def verdict_on(
-    plan: CalibrationSpec,
-    repeats: Array,
-    *,
-    is_suspect: bool = False,
-    large_noise: float | None = None,
-) -> Verdict:
-    """`repeats` has a row for each simulated experiment, and a column for each reading."""
-    real = np.array([reading.value for reading in plan.readings], repeats.dtype)
-    pools = _pools(plan, np.vstack([real, repeats]))
+class _Finding(NamedTuple):
+    worst: Comparison
+    compared: int
+    is_rough: bool
+    # Of a misfit, if there is one.
+    cause: str | None
+
+
+def _finding(pools: list[_Pool], is_suspect: bool) -> _Finding:
     means, others = [*map(_of_the_mean, pools)], [*_comparisons(pools)]
     usual_limit, doubt_limit, strict_limit = (
         _DEVIATE(1 - alarms / 2 / (len(means) + len(others) + 1))
@@ -227,7 +225,31 @@ def verdict_on(
     elif _distance_of_the_means(pools).surprise() > limit:
         cause = f"no simulated experiment has these measures together. For one, {worst}"
     else:
-        is_rough = worst.surprise() > doubt_limit
-        return _that_it_fits(worst, len(means + others), is_rough, large_noise)
-    misfit = Warn.MISFIT(cause=cause)
-    return Verdict(False, misfit.text, misfit=misfit)
+        cause = None
+    return _Finding(worst, len(means + others), worst.surprise() > doubt_limit, cause)
+
+
+def verdict_on(
+    plan: CalibrationSpec,
+    repeats: Array,
+    found: Posterior | None = None,
+    large_noise: float | None = None,
+) -> Verdict:
+    """`repeats` has a row for each simulated experiment, and a column for each reading.
+
+    Measures that had no part in the posterior are judged too: a wrong unit is still a misfit.
+    """
+    real = np.array([reading.value for reading in plan.readings], repeats.dtype)
+    pools = _pools(plan, np.vstack([real, repeats]))
+    is_suspect, unmatched = (not found.is_trusted, found.unmatched) if found else (False, ())
+    worst, compared, is_rough, cause = _finding(pools, is_suspect or bool(unmatched))
+    if cause:
+        others = [pool for pool in pools if pool.measure not in unmatched]
+        others_fit = bool(unmatched) and not _finding(others, is_suspect).cause
+        misfit = Warn.MISFIT(cause=cause, others_fit=others_fit)
+        return Verdict(False, misfit.text, misfit=misfit)
+    provisos = [f"only without '{measure}'" for measure in unmatched]
+    provisos += (
+        [f"only with a large measurement error, of {large_noise:.0%}"] if large_noise else []
+    )
+    return _that_it_fits(worst, compared, is_rough, provisos)
