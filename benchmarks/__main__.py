@@ -30,6 +30,7 @@ BENCHMARKS = {
     "honesty-groups": honesty.two_groups,
     "honesty-doses": honesty.dose_series,
     "foreign": honesty.foreign_data,
+    "stability": honesty.stability,
     "coverage": contrasts.coverage,
     "calibration-workers": calibration.workers,
     "pyabc": calibration.against_pyabc,

@@ -10,7 +10,7 @@ from angio.blas import one_blas_thread
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
-from angio.studies.calibrations.inference import Inference, quantiles
+from angio.studies.calibrations.inference import LEVELS, Inference, quantiles
 from angio.studies.calibrations.prediction import bands_of, forecasts_of, ratios_of
 from angio.studies.calibrations.run import conclude
 from angio.studies.calibrations.table import with_noise
@@ -229,3 +229,19 @@ def foreign_data(repeats):
             f"{name}: the drug's interval holds the truth in {held} of 30; span", high / low, "×"
         )
         _report_doubts(posteriors)
+
+
+def stability(repeats):
+    """How far medians move between seeds. Draws are independent, so parts of a table are seeds."""
+    _, experiments = _foreign_experiments(30)
+    request = spheroids.REQUEST | {"observations": experiments[0]}
+    trial, keys = Trial(request | {"draws": 15_000}), len(request["priors"])
+    own = _with_error(_exact_experiments(request, 30), 0.1)
+    measured = np.vstack([own, _values(request, experiments)])
+    for draws in (200, 1000, 5000):
+        seeds = [trial.posteriors(measured, slice(at, at + draws)) for at in (0, 5000, 10_000)]
+        levels = [[quantiles(one.samples[:, :keys], LEVELS) for one in seed] for seed in seeds]
+        low, median, high = np.moveaxis(levels, 2, 0)
+        squares = 2 * median.var(axis=0, ddof=1) / (high - low).mean(axis=0) ** 2
+        for name, part in zip(("the model's", "foreign"), np.split(squares, 2), strict=True):
+            report(f"{draws:,} draws, {name} data: each key's movement", part.mean(axis=0) ** 0.5)

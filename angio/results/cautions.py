@@ -346,6 +346,10 @@ class Warn(Enum):
         "The 90% intervals of {key} hold the true value in only {coverage:.0%} of held-out draws, "
         "so they are too narrow. Use more draws."
     )
+    UNSTABLE_MEDIANS = (
+        "{draws:,} draws are too few for a stable result: another seed would move the median of "
+        "{key} by about {share:.0%} of its interval's width. Use more draws."
+    )
     UNPINNED = (
         "{key} is not pinned down by these data: its 90% interval is {width:.0%} as wide as the "
         "prior's. Measure more specimens, days or measures, or fix it in the base."

@@ -299,6 +299,24 @@ def test_intervals_stay_honest_with_as_many_keys_as_a_calibration_can_have(draws
     assert draws < 100 or (high - low)[:, :30].mean() < 0.4
 
 
+def test_too_few_draws_for_a_stable_median_are_warned_of():
+    """The estimate from one table is compared with how far the medians of 12 tables lie apart."""
+    plan, table, values = toy(3, draws=12 * 150)
+    features = features_of(plan.readings, np.vstack([5 + values, table.measured]))
+    real, medians, widths, estimates = features.rows(0), [], [], []
+    for rows in np.split(np.arange(len(table.shares)), 12):
+        drawn, shares = features.rows(rows + 1), table.shares[rows]
+        samples = Reference(drawn, shares).posterior(real).samples
+        medians.append(np.median(samples))
+        widths.append(np.ptp(quantiles(samples)))
+        estimates.append(checks.movement_of(drawn, shares, real, samples))
+    between_seeds = 2**0.5 * np.std(medians, ddof=1) / np.mean(widths)
+    assert 0.5 < np.mean(estimates) / between_seeds < 2
+    (caution,) = checks.of_the_movement({CHI: 0.1, BRANCHING: 0.2}, 150)
+    assert f"move the median of {BRANCHING} by about 20%" in caution.text
+    assert not [*checks.of_the_movement({CHI: 0.1}, 150)]
+
+
 def test_held_out_draws_are_really_held_out():
     """If they took part, features that are pure noise would seem to tell the parameter."""
     random = np.random.default_rng(0)

@@ -24,6 +24,10 @@ from angio.studies.calibrations.table import Draws, Repeats
 
 NOMINAL = INTERVAL[1] - INTERVAL[0]
 MOST_HELD_OUT = 1000
+# The further halvings are made only while the draws may be too few.
+FEWEST_HALVINGS, MOST_HALVINGS, SURELY_STABLE = 3, 16, 0.1
+# How far another seed may move a median, in widths of its 90% interval.
+UNSTABLE = 0.15
 # Of the prior's 90% interval.
 UNPINNED_WIDTH = 0.7
 # The median's distance from an end, in widths of the 90% interval. It is 0.56 for a flat
@@ -61,6 +65,30 @@ def of_the_coverage(key: str, coverage: float, held_out: int) -> Iterator[Cautio
     chance = 4 * (NOMINAL * (1 - NOMINAL) / held_out) ** 0.5
     if coverage < NOMINAL - max(chance, 0.05):
         yield Warn.NARROW_INTERVALS(key=key, coverage=coverage)
+
+
+def movement_of(features: Features, shares: Array, real: Features, samples: Array) -> Array:
+    """For each key, how far another seed would move its median, in widths of its 90% interval.
+
+    It is a root mean square. Two halves of the draws stand for two seeds with half as many.
+    """
+    random, gaps, widths = np.random.default_rng(0), [], np.ptp(quantiles(samples), axis=0)
+    for _ in range(MOST_HALVINGS):
+        one, other = (
+            np.median(Reference(features.rows(half), shares[half]).posterior(real).samples, axis=0)
+            for half in np.array_split(random.permutation(len(shares)), 2)
+        )
+        gaps.append(one - other)
+        movement: Array = np.sqrt(np.square(gaps).mean(axis=0) / 2) / widths
+        if len(gaps) >= FEWEST_HALVINGS and movement.max() < SURELY_STABLE:
+            break
+    return movement
+
+
+def of_the_movement(movement: dict[str, float], draws: int) -> Iterator[Caution]:
+    key = max(movement, key=movement.__getitem__)
+    if movement[key] > UNSTABLE:
+        yield Warn.UNSTABLE_MEDIANS(draws=draws, key=key, share=round(movement[key], 2))
 
 
 def of_the_posterior(found: Posterior) -> Iterator[Caution]:

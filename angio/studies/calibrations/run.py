@@ -80,6 +80,7 @@ def conclude(
         samples, (reference, real) = found.samples, inference.reference_without(found.unmatched)
         drawn, real = inference.draws_without(found.unmatched), real.rows(0)
         covered = checks.coverage_of(drawn, shares)
+        moved = checks.movement_of(drawn, shares, real, samples)
     coverage = dict(zip(plan.priors, covered, strict=False))
     held_out = checks.held_out_count(len(shares))
 
@@ -134,6 +135,7 @@ def conclude(
         else:
             cautions += checks.of_the_marginal(key, *of_keys[key], rank)
             cautions += checks.of_the_coverage(key, coverage[key], held_out)
+    cautions += checks.of_the_movement(dict(zip(plan.priors, moved, strict=False)), plan.draws)
     for group, spec in zip(groups, specs, strict=True):
         rows = [row for row in plan.used if row.group == group.name]
         cautions += [own for own in checks.of_the_images(spec, rows) if own not in cautions]
