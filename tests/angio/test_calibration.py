@@ -102,7 +102,7 @@ def test_the_order_of_rows_and_of_specimens_does_not_matter(typical, table):
     [
         ("vessel_length", lambda row: 2 * row["vessel_length"], "vessel length on day"),
         ("tips", lambda row: row["tips"] + 500 * (row["day"] == 2), "tips on day 2 averages"),
-        ("front", lambda row: {1: 0.3, 2: 0.3, 3: 0.8}[row["day"]], "front changes by 0 mm"),
+        ("front", lambda row: {1: 0.3, 2: 0.3, 3: 0.8}[row["day"]], "front on day 1 averages"),
     ],
 )
 @pytest.mark.slow
@@ -113,6 +113,14 @@ def test_data_that_the_model_cannot_produce_are_warned_of(measure, change, cause
     assert cause in found.warnings[0]
     for key, (low, high) in PRIORS.items():
         assert low <= min(found.posterior[key].samples) < max(found.posterior[key].samples) <= high
+
+
+def test_a_change_between_days_is_a_misfit_though_each_mean_is_usual():
+    plan = plan_of([{"specimen": "a", "day": day, "front": 0.5} for day in (1, 2)])
+    first = np.random.default_rng(0).uniform(0.3, 0.6, (200, 1))
+    verdict = verdict_on(plan, first + np.array([0, 0.1]))
+    assert not verdict.fits
+    assert "front changes by 0 " in verdict.text
 
 
 @pytest.mark.parametrize(("chemotaxis", "side"), [(0.2, "lower"), (1.1, "upper")])
