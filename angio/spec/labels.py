@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 from angio.spec.about import About
@@ -31,8 +32,6 @@ FIRST = (
     "parameters",
     "tumours",
     "treatments",
-    "doses",
-    "responses",
     "phi",
     "initial",
 )
@@ -117,11 +116,6 @@ def _phrases(key: str, value: Any, usual: Any, length: Unit) -> Iterator[str]:
         yield f"a disc {_disc(value, length)}"
     elif key.endswith(".values"):
         yield name
-    elif key == "doses":
-        yield from (f"{dose} = {amount:.6g}" for dose, amount in value.items())
-    elif key == "responses":
-        for response in map(Response.model_validate, value):
-            yield response.sentence({}) + f" (power {response.power:.6g})" * (response.power != 1)
     elif isinstance(value, dict):
         for inner, part in value.items():
             yield from _phrases(f"{key}.{inner}", part, usual.get(inner), length)
@@ -141,9 +135,19 @@ def _phrases(key: str, value: Any, usual: Any, length: Unit) -> Iterator[str]:
         yield f"{name} = {_text(value, unit if length == MM else NO_UNIT)}"
 
 
+def _rules(run: Mapping[str, Any]) -> Iterator[str]:
+    units = run.get("dose_units", {})
+    for dose, amount in run.get("doses", {}).items():
+        yield f"{dose} = {amount:.6g} {units.get(dose, '')}".rstrip()
+    for response in map(Response.model_validate, run.get("responses", [])):
+        yield response.sentence(units) + f" (power {response.power:.6g})" * (response.power != 1)
+
+
 def differences(run: Mapping[str, Any], *, in_mm: bool = False) -> list[str]:
     """How a run's complete specification, as JSON, differs from the paper's: ``["χ = 0.5"]``."""
-    keys = dict.fromkeys(key for key in (*FIRST, *run) if key in run)
+    keys = dict.fromkeys(
+        key for key in (*FIRST, *run) if key in run and key not in ("doses", "responses")
+    )
     # What follows from another key is no news.
     nodes = round(run.get("grid", {}).get("size", 1) / PAPER_SPACING) + 1
     usual = PAPER | {"grid": PAPER["grid"] | {"nodes": nodes}}
@@ -153,7 +157,8 @@ def differences(run: Mapping[str, Any], *, in_mm: bool = False) -> list[str]:
         # On a disc, a tip is a share of the way round.
         return MM if in_mm and not (key == "tips" and run.get("parent")) else NO_UNIT
 
-    return [text for key in keys for text in _phrases(key, run[key], usual.get(key), length(key))]
+    phrases = (_phrases(key, run[key], usual.get(key), length(key)) for key in keys)
+    return [*_rules(run), *chain.from_iterable(phrases)]
 
 
 def differences_of(spec: RunSpec, *, in_mm: bool = False) -> list[str]:

@@ -9,7 +9,7 @@ import angio
 import service
 from angio.spec.labels import KEYS, about_key, differences_of
 from angio.spec.measures import MEASURES, METRICS
-from tests.specs import SMALL
+from tests.specs import SMALL, response
 
 WEB = Path(service.__file__).with_name("web")
 
@@ -48,6 +48,19 @@ def test_differences_keep_their_released_form():
         "smoothing x = 0.2 mm",
         "rules spared = own",
         "rules min branch age = 2",
+    ]
+
+
+def test_a_users_own_rules_come_first_with_their_units():
+    rules = {
+        "doses": {"a": 2},
+        "dose_units": {"a": "nM"},
+        "responses": [response("branching", "a", 4, 2)],
+    }
+    assert differences_of(angio.RunSpec(**rules, days=3)) == [
+        "a = 2 nM",
+        "branching falls to 0% as a rises, halfway at 4 nM (power 2)",
+        "3 days",
     ]
 
 
