@@ -1,4 +1,4 @@
-"""What a user waits for, side by side with release 0.2.0. It needs the git history."""
+"""What a user waits for, side by side with release 0.3.0. It needs the git history."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.measure import interleaved, report
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "e140b2d"
+RELEASE = "5e67f7b"
 # Each prints the seconds that it took.
 FIRST_RESULT = """
 import time; began = time.perf_counter()
@@ -87,4 +87,4 @@ def against_the_release(repeats):
         for name, script in WAITS.items():
             then, now = interleaved(repeats, *(partial(run, script, t) for t in (scratch, ROOT)))
             report(name, now, " s")
-            report("  0.2.0 over that", then / now, "×")
+            report("  0.3.0 over that", then / now, "×")
