@@ -14,8 +14,7 @@ from angio.solvers.walk.table import WalkTable, table_of
 from angio.solvers.walk.walker import trace_networks
 from angio.solvers.warmup import PARTS, TINY, compile_parts, parts_for
 from angio.spec.base import validated
-from angio.spec.cost import Cost
-from angio.spec.forecast import Forecast
+from angio.spec.cost import Cost, Forecast
 from angio.spec.run import RunSpec
 
 EQUATIONS: dict[str, type[MasterEquation | ContinuumEquation]] = {

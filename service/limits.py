@@ -6,7 +6,7 @@ from angio.errors import InputError, Mistake
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
-from angio.spec.packing import pack
+from angio.spec.measured import pack
 from angio.spec.run import RunSpec
 from angio.spec.sweep import Combination, SweepSpec
 from angio.studies.calibrations.cost import cost_of

@@ -20,7 +20,7 @@ from angio.solvers.walk.walker import trace_networks
 from angio.solvers.warmup import TINY, compile_parts, parts_for
 from angio.spec.calibration import CalibrationSpec
 from angio.spec.fit import FitSpec
-from angio.spec.packing import pack
+from angio.spec.measured import pack
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.draws import recent_fields_for, simulate_draws
 from angio.studies.calibrations.run import conclude

@@ -11,11 +11,9 @@ from typing import Any
 
 from angio.jobs import Kind
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.cost import Cost
+from angio.spec.cost import Cost, Forecast
 from angio.spec.fit import FitSpec
-from angio.spec.forecast import Forecast
-from angio.spec.measured import Measured
-from angio.spec.packing import Packed, pack
+from angio.spec.measured import Measured, Packed, pack
 from angio.spec.run import RunSpec
 from angio.spec.sharing import Keep, sharing_among
 from angio.spec.sweep import Combination, SweepSpec

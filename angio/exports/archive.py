@@ -14,8 +14,7 @@ from angio.arrays import Array
 from angio.errors import InputError
 from angio.results import names
 from angio.results.result import File, Result
-from angio.spec.measured import Measured
-from angio.spec.packing import unpack
+from angio.spec.measured import Measured, unpack
 from angio.spec.run import RunSpec
 from angio.version import FORMAT_VERSION
 

@@ -15,8 +15,8 @@ from angio.errors import InputError, Mistake
 from angio.inputs.matrices import Faulty, take_fields
 from angio.inputs.text import decode
 from angio.spec.base import MAX_MISTAKES, Location, pointer, printable
+from angio.spec.measured import resolved
 from angio.spec.observations import MOST_OBSERVATIONS
-from angio.spec.packing import resolved
 
 MAX_DEPTH = 16
 # Room for the most observations that a calibration takes.

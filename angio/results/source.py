@@ -11,7 +11,7 @@ from angio.errors import NotInResultError
 from angio.results import names
 from angio.results.cautions import Caution
 from angio.results.warnings import warnings_of
-from angio.spec.packing import Packed, pack
+from angio.spec.measured import Packed, pack
 from angio.spec.run import RunSpec
 from angio.version import ENGINE_VERSION, FORMAT_VERSION
 

@@ -20,9 +20,9 @@ from angio.spec.base import (
 )
 from angio.spec.doses import HIGHEST_DOSE, Layout, layout_of
 from angio.spec.groups import Group, Series, Values, groups_of, series_of
+from angio.spec.measured import with_arrays
 from angio.spec.measures import OBSERVED
 from angio.spec.observations import MOST_OBSERVATIONS, Observation, Reading, Specimen, readings_of
-from angio.spec.packing import with_arrays
 from angio.spec.priors import EACH, Noise, Prior, Range, noise_range
 from angio.spec.responses import DoseName
 from angio.spec.run import RunSpec, draw_seed

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from angio.spec.about import About
 from angio.spec.keys import declarations
-from angio.spec.packing import pack
+from angio.spec.measured import pack
 from angio.spec.responses import Response
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING, WALKS

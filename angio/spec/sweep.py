@@ -10,8 +10,7 @@ from pydantic import Field, field_validator
 from angio.errors import InputError, Mistake
 from angio.spec.base import MAX_MISTAKES, Section, plain_json, pointer, printable, validated
 from angio.spec.keys import value_at
-from angio.spec.measured import AS_ARRAYS
-from angio.spec.packing import with_arrays
+from angio.spec.measured import AS_ARRAYS, with_arrays
 from angio.spec.run import RunSpec, draw_seed, with_keys
 
 

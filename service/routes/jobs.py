@@ -9,9 +9,9 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from angio.jobs import UNFINISHED, Match, Matches, RunJob, Status
-from angio.spec.forecast import LONG_SECONDS
+from angio.spec.cost import LONG_SECONDS
 from angio.spec.labels import differences
-from angio.spec.packing import spelled_out
+from angio.spec.measured import spelled_out
 from angio.spec.run import Labels
 from service.backend import Backend, BackendDep
 from service.kinds import KINDS, JobKind

@@ -11,8 +11,7 @@ import pytest
 
 import angio
 from angio.inputs.documents import parse_json
-from angio.spec.measured import Measured
-from angio.spec.packing import with_lists
+from angio.spec.measured import Measured, with_lists
 from tests.specs import FIELD, MEASURED, MEASURED_JOBS
 
 KEY = "initial.growth_factor.values"

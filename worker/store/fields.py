@@ -9,8 +9,7 @@ from sqlalchemy import Connection, select
 
 from angio.inputs.matrices import take_fields
 from angio.spec.base import SectionT
-from angio.spec.measured import Measured
-from angio.spec.packing import Lookup, unpack
+from angio.spec.measured import Lookup, Measured, unpack
 from worker.store import arrays
 from worker.store.database import Database, Record
 from worker.store.tables import fields, jobs

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, case, delete, exists, func, select
 
-from angio.spec.forecast import Forecast, duration_text
+from angio.spec.cost import Forecast, duration_text
 from angio.version import ENGINE_VERSION
 from worker.store.database import Database, Record
 from worker.store.tables import jobs, past_durations, shards, workers

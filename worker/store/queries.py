@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 
 from angio.jobs import UNFINISHED, Kind, Status
 from angio.results.result import Result
-from angio.spec.packing import resolved
+from angio.spec.measured import resolved
 from angio.spec.run import RunSpec
 from angio.spec.sweep import SweepSpec
 from angio.studies.calibrations.table import Draws

@@ -11,8 +11,7 @@ from sqlalchemy.exc import IntegrityError
 from angio.errors import AngioError
 from angio.jobs import UNFINISHED, Kind
 from angio.spec.base import Section
-from angio.spec.measured import AS_ARRAYS
-from angio.spec.packing import pack
+from angio.spec.measured import AS_ARRAYS, pack
 from angio.version import ENGINE_VERSION, FORMAT_VERSION
 from worker.plans import Plan, Role
 from worker.store import fields, turns

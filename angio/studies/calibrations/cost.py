@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.cost import Cost
-from angio.spec.forecast import Forecast
+from angio.spec.cost import Cost, Forecast
 from angio.spec.measures import OBSERVED
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.probes import Probe

@@ -11,8 +11,7 @@ from angio.simulation import run
 from angio.solvers.sharing import SharedFields
 from angio.solvers.warmup import compile_parts, parts_for
 from angio.spec.base import validated
-from angio.spec.cost import Cost
-from angio.spec.forecast import Forecast
+from angio.spec.cost import Cost, Forecast
 from angio.spec.run import RunSpec
 from angio.spec.sharing import sharing_among
 from angio.spec.sweep import Combination, SweepSpec

@@ -15,8 +15,8 @@ from angio.results.view import Pictured
 from angio.results.warnings import ABOUT_ARRIVALS
 from angio.spec.base import printable, suggestion
 from angio.spec.labels import label_of, unit_of
+from angio.spec.measured import with_lists
 from angio.spec.measures import FLOW_MEASURES, SKELETON_MEASURES
-from angio.spec.packing import with_lists
 from angio.spec.sections import SolverName
 from angio.studies.sweeps.effects import Effects, Grid, effects_of
 
