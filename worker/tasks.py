@@ -56,6 +56,7 @@ class Worker:
         self._id, self._main_process = secrets.token_hex(8), os.getpid()
         self._concurrency = settings.slot_count
         self._housekeeper: Housekeeper | None = None
+        self._only_interrupt: Any = threading.Lock()
         self.failure: str | None = None
 
     def prepare(self, concurrency: int, *, will_fork: bool) -> None:
@@ -69,6 +70,7 @@ class Worker:
             with closing(Database.of(self._settings)) as database:
                 schema.require_current(database)
         if will_fork:
+            self._only_interrupt = billiard.Lock()
             warm_up(self._settings.thread_count)
         elif self._warm:
             # Jobs are taken meanwhile, so that they can say what they wait for.
@@ -102,6 +104,9 @@ class Worker:
         """Interrupts the main process, which then exits non-zero under `celery` and `angio`."""
         log.critical("This worker can no longer work. %s", cause)
         self.failure = cause
+        # Celery takes a second interrupt for a user's wish to stop at once, and then exits with 0.
+        if not self._only_interrupt.acquire(False):
+            return
         if os.getpid() == self._main_process:
             interrupt()
         else:

@@ -20,8 +20,9 @@ from tests.servers import (
     is_served_by_the_broker,
 )
 from tests.specs import ENDLESS, SHARDED, SMALL
+from worker import tasks
 from worker.broker import TASK, celery_app, check_credentials
-from worker.settings import SetupError
+from worker.settings import Settings, SetupError
 
 BROKEN = """
 import sys
@@ -144,6 +145,16 @@ def test_a_worker_that_can_no_longer_work_exits_with_the_cause(site, tmp_path):
         site.sql(f"UPDATE alembic_version SET version_num = '{revision}'")
     for worker in (own, forking):
         assert "newer than this angio" in worker.log
+    assert "Cold shutdown" not in forking.log
+
+
+def test_a_worker_that_fails_twice_is_interrupted_once(monkeypatch):
+    interrupts = []
+    monkeypatch.setattr(tasks, "interrupt", lambda: interrupts.append(1))
+    worker = tasks.Worker(Settings())
+    worker.give_up("The lease cannot be renewed.")
+    worker.give_up("Nor can it check in.")
+    assert interrupts == [1]
 
 
 @pytest.mark.parametrize(
