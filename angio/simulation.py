@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from angio.arrays import Array
 from angio.cores import threads_to_use
 from angio.progress import Progress, portion, silent
@@ -9,6 +11,7 @@ from angio.results.result import Result
 from angio.solvers.continuum import ContinuumEquation
 from angio.solvers.master import MasterEquation
 from angio.solvers.sharing import Advance, SharedFields
+from angio.solvers.thinning import thinned
 from angio.solvers.walk.ensemble import run_replicas
 from angio.solvers.walk.table import WalkTable, table_of
 from angio.solvers.walk.walker import trace_networks
@@ -83,8 +86,9 @@ def run(
 def compile_everything(threads: int) -> None:
     """So that no later run waits for the compiler."""
     compile_parts(PARTS, threads)
-    rare = {"walk": "anderson_chaplain", "grid.scheme": "positive", "flow": {}, "skeleton": True}
+    rare = {"walk": "anderson_chaplain", "grid.scheme": "positive", "flow": {}}
     run(RunSpec(**TINY).replace(rare), 1, silent)
+    thinned(np.zeros((1, 1), bool))
 
 
 def simulate(

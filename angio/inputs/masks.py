@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -33,13 +33,8 @@ DOUBTFUL_TIME = re.compile(r"^(0?\d|1\d|2[0-4])H$|^[23](D|d\W|d_)|,")
 MORE_TIME = re.compile(r"(?<![a-zA-Z])d\d|\d[ _]?(d|days?|w|wks?|weeks?|min)(?![a-zA-Z])")
 
 
-class Largest(NamedTuple):
-    pixels: int
-    # Thinning passes over all pixels once for each layer that it peels off the thickest part.
-    pixels_times_layers: float
-
-
-ANY_MASK, FOR_A_SERVICE = Largest(2**27, math.inf), Largest(4096**2, 2e9)
+# The most pixels of a mask.
+ANY_MASK, FOR_A_SERVICE = 2**27, 4096**2
 
 
 def _vessels_in(white: Array, vessels: Colour | None, notes: Notes) -> Array:
@@ -66,14 +61,14 @@ def _pixel_um(given: float | None, own: PixelSize | None, notes: Notes) -> float
     return given
 
 
-def parse_mask(data: bytes, options: ImageOptions, largest: Largest = ANY_MASK) -> MeasuredImage:
+def parse_mask(data: bytes, options: ImageOptions, largest: int = ANY_MASK) -> MeasuredImage:
     """What is assumed about the file comes first among the result's warnings."""
     # It loads numba, which the other readers do without.
     from angio.studies.images.measure import measure_mask
 
     def check_shape(shape: tuple[int, ...]) -> None:
-        if math.prod(shape) > largest.pixels:
-            raise InputError(f"it has over {largest.pixels:,} pixels; crop it, or make it smaller")
+        if math.prod(shape) > largest:
+            raise InputError(f"it has over {largest:,} pixels; crop it, or make it smaller")
 
     if not data.startswith(PICTURE_STARTS):
         raise InputError("a mask is a PNG or TIFF picture; JPEG would blur its two levels")
@@ -82,7 +77,7 @@ def parse_mask(data: bytes, options: ImageOptions, largest: Largest = ANY_MASK) 
     # Rows run down a picture, and y runs up.
     mask = np.ascontiguousarray(_vessels_in(white, options.vessels, notes)[::-1].T)
     pixel_um = _pixel_um(options.pixel_um, own_size, notes)
-    found = measure_mask(mask, pixel_um, options, largest.pixels_times_layers)
+    found = measure_mask(mask, pixel_um, options)
     found.warnings[:0] = notes
     return found
 

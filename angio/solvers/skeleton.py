@@ -5,124 +5,161 @@
 
 import math
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from angio.arrays import Array
 from angio.results.skeleton import END, FORK, JUNCTION, LINE, Skeleton
-from angio.solvers.jit import inline, kernel, signed
+from angio.solvers.jit import count_bits, inline, large_kernel, signed, unsigned
+from angio.solvers.thinning import NEIGHBOURHOODS, Canvas, look_around, lowest_bit, thin
 from angio.spec.geometry import Square
-from angio.spec.measures import SKELETON_MEASURES
 from angio.spec.sections import Grid
-from angio.spec.setup import Setup
 
 # Nodes within the first are dropped, and ends within the second. A node on a margin is within it.
 PARENT_MARGIN, END_MARGIN = 1.5 + 1e-9, 3.5 + 1e-9
-AROUND = ((1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1))
+# A node's zone is the number of those margins that it lies beyond.
+DROPPED, NEAR, FAR = range(3)
+COUNTED = ("junctions", "ends", "sprouts", "meshes")
+# A length is made of pairs of side neighbours, and diagonal pairs with no side neighbour in common.
+COUNTS = np.dtype([(name, "i8") for name in ("sides", "diagonals", *COUNTED)])
+
+# By neighbourhood: the pairs, and the full squares of four nodes, that start at its middle.
+SIDE_PAIRS = np.array([len(own & {(1, 0), (0, 1)}) for own in NEIGHBOURHOODS])
+DIAGONAL_PAIRS = np.array(
+    [sum(own & {(1, 0), (1, y), (0, y)} == {(1, y)} for y in (-1, 1)) for own in NEIGHBOURHOODS]
+)
+SQUARES = np.array([own >= {(1, 0), (0, 1), (1, 1)} for own in NEIGHBOURHOODS], np.int64)
 
 
-def thinned(mask: Array) -> Array:
-    # It takes most of a second to load.
-    from skimage.morphology import skeletonize
+class Bench(NamedTuple):
+    """Where one thread measures skeletons on one lattice."""
 
-    lines: Array = skeletonize(mask, method="lee")
-    return lines
+    canvas: Canvas
+    # By node: its pixel, or 0 if it is dropped. By pixel: its zone.
+    pixel_of: Array
+    zones: Array
+    # Room for the skeleton's pixels, and for some of them.
+    pixels: Array
+    some: Array
+    # In its one item: how many of `pixels` are on the canvas.
+    drawn: Array
+    # By pixel: whether it waits to be put in a cluster.
+    is_loose: Array
+
+    @classmethod
+    def on(cls, pixel_of: Array, zones: Array) -> "Bench":
+        canvas, lists = Canvas.empty(pixel_of.shape), np.empty((2, zones.size), np.uint32)
+        drawn, is_loose = np.zeros(1, np.int64), np.zeros(zones.size, np.uint8)
+        return cls(canvas, pixel_of.ravel(), zones.ravel(), lists[0], lists[1], drawn, is_loose)
 
 
-@kernel
-def _box(marked: Array, distance: Array) -> tuple[int, int, int, int]:
-    """The corner and the shape of what is to be thinned, with a free border round it."""
-    left, bottom, right, top = distance.shape[0], distance.shape[1], 0, 0
-    for node in marked:
-        l, m = divmod(signed(node), distance.shape[1])
-        if distance[l, m] > PARENT_MARGIN:
-            left, bottom, right, top = min(left, l), min(bottom, m), max(right, l), max(top, m)
-    return left - 1, bottom - 1, max(right - left, 0) + 3, max(top - bottom, 0) + 3
+def _layout(distance: Array) -> tuple[Array, Array]:
+    """A bench's `pixel_of` and `zones`."""
+    zones = np.pad((distance > PARENT_MARGIN).astype(np.uint8) + (distance > END_MARGIN), 1)
+    pixels = np.arange(zones.size, dtype=np.uint32).reshape(zones.shape)
+    return (pixels * (zones != DROPPED))[1:-1, 1:-1].copy(), zones
 
 
-@kernel
-def _draw(marked: Array, distance: Array, left: int, bottom: int, mask: Array) -> None:
-    for node in marked:
-        l, m = divmod(signed(node), distance.shape[1])
-        if distance[l, m] > PARENT_MARGIN:
-            mask[l - left, m - bottom] = True
+@lru_cache(maxsize=4)
+def layout_of(grid: Grid, square: Square) -> tuple[Array, Array]:
+    return _layout(square.distance(grid.axis, grid.axis) * grid.nodes_per_unit)
 
 
 @inline
-def _neighbours(kinds: Array, l: int, m: int) -> int:
-    count = 0
-    for i, j in AROUND:
-        count += kinds[l + i, m + j] != 0
+def _draw_and_thin(bench: Bench, nodes: Array) -> None:
+    """The skeleton's pixels stay on the canvas until the next is drawn."""
+    canvas, count, first, last = bench.canvas, 0, len(bench.zones), 0
+    for drawn in bench.pixels[: bench.drawn[0]]:
+        canvas.kinds[drawn] = 0
+    for node in nodes:
+        pixel = signed(bench.pixel_of[node])
+        if pixel and not canvas.kinds[unsigned(pixel)]:
+            canvas.kinds[unsigned(pixel)], bench.pixels[unsigned(count)] = LINE, pixel
+            count, first, last = count + 1, min(first, pixel), max(last, pixel)
+    for drawn in bench.pixels[:count]:
+        look_around(canvas, signed(drawn))
+    thin(canvas, first, last)
+    left = 0
+    for drawn in bench.pixels[:count]:
+        bench.pixels[unsigned(left)] = drawn
+        left += canvas.kinds[drawn] != 0
+    bench.drawn[0] = left
+
+
+@inline
+def _clusters(bench: Bench, pixels: Array) -> int:
+    """Of those that touch. It moves the first pixel of each to the start of `bench.some`."""
+    canvas, is_loose, count = bench.canvas, bench.is_loose, 0
+    for pixel in pixels:
+        is_loose[pixel] = 1
+    for first in pixels:
+        if not is_loose[first]:
+            continue
+        bench.some[unsigned(count)], canvas.listed[0], is_loose[first] = first, first, 0
+        count, done, found = count + 1, 0, 1
+        while done < found:
+            pixel = signed(canvas.listed[unsigned(done)])
+            bits, done = signed(canvas.around[unsigned(pixel)]), done + 1
+            while bits:
+                other = unsigned(pixel + canvas.offsets[unsigned(lowest_bit(bits))])
+                canvas.listed[unsigned(found)] = other
+                found += signed(is_loose[other])
+                is_loose[other], bits = 0, bits & (bits - 1)
     return count
 
 
 @inline
-def _mark_cluster(kinds: Array, l: int, m: int, stack: Array) -> None:
-    kinds[l, m], stack[0, 0], stack[0, 1], size = JUNCTION, l, m, 1
-    while size:
-        size -= 1
-        l, m = stack[size, 0], stack[size, 1]
-        for i, j in AROUND:
-            if kinds[l + i, m + j] == LINE and _neighbours(kinds, l + i, m + j) >= 3:
-                kinds[l + i, m + j], stack[size, 0], stack[size, 1] = FORK, l + i, m + j
-                size += 1
+def _measure(bench: Bench, nodes: Array, counts: Any) -> None:
+    """Fills in the `COUNTS`, and tells the kinds of pixels apart."""
+    _draw_and_thin(bench, nodes)
+    pixels, kinds, some = bench.pixels[: bench.drawn[0]], bench.canvas.kinds, bench.some
+    sides = diagonals = squares = ends = forks = near = 0
+    for pixel in pixels:
+        code = bench.canvas.around[pixel]
+        sides, diagonals = sides + SIDE_PAIRS[code], diagonals + DIAGONAL_PAIRS[code]
+        neighbours, squares = count_bits(signed(code)), squares + SQUARES[code]
+        is_end, is_fork = (neighbours == 1) & (bench.zones[pixel] == FAR), neighbours >= 3
+        kinds[pixel], some[unsigned(forks)] = END if is_end else FORK if is_fork else LINE, pixel
+        ends, forks = ends + is_end, forks + is_fork
+    counts.sides, counts.diagonals, counts.ends = sides, diagonals, ends
+    counts.junctions = _clusters(bench, some[:forks])
+    for pixel in some[: counts.junctions]:
+        kinds[pixel] = JUNCTION
+    for pixel in pixels:
+        some[unsigned(near)] = pixel
+        near += bench.zones[pixel] == NEAR
+    counts.sprouts = _clusters(bench, some[:near])
+    # Euler's formula gives the faces between the pairs. A full square is one, but holds no region.
+    counts.meshes = sides + diagonals - len(pixels) + _clusters(bench, pixels) - squares
 
 
-@kernel
-def _count(
-    kinds: Array, distance: Array, left: int, bottom: int, stack: Array
-) -> tuple[int, int, int, int]:
-    """`kinds` comes with every node of the skeleton as a `LINE`."""
-    sides = diagonals = junctions = ends = 0
-    for l in range(1, kinds.shape[0] - 1):
-        for m in range(1, kinds.shape[1] - 1):
-            if not kinds[l, m]:
-                continue
-            has_right = kinds[l + 1, m] != 0
-            sides += signed(has_right) + (kinds[l, m + 1] != 0)
-            for j in (m - 1, m + 1):
-                diagonals += (kinds[l + 1, j] != 0) & (kinds[l, j] == 0) & (not has_right)
-            neighbours = _neighbours(kinds, l, m)
-            if neighbours == 1 and distance[left + l, bottom + m] > END_MARGIN:
-                kinds[l, m], ends = END, ends + 1
-            elif neighbours >= 3 and kinds[l, m] == LINE:
-                _mark_cluster(kinds, l, m, stack)
-                junctions += 1
-    return sides, diagonals, junctions, ends
+@large_kernel(seconds=2)
+def count_skeletons(bench: Bench, nodes: Array, sizes: Array, counts: Array) -> None:
+    """`nodes` are those of one network after another, each in the order in which it grew.
+
+    `sizes` and `counts` are ``[network][stage]``, and the last stage is the whole network.
+    """
+    start = 0
+    for network in range(len(sizes)):
+        for stage, size in enumerate(sizes[network]):
+            if stage and size == sizes[network, stage - 1]:
+                counts[network, stage] = counts[network, stage - 1]
+            else:
+                _measure(bench, nodes[start : start + size], counts[network, stage])
+        start += sizes[network, -1]
 
 
-def _sprouts(kinds: Array, distance: Array, left: int, bottom: int) -> int:
-    (l, m), near = kinds.nonzero(), np.zeros(kinds.shape, bool)
-    near[l, m] = distance[left + l, bottom + m] <= END_MARGIN
-    return int(scipy.ndimage.label(near, np.ones((3, 3)))[1])
+def measures_from(counts: Any, spacing: float) -> dict[str, Any]:
+    """`counts` are `COUNTS`: one, or an array."""
+    length = (counts["sides"] + math.sqrt(2) * counts["diagonals"]) * spacing
+    return {"skeleton_length": length} | {name: counts[name] for name in COUNTED}
 
 
 def skeleton_of(marked: Array, distance: Array, spacing: float) -> Skeleton:
-    """`marked` holds nodes, as 32-bit unsigned integers."""
-    left, bottom, *shape = _box(marked, distance)
-    _draw(marked, distance, left, bottom, mask := np.zeros(shape, bool))
-    kinds = thinned(mask).astype(np.uint8, "C")
-    stack = np.empty((len(marked), 2), np.int64)
-    sides, diagonals, junctions, ends = counts = _count(kinds, distance, left, bottom, stack)
-    measures = {
-        "skeleton_length": (sides + math.sqrt(2) * diagonals) * spacing,
-        "junctions": junctions,
-        "ends": ends,
-        "sprouts": _sprouts(kinds, distance, left, bottom),
-        # The free border is the one region that is not enclosed.
-        "meshes": scipy.ndimage.label(kinds == 0)[1] - 1,
-    }
-    return Skeleton(counts, kinds, (left, bottom), measures)
-
-
-@lru_cache(maxsize=1)
-def _distance(grid: Grid, square: Square) -> Array:
-    return np.ascontiguousarray(square.distance(grid.axis, grid.axis) * grid.nodes_per_unit)
-
-
-def measure_replica(spec: Setup, claims: Array, covered: list[int]) -> dict[str, Array]:
-    """Its measures when it had claimed each of these numbers of nodes."""
-    lattice = _distance(spec.grid, spec.square), spec.grid.spacing
-    found = {count: skeleton_of(claims[:count], *lattice).measures for count in {*covered}}
-    return {name: np.array([found[count][name] for count in covered]) for name in SKELETON_MEASURES}
+    """`marked` is ``[x][y]`` too."""
+    bench, nodes = Bench.on(*_layout(distance)), np.flatnonzero(marked).astype(np.uint32)
+    count_skeletons(bench, nodes, np.array([[len(nodes)]]), counts := np.zeros((1, 1), COUNTS))
+    measures = {name: own.item() for name, own in measures_from(counts[0, 0], spacing).items()}
+    kinds = bench.canvas.kinds.reshape(len(marked) + 2, -1)
+    return Skeleton(counts[0, 0].item()[:4], kinds, (-1, -1), measures)

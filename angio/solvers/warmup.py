@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from angio.solvers import continuum, fields, master_kernels, moves
+from angio.solvers import continuum, fields, master_kernels, moves, skeleton
 from angio.solvers.compiling import announced
 from angio.solvers.history import stages
 from angio.solvers.master import MasterEquation
@@ -51,6 +51,10 @@ def _walk(**changes: Any) -> None:
     walker.Walker(spec, table_of(spec, still if spec.has_move_table else None)).grow(range(1))
 
 
+def _measure_a_skeleton() -> None:
+    skeleton.skeleton_of(np.zeros((SIDE, SIDE), bool), np.zeros((SIDE, SIDE)), 1)
+
+
 class Part(NamedTuple):
     use: Callable[[], object]
     # Its largest kernel.
@@ -69,16 +73,18 @@ PARTS = {
         partial(_walk, walk="persistent", responses=[{"of": "speed", "to": "day", "half": 1}]),
         persistent.grow_responding_replicas,
     ),
+    "skeleton": Part(_measure_a_skeleton, skeleton.count_skeletons),
 }
 
 
 def parts_for(spec: RunSpec) -> list[str]:
+    measuring = ["skeleton"] * (spec.skeleton and "ensemble" in spec.solvers)
     if spec.is_persistent:
-        return ["responding" if spec.has_signals else "persistent"]
+        return ["responding" if spec.has_signals else "persistent", *measuring]
     walk = "walk" if spec.has_move_table else "coupled"
     parts = [walk if solver == "ensemble" else solver for solver in spec.solvers]
     has_moves = spec.walk == "plank_sleeman" and parts != ["coupled"]
-    return parts + ["fields"] * (spec.coupling == "cells") + ["moves"] * has_moves
+    return parts + ["fields"] * (spec.coupling == "cells") + ["moves"] * has_moves + measuring
 
 
 def _shared_out(names: list[str], processes: int) -> tuple[list[list[str]], float]:

@@ -19,8 +19,11 @@ from angio.inputs.masks import FOR_A_SERVICE, doubts_about_the_day, labels_in, p
 from angio.results import tally
 from angio.results.skeleton import OLD_THINNING
 from angio.simulation import walk_table
+from angio.solvers.skeleton import skeleton_of
+from angio.solvers.walk import walker
 from angio.solvers.walk.ensemble import run_replicas
 from angio.spec.images import ImageOptions
+from tests.angio.test_thinning import random_masks
 from tests.files import drawn, with_tags
 from tests.specs import SMALL
 
@@ -376,13 +379,9 @@ def test_what_is_no_mask_is_refused(data, options, cause):
         measured(data, **{"pixel_um": 4} | options)
 
 
-@pytest.mark.slow
 def test_a_service_refuses_what_would_take_it_long():
-    solid = np.zeros((3000, 3000), bool)
-    solid[:1400] = True
-    for mask, cause in ((solid, "solid area"), (np.zeros((4097, 4097), bool), "pixels")):
-        with pytest.raises(angio.InputError, match=cause):
-            parse_mask(saved(mask), ImageOptions(pixel_um=1), FOR_A_SERVICE)
+    with pytest.raises(angio.InputError, match="pixels"):
+        parse_mask(saved(np.zeros((4097, 4097), bool)), ImageOptions(pixel_um=1), FOR_A_SERVICE)
 
 
 def lines_apart(um):
@@ -464,9 +463,17 @@ def test_each_replica_is_measured_by_the_rule(spec):
     )
 
 
-def test_shards_do_not_change_the_skeletons():
+def test_any_nodes_are_measured_by_the_rule():
+    for mask in random_masks(150):
+        distance = np.hypot(*np.indices(mask.shape) - 20) - 8
+        found = skeleton_of(mask, distance, 1).measures
+        assert [*found.values()] == pytest.approx(by_the_rule(np.argwhere(mask), distance))
+
+
+def test_shards_and_batches_do_not_change_the_skeletons(monkeypatch):
     spec = angio.assay("spheroid").replace(seed=5, replicas=60, skeleton=True)
     whole, table = angio.simulate(spec).arrays, walk_table(spec)
+    monkeypatch.setattr(walker, "NODES_AT_ONCE", 1000)
     merged = tally.merge(
         run_replicas(spec, table, range(23, 60)), run_replicas(spec, table, range(23))
     )

@@ -348,9 +348,14 @@ def grow_replicas(
     crowd: Crowd | None,
     batch: Records,
     events: Events,
+    kept: Array,
     first: int,
-) -> bool:
-    """Returns whether there was room for all vessels. `tissue` starts with its barriers alone."""
+) -> int:
+    """Returns how many it grew before `kept` was full, or 0 if one had no room for its vessels.
+
+    `tissue` starts with its barriers alone.
+    """
+    used = 0
     for row in range(len(batch.measures)):
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
@@ -358,8 +363,11 @@ def grow_replicas(
         so_far = _grow(replica, stream_of(table.seed, first + row))
         _measure_network(replica, so_far, events)
         if so_far.vessels + 1 >= len(tips.by_vessel):
-            return False
-    return True
+            return 0
+        used, is_full = records.keep_claims(tissue, out, kept, used)
+        if is_full:
+            return row + 1
+    return len(batch.measures)
 
 
 grow_responding_replicas = variant(grow_replicas, "responding")

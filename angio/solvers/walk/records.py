@@ -125,3 +125,17 @@ def note_end(out: Records) -> None:
         # UNCHANGED has every bit set, so this keeps the last count without a jump.
         unchanged = signed(out.counts[sample]) >> 63
         out.counts[sample] = count = (count & unchanged) | (out.counts[sample] & ~unchanged)
+
+
+@inline
+def keep_claims(tissue: Tissue, out: Records, kept: Array, used: int) -> tuple[int, bool]:
+    """Appends a finished replica's nodes, unless `kept` is empty because nobody wants them.
+
+    Returns how much of it is then used, and whether another replica might not fit.
+    """
+    if not len(kept):
+        return 0, False
+    for place in range(unsigned(out.measures.covered_nodes)):
+        kept[unsigned(used) + place] = tissue.claims[place]
+    used += out.measures.covered_nodes
+    return used, used + len(tissue.claims) > len(kept)

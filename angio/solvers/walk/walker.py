@@ -11,13 +11,13 @@ from angio.results import names, tally
 from angio.results.network import TRAIL, VESSEL_RECORD
 from angio.solvers.flow.perfusion import Circulation
 from angio.solvers.jit import large_kernel, variant
-from angio.solvers.skeleton import measure_replica
+from angio.solvers.skeleton import COUNTS, Bench, count_skeletons, layout_of, measures_from
 from angio.solvers.walk import persistent
 from angio.solvers.walk.factors import Crowd
 from angio.solvers.walk.growth import grow
 from angio.solvers.walk.headings import Tips
 from angio.solvers.walk.network_measures import Events, measure_network
-from angio.solvers.walk.records import Records
+from angio.solvers.walk.records import Records, keep_claims
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import FREE, Tissue
 from angio.solvers.walk.uptake import Uptake
@@ -25,7 +25,8 @@ from angio.spec.measures import MEASURES
 from angio.spec.setup import Setup
 
 MAX_COUNTS_PER_SLICE = 200_000
-
+# Replicas are grown until they have about so many nodes, and then their skeletons are measured.
+NODES_AT_ONCE = 100_000
 
 LISTED = np.dtype([(name, "<i4") for name in tally.LISTED_MEASURES], align=True)
 
@@ -37,13 +38,20 @@ def _grow_replicas(
     tissue: Tissue,
     batch: Records,
     events: Events,
+    kept: Array,
     first: int,
-) -> None:
+) -> int:
+    """Returns how many it grew before `kept` was full."""
+    used = 0
     for row in range(len(batch.measures)):
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         vessels = grow(table, own_fields, tissue, out, first + row)
         measure_network(table, tissue, vessels, events, out.measures)
+        used, is_full = keep_claims(tissue, out, kept, used)
+        if is_full:
+            return row + 1
+    return len(batch.measures)
 
 
 _grow_in_own_fields = variant(_grow_replicas, "in_own_fields")
@@ -65,7 +73,10 @@ class Walker:
     tissue: Tissue
     _tips: Tips
     _by_node: Array
-    _layout: tuple[int, int, bool]
+    # The nodes of the replicas whose skeletons are yet to be measured, and where that is done.
+    _kept: Array
+    _bench: Bench | None
+    _layout: tuple[object, ...]
 
     def __init__(
         self, spec: Setup, table: WalkTable, listed: int = 0, *, reuse: "Walker | None" = None
@@ -77,15 +88,19 @@ class Walker:
         schedule = table.schedule
         self._spec, self._table, self._snapshot_steps = spec, table, schedule.snapshot_steps[:-1]
         samples, snapshots = int(schedule.sample_of_step[-1]) + 1, len(self._snapshot_steps)
-        self._layout = table.nodes, snapshots, spec.is_persistent
+        self._layout = spec.grid, snapshots, spec.is_persistent, spec.skeleton and spec.square
         crowd = Crowd.empty(table.factors)
         if reuse and reuse._layout == self._layout:
             self.tissue = reuse.tissue._replace(crowd=crowd)
             self._tips, self._by_node = reuse._tips, reuse._by_node
+            self._kept, self._bench = reuse._kept, reuse._bench
         else:
             self.tissue = Tissue.empty(table.nodes, crowd)
             self._tips = Tips.empty(len(self.tissue.vessels) if table.strides else 0)
             self._by_node = np.zeros((2, snapshots, table.nodes**2), np.int32)
+            room = len(self.tissue.claims) + NODES_AT_ONCE
+            self._kept = np.empty(room * spec.skeleton, np.uint32)
+            self._bench = Bench.on(*layout_of(spec.grid, spec.square)) if spec.skeleton else None
         self._tips_at, self._claimed = self._by_node
         if table.strides:
             self.tissue.marks[:] = FREE
@@ -113,24 +128,24 @@ class Walker:
             {n: np.empty((count, snapshots + 1), own.dtype) for n, own in self._optional.items()},
         )
 
-    def _run_kernel(self, grown: Grown, first: int, rows: slice = np.s_[:]) -> None:
-        """Fills these rows with the replicas from `first` on."""
+    def _run_kernel(self, grown: Grown, first: int, rows: slice = np.s_[:]) -> int:
+        """Fills these rows with the replicas from `first` on. Returns how many: at least one."""
         own = grown.measures[rows], grown.counts[rows], grown.listed[rows]
         batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
-        table, tissue, rest = self._table, self.tissue, (batch, self._events, first)
+        table, tissue, rest = self._table, self.tissue, (batch, self._events, self._kept, first)
         if len(table.uptake.initial):
-            _grow_in_own_fields(table, table.uptake, tissue, *rest)
-        elif table.strides is None:
-            _grow_replicas(table, None, tissue, *rest)
-        else:
-            responds = self._spec.has_signals
-            kernel = persistent.grow_responding_replicas if responds else persistent.grow_replicas
-            crowd = tissue.crowd if responds else None
-            if not kernel(table, table.strides, tissue, self._tips, crowd, *rest):
-                raise SolverError(
-                    "A replica grew more vessels than the lattice has nodes. Lower phi or "
-                    "sprouts_per_mm_per_day, or end the run earlier (days)."
-                )
+            return _grow_in_own_fields(table, table.uptake, tissue, *rest)
+        if table.strides is None:
+            return _grow_replicas(table, None, tissue, *rest)
+        responds = self._spec.has_signals
+        kernel = persistent.grow_responding_replicas if responds else persistent.grow_replicas
+        crowd = tissue.crowd if responds else None
+        if count := kernel(table, table.strides, tissue, self._tips, crowd, *rest):
+            return count
+        raise SolverError(
+            "A replica grew more vessels than the lattice has nodes. Lower phi or "
+            "sprouts_per_mm_per_day, or end the run earlier (days)."
+        )
 
     def _traced(self, replica: int, measures: Any) -> tuple[Array, Array]:
         """The vessels and the trail of the replica that was grown last."""
@@ -143,29 +158,29 @@ class Walker:
         vessels = len(self._table.initial_tips) + measures["births"]
         return self.tissue.vessels[1 : 1 + vessels], self.tissue.trail[: measures["moves"]]
 
-    def _optional_measures(self, replica: int, measures: Any, listed: Array) -> dict[str, Array]:
-        """Of the replica that was grown last."""
+    def _optional_measures(self, replica: int, measures: Array, listed: Array) -> dict[str, Array]:
+        """Of those that were grown last, from this one on."""
         found: dict[str, Array] = {}
-        if self._spec.skeleton:
-            covered = [*listed["covered_nodes"].tolist(), int(measures["covered_nodes"])]
-            found |= measure_replica(self._spec, self.tissue.claims, covered)
+        if self._bench:
+            sizes = np.column_stack([listed["covered_nodes"], measures["covered_nodes"]])
+            count_skeletons(self._bench, self._kept, sizes, counts := np.empty(sizes.shape, COUNTS))
+            found |= measures_from(counts, self._spec.grid.spacing)
         if self._circulation:
-            vessels, trail = self._traced(replica, measures)
+            vessels, trail = self._traced(replica, measures[0])
             steps = [*self._snapshot_steps, self._table.schedule.steps]
             found |= self._circulation.measure(vessels["origin"], trail, steps)
         return found
 
     def grow(self, replicas: range) -> Grown:
-        grown = self._rows(len(replicas))
-        if not self._optional:
-            self._run_kernel(grown, replicas.start)
-            return grown
-        # These are measured in the tissue, which the next replica clears.
-        for row, replica in enumerate(replicas):
-            self._run_kernel(grown, replica, np.s_[row : row + 1])
-            found = self._optional_measures(replica, grown.measures[row], grown.listed[row])
+        grown, row = self._rows(len(replicas)), 0
+        while row < len(replicas):
+            # The flow is measured in the tissue, which the next replica clears.
+            rows = slice(row, row + 1 if self._circulation else None)
+            rows = slice(row, row + self._run_kernel(grown, replicas[row], rows))
+            found = self._optional_measures(replicas[row], grown.measures[rows], grown.listed[rows])
             for name, values in found.items():
-                grown.optional[name][row] = values
+                grown.optional[name][rows] = values
+            row = rows.stop
         return grown
 
     def network(self, replica: int) -> dict[str, Array]:

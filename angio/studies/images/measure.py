@@ -11,7 +11,8 @@ from angio.errors import InputError
 from angio.results.cautions import Caution, Warn
 from angio.results.image import NODE_UM, MeasuredImage
 from angio.results.skeleton import links_of
-from angio.solvers.skeleton import END_MARGIN, PARENT_MARGIN, skeleton_of, thinned
+from angio.solvers.skeleton import END_MARGIN, PARENT_MARGIN, skeleton_of
+from angio.solvers.thinning import thinned
 from angio.spec.images import Find, ImageOptions, ImageParent
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT
@@ -160,21 +161,9 @@ def _nodes_of(mask: Array, pixel_um: float) -> tuple[Array, Array]:
     return np.arange(shape[0]) * NODE_UM, np.arange(shape[1]) * NODE_UM
 
 
-def _check_thickness(mask: Array, most: float) -> None:
-    side = int(min(2 * most / mask.size, max(mask.shape) + 1))
-    if side <= min(mask.shape) and ndimage.minimum_filter(mask, side, mode="constant").any():
-        raise InputError(
-            f"it has a solid area over {side} pixels wide, which takes too long to thin here; "
-            "make the picture smaller, or use `angio measure`"
-        )
-
-
-def measure_mask(
-    seen: Array, pixel_um: float, options: ImageOptions, most_pixels_times_layers: float = math.inf
-) -> MeasuredImage:
+def measure_mask(seen: Array, pixel_um: float, options: ImageOptions) -> MeasuredImage:
     """`seen` is ``[x][y]``, and true on a vessel."""
     nodes, clean = _nodes_of(seen, pixel_um), regions.cleaned(seen, pixel_um)
-    _check_thickness(clean, most_pixels_times_layers)
     inside = regions.inside_frame(clean, is_left_the_parent=options.parent is None)
     unframed = np.zeros_like(clean)
     unframed[inside] = clean[inside]
@@ -187,7 +176,7 @@ def measure_mask(
     of_joined = _marked(joined, pixel_um, distance.shape)
     of_all = of_joined | _marked(detached, pixel_um, distance.shape)
     mask, marked = (joined, of_joined) if drop else (clean, of_all)
-    skeleton = skeleton_of(np.flatnonzero(marked).astype(np.uint32), distance, PAPER_SPACING)
+    skeleton = skeleton_of(marked, distance, PAPER_SPACING)
     found = MeasuredImage(
         front=round(_front_um(marked, distance) / MICROMETRES_PER_UNIT, 12),
         **skeleton.measures,
