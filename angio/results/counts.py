@@ -40,6 +40,8 @@ class ContinuumCount:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TipCount(View):
+    """Active tips by day. A solver that was not run is null."""
+
     step: Integers
     day: Numbers
     ensemble: EnsembleCount | None

@@ -43,6 +43,8 @@ class Graph:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Network(View):
+    """One replica's vessels, as they stand on one day."""
+
     replica: int
     step: int
     day: float
