@@ -52,11 +52,14 @@ ASSAYS = {
         sprouts_per_mm_per_day=10,
         smoothing={"x": 0.03, "y": 0.03},
     ),
+    "sprout": _assay(
+        "Sprout", [5, 10, 15], phi=0.2, chi=0.03, persistent={"speed_um_per_day": 45}, tips=[0.5]
+    ),
 }
 
 
 def assay(name: str) -> RunSpec:
-    """A "chip", a "spheroid" or a "retina" to start from. Its values are illustrative.
+    """A "chip", "spheroid", "retina" or lone "sprout" to start from. Its values are illustrative.
 
     >>> assay("spheroid").replace({"persistent.speed_um_per_day": 90})
     """

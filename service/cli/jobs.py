@@ -17,7 +17,7 @@ Settings = Annotated[
     Option("--set", help="Changes a dotted key, such as days=3; may be repeated."),
 ]
 Assay = Annotated[
-    str | None, Option(help="Starts from a chip, spheroid or retina, with illustrative values.")
+    str | None, Option(help="Starts from chip, spheroid, retina or sprout: illustrative values.")
 ]
 Bands = Annotated[Path | None, Option(help="Bands and starting values, as CSV or .xlsx.")]
 Measured = Annotated[Path | None, Option(help="A measured field: CSV, NPY, PNG or TIFF.")]

@@ -25,6 +25,7 @@ class Assays(BaseModel):
     chip: RunSpec
     spheroid: RunSpec
     retina: RunSpec
+    sprout: RunSpec
 
 
 class ShownUnit(BaseModel):
