@@ -14,15 +14,14 @@ from angio.inputs.cells import NUMBER, Row, Sheet
 from angio.inputs.headings import BRACKETED, LABEL, SPREADS, word_set, words_in
 from angio.inputs.layout import Layout, is_gap
 from angio.inputs.notes import Notes, column_name, listed, quoted, some
-from angio.spec.base import Section, as_a_word, validated
-from angio.spec.concentrations import CONCENTRATION, concentration, converted
-from angio.spec.responses import SIGNALS, Doses, DoseUnits
+from angio.spec.base import Section, validated
+from angio.spec.concentrations import CONCENTRATION, CONTROLS, concentration, converted
+from angio.spec.responses import Doses, DoseUnits, dose_name
 
 AMOUNTS = word_set("dose doses dosage conc concentration")
 DRUGS = word_set("drug compound inhibitor agent")
 UNITS = word_set("unit units")
 LOGARITHMS = word_set("log ln lg")
-CONTROLS = word_set("dmso vehicle veh pbs saline control ctrl untreated placebo none")
 DASHES = ("-", "–", "—")
 # M alone is a unit only where it is set apart, and µM/min is no concentration.
 IN_A_HEADING = re.compile(
@@ -157,9 +156,7 @@ def _plainly(text: str) -> str:
 
 
 def _as_a_name(text: str) -> str:
-    """A name is part of dotted keys, and a response would take a signal's name for the signal."""
-    name = re.sub(r"[.:]", "_", _plainly(text))
-    return f"{name} dose" if as_a_word(name) in SIGNALS else name
+    return dose_name(_plainly(text))
 
 
 def _amount(row: Row, dose: DoseColumn) -> tuple[str, str]:

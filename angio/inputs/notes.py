@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from angio.inputs.cells import Row
-from angio.spec.base import printable
+from angio.spec.base import joined, printable
 
 MOST_LISTED = 20
 _SPELLED = {"μm": "µm", "um": "µm", "-": ""} | dict.fromkeys(
@@ -26,7 +26,7 @@ def listed(items: Sequence[object]) -> str:
     """``1, 2 and 3``."""
     shown = [*map(str, items[:MOST_LISTED])]
     shown += [f"{len(items) - MOST_LISTED:,} more"] * (len(items) > MOST_LISTED)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return joined(shown)
 
 
 def quoted(words: Iterable[str]) -> str:

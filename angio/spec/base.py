@@ -33,6 +33,16 @@ def printable(text: object, limit: int = 60) -> str:
     return shown + "…" if len(whole) > limit else shown
 
 
+def named(name: object) -> str:
+    return f"'{printable(name)}'"
+
+
+def joined(items: Iterable[str]) -> str:
+    """``a, b and c``."""
+    *others, last = [*items] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Names the choice that was probably meant, or else all of them."""
     options = list(choices)

@@ -14,6 +14,10 @@ _RATIO = rf"(?i:{_AMOUNT}(?:\s*[/⁄]\s*|[ _.]per[ _.]|[ _.·⋅]){_OF}(?:\^?[-�
 _DAILY = r"(?P<daily>(?i:(?:/|[ _.]per[ _.]|[_.])d(?:ay)?))?"
 _PERCENT = r"%\s?\(?(?P<percent>[wv]/[wv])\)?"
 CONCENTRATION = re.compile(rf"(?:{_MOLAR}|{_RATIO}{_DAILY}|{_PERCENT})")
+# What a laboratory writes for no dose.
+CONTROLS = frozenset(
+    ("dmso", "vehicle", "veh", "pbs", "saline", "control", "ctrl", "untreated", "placebo", "none")
+)
 
 
 class Concentration(NamedTuple):

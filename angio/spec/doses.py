@@ -86,6 +86,19 @@ class Layout(NamedTuple):
         return f"{dose:.6g} {printable(self.units.get(name, ''))}".strip()
 
 
+def _common_units(given: dict[str, str], rows: Sequence[Observation]) -> dict[str, str]:
+    units = dict(given)
+    for index, row in sorted(enumerate(rows), key=lambda pair: pair[1].withheld):
+        for name, unit in row.dose_units.items():
+            if converted(1, unit, units.setdefault(name, unit)) is None:
+                refuse(
+                    ("observations", index, "dose_units", name),
+                    f"this dose is in {printable(units[name])} elsewhere, and "
+                    f"{printable(unit)} does not convert to that; give it in one unit",
+                )
+    return units
+
+
 # An entry of `groups` or an observation's `group`, and all the doses that its responses read.
 Setting = tuple[str | None, tuple[tuple[str, float], ...]]
 
@@ -125,15 +138,7 @@ class _Experiment:
                 if converted(1, unit, units.setdefault(name, unit)) != 1:
                     detail = f"'{printable(name)}' is in {printable(units[name])} elsewhere"
                     refuse(("groups", label or ""), f"{detail}; give all groups one unit")
-        for index, row in sorted(enumerate(rows), key=lambda pair: pair[1].withheld):
-            for name, unit in row.dose_units.items():
-                if converted(1, unit, units.setdefault(name, unit)) is None:
-                    refuse(
-                        ("observations", index, "dose_units", name),
-                        f"this dose is in {printable(units[name])} elsewhere, and "
-                        f"{printable(unit)} does not convert to that; give it in one unit",
-                    )
-        return units
+        return _common_units(units, rows)
 
     def _setting(self, label: str | None, doses: Mapping[str, float]) -> Setting:
         document = self._document(label)
@@ -216,6 +221,12 @@ def _names(observed: list[Setting], predicted: list[Setting]) -> list[str | None
         label, text = setting[0], by_dose.get(setting)
         names.append(f"{label} {text}" if label and text and taken[text] > 1 else text or label)
     return [name or "base" for name in names] if names[1:] else names
+
+
+def in_common_units(rows: Sequence[Observation]) -> tuple[list[Observation], dict[str, str]]:
+    """The rows with each dose in one unit, and those units."""
+    units = _common_units({}, rows)
+    return [in_units(row, units, row.group) for row in rows], units
 
 
 def layout_of(

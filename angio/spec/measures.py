@@ -1,5 +1,6 @@
 """Every measure of a network, once. Results, readers, figures, the shell and the page read this."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from angio.spec.sections import SOLVERS
@@ -19,6 +20,10 @@ class Measure(NamedTuple):
     is_observed: bool = False
     # What else heads its column in a table, in lower case and with the words run together.
     headings: str = ""
+
+    @property
+    def noun(self) -> str:
+        return "number of " * self.is_count + self.label
 
     def heading(self, unit: Unit | None = None) -> str:
         """Of an axis or a column."""
@@ -110,6 +115,8 @@ MEASURES = {
 }
 OBSERVED = tuple(name for name, measure in MEASURES.items() if measure.is_observed)
 SKELETON_MEASURES = tuple(name for name, one in MEASURES.items() if one.needs == "skeleton")
+# Those that are a specimen's whole length, and those that count its sprouts; the best first.
+LENGTHS, COUNTS = ("skeleton_length", "vessel_length"), ("sprouts", "ends", "tips")
 FLOW_MEASURES = tuple(name for name, one in MEASURES.items() if one.needs == "flow")
 
 _OF_EACH_SOLVER = {
@@ -127,3 +134,9 @@ METRICS |= {
     f"{name}_sem": Measure(f"standard error of {metric.label}", unit=metric.unit)
     for name, metric in METRICS.items()
 }
+
+
+def leading_first(measures: Iterable[str]) -> list[str]:
+    """In the order in which a paper would show them."""
+    order = [*LENGTHS, "front", *COUNTS, *OBSERVED]
+    return sorted(measures, key=order.index)

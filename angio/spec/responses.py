@@ -48,6 +48,12 @@ def _as_a_dose(name: str) -> str:
     return name
 
 
+def dose_name(drug: str) -> str:
+    """A name is part of dotted keys, and a response would take a signal's name for the signal."""
+    name = drug.lower().replace(".", "_").replace(":", "_")
+    return f"{name} dose" if as_a_word(name) in SIGNALS else name
+
+
 DoseName = Annotated[Tag, AfterValidator(_as_a_dose)]
 Doses = Annotated[dict[DoseName, Annotated[Number, Field(ge=0, le=1e300)]], Field(max_length=64)]
 DoseUnits = Annotated[dict[DoseName, Tag], Field(max_length=64)]
