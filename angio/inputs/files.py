@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from angio.errors import FileNote, InputError, Mistake
 from angio.inputs.columns import Options
 from angio.inputs.documents import parse_document
 from angio.inputs.fields import parse_array
+from angio.inputs.folders import labels_of, masks_in
 from angio.inputs.masks import parse_mask
 from angio.inputs.notes import Notes
 from angio.inputs.observations import parse_observations
@@ -108,11 +110,40 @@ def measure_image(
     out what is not joined to the parent. Look at the result's `figure()`, and read any `FileNote`.
     """
     given = {"pixel_um": pixel_um, "parent": parent, "vessels": vessels, "detached": detached}
-    options = validated(ImageOptions, given)
+    return _read(file, partial(_measured, validated(ImageOptions, given), Path(file).name))
 
-    def parse(data: bytes, notes: Notes) -> MeasuredImage:
-        found = parse_mask(data, options)
-        notes.extend(found.warnings)
-        return found
 
-    return _read(file, parse)
+def _measured(options: ImageOptions, name: str, data: bytes, notes: Notes) -> MeasuredImage:
+    found = parse_mask(data, options, name=name)
+    notes.extend(found.warnings)
+    return found
+
+
+def measure_each(masks: Mapping[str, Path], **options: Any) -> Iterator[MeasuredImage]:
+    """`masks` are by name, as `masks_in` gives them."""
+    checked = validated(ImageOptions, options)
+    return (_read(file, partial(_measured, checked, name)) for name, file in masks.items())
+
+
+def measure_images(
+    files: FileName | Iterable[FileName],
+    pixel_um: float | None = None,
+    parent: Mapping[str, Any] | Find | None = None,
+    *,
+    vessels: Colour | None = None,
+    detached: Detached = "keep",
+    day: float | None = None,
+) -> list[Observation]:
+    """A row for each mask in a folder or a list, with the options of `measure_image`.
+
+    The specimen and the time are taken from names such as ``ctrl_2_48h.tif``. `day` is that of all.
+    """
+    masks = masks_in([files] if isinstance(files, str | PathLike) else files)
+    labels = labels_of([*masks], None if day is None else [day] * len(masks))
+    for doubt in labels.doubts:
+        warnings.warn(doubt, FileNote, stacklevel=2)
+    days = labels.known_days()
+    images = measure_each(
+        masks, pixel_um=pixel_um, parent=parent, vessels=vessels, detached=detached
+    )
+    return [*map(MeasuredImage.observation, images, days, labels.specimens)]

@@ -1,8 +1,8 @@
-"""A binary mask of vessels, as people save one, and what its file's name says."""
+"""A binary mask of vessels, as people save one."""
 
+import hashlib
 import math
-import re
-from pathlib import PurePath
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,30 +14,19 @@ from angio.inputs.pictures import PICTURE_STARTS, read_mask
 from angio.inputs.pixel_size import PixelSize
 from angio.results.image import MeasuredImage
 from angio.spec.base import printable, validated
-from angio.spec.images import Colour, ImageOptions
+from angio.spec.images import Colour, ImageOptions, MaskRecord
 
 # Beyond this share of the picture, the rarer colour may well be the background.
 MOST_COVERED = 0.3
 SAME_SIZE = 0.01
-# Not "D3", which may be a well, nor "3D". Incucyte writes 02d12h00m, or a date as 2024y03m15d.
-TIME_IN_A_NAME = re.compile(
-    r"""(?<![a-z]) day [ _-]? (?P<day>\d{1,4}([.,]\d+)?) (?!\d)
-    | (?<![\d.]) ((?<!\dm) (?P<days>\d{1,3}) (d|[ ]?days?) [ _-]? (?=([01]?\d|2[0-3])(?!\d)))?
-      (?P<hours>\d{1,4}([.,]\d+)?) [ _]? (hours?|hrs?|h)
-      ([ _]? (?P<minutes>[0-5]?\d) (min|m))? (?![a-z\d])""",
-    re.IGNORECASE | re.VERBOSE,
-)
-# A time that may be something else: a well, a kind of culture, or one of a list.
-DOUBTFUL_TIME = re.compile(r"^(0?\d|1\d|2[0-4])H$|^[23](D|d\W|d_)|,")
-# What may be more of the time, in the rest of a name.
-MORE_TIME = re.compile(r"(?<![a-zA-Z])d\d|\d[ _]?(d|days?|w|wks?|weeks?|min)(?![a-zA-Z])")
+LONGEST_NAME = 200
 
 
 # The most pixels of a mask.
 ANY_MASK, FOR_A_SERVICE = 2**27, 4096**2
 
 
-def _vessels_in(white: Array, vessels: Colour | None, notes: Notes) -> Array:
+def _colour_of_the_vessels(white: Array, vessels: Colour | None, notes: Notes) -> Colour:
     share = white.mean()
     if vessels is None and share:
         vessels = "white" if share <= 0.5 else "black"
@@ -46,7 +35,7 @@ def _vessels_in(white: Array, vessels: Colour | None, notes: Notes) -> Array:
                 f"The vessels are taken to be {vessels}, which covers {covered:.0%} of the "
                 "picture. If they are not, say so with `vessels`."
             )
-    return ~white if vessels == "black" and share else white
+    return vessels if vessels and share else "white"
 
 
 def _pixel_um(given: float | None, own: PixelSize | None, notes: Notes) -> float:
@@ -61,7 +50,9 @@ def _pixel_um(given: float | None, own: PixelSize | None, notes: Notes) -> float
     return given
 
 
-def parse_mask(data: bytes, options: ImageOptions, largest: int = ANY_MASK) -> MeasuredImage:
+def parse_mask(
+    data: bytes, options: ImageOptions, largest: int = ANY_MASK, name: str | None = None
+) -> MeasuredImage:
     """What is assumed about the file comes first among the result's warnings."""
     # It loads numba, which the other readers do without.
     from angio.studies.images.measure import measure_mask
@@ -74,12 +65,19 @@ def parse_mask(data: bytes, options: ImageOptions, largest: int = ANY_MASK) -> M
         raise InputError("a mask is a PNG or TIFF picture; JPEG would blur its two levels")
     notes = Notes()
     white, own_size = read_mask(data, check_shape)
+    vessels = _colour_of_the_vessels(white, options.vessels, notes)
     # Rows run down a picture, and y runs up.
-    mask = np.ascontiguousarray(_vessels_in(white, options.vessels, notes)[::-1].T)
+    mask = np.ascontiguousarray((white if vessels == "white" else ~white)[::-1].T)
     pixel_um = _pixel_um(options.pixel_um, own_size, notes)
     found = measure_mask(mask, pixel_um, options)
     found.warnings[:0] = notes
-    return found
+    record = MaskRecord(
+        **dict(options) | {"pixel_um": pixel_um, "vessels": vessels},
+        file=name and printable(name, len(name))[-LONGEST_NAME:],
+        sha256=hashlib.sha256(data).hexdigest(),
+        body=found.parent if options.parent == "find" else None,
+    )
+    return replace(found, record=record)
 
 
 def parent_in(text: str | None) -> Any:
@@ -94,36 +92,3 @@ def parent_in(text: str | None) -> Any:
             f"not '{printable(text)}'"
         ) from None
     return {"center_um": [x, y], "radius_um": radius}
-
-
-def _time_in(name: str) -> tuple[str, re.Match[str] | None]:
-    """The name without its suffix and its time, and that time if it has just one."""
-    stem = name.removesuffix(PurePath(name).suffix)
-    if len(times := list(TIME_IN_A_NAME.finditer(stem))) != 1:
-        return stem, None
-    (time,) = times
-    parts = (part.strip(" _-./") for part in (stem[: time.start()], stem[time.end() :]))
-    return "-".join(filter(None, parts)) or "specimen", time
-
-
-def labels_in(name: str) -> tuple[str, float | None]:
-    """The specimen and the day, as in ``chip-day5.png``, ``well 3 48h.tif`` or ``A2_2d12h.png``."""
-    specimen, time = _time_in(name)
-    if time is None:
-        return specimen, None
-    in_a_day = {"day": 1, "days": 1, "hours": 24, "minutes": 24 * 60}
-    return specimen, sum(
-        float(time[unit].replace(",", ".")) / count
-        for unit, count in in_a_day.items()
-        if time[unit]
-    )
-
-
-def doubts_about_the_day(name: str) -> list[str]:
-    rest, time = _time_in(name)
-    if time is None or not (DOUBTFUL_TIME.search(time[0]) or MORE_TIME.search(rest)):
-        return []
-    return [
-        f"The day, {labels_in(name)[1]:.4g}, is taken from '{time[0]}' in the name, which may mean "
-        "something else, such as a well. If it does, give the day."
-    ]

@@ -7,7 +7,7 @@ from angio.arrays import Array
 from angio.results.skeleton import Skeleton
 from angio.results.view import Pictured
 from angio.spec.base import validated
-from angio.spec.images import ImageParent
+from angio.spec.images import ImageParent, MaskRecord
 from angio.spec.measures import MEASURES, SKELETON_MEASURES
 from angio.spec.observations import Observation
 from angio.spec.sections import PAPER_SPACING
@@ -37,6 +37,8 @@ class MeasuredImage(_Measures, Pictured):  # type: ignore[misc]
     detached: Array = field(repr=False)
     left_out: Array = field(repr=False)
     measured_by: str = field(default=ENGINE_VERSION, repr=False)
+    # Of one that was read from a file.
+    record: MaskRecord | None = field(default=None, repr=False)
 
     @property
     def parent_radius(self) -> float | None:
@@ -52,5 +54,5 @@ class MeasuredImage(_Measures, Pictured):  # type: ignore[misc]
         self, day: float, specimen: str | None = None, group: str | None = None
     ) -> Observation:
         """A row for `angio.calibrate`."""
-        labels = {"day": day, "specimen": specimen, "group": group}
+        labels = {"day": day, "specimen": specimen, "group": group, "mask": self.record}
         return validated(Observation, self.measures() | labels)

@@ -18,6 +18,7 @@ from pydantic import (
 
 from angio.spec.about import added
 from angio.spec.base import WHOLE, Name, Number, Section, SectionT, printable, refuse
+from angio.spec.images import MaskRecord
 from angio.spec.measures import MEASURES, OBSERVED, HasMeasures, Measure
 from angio.spec.responses import Doses, DoseUnits
 from angio.spec.sections import LAST_DAY
@@ -87,6 +88,7 @@ class Observation(_InAGroup, HasMeasures):
     measured_by: Name | None = Field(
         None, description="The version of angio that measured its mask.", exclude_if=_is_gap
     )
+    mask: MaskRecord | None = Field(None, exclude_if=_is_gap)
     doses: Doses = added({}, "doses", "They replace the base's of the same names.")
     dose_units: DoseUnits = added({}, "units of the doses", "Doses are converted to the base's.")
     withheld: bool = added(False, "withheld", "It is only predicted, and compared with that.")
@@ -159,6 +161,11 @@ def readings_of(observations: Sequence[Observation]) -> list[Reading]:
             readings.append(Reading(replica, *at, value, label, group or None, n))
         replica += max(n for _, n in own.values())
     return readings
+
+
+def taken(rows: Sequence[Observation]) -> list[str]:
+    """The measures that any of them has."""
+    return [name for name in OBSERVED if any(getattr(row, name) is not None for row in rows)]
 
 
 def unit_for(measure: str, observations: Sequence[Observation]) -> Unit:

@@ -53,7 +53,9 @@ def complain(error: AngioError) -> None:
         note(f"error: {line}")
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, as_a_note: bool = False
+) -> None:
     """Cells are plain text, so that brackets in a name are not read as markup."""
 
     def cell(value: object) -> Text:
@@ -67,7 +69,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         table.add_column(Text(name), overflow="fold", min_width=36 if name == "id" else None)
     for row in rows:
         table.add_row(*map(cell, row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    stream = sys.stderr if as_a_note else sys.stdout
+    Console(file=stream, width=None if stream.isatty() else 200).print(table)
 
 
 class Folder:

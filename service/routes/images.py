@@ -7,11 +7,12 @@ from pydantic import Field, create_model
 
 from angio.exports.dispatch import MEDIA_TYPES, write
 from angio.inputs.documents import parse_json
-from angio.inputs.masks import FOR_A_SERVICE, doubts_about_the_day, labels_in, parent_in, parse_mask
+from angio.inputs.folders import doubts_about_the_day, labels_in
+from angio.inputs.masks import FOR_A_SERVICE, parent_in, parse_mask
 from angio.results.image import MASK_MEASURES, MeasuredImage
 from angio.results.view import PICTURE_FORMATS
 from angio.spec.base import validated
-from angio.spec.images import Colour, Detached, ImageOptions, ImageParent
+from angio.spec.images import Colour, Detached, ImageOptions, ImageParent, MaskRecord
 from service.problems import documented
 from service.routes.bodies import Body
 from service.routes.formats import BINARY, Suffix, gives
@@ -34,6 +35,7 @@ class ImageMeasures(_Measures):
     measured_by: str = Field(description="The version of angio.")
     pixel_um: float
     parent: ImageParent | None = Field(description="The disc that was given or found.")
+    mask: MaskRecord = Field(description="For the observation's key of this name.")
     specimen: str | None = Field(description="From `name`.")
     day: float | None = Field(description="From `name`, if that has one such as day5 or 48h.")
 
@@ -60,8 +62,8 @@ async def _options(
 Options = Annotated[ImageOptions, Depends(_options)]
 
 
-def _measured(data: bytes, options: ImageOptions) -> MeasuredImage:
-    return parse_mask(data, options, FOR_A_SERVICE)
+def _measured(data: bytes, options: ImageOptions, name: str | None = None) -> MeasuredImage:
+    return parse_mask(data, options, FOR_A_SERVICE, name)
 
 
 @router.post("/images/measure", openapi_extra=TAKES_A_MASK)
@@ -71,12 +73,13 @@ async def measure_image(
     name: Annotated[str | None, Query(max_length=200, description="The file's.")] = None,
 ) -> ImageMeasures:
     """A binary PNG or TIFF, by the rule that measures replicas with `skeleton`."""
-    found = await body.read(lambda data: _measured(data, options), is_large=True)
+    found = await body.read(lambda data: _measured(data, options, name), is_large=True)
     specimen, day = labels_in(name) if name else (None, None)
     return ImageMeasures(
         **found.measures(),
         pixel_um=found.pixel_um,
         parent=found.parent,
+        mask=found.record,
         specimen=specimen,
         day=day,
         notes=[*doubts_about_the_day(name or ""), *found.warnings],

@@ -15,7 +15,8 @@ from skimage import measure
 from skimage.morphology import skeletonize
 
 import angio
-from angio.inputs.masks import FOR_A_SERVICE, doubts_about_the_day, labels_in, parse_mask
+from angio.inputs.folders import doubts_about_the_day, labels_in
+from angio.inputs.masks import FOR_A_SERVICE, parse_mask
 from angio.results import tally
 from angio.results.skeleton import OLD_THINNING
 from angio.simulation import walk_table
