@@ -22,6 +22,7 @@ from angio.errors import InputError
 from angio.spec.run import RunSpec
 from angio.spec.sections import SOLVERS, WALKS
 from angio.spec.units import PER_SQUARE_MM, Unit
+from angio.version import ENGINE_VERSION
 
 AxesLike = Axes | Sequence[Axes] | Array
 
@@ -45,10 +46,11 @@ VECTOR_SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "angio",
 }
+MAKER = f"angio {ENGINE_VERSION}"
 SAVE_OPTIONS: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},
-    "svg": {"metadata": {"Date": None}},
-    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"metadata": {"Software": MAKER}, "pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Creator": MAKER, "Date": None}},
+    "pdf": {"metadata": {"Creator": MAKER, "CreationDate": None}},
 }
 
 # matplotlib's caches of fonts and parsed text are shared by all figures.
@@ -100,9 +102,10 @@ def literal(text: str, width: int = 70) -> str:
 
 
 class _Figure(Figure):
-    def savefig(self, *args: Any, **options: Any) -> None:
+    def savefig(self, fname: Any, **options: Any) -> None:
+        suffix = options.get("format") or str(fname).rpartition(".")[2]
         with drawing, rc_context(VECTOR_SETTINGS):
-            super().savefig(*args, **options)
+            super().savefig(fname, **SAVE_OPTIONS.get(suffix.lower(), {}) | options)
 
     def _repr_png_(self) -> bytes:
         """A notebook shows it even if pyplot has never been loaded."""
@@ -116,7 +119,8 @@ def new_figure(width: float, height: float, title: str, spec: RunSpec | None = N
     lines = textwrap.wrap(f"{title}, {WALKS[spec.walk]} walk" if spec else title, letters)
     if spec and spec.name:
         lines.insert(0, literal(spec.name, letters))
-    figure.suptitle("\n".join(lines), fontsize=11)
+    if lines:
+        figure.suptitle("\n".join(lines), fontsize=11)
     return figure
 
 
@@ -170,5 +174,5 @@ def style_curves(axes: Axes, x_label: str = "time (days)", y_label: str = "activ
 
 def render(draw: Callable[[], Figure], suffix: str = "png") -> bytes:
     with drawing:
-        draw().savefig(buffer := io.BytesIO(), format=suffix, **SAVE_OPTIONS[suffix])
+        draw().savefig(buffer := io.BytesIO(), format=suffix)
     return buffer.getvalue()
