@@ -205,6 +205,8 @@ class Client:
         groups: Groups | None = None,
         predict_days: Sequence[float] = (),
         predict_doses: Mapping[str, Sequence[float]] | None = None,
+        left_out: Mapping[str, str] | None = None,
+        written_by: str | None = None,
         progress: bool | Progress = True,
     ) -> Calibration:
         """What `angio.calibrate` does, on the server's workers."""
@@ -217,6 +219,8 @@ class Client:
             groups=groups,
             predict_days=predict_days,
             predict_doses=predict_doses,
+            left_out=left_out,
+            written_by=written_by,
         )
         return self.calibration(self.wait(job, progress=progress))
 
@@ -242,11 +246,15 @@ class Client:
         groups: Groups | None = None,
         predict_days: Sequence[float] = (),
         predict_doses: Mapping[str, Sequence[float]] | None = None,
+        left_out: Mapping[str, str] | None = None,
+        written_by: str | None = None,
     ) -> CalibrationJob:
         given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
         given |= {"noise": noise, "draws": draws, "groups": groups or {}}
         given |= {"predict_days": predict_days, "predict_doses": predict_doses or {}}
-        body = validated(CalibrationSpec, given)
+        # An older server would refuse these keys.
+        record = {"left_out": left_out, "written_by": written_by}
+        body = validated(CalibrationSpec, given | {k: v for k, v in record.items() if v})
         return self._read(CalibrationJob, self._post("/calibrations", body))
 
     def wait(
@@ -300,7 +308,9 @@ class Client:
         """The result with its draws, as `angio.calibrate` gives it."""
         path = job.path if isinstance(job, Job) else f"/calibrations/{quote(job, safe='')}"
         table = self._request("GET", f"{path}.npz").content
-        return self._read(Calibration, self._json("GET", path)["result"]).with_table(table)
+        job = self._read(CalibrationJob, self._json("GET", path))
+        assert job.result is not None
+        return job.result.whole(table, job.spec.request_json(job.engine_version))
 
     def download(self, run: Run, name: str, **query: Any) -> bytes:
         """One route of a run: ``download(run, "density.png", solver="master")``."""

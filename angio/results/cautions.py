@@ -413,6 +413,9 @@ class Warn(Enum):
         "vessels and merged junctions, so they cannot be compared with today's replicas or masks. "
         "Measure those masks again."
     )
+    OTHER_VERSION = (
+        "This request was saved by angio {then}, and this is {now}, so the numbers may differ."
+    )
     OTHER_SPACING = (
         "Images are measured on nodes 10 µm apart, but the base's are {spacing_um:.3g} µm apart. "
         "Leave out grid.nodes."

@@ -1,5 +1,6 @@
 """The calibration specification."""
 
+import json
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,12 +11,14 @@ from angio.errors import InputError, Mistake
 from angio.spec.about import added
 from angio.spec.base import (
     WHOLE,
+    Name,
     Number,
     Section,
     plain_json,
     printable,
     refuse,
     suggestion,
+    to_json,
     validated,
 )
 from angio.spec.doses import HIGHEST_DOSE, Layout, layout_of
@@ -43,6 +46,8 @@ PredictedDoses = Annotated[
     ],
     Field(max_length=64),
 ]
+DrawCount = Annotated[int, Field(strict=True, ge=FEWEST_DRAWS, le=10**5), WHOLE]
+LeftOut = Annotated[dict[Name, Name], Field(max_length=len(OBSERVED))]
 
 
 class CalibrationSpec(Section):
@@ -64,7 +69,7 @@ class CalibrationSpec(Section):
         description="The relative error of a measurement, where 0.1 is 10%, or a prior for it. "
         'Left out, it is inferred between 0 and 0.5; with "each", for each measure.',
     )
-    draws: Annotated[int, Field(strict=True, ge=FEWEST_DRAWS, le=10**5), WHOLE] = DEFAULT_DRAWS
+    draws: DrawCount = DEFAULT_DRAWS
     groups: dict[Specimen, dict[str, Any]] = Field(
         {},
         max_length=MOST_GROUPS,
@@ -73,11 +78,22 @@ class CalibrationSpec(Section):
     )
     predict_days: list[Day] = Field([], max_length=1000, description="More days to predict.")
     predict_doses: PredictedDoses = added({}, "doses to predict", "Each becomes a group.")
+    left_out: LeftOut = added(
+        {}, "measures left out", "Why the observations lack each. It is only for the record."
+    )
+    written_by: Name | None = added(None, "written by", "The version of angio that saved it.")
     _layout: Layout
     _readings: list[Reading]
     _measures: list[str]
     _days: list[float]
     is_read_from_files = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_a_result(cls, data: Any) -> Any:
+        if isinstance(data, dict) and {"posterior", "result"} & data.keys():
+            refuse((), "this is a calibration's result; to repeat it, use its request.json")
+        return data
 
     @field_validator("base", "priors", "groups", "predict_doses", mode="before")
     @classmethod
@@ -213,6 +229,14 @@ class CalibrationSpec(Section):
             raise InputError([Mistake("/base/seed", error.mistakes[0].detail)]) from None
         base = with_arrays(self.base) | {"seed": draw_seed() if seed is None else seed}
         return self.model_copy(update={"base": base, "groups": with_arrays(self.groups)})
+
+    def request_json(self, version: str) -> bytes:
+        """As a user would write it, once that version of angio has run it."""
+        keys = {key: value for key, value in self if key != "observations"}
+        request = json.loads(to_json(keys)) | {"written_by": version}
+        rows = [row.model_dump(mode="json", exclude_none=True) for row in self.observations]
+        given = {key: value for key, value in request.items() if value not in (None, {}, [])}
+        return json.dumps(given | {"observations": rows}, indent=1, ensure_ascii=False).encode()
 
     def random_of(self, draw: int) -> np.random.Generator:
         """A draw's own stream, whose first numbers are its shares."""

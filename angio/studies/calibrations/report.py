@@ -1,18 +1,23 @@
 """What a calibration gives. Reading one does not load numba."""
 
-from typing import Literal, Self
+import json
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
 from angio.errors import NotInResultError
-from angio.results.cautions import Warned
-from angio.results.view import Pictured
+from angio.results.cautions import Warn, Warned
+from angio.results.result import File
+from angio.results.view import Pictured, formats, pictures
 from angio.spec.doses import in_units
-from angio.spec.measures import OBSERVED
-from angio.spec.observations import Observation
+from angio.spec.measures import OBSERVED, leading_first
+from angio.spec.observations import Observation, taken
 from angio.spec.priors import Prior, Range, noise_range
 from angio.spec.run import RunSpec
 from angio.studies.calibrations.table import Draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 UNCHECKED = (
     "This calibration is from angio 0.2.0, which did not check that the model fits the data, and "
@@ -60,6 +65,14 @@ class Quantiles(BaseModel):
     q95: float
 
 
+class Effect(Quantiles):
+    """A factor that tells a group from the first."""
+
+    group: str
+    of: str = Field(description="A behaviour, such as speed; or a measure, on `day`.")
+    day: float | None = None
+
+
 class Curve(BaseModel):
     """A measure's mean on one day as a dose rises, without noise."""
 
@@ -99,6 +112,9 @@ class Forecast(BaseModel):
 
 
 class Calibration(Warned, Pictured):
+    findings: list[str] = Field(
+        [], description="What was found, the answer first, and what the data cannot tell."
+    )
     fits_the_data: bool | None = Field(
         None, description="Whether experiments simulated from the posterior look like the real one."
     )
@@ -117,6 +133,9 @@ class Calibration(Warned, Pictured):
     coverage: dict[str, float] = Field(
         description="The share of held-out draws whose 90% interval holds their true value."
     )
+    effects: list[Effect] = Field([], repr=False, description="Those that the data can tell.")
+    methods: str = Field("", repr=False, description="A paragraph for a paper.")
+    engine_version: str | None = Field(None, repr=False, description="Null before 0.4.0.")
     spec: RunSpec = Field(repr=False, description="The base at the medians, ready for POST /runs.")
     seed: int
     draws: int
@@ -134,14 +153,23 @@ class Calibration(Warned, Pictured):
     row_groups: list[str | None] = Field(
         [], repr=False, description="Each observation's group, if doses have renamed any."
     )
-    # Too large for the JSON. As bytes, it leaves calibrations comparable.
+    # The JSON has neither. As bytes, they leave calibrations comparable.
     _table: bytes | None = None
+    _request: bytes | None = None
 
     def rows(self) -> list[Observation]:
         """The observations, each under its name in `groups` and with its doses in `dose_units`."""
         names = self.row_groups or [row.group for row in self.observations]
         pairs = zip(self.observations, names, strict=True)
         return [in_units(row, self.dose_units, name) for row, name in pairs]
+
+    def matched_measures(self) -> list[str]:
+        """Those on which the posterior rests, the leading one first."""
+        unmatched = [
+            c.values["measure"] for c in self.cautions() if c.is_any(Warn.UNMATCHED_MEASURE)
+        ]
+        used = [row for row in self.observations if not row.withheld]
+        return leading_first(name for name in taken(used) if name not in unmatched)
 
     def ranges(self) -> dict[str, Range]:
         """The priors of all that was inferred, in the order of `marginals`."""
@@ -157,20 +185,48 @@ class Calibration(Warned, Pictured):
         of_each = {f"noise.{measure}": self.inferred_noises[measure] for measure in each}
         return {"noise": self.inferred_noise} if self.inferred_noise else of_each
 
-    def with_table(self, npz: bytes) -> Self:
-        """A copy that holds the draws too, as `Draws.to_npz` writes them."""
+    def whole(self, table: bytes, request: bytes) -> Self:
+        """A copy that also holds what `Draws.to_npz` and `CalibrationSpec.request_json` write."""
         whole = self.model_copy()
-        whole._table = npz
+        whole._table, whole._request = table, request
         return whole
 
     def table(self) -> Draws:
-        if self._table is None:
-            raise NotInResultError(
-                "This calibration was read from JSON, which does not hold the draws; "
-                "Client.calibration(id) fetches them too."
-            )
-        return Draws.from_npz(self._table)
+        return Draws.from_npz(_held(self._table, "draws"))
+
+    def request(self) -> dict[str, Any]:
+        """``angio.calibrate(**request)`` repeats it to the last digit."""
+        request: dict[str, Any] = json.loads(self.request_json())
+        return request
+
+    def request_json(self) -> bytes:
+        return _held(self._request, "request")
+
+    def answer_text(self) -> str:
+        """The findings, the verdict, the warnings and the methods."""
+        warnings = (f"Warning: {text}" for text in self.warnings if text != self.verdict)
+        parts = [*self.findings[:1], self.verdict, *self.findings[1:], *warnings]
+        return "\n\n".join([*parts, *[f"Methods. {self.methods}"] * bool(self.methods)])
+
+    def answer_figure(self, **options: Any) -> "Figure":
+        """The data, the model and the effects, for a paper. `figure()` has the diagnostics."""
+        figure: Figure = pictures().answer(self, **options)
+        return figure
 
     def to_csv(self) -> bytes:
         """Every draw's parameters and measures."""
         return self._written_as("csv")
+
+    def export(self, name: str, file: File | None = None) -> bytes:
+        """A file such as ``answer.pdf`` or ``request.json``. With `file`, it is saved too."""
+        data: bytes = formats().export_calibration(self, name, file)
+        return data
+
+
+def _held(part: bytes | None, name: str) -> bytes:
+    if part is None:
+        raise NotInResultError(
+            f"This calibration was read from JSON, which does not hold the {name}; "
+            "Client.calibration(id) fetches the whole."
+        )
+    return part

@@ -24,13 +24,17 @@ from angio.studies.calibrations import checks
 from angio.studies.calibrations.cost import cost_of, forecast_of
 from angio.studies.calibrations.curves import curves_of
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats, simulate_series
+from angio.studies.calibrations.effects import effects_of
+from angio.studies.calibrations.findings import findings_of
 from angio.studies.calibrations.inference import LEVELS, Inference, quantiles, rounded
+from angio.studies.calibrations.methods import methods_of
 from angio.studies.calibrations.prediction import bands_of, forecasts_of, ratios_of, share_inside
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration, GroupResult, Marginal
 from angio.studies.calibrations.table import CURVE_DOSES, MEASURED, Draws, Repeats
 from angio.studies.calibrations.trials import Trials
 from angio.studies.calibrations.verdict import verdict_on
+from angio.version import ENGINE_VERSION
 
 FEWEST_THAT_RAN = 40
 # Of the time to conclude.
@@ -122,6 +126,8 @@ def conclude(
     # A picture has room for only the first few.
     trials = Trials(plan, threads, lambda _: progress(SHARE_OF_THE_REPEATS))
     cautions = [verdict.misfit] if verdict.misfit else []
+    if plan.written_by not in (None, ENGINE_VERSION):
+        cautions.append(Warn.OTHER_VERSION(then=plan.written_by, now=ENGINE_VERSION))
     cautions += checks.of_the_thinning(plan.observations)
     cautions += [*checks.of_the_posterior(found), *failures]
     for measure, noise, own in zip(plan.measures, noises, of_noises, strict=False):
@@ -141,7 +147,8 @@ def conclude(
         cautions += [own for own in checks.of_the_images(spec, rows) if own not in cautions]
     bands = {group.name: bands_of(plan, repeats, index) for index, group in enumerate(groups)}
     names = [row.group for row in plan.layout.rows]
-    return Calibration(
+    calibration = Calibration(
+        engine_version=ENGINE_VERSION,
         fits_the_data=verdict.fits,
         verdict=verdict.text,
         is_doubtful=verdict.is_doubtful,
@@ -171,6 +178,10 @@ def conclude(
         observations=plan.observations,
         row_groups=names if names != [row.group for row in plan.observations] else [],
     )
+    calibration.effects = effects_of(plan, calibration)
+    calibration.findings = findings_of(plan, calibration)
+    calibration.methods = methods_of(plan, calibration)
+    return calibration
 
 
 def calibrate(
@@ -183,6 +194,8 @@ def calibrate(
     groups: Mapping[str, Mapping[str, Any]] | None = None,
     predict_days: Sequence[float] = (),
     predict_doses: Mapping[str, Sequence[float]] | None = None,
+    left_out: Mapping[str, str] | None = None,
+    written_by: str | None = None,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Calibration:
@@ -191,13 +204,15 @@ def calibrate(
     A prior is ``[low, high]`` or ``{"log": [low, high]}``. `noise` is the relative error of a
     measurement, or a prior for it; left out, it is inferred, and with "each" for each measure.
     `groups` gives each group's changes to the base. A group with no observations is predicted, as
-    is each of `predict_doses`. Read the result's `verdict` first.
+    is each of `predict_doses`. Read the result's `findings` and `verdict` first. `left_out` and
+    `written_by` are only for the record, as in a saved request.
 
     The base's seed decides the result, whatever the number of threads.
     """
     given: dict[str, Any] = {"base": base, "priors": priors, "observations": observations}
     given |= {"noise": noise, "draws": draws, "groups": groups or {}, "predict_days": predict_days}
-    given["predict_doses"] = predict_doses or {}
+    given |= {"predict_doses": predict_doses or {}, "left_out": left_out or {}}
+    given["written_by"] = written_by
     plan, threads = validated(CalibrationSpec, given).seeded(), threads_to_use(threads)
     cost = cost_of(plan, probes := probes_of(plan))
     forecast_of(cost, probes).announce("calibration", threads)
@@ -207,4 +222,4 @@ def calibrate(
     table = simulate_draws(plan, range(plan.draws), threads=threads, progress=drawing)
     calibration = conclude(plan, table, threads=threads, progress=concluding)
     progress(1)
-    return calibration.with_table(table.to_npz())
+    return calibration.whole(table.to_npz(), plan.request_json(ENGINE_VERSION))
