@@ -47,6 +47,7 @@ MEDIA_TYPES = {
     "gif": "image/gif",
     "tif": "image/tiff",
     "csv": "text/csv",
+    "txt": "text/plain",
     "npz": "application/octet-stream",
     "vti": "application/xml",
     "vtp": "application/xml",
@@ -153,7 +154,41 @@ def _made(result: Result, name: str, options: dict[str, Any]) -> bytes:
 
 def export(result: Result, name: str, file: File | None, /, **options: Any) -> bytes:
     """What the route `name` gives, such as ``density.vti``, with its query as `options`."""
-    data = _made(result, name, {key: value for key, value in options.items() if value is not None})
+    given = {key: value for key, value in options.items() if value is not None}
+    return _saved(_made(result, name, given), file)
+
+
+def _drawn(draw: Callable[[Calibration], Any], suffix: str, found: Calibration) -> bytes:
+    image: bytes = pictures().render(partial(draw, found), suffix)
+    return image
+
+
+_FIGURES: dict[str, Callable[[Calibration], Any]] = {
+    "answer": Calibration.answer_figure,
+    "calibration": Calibration.figure,
+    "curves": partial(Calibration.figure, only_curves=True),
+}
+OF_A_CALIBRATION: dict[str, Writer] = {
+    f"{name}.{suffix}": partial(_drawn, draw, suffix)
+    for name, draw in _FIGURES.items()
+    for suffix in PICTURE_FORMATS
+} | {
+    "answer.txt": lambda found: f"{found.answer_text()}\n".encode(),
+    "request.json": Calibration.request_json,
+    "calibration.json": partial(write, suffix="json"),
+    "calibration.csv": calibration_csv,
+    "spec.json": lambda found: found.spec.model_dump_json(indent=2).encode() + b"\n",
+}
+
+
+def export_calibration(found: Calibration, name: str, file: File | None) -> bytes:
+    if name not in OF_A_CALIBRATION:
+        known = suggestion(name, OF_A_CALIBRATION)
+        raise InputError(f"there is no export '{printable(name)}'; {known}")
+    return _saved(OF_A_CALIBRATION[name](found), file)
+
+
+def _saved(data: bytes, file: File | None) -> bytes:
     if isinstance(file, str | os.PathLike):
         Path(file).write_bytes(data)
     elif file is not None:

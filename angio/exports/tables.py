@@ -114,7 +114,7 @@ def calibration_csv(found: Calibration) -> bytes:
 def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
     """A row for each draw, and a column for each number that was observed."""
     units = f"lengths in {UNITS['length']}"
-    priors = found.ranges()
+    priors, version = found.ranges(), found.engine_version
     values = [p.at(own).tolist() for p, own in zip(priors.values(), table.shares.T, strict=True)]
     measures = (
         f"{r.measure} day {r.day:.12g} [{f'{r.group}: ' if r.group else ''}{r.specimen}]"
@@ -125,9 +125,9 @@ def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
         for draw, (measured, error, *drawn) in enumerate(zip(*table[1:], *values, strict=True)):
             cells = [None if error else f"{value:.7g}" for value in measured.tolist()]
             warnings = None if draw else " ".join(found.warnings)
-            yield [draw, *drawn, *cells, str(error), units, found.seed, warnings]
+            yield [draw, *drawn, *cells, str(error), units, found.seed, warnings, version]
 
-    header = ["draw", *priors, *measures, "error", "units", "seed", "warnings"]
+    header = ["draw", *priors, *measures, "error", "units", "seed", "warnings", "engine_version"]
     return _csv_pieces(header, rows())
 
 

@@ -127,7 +127,7 @@ def _on_curves(found: Calibration) -> list[str]:
     return [*dict.fromkeys(name for curve in found.curves for name in curve.groups)]
 
 
-def _colours(found: Calibration) -> dict[str, Any]:
+def colours_of_the_groups(found: Calibration) -> dict[str, Any]:
     """The groups of a single dose series get lighter as the dose rises."""
     series = _on_curves(found) if len({curve.to for curve in found.curves}) == 1 else []
     shades = dict(zip(series, colormaps["viridis"](np.linspace(0, 0.9, len(series))), strict=True))
@@ -148,7 +148,7 @@ def _predictions(axes: Axes, found: Calibration, measure: str) -> None:
     unit, rows = unit_for(measure, found.observations), found.rows()
     for name in _in_time(found, measure):
         band = (found.groups[name] if name else found).predictive[measure]
-        colour = _colours(found).get(name, COLOURS[0])
+        colour = colours_of_the_groups(found).get(name, COLOURS[0])
         quantiles = unit.per_model_unit * np.array([band.q05, band.median, band.q95])
         draw_band(axes, band.day, quantiles, "predicted", colour)
         own = [row for row in rows if row.group == name or not name]
@@ -162,8 +162,8 @@ def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
     for name in others:
         ratio = found.groups[name].ratio[measure]
         quantiles = np.array([ratio.q05, ratio.median, ratio.q95], float)
-        draw_band(axes, ratio.day, quantiles, "ratio", _colours(found)[name])
-    axes.axhline(1, color=_colours(found)[first], lw=1.2, ls="--")
+        draw_band(axes, ratio.day, quantiles, "ratio", colours_of_the_groups(found)[name])
+    axes.axhline(1, color=colours_of_the_groups(found)[first], lw=1.2, ls="--")
     label = f"mean {MEASURES[measure].label}\nover that of {literal(first, 20)}"
     style_curves(axes, y_label=label)
     axes.set(xlim=(0, 1.05 * ratio.day[-1] or 1), ylim=(0, None))
@@ -171,7 +171,9 @@ def _ratios(axes: Axes, found: Calibration, measure: str) -> None:
 
 def _name_the_groups(axes: Axes, found: Calibration, measures: list[str], is_own: bool) -> None:
     drawn = {name for measure in measures for name in _in_time(found, measure)}
-    colours = {name: colour for name, colour in _colours(found).items() if name in drawn}
+    colours = {
+        name: colour for name, colour in colours_of_the_groups(found).items() if name in drawn
+    }
     observed = {row.group for row in found.rows()}
     labels = [literal(name, 24) + " (predicted)" * (name not in observed) for name in colours]
     keys = [Patch(color=colour) for colour in colours.values()]

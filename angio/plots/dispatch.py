@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from angio.plots import calibrations, contrasts, curves, fits, flow, images, maps, replicas, sweeps
+from angio.plots.answer import answer
 from angio.plots.movie import animate
 from angio.plots.style import add_warnings, render
 from angio.results.counts import TipCount
@@ -24,7 +25,7 @@ from angio.studies.fits.report import Fit
 from angio.studies.sweeps.effects import Effects
 from angio.studies.sweeps.table import Sweep
 
-__all__ = ["animate", "draw", "render"]
+__all__ = ["animate", "answer", "draw", "render"]
 
 PICTURES: dict[type, Callable[..., Figure]] = {
     TipCount: curves.tip_counts,

@@ -1,6 +1,6 @@
 """A calibration's curves: a measure against a dose."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,11 @@ def _mark(axes: Axes, dose: Quantiles, y: float, marker: str, **look: Any) -> An
     return bar, point
 
 
-def _dose_axis(axes: Axes, curves: list[Curve], given: Sequence[float]) -> None:
+def _dose_axis(
+    axes: Axes, curves: list[Curve], given: Sequence[float], halves: Iterable[Quantiles]
+) -> None:
     """Logarithmic, but for a break before 0. Its ticks are the doses, if there is room."""
-    marks = [own for curve in curves for own in (curve.halfway, *curve.halves.values()) if own]
+    marks = [*halves, *(curve.halfway for curve in curves if curve.halfway)]
     # An interval that is all but open would squeeze the data, so it may run off the axis.
     ends = [np.clip([own.q05, own.q95], own.median / 30, own.median * 30) for own in marks]
     doses = np.concatenate([curves[0].dose, *ends]).tolist()
@@ -83,7 +85,9 @@ def _dose_axis(axes: Axes, curves: list[Curve], given: Sequence[float]) -> None:
     axes.text(low / 2, 0, "//", bbox={"color": "white", "pad": 0}, **place)
 
 
-def draw_curves(axes: Axes, found: Calibration, curves: list[Curve]) -> None:
+def draw_curves(
+    axes: Axes, found: Calibration, curves: list[Curve], with_halves: bool = True
+) -> None:
     """The IC50 is on its curve. Each `half` is above them all, since it is not of the measure."""
     name, measure, groups = curves[0].to, curves[0].measure, curves[0].groups
     unit = unit_for(measure, found.observations)
@@ -115,7 +119,7 @@ def draw_curves(axes: Axes, found: Calibration, curves: list[Curve]) -> None:
         if forecasts:
             look: dict[str, Any] = {"color": colour, "alpha": 0.3, "lw": 7}
             axes.vlines(*np.transpose(sorted(forecasts)), label="forecast, 5% to 95%", **look)
-    halves, top = curves[0].halves, axes.get_ylim()[1]
+    halves, top = curves[0].halves if with_halves else {}, axes.get_ylim()[1]
     for index, (behaviour, half) in enumerate(halves.items()):
         y = top * (1.02 + 0.11 * index)
         marks = _mark(axes, half, y, "v", color=HALF_COLOUR)
@@ -125,7 +129,7 @@ def draw_curves(axes: Axes, found: Calibration, curves: list[Curve]) -> None:
         keys.setdefault(label, handle)
     axes.set_ylim(0, top * (1.01 + 0.11 * len(halves)))
     style_curves(axes, Unit(dose_unit).after(literal(name, 40)), MEASURES[measure].heading(unit))
-    _dose_axis(axes, curves, [dose_of[row.group] for row in rows])
+    _dose_axis(axes, curves, [dose_of[row.group] for row in rows], halves.values())
     has_rivals = any(curve.to == name and curve.groups != groups for curve in found.curves)
     which = f"{literal(groups[0], 30)} to {literal(groups[-1], 30)}\n" if has_rivals else ""
     axes.set_title(f"{which}the curve is of the mean; bands and bars hold 90%", size=8)

@@ -18,24 +18,24 @@ def draw_observations(
     measure: str,
     unit: Unit,
     colour: Any = "black",
-    doses: Sequence[float] | None = None,
+    places: Sequence[float] | None = None,
 ) -> None:
-    """Over the days, with a line for each specimen; or over `doses`, which has one for each row.
+    """Over the days, with a line for each specimen; or at `places`, such as each row's dose.
 
     A mean of several is a square, and what is withheld is hollow.
     """
     specimens: dict[object, list[tuple[float, float, bool, bool]]] = {}
     for index, row in enumerate(observations):
         if (value := getattr(row, measure)) is not None:
-            x = row.day if doses is None else doses[index]
+            x = row.day if places is None else places[index]
             who = row.group, *sorted(row.doses.items()), row.specimen or index
             point = x, value * unit.per_model_unit, (row.n or 1) > 1, row.withheld
             specimens.setdefault(who, []).append(point)
     is_few = len(specimens) <= MOST_JOINED_SPECIMENS
-    for points in specimens.values() if is_few and doses is None else ():
+    for points in specimens.values() if is_few and places is None else ():
         axes.plot(*np.transpose(sorted(points))[:2], color=colour, lw=0.6, alpha=0.35)
     xs, values, are_means, are_withheld = np.concatenate([np.zeros((0, 4)), *specimens.values()]).T
-    faintness = 0.8 if is_few else 0.2 if doses is None else 0.5
+    faintness = 0.8 if is_few else 0.2 if places is None else 0.5
     filled: dict[str, Any] = {"s": 18, "color": colour, "lw": 0, "alpha": faintness}
     hollow: dict[str, Any] = {"s": 26, "facecolor": "white", "edgecolor": colour, "lw": 1.1}
     for is_withheld, name, look in ((False, "observed", filled), (True, "withheld", hollow)):

@@ -62,6 +62,8 @@ def print_calibration(client: "Client", job: "CalibrationJob") -> list[str]:
     print(f"Calibration {job.id}, seed {found.seed}, {found.draws:,} draws.\n{found.verdict}")
     if found.share_inside is not None:
         print(f"{found.share_inside:.0%} of the measured numbers are in their 90% predictive band.")
+    for finding in found.findings:
+        print(finding)
     coverage = {key: f"{share:.0%}" for key, share in found.coverage.items()}
     rows = (
         [key, own.median, own.q05, own.q95, f"{own.width:.0%}", coverage.get(key)]
@@ -88,12 +90,8 @@ def print_calibration(client: "Client", job: "CalibrationJob") -> list[str]:
 def calibration_files(
     client: "Client", job: "CalibrationJob", suffix: str
 ) -> Iterator[tuple[str, bytes]]:
-    from angio.results.view import pictures
-
     found = client.calibration(job)
-    yield "spec.json", found.spec.model_dump_json(indent=2).encode() + b"\n"
-    yield "calibration.json", found.model_dump_json().encode()
-    yield "calibration.csv", found.to_csv()
-    yield f"calibration.{suffix}", getattr(found, suffix)()
-    if found.curves:
-        yield f"curves.{suffix}", pictures().render(lambda: found.figure(only_curves=True), suffix)
+    names = ["answer.txt", "answer.png", "answer.svg", "answer.pdf", "request.json", "spec.json"]
+    names += ["calibration.json", "calibration.csv", f"calibration.{suffix}"]
+    names += [f"curves.{suffix}"] * bool(found.curves)
+    return ((name, found.export(name)) for name in names)

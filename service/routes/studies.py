@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from angio.exports.dispatch import write
 from angio.exports.tables import calibration_csv_pieces
 from angio.results.view import PICTURE_FORMATS, pictures
+from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations.report import Calibration
 from angio.studies.fits.report import Fit
 from angio.studies.sweeps.effects import Effects
@@ -42,29 +43,48 @@ async def draw_fit(request: Request, backend: BackendDep, id: str, suffix: Suffi
     )
 
 
+async def _of_a_calibration(request: Request, backend: Backend, id: str, name: str) -> Response:
+    job, (stem, _, suffix) = await backend.succeeded("calibration", id), name.partition(".")
+    return await backend.renders.reply(
+        request,
+        _name(job, suffix, None if stem == "calibration" else stem),
+        job.id,
+        lambda: _outcome(backend, job, Calibration).export(name),
+    )
+
+
+@gives(router, "/calibrations/{id}/answer", *PICTURE_FORMATS, "txt", tags=["calibrations"])
+async def get_answer(request: Request, backend: BackendDep, id: str, suffix: Suffix) -> Response:
+    """The figure for a paper. As text: the findings, the verdict, the warnings and the methods."""
+    return await _of_a_calibration(request, backend, id, f"answer.{suffix}")
+
+
 @gives(router, "/calibrations/{id}", *PICTURE_FORMATS, tags=["calibrations"])
 async def draw_calibration(
     request: Request, backend: BackendDep, id: str, suffix: Suffix
 ) -> Response:
-    job = await backend.succeeded("calibration", id)
-
-    def make() -> bytes:
-        return write(_outcome(backend, job, Calibration), suffix)
-
-    return await backend.renders.reply(request, _name(job, suffix), job.id, make)
+    """The diagnostics."""
+    return await _of_a_calibration(request, backend, id, f"calibration.{suffix}")
 
 
 @gives(router, "/calibrations/{id}/curves", *PICTURE_FORMATS, tags=["calibrations"])
 async def draw_curves(request: Request, backend: BackendDep, id: str, suffix: Suffix) -> Response:
     """Each measure against each dose, with the data and the IC50."""
-    job = await backend.succeeded("calibration", id)
+    return await _of_a_calibration(request, backend, id, f"curves.{suffix}")
 
-    def make() -> bytes:
-        found = _outcome(backend, job, Calibration)
-        image: bytes = pictures().render(lambda: found.figure(only_curves=True), suffix)
-        return image
 
-    return await backend.renders.reply(request, _name(job, suffix, "curves"), job.id, make)
+@router.get(
+    "/calibrations/{id}/request.json", response_model=CalibrationSpec, tags=["calibrations"]
+)
+async def get_request(request: Request, backend: BackendDep, id: str) -> Response:
+    """With its seed, so that `POST /calibrations` repeats it to the last digit."""
+    job = await backend.job("calibration", id)
+
+    def make() -> Iterator[bytes]:
+        plan = fields.spec_of(backend.database, job, CalibrationSpec)
+        yield plan.request_json(job.engine_version)
+
+    return await download(request, _name(job, "json", "request"), job.spec, make)
 
 
 @gives(router, "/calibrations/{id}", "csv", tags=["calibrations"])
