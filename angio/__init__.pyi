@@ -9,6 +9,7 @@ from .errors import InputError as InputError
 from .errors import NotInResultError as NotInResultError
 from .errors import SolverError as SolverError
 from .inputs.files import measure_image as measure_image
+from .inputs.files import measure_images as measure_images
 from .inputs.files import read_array as read_array
 from .inputs.files import read_observations as read_observations
 from .inputs.files import read_spec as read_spec
@@ -22,6 +23,8 @@ from .spec.assays import assay as assay
 from .spec.observations import Observation as Observation
 from .spec.physical import from_physical as from_physical
 from .spec.run import RunSpec as RunSpec
+from .studies.analyses.suggest import analyse as analyse
+from .studies.analyses.suggest import suggest_calibration as suggest_calibration
 from .studies.calibrations.report import Calibration as Calibration
 from .studies.calibrations.run import calibrate as calibrate
 from .studies.contrasts.report import Contrast as Contrast

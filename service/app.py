@@ -11,10 +11,12 @@ from fastapi_offline import FastAPIOffline
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from angio.studies.analyses.suggest import Experiment
 from angio.version import ENGINE_VERSION
 from service import access, problems
 from service.backend import Backend
 from service.routes import (
+    analyses,
     comparisons,
     declarations,
     images,
@@ -90,8 +92,10 @@ def _complete_openapi(app: FastAPI) -> None:
         document = generate()
         schemas = document["components"]["schemas"]
         template = "#/components/schemas/{model}"
-        problem = problems.ProblemDocument.model_json_schema(ref_template=template)
-        schemas |= problem.pop("$defs") | {"ProblemDocument": problem}
+        for model in (problems.ProblemDocument, Experiment):
+            own = model.model_json_schema(ref_template=template)
+            for name, schema in (own.pop("$defs") | {model.__name__: own}).items():
+                schemas.setdefault(name, schema)
         _type_tuples(schemas)
         return document
 
@@ -121,6 +125,7 @@ def create_app(backend: Backend) -> FastAPI:
     # Studies come before jobs, so that "/fits/{id}.png" is tried before "/fits/{id}".
     for module in (submissions, results, comparisons, studies, jobs, tables, images, operations):
         guarded.include_router(module.router)
+    guarded.include_router(analyses.router)
     guarded.include_router(results.before_a_run)
     app.include_router(guarded)
     app.include_router(operations.open_router)

@@ -1,0 +1,1 @@
+"""From the observations of an experiment to the calibration that answers its question."""
