@@ -9,7 +9,7 @@ import typer
 
 from angio.errors import AngioError, InputError, NotInResultError
 from angio.version import ENGINE_VERSION
-from service.cli import answers, calibrate, demo, jobs, measure, processes, stored
+from service.cli import analyse, answers, calibrate, demo, jobs, measure, processes, stored
 from service.cli.output import complain, show_notes
 from service.cli.reports import PartlyFailedError
 
@@ -24,8 +24,10 @@ class Exit(IntEnum):
 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (demo.demo, jobs.run, jobs.fit, jobs.sweep, measure.measure, calibrate.calibrate):
+for _command in (demo.demo, jobs.run, analyse.analyse, jobs.fit, jobs.sweep):
     app.command()(_command)
+app.command()(measure.measure)
+app.command()(calibrate.calibrate)
 app.command()(processes.serve)
 app.command("compile")(processes.compile_solvers)
 for _answer in (answers.compare, answers.effects, answers.flow):
