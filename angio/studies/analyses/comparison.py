@@ -3,35 +3,58 @@
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from angio.errors import InputError
 from angio.spec.base import joined, named, printable, suggestion
 from angio.spec.concentrations import CONCENTRATION, CONTROLS
 from angio.spec.doses import in_common_units
-from angio.spec.measures import COUNTS, LENGTHS
+from angio.spec.measures import COUNTS, LENGTHS, leading_first
 from angio.spec.observations import Observation, taken
 from angio.spec.sections import PAPER_SPACING
-from angio.studies.analyses.measures import Rows, first_of, used
-from angio.studies.analyses.model import MARGIN, Model, between, beyond, radius_of
+from angio.studies.analyses.measures import Rows, first_of, mean_of, used
+from angio.studies.analyses.model import MARGIN, SHARED_MARGIN, Model, between, beyond, radius_of
 from angio.studies.analyses.names import Likeness, likeness_to_a_control
 
 # No effect is taken to be stronger than so many times.
 STRONGEST = 30
-# How many times further than at the highest dose an effect may go.
-BEYOND_THE_DOSES = 1.5
+# A factor's prior goes at least so many times beyond 1.
+BEYOND_NONE = 1.3
+# Doses reach the plateau if the highest is so many times the one that has half its effect.
+PLATEAU = 4
+# How many times smaller or larger than the data suggest a response's `half` may be.
+HALF_MARGIN = 5
 # The measures that show a behaviour best.
 SHOWN_BY = {"speed": ("front", *LENGTHS), "sprouting": (*COUNTS, *LENGTHS)}
 # A curve's steepness is an unknown only with so many doses besides none.
 DOSES_FOR_A_SLOPE = 4
 
 
-def _effect(behaviour: str, treated: Rows, control: Rows, further: float = 1) -> Any:
-    """The prior of a factor. It holds 1 and what the data show, with a margin."""
+def _ratio(behaviour: str, treated: Rows, control: Rows) -> float:
     both = [name for name in SHOWN_BY[behaviour] if name in {*taken(treated)} & {*taken(control)}]
     theirs, usual = (first_of(rows, both, 1) for rows in (treated, control))
     ratio = 1 if theirs is None else theirs / usual if usual else STRONGEST
-    ratio = min(max(ratio, 1 / STRONGEST), STRONGEST)
-    low, high = (ratio / further, 1) if ratio < 1 else (1, ratio * further)
-    return between(low / MARGIN, high * MARGIN)
+    return min(max(ratio, 1 / STRONGEST), STRONGEST)
+
+
+def _effect(model: Model, behaviour: str, treated: Rows, control: Rows, further: float = 1) -> Any:
+    """The prior of a factor. It holds 1, and what the data show with a margin."""
+    ratio, margin = _ratio(behaviour, treated, control), MARGIN
+    if model.sees_only_the_product:
+        # Only their product is reported, so each factor need only carry its share.
+        ratio, margin, further = ratio**0.5, SHARED_MARGIN, further**0.5
+    low, high = (ratio / further, ratio) if ratio < 1 else (ratio, ratio * further)
+    return between(min(low / margin, 1 / BEYOND_NONE), max(high * margin, BEYOND_NONE))
+
+
+def _rough_half(by_dose: dict[float, Rows], control: Rows) -> float:
+    """The dose with half the highest one's effect on the leading measure, if effects only rose."""
+    measure, doses = leading_first(taken(control))[0], [*by_dose]
+    usual = mean_of(control, measure, 1) or 0
+    means = (mean_of(rows, measure, 1) for rows in by_dose.values())
+    changes = np.array([0 if mean is None else mean - usual for mean in means])
+    shares = np.sort(changes / changes[-1]) if changes[-1] else np.linspace(0, 1, len(doses))
+    return float(np.exp(np.interp(0.5, shares, np.log(doses))))
 
 
 class Groups(NamedTuple):
@@ -51,7 +74,7 @@ class Groups(NamedTuple):
             model.groups.setdefault(self.control or "", {})
             model.groups[name] = {"treatments": [{"from_day": 0}]}
             for behaviour in model.behaviours:
-                prior = _effect(behaviour, own, self.untreated)
+                prior = _effect(model, behaviour, own, self.untreated)
                 model.priors[f"{name}:treatments.0.{behaviour}"] = prior
             radius = radius_of(own)
             if radius and abs(radius - model.base["parent"]["radius"]) > PAPER_SPACING:
@@ -71,12 +94,16 @@ class Series(NamedTuple):
 
     def add_effects(self, model: Model) -> None:
         for name, levels in _levels(rows := used(self.rows)).items():
-            given = [dose for dose in levels if dose]
-            highest = [row for row in rows if row.doses[name] == given[-1]]
-            shape = {"half": between(given[0] / 4, given[-1] * 4)}
-            shape |= {"power": between(0.5, 3)} if len(given) >= DOSES_FOR_A_SLOPE else {}
+            by_dose: dict[float, Rows] = {
+                dose: [row for row in rows if row.doses[name] == dose] for dose in levels if dose
+            }
+            half, highest = _rough_half(by_dose, self.untreated), levels[-1]
+            # Short of the plateau, the whole effect may be far larger and come far later.
+            further = 1 if highest >= PLATEAU * half else MARGIN
+            shape = {"half": between(half / HALF_MARGIN, half * HALF_MARGIN * further)}
+            shape |= {"power": between(0.5, 3)} if len(by_dose) >= DOSES_FOR_A_SLOPE else {}
             for behaviour in model.behaviours:
-                saturated = _effect(behaviour, highest, self.untreated, BEYOND_THE_DOSES)
+                saturated = _effect(model, behaviour, by_dose[highest], self.untreated, further)
                 model.respond(behaviour, name, shape | {"saturated": saturated})
         model.base["doses"] = dict.fromkeys(self.rows[0].doses, 0)
         model.base["dose_units"] = self.units

@@ -18,6 +18,8 @@ from angio.studies.calibrations.arms import BRANCHING, SPEED, SPROUTING
 
 # How many times smaller or larger than the data suggest a rate may be.
 MARGIN, WIDE_MARGIN = 2.5, 4
+# The same for each of two, of which the data show only the product.
+SHARED_MARGIN = 1.7
 # The square holds a front this many times the farthest that was seen.
 ROOM = 2.5
 # 20 mm, as far as a mask goes.
@@ -70,8 +72,7 @@ class Rates(NamedTuple):
 
     speed: float
     sprouts: float
-    # Whether the measures tell those two apart.
-    are_told: bool
+    margin: float
 
 
 def _rates(rows: Rows, preset: RunSpec) -> Rates:
@@ -80,17 +81,19 @@ def _rates(rows: Rows, preset: RunSpec) -> Rates:
     usual = preset.sprouts_per_step / preset.days_per_step
     speed, sprouts = mean_of(rows, "front", 1), first_of(rows, COUNTS, 1)
     if not usual:
-        return Rates(speed or first_of(rows, LENGTHS, 1) or usual_speed, 0, True)
+        return Rates(speed or first_of(rows, LENGTHS, 1) or usual_speed, 0, MARGIN)
     if preset.tips:
         # Its first tips branch into a mesh, whose size says little of either rate.
-        return Rates(speed or usual_speed, usual, False)
+        return Rates(speed or usual_speed, usual, WIDE_MARGIN)
     if product := 2 * (first_of(rows, LENGTHS, 2) or 0):
         if not (speed or sprouts):
             scale = (product / (usual_speed * usual)) ** 0.5
-            return Rates(scale * usual_speed, scale * usual, False)
+            return Rates(scale * usual_speed, scale * usual, SHARED_MARGIN)
         speed = speed or product / (sprouts or usual)
         sprouts = sprouts or product / speed
-    return Rates(speed or usual_speed, sprouts or usual, bool(speed and sprouts))
+    return Rates(
+        speed or usual_speed, sprouts or usual, MARGIN if speed and sprouts else WIDE_MARGIN
+    )
 
 
 def _most_branching(rows: Rows, preset: RunSpec, reach: float) -> float:
@@ -137,6 +140,8 @@ class Model(NamedTuple):
     base: dict[str, Any]
     priors: Priors
     groups: dict[str, dict[str, Any]]
+    # Of speed and sprouting, as with a total length alone.
+    sees_only_the_product: bool
 
     @property
     def behaviours(self) -> list[str]:
@@ -178,10 +183,9 @@ def model_of(
         preset = preset.replace({"grid.size": side, "parent": disc})
     rates, days = _rates(control, preset), sorted({row.day for row in rows} - {0})
     has_course = len(days) >= DAYS_FOR_A_COURSE
-    margin = MARGIN if rates.are_told else WIDE_MARGIN
+    margin = rates.margin
     if not (farthest := max(row.front or 0 for row in rows)):
         farthest = max(_rates([row], preset).speed * row.day for row in rows if row.day)
-        farthest *= 1 if rates.are_told else margin**0.5
     changes = _tissue(preset, rows, farthest * last_day / days[-1])
 
     speed = rates.speed * MICROMETRES_PER_UNIT
@@ -199,17 +203,18 @@ def model_of(
     if rates.sprouts:
         rim = preset.square.parent_length if preset.parent else changes["grid.size"]
         base[SPROUTING] = _tidy(rate := rates.sprouts / (rim * MILLIMETRES_PER_UNIT))
-        priors[SPROUTING] = between(rate / WIDE_MARGIN, rate * higher * (1 + has_course))
+        priors[SPROUTING] = between(rate / margin, rate * higher * (1 + has_course))
     # One length cannot tell a branched tree from a faster sprout.
     if rates.sprouts or len(measures) > 1:
-        reach = max(rates.speed * days[-1], PAPER_SPACING)
+        # Where nothing can show branching, much of it would only blur the other rates.
+        reach = max(rates.speed * days[-1], PAPER_SPACING) * (1 if measures[1:] else 3)
         priors[BRANCHING] = [0, most := _most_branching(rows, preset, reach)]
         base["parameters"]["branching"] = most / 2
     else:
         base["parameters"]["branching"] = 0
     for key in ("days", "snapshot_days", "smoothing"):
         base.pop(key, None)
-    model = Model(base, priors, {})
+    model = Model(base, priors, {}, margin == SHARED_MARGIN)
     if has_course:
         _add_the_course(model, days)
     return model
