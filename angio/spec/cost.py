@@ -55,6 +55,13 @@ def _strides(spec: RunSpec, branching: float) -> float:
     return min(trees, min(front * path, nodes**2) + path) + 2 * roots
 
 
+def response_bytes(spec: RunSpec) -> int:
+    """A response has a table over the nodes, or one over the steps for each stretch."""
+    by_step = spec.steps * len(spec.stretches())
+    sizes = {"growth_factor": spec.grid.nodes**2, "day": by_step, "age": by_step}
+    return BYTES_PER_SHARE * sum(sizes.get(one.to, 0) for one in spec.responses)
+
+
 @dataclass(frozen=True)
 class Cost:
     solve_seconds: float
@@ -96,10 +103,7 @@ class Cost:
             memory += int(events * TRAIL_BYTES_PER_EVENT + min(area, events) * BYTES_PER_LINK)
         histogram = max(WIDEST_HISTOGRAM_BYTES, int(HISTOGRAM_BYTES_PER_TIP * tips))
         memory += 9 * area * periods * has_move_table + 50 * steps + samples * histogram
-        # A response has a table over the nodes, or one over the steps for each stretch.
-        by_step = steps * len(spec.stretches())
-        sizes = {"growth_factor": area, "day": by_step, "age": by_step}
-        memory += BYTES_PER_SHARE * sum(sizes.get(one.to, 0) for one in spec.responses)
+        memory += response_bytes(spec)
         memory += snapshots * (area * VESSEL_BYTES_PER_NODE + BYTES_PER_LISTED_SNAPSHOT)
         memory += int(2 * spec.kept_networks * events * TRAIL_BYTES_PER_EVENT)
         return cls(solve, replica, solve + replica * spec.replicas, memory, fields)

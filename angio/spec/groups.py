@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -12,9 +13,11 @@ from angio.spec.base import pointer, printable, validated
 from angio.spec.doses import HIGHEST_DOSE, Layout
 from angio.spec.measures import SKELETON_MEASURES
 from angio.spec.observations import Reading
-from angio.spec.run import MAX_STEPS, RunSpec, with_keys
+from angio.spec.run import MAX_STEPS, RunSpec, checked_section, with_keys
+from angio.spec.walks import RATE_KEY
 
 Values = Mapping[str, float]
+Known = dict[tuple[Any, ...], Any]
 SATURATING = HIGHEST_DOSE
 LABELS_AND_DOSES = ("name", "tags", "doses", "dose_units")
 
@@ -42,17 +45,48 @@ class Group:
         skeleton = {"skeleton": True} if self.needs_skeleton else {}
         return validated(RunSpec, with_keys(self.document | skeleton | design, own))
 
-    def run_at(self, values: Values, days: list[float], like: RunSpec | None = None) -> RunSpec:
+    @cached_property
+    def draws_only_rates(self) -> bool:
+        return all(map(RATE_KEY.fullmatch, self.priors))
+
+    @cached_property
+    def _priors_by_section(self) -> dict[str, dict[str, str]]:
+        sections: dict[str, dict[str, str]] = {}
+        for key, prior in self.priors.items():
+            sections.setdefault(key.partition(".")[0], {})[key] = prior
+        return sections
+
+    def _sections_at(self, values: Values, known: Known) -> dict[str, Any]:
+        """The top-level keys that its priors change."""
+        sections = {}
+        for top, priors in self._priors_by_section.items():
+            changes = {key: values[prior] for key, prior in priors.items()}
+            # Groups hold the very same object for a part of the base that they leave as it is.
+            name = id(self.document.get(top)), *changes.items()
+            if name not in known:
+                known[name] = checked_section(self.document, top, changes)
+            sections[top] = known[name]
+        return sections
+
+    def run_at(
+        self,
+        values: Values,
+        days: list[float],
+        like: RunSpec | None = None,
+        known: Known | None = None,
+    ) -> RunSpec:
         """An ensemble that is seen on these days, and nothing else.
 
-        `like` is its run at other values, whose other keys need not be validated again.
+        `like` is its run at other values, whose other keys need not be validated again. `known`
+        starts empty, and lets the groups of one draw validate the rates that they share only once.
         """
         if like:
-            document = with_keys(self.document, {k: values[p] for k, p in self.priors.items()})
-            drawn = {top: document[top] for top in {key.split(".")[0] for key in self.priors}}
             # A refusal is left to the whole validation, which says where the mistake is.
             with suppress(ValidationError):
-                return like._revised(drawn)
+                if like.is_persistent and self.draws_only_rates:
+                    known = {} if known is None else known
+                    return like._with_rates(self._sections_at(values, known))
+                return like._revised(self._sections_at(values, {}))
         return self.base_at(
             values,
             # A group may have been measured only before anything has grown.
@@ -77,16 +111,19 @@ class Series(NamedTuple):
     def doses(self) -> list[float]:
         return sorted({group.doses[self.to] for group in self.groups})
 
-    def run_at(self, dose: float, values: Values, days: list[float], like: RunSpec) -> RunSpec:
-        key, first = f"doses.{self.to}", self.groups[0]
-        dosed = replace(first, priors=first.priors | {key: key})
-        return dosed.run_at({**values, key: dose}, days, like)
+    @property
+    def key(self) -> str:
+        return f"doses.{self.to}"
+
+    def at_any_dose(self) -> Group:
+        """Its first group, which takes the dose as one more value, named by the `key`."""
+        return replace(self.groups[0], priors=self.groups[0].priors | {self.key: self.key})
 
     def at_the_ends(self, run: RunSpec) -> Iterator[RunSpec]:
         """A run of one of its groups with no dose and at saturation, where it can have those."""
         for dose in (0, SATURATING):
             with suppress(InputError):
-                yield run.replace({f"doses.{self.to}": dose})
+                yield run.replace({self.key: dose})
 
 
 def _alike(groups: list[Group], keys: list[Any]) -> list[list[Group]]:

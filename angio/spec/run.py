@@ -15,10 +15,10 @@ from angio.spec import keys, signals
 from angio.spec.bands import ON_EDGE
 from angio.spec.base import Name, Section, Tags, refuse, validated
 from angio.spec.responses import Behaviour
-from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup
+from angio.spec.setup import CERTAIN_BRANCHING, MAX_SEED, Setup, Stretch
 from angio.spec.stability import checked_time_step
 from angio.spec.units import length_text
-from angio.spec.walks import check_the_walk
+from angio.spec.walks import check_the_rates, check_the_walk
 
 PAPER_SNAPSHOT_DAYS = (5.0, 6.0, 7.0, 8.0)
 MAX_STEPS = 10**9
@@ -47,17 +47,23 @@ class RunSpec(Setup):
 
     def treated_steps(self, factor: Behaviour) -> float:
         """The run's steps, each times the largest factor on "speed" or "sprouting"."""
-        return signals.weighed_steps(self, factor)
+        return signals.weighed_steps(self, self.stretches(), factor)
 
     @property
     def expected_sprouts(self) -> float:
         """Or a bound on that, where sprouting responds to a signal."""
-        return signals.most_sprouts(self)
+        return signals.most_sprouts(self, self.stretches())
 
-    def _revised(self, changes: Mapping[str, Any]) -> Self:
-        """With these top-level keys replaced. It shares the others, so it is not for users."""
-        checked = {key: _validator_of(key).validate_python(value) for key, value in changes.items()}
-        return self.model_copy(update=checked)._completed()
+    def _revised(self, sections: Mapping[str, Any]) -> Self:
+        """With these from `checked_section`. It shares the other keys, so it is not for users."""
+        return self.model_copy(update=sections)._completed()
+
+    def _with_rates(self, sections: Mapping[str, Any]) -> Self:
+        """The same for a persistent walk, if they differ from its own only in a `RATE_KEY`."""
+        run = self.model_copy(update=sections)
+        check_the_rates(run, stretches := run.stretches())
+        run._check_branching(stretches)
+        return run
 
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
@@ -75,7 +81,7 @@ class RunSpec(Setup):
         self._check_cells()
         if not self.is_persistent:
             self._complete_time_step()
-        self._check_branching()
+        self._check_branching(self.stretches())
         self._check_duration()
         self._complete_snapshots()
         return self
@@ -140,11 +146,11 @@ class RunSpec(Setup):
                 detail = f"y = {length_text(y)} is beyond the wall; {remedy}"
                 refuse(("initial", "cells", "y", index), detail)
 
-    def _check_branching(self) -> None:
+    def _check_branching(self, stretches: list[Stretch]) -> None:
         if "ensemble" not in self.solvers:
             return
         highest = max(self.phi.values)
-        for stretch in self.stretches():
+        for stretch in stretches:
             factor = stretch.parameters.branching * signals.largest_factor(
                 self, stretch, "branching"
             )
@@ -190,6 +196,11 @@ def with_keys(document: RunSpec | dict[str, Any], changes: Mapping[str, Any]) ->
                 RunSpec, document, {"master.growth": run.master.growth or run.phi}
             )
     return keys.changed(RunSpec, document, changes)
+
+
+def checked_section(document: dict[str, Any], top: str, changes: Mapping[str, Any]) -> Any:
+    """One top-level key of a run's document, with dotted keys replaced, and validated by itself."""
+    return _validator_of(top).validate_python(with_keys(document, changes)[top])
 
 
 class Labels(Section):

@@ -1,7 +1,7 @@
 """The keys of a run, and what follows from them: its clock and its lattice."""
 
 import hashlib
-import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, NamedTuple, get_args
 
@@ -47,6 +47,7 @@ TIME_UNITS_PER_DAY = 0.6264
 CERTAIN_BRANCHING = 5.0
 MAX_SEED = 2**53 - 1
 NEVER = 2**62
+TREATED_PARAMETERS = ("chemotaxis", "haptotaxis", "branching")
 
 Count = Annotated[int, Field(strict=True, ge=1, le=10**9), WHOLE]
 Seed = Annotated[int, Field(strict=True, ge=0, le=MAX_SEED), WHOLE]
@@ -219,11 +220,14 @@ class Setup(Section):
         until = NEVER if treatment.until_day is None else self.step_of(treatment.until_day)
         return range(self.step_of(treatment.from_day), until)
 
-    def _dosed(self, response: Response) -> Treatment:
-        """The treatment that a response to a dose is."""
-        factor = {str(response.of): float(response.factor(self.doses[response.to]))}
-        days = {"from_day": response.from_day, "until_day": response.until_day}
-        return Treatment().model_copy(update=days | factor)
+    def _factors(self) -> Iterator[tuple[range, str, float]]:
+        """Those of the treatments and then of the doses, each with its steps and its behaviour."""
+        for treatment in self.treatments:
+            steps = self.steps_of(treatment)
+            yield from ((steps, name, getattr(treatment, name)) for name in BEHAVIOURS)
+        for one in self.responses:
+            if one.is_to_a_dose:
+                yield self.steps_of(one), one.of, float(one.factor(self.doses[one.to]))
 
     def responses_at(self, step: int, *behaviours: Behaviour) -> list[Response]:
         """Those that are then in force, and whose signal is no dose."""
@@ -239,22 +243,18 @@ class Setup(Section):
         """All steps from 0 on, whether or not the run reaches them."""
         if not (self.treatments or self.responses):
             return [Stretch(0, NEVER, self.parameters, 1, 1)]
-        dosed = (self._dosed(response) for response in self.responses if response.is_to_a_dose)
-        spans = [(self.steps_of(treatment), treatment) for treatment in (*self.treatments, *dosed)]
-        timed = map(self.steps_of, (*self.treatments, *self.responses))
+        factors, timed = [*self._factors()], map(self.steps_of, (*self.treatments, *self.responses))
         cuts = {0, NEVER, *(end for steps in timed for end in (steps.start, steps.stop))}
         found: list[Stretch] = []
         before = None
         for start, end in pairwise(sorted(cuts)):
-            applied = [treatment for steps, treatment in spans if start in steps]
-            treated = self.parameters.model_copy(
-                update={
-                    name: math.prod(getattr(factor, name) for factor in (self.parameters, *applied))
-                    for name in ("chemotaxis", "haptotaxis", "branching")
-                }
-            )
-            speed = math.prod(treatment.speed for treatment in applied)
-            sprouting = math.prod(treatment.sprouting for treatment in applied)
+            rates = {name: getattr(self.parameters, name) for name in TREATED_PARAMETERS}
+            rates["speed"] = rates["sprouting"] = 1
+            for steps, name, factor in factors:
+                if start in steps:
+                    rates[name] *= factor
+            speed, sprouting = rates.pop("speed"), rates.pop("sprouting")
+            treated = self.parameters.model_copy(update=rates)
             now = treated, speed, sprouting, self.responses_at(start, *BEHAVIOURS)
             first, before = found.pop().start if now == before else start, now
             found.append(Stretch(first, end, treated, speed, sprouting))

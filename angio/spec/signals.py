@@ -82,15 +82,16 @@ def _largest(spec: Setup, stretch: Stretch, response: Response) -> float:
 
 def largest_factor(spec: Setup, stretch: Stretch, behaviour: Behaviour) -> float:
     """Of the responses that a stretch leaves open, together."""
-    return math.prod(
-        _largest(spec, stretch, response)
-        for response in spec.responses_at(stretch.start, behaviour)
-    )
+    factor = 1.0
+    for response in spec.responses_at(stretch.start, behaviour):
+        factor *= _largest(spec, stretch, response)
+    return factor
 
 
-def fastest(spec: Setup) -> float:
+def fastest(spec: Setup, stretches: list[Stretch] | None = None) -> float:
     """The largest factor on the speed."""
-    return max(one.speed * largest_factor(spec, one, "speed") for one in spec.stretches())
+    stretches = stretches or spec.stretches()
+    return max(one.speed * largest_factor(spec, one, "speed") for one in stretches)
 
 
 def most_branching(spec: Setup) -> float:
@@ -101,18 +102,19 @@ def most_branching(spec: Setup) -> float:
     )
 
 
-def weighed_steps(spec: Setup, behaviour: Behaviour) -> float:
+def weighed_steps(spec: Setup, stretches: list[Stretch], behaviour: Behaviour) -> float:
     """The run's steps, each times the largest factor on "speed" or "sprouting"."""
-    total = 0.0
-    for stretch in (stretch for stretch in spec.stretches() if stretch.start < spec.steps):
-        factor = getattr(stretch, behaviour) * largest_factor(spec, stretch, behaviour)
-        total += (min(stretch.end, spec.steps) - stretch.start) * factor
+    total, steps = 0.0, spec.steps
+    for stretch in stretches:
+        if stretch.start < steps:
+            factor = getattr(stretch, behaviour) * largest_factor(spec, stretch, behaviour)
+            total += (min(stretch.end, steps) - stretch.start) * factor
     return total
 
 
-def most_sprouts(spec: Setup) -> float:
+def most_sprouts(spec: Setup, stretches: list[Stretch]) -> float:
     """A bound on the mean number that leave the parent in a replica."""
-    return spec.sprouts_per_step * weighed_steps(spec, "sprouting")
+    return spec.sprouts_per_step * weighed_steps(spec, stretches, "sprouting")
 
 
 def what_raises(

@@ -9,7 +9,7 @@ from angio.spec.about import Family
 from angio.spec.base import Location, refuse, refuse_all
 from angio.spec.flow import HAS_NO_INLET
 from angio.spec.keys import declarations, value_at
-from angio.spec.setup import Setup
+from angio.spec.setup import Setup, Stretch
 from angio.spec.stability import two_digits_below
 from angio.spec.tissue import DECAY
 from angio.spec.units import MICROMETRES_PER_UNIT, length_text
@@ -19,6 +19,12 @@ REACTIONS = tuple(
     for name in ("growth_factor_uptake", "fibronectin_production", "fibronectin_uptake")
 )
 DEFAULTS = Setup()
+# The keys that reach the persistent walk only through its behaviours' rates. Runs that differ in
+# no others pass the same checks but for those of the rates, and can share one table.
+RATE_KEY = re.compile(
+    r"persistent\.speed_um_per_day|sprouts_per_mm_per_day|(treatments|responses|doses)\..+"
+    r"|parameters\.(chemotaxis|haptotaxis|branching)"
+)
 # The keys that are no item of a list, or of a pair.
 _KEYS = {key: about for key, about in declarations(Setup) if not re.search(r"[*\d]", key)}
 
@@ -88,17 +94,15 @@ def _check_the_parent(spec: Setup) -> None:
         )
 
 
-def _check_the_stride(spec: Setup) -> None:
-    factor = signals.fastest(spec)
+def _check_the_stride(spec: Setup, stretches: list[Stretch]) -> None:
+    factor = signals.fastest(spec, stretches)
     if (strides := spec.strides_per_step * factor) <= 1 + 1e-9:
         return
     speed, h = spec.persistent.speed_um_per_day, spec.grid.spacing * MICROMETRES_PER_UNIT
     dt = two_digits_below(spec.grid.dt / strides)
     place: Location = ("persistent", "speed_um_per_day")
     if spec.strides_per_step <= 1:
-        raised = (
-            one for own in spec.stretches() for one in signals.what_raises(spec, own, "speed")
-        )
+        raised = (one for own in stretches for one in signals.what_raises(spec, own, "speed"))
         place, _ = max(raised, key=itemgetter(1))
     refuse(
         ("grid", "dt") if "dt" in spec.grid.given() else place,
@@ -107,13 +111,19 @@ def _check_the_stride(spec: Setup) -> None:
     )
 
 
-def _check_the_sprouting(spec: Setup) -> None:
-    if (sprouts := len(spec.tips) + signals.most_sprouts(spec)) > spec.grid.nodes**2 / 2:
+def _check_the_sprouting(spec: Setup, stretches: list[Stretch]) -> None:
+    if (sprouts := len(spec.tips) + signals.most_sprouts(spec, stretches)) > spec.grid.nodes**2 / 2:
         refuse(
             ("sprouts_per_mm_per_day" if spec.sprouts_per_mm_per_day else "tips",),
             f"{sprouts:,.0f} tips would leave the parent, and the lattice has only "
             f"{spec.grid.nodes**2:,} nodes; start fewer, or shorten the run",
         )
+
+
+def check_the_rates(spec: Setup, stretches: list[Stretch]) -> None:
+    """Of the persistent walk."""
+    _check_the_stride(spec, stretches)
+    _check_the_sprouting(spec, stretches)
 
 
 def check_the_walk(spec: Setup) -> None:
@@ -130,5 +140,4 @@ def check_the_walk(spec: Setup) -> None:
             'the persistent walk does not change its fields; use "none", or leave it out',
         )
     _check_the_parent(spec)
-    _check_the_stride(spec)
-    _check_the_sprouting(spec)
+    check_the_rates(spec, spec.stretches())

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 
 import angio
 from angio.solvers import sharing
+from angio.solvers.walk.headings import Tips
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations.draws import simulate_draws
@@ -60,6 +62,67 @@ def test_a_draw_is_its_own_replicas_of_the_run_at_its_values(coupling):
             nearest = abs(run.day[own] - reading.day).argmin()
             assert value == np.float32(getattr(run, reading.measure)[own][nearest])
     assert len(steps) > 2
+
+
+SPHEROID = angio.assay("spheroid").replace(
+    {"grid.size": 0.2, "parent.center": [0.1, 0.1], "parameters.chemotaxis": 0.05},
+    seed=1,
+    treatments=[{"from_day": 0.5, "speed": 0.8}],
+    doses={"drug": 1},
+    responses=[
+        {"of": "sprouting", "to": "drug", "half": 2},
+        {"of": "speed", "to": "age", "half": 2},
+        {"of": "branching", "to": "crowding", "half": 0.3},
+        {"of": "chemotaxis", "to": "growth_factor", "half": 0.1},
+    ],
+)
+SPEED = "persistent.speed_um_per_day"
+RATES = {
+    SPEED: [20, 400],
+    "sprouts_per_mm_per_day": [5, 50],
+    "parameters.haptotaxis": [0, 1],
+    "b:treatments.0.from_day": [0, 3],
+    "b:doses.drug": [0, 3],
+    "responses.0.saturated": [0, 1],
+} | {f"responses.{index}.half": [0.05, 2] for index in (1, 2, 3)}
+
+
+@pytest.mark.parametrize(
+    ("priors", "failures"),
+    [
+        (RATES, []),
+        (RATES | {"a:persistent.persistence_um": [20, 300], "b:phi.values.0": [0, 1]}, []),
+        ({SPEED: {"log": [100, 2e4]}, CHI: [-0.3, 1]}, ["at most one", "equal to 0"]),
+        ({BRANCHING: [0, 100], "sprouts_per_mm_per_day": [0, 2000]}, ["exceed 1", "would leave"]),
+    ],
+    ids=["rates", "other keys", "too fast", "too many"],
+)
+def test_draws_that_share_a_table_run_or_fail_as_each_would_alone(priors, failures):
+    rows = [{"group": name, "day": 2, "vessel_length": 1, "ends": 3} for name in "ab"]
+    plan = plan_of(base=SPHEROID, priors=priors, observations=rows, groups={"a": {}, "b": {}})
+    table = simulate_draws(plan, range(24))
+    for draw, (shares, measured, error) in enumerate(zip(*table, strict=True)):
+        values = plan.values_at(shares)
+        if error:
+            with pytest.raises(angio.InputError, match=f"^{re.escape(error)}$"):
+                [group.run_at(values, [2]) for group in plan.each_group()]
+            continue
+        runs = [group.run_at(values, [2]) for group in plan.each_group()]
+        alone = [angio.simulate(run.replace(replicas=48), threads=1).replicas() for run in runs]
+        found = [getattr(alone[r.replica], r.measure)[2 * draw + r.replica] for r in plan.readings]
+        assert measured.tolist() == np.float32(found).tolist()
+    assert table.ran.any()
+    assert all(words in " ".join(table.errors) for words in failures)
+
+
+def test_a_replica_without_room_fails_only_its_own_draw(monkeypatch):
+    monkeypatch.setattr(Tips, "empty", lambda _, empty=Tips.empty: empty(20))
+    rows, priors = [{"day": 2, "tips": 1}], {"sprouts_per_mm_per_day": [5, 50]}
+    plan = plan_of(base=SPHEROID, priors=priors, observations=rows)
+    together = simulate_draws(plan, range(60))
+    alone = Draws.joined(simulate_draws(plan, range(draw, draw + 1)) for draw in range(60))
+    assert together.to_npz() == alone.to_npz()
+    assert 0 < sum("more vessels than" in error for error in together.errors) < 50
 
 
 def test_threads_and_shards_do_not_change_the_draws():

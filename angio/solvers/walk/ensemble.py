@@ -14,19 +14,17 @@ from angio.spec.setup import Setup
 SLICE_SECONDS = 0.1
 
 
-class _Backlog:
-    """The replicas that no thread has taken yet."""
+class Backlog:
+    """The replicas, or other pieces of work, that no thread has taken yet."""
 
-    def __init__(self, replicas: range, threads: int) -> None:
-        self._lock = threading.Lock()
-        self._waiting, self._total, self._threads = replicas, len(replicas), threads
-        is_listed = replicas.start < tally.LISTED_REPLICAS
-        self.listed = min(replicas.stop, tally.LISTED_REPLICAS) if is_listed else 0
+    def __init__(self, pieces: range, threads: int, fewest: int = 8) -> None:
+        self._lock, self._fewest = threading.Lock(), fewest
+        self._waiting, self._total, self._threads = pieces, len(pieces), threads
 
     def take(self, wanted: int) -> range:
         with self._lock:
             # Slices shrink toward the end, so that the threads finish together.
-            size = min(wanted, max(8, len(self._waiting) // self._threads))
+            size = min(wanted, max(self._fewest, len(self._waiting) // self._threads))
             taken, self._waiting = self._waiting[:size], self._waiting[size:]
         return taken
 
@@ -35,15 +33,20 @@ class _Backlog:
         return 1 - len(self._waiting) / self._total
 
 
+def next_slice(size: int, done: int, began: float, seconds: float = SLICE_SECONDS) -> int:
+    """Its size, given the last one's, and how many pieces that has done since `began`."""
+    fitting = int(seconds * done / (time.perf_counter() - began + 1e-9))
+    return max(1, min(fitting, 8 * size))
+
+
 def _work_through(
-    spec: Setup, table: WalkTable, backlog: _Backlog, progress: Progress
+    spec: Setup, table: WalkTable, listed: int, backlog: Backlog, progress: Progress
 ) -> dict[str, Array]:
-    walker, size = Walker(spec, table, backlog.listed), 1
+    walker, size = Walker(spec, table, listed), 1
     while taken := backlog.take(size):
         began = time.perf_counter()
         walker.add(taken)
-        fitting = int(SLICE_SECONDS * len(taken) / (time.perf_counter() - began + 1e-9))
-        size = max(1, min(fitting, 8 * size, walker.largest_slice))
+        size = min(next_slice(size, len(taken), began), walker.largest_slice)
         progress(backlog.share_taken)
     return walker.arrays()
 
@@ -53,5 +56,7 @@ def run_replicas(
 ) -> dict[str, Array]:
     """The tally of these replicas, which is the same for any threads and any slicing."""
     threads = min(threads, len(replicas))
-    work = partial(_work_through, spec, table, _Backlog(replicas, threads))
+    is_listed = replicas.start < tally.LISTED_REPLICAS
+    listed = min(replicas.stop, tally.LISTED_REPLICAS) if is_listed else 0
+    work = partial(_work_through, spec, table, listed, Backlog(replicas, threads))
     return reduce(tally.merge, in_threads(work, threads, progress))

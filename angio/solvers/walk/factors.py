@@ -19,7 +19,7 @@ from angio.solvers.jit import count_bits, inline, passed_whole, signed, unsigned
 from angio.solvers.walk.randomness import RESOLUTION
 from angio.spec.bands import ON_EDGE
 from angio.spec.geometry import Square
-from angio.spec.responses import CROWDING_UM, SIGNALS, Behaviour
+from angio.spec.responses import CROWDING_UM, SIGNALS, Behaviour, Response
 from angio.spec.sections import Grid
 from angio.spec.setup import CERTAIN_BRANCHING, Setup, Stretch
 from angio.spec.signals import signal_range
@@ -108,12 +108,17 @@ def _growth_factor(grid: Grid, square: Square, field: GrowthFactor) -> Array:
 
 
 class FactorTables:
-    """Builds the `Factors` of a run. Stretches with the same responses share their rows."""
+    """Builds the `Factors` of a run, and of any that differ from it only in their rates.
+
+    Stretches with the same responses share their rows.
+    """
 
     def __init__(self, spec: Setup) -> None:
         self._spec, self._held_steps = spec, max(1, int(HELD_DAYS / spec.days_per_step))
+        self._phi, self._highest_phi = _phi(spec)
         self._rows: dict[str, list[Array]] = {signal: [] for signal in SIGNALS}
         self._known: dict[Hashable, tuple[int, float]] = {}
+        self._known_factors: dict[Hashable, tuple[float, tuple[int, ...]]] = {}
 
     def _values(self, signal: str) -> Array:
         """Those for which its table has an entry."""
@@ -129,19 +134,18 @@ class FactorTables:
         """What the run's other keys put in a table."""
         spec = self._spec
         if (behaviour, signal) == ("branching", "growth_factor"):
-            return _phi(spec)[0]
+            return self._phi
         if (behaviour, signal) == ("branching", "age") and spec.rules.min_branch_age:
             return np.arange(spec.steps + self._held_steps) >= spec.step_of(
                 spec.rules.min_branch_age
             )
         return None
 
-    def _row(self, stretch: Stretch, behaviour: Behaviour, signal: str) -> tuple[int, float]:
+    def _row(
+        self, steps: range, behaviour: Behaviour, signal: str, in_force: list[Response]
+    ) -> tuple[int, float]:
         """And the largest factor, of which it holds shares."""
-        responses = [
-            one for one in self._spec.responses_at(stretch.start, behaviour) if one.to == signal
-        ]
-        steps = range(stretch.start, stretch.end)
+        responses = [one for one in in_force if one.to == signal]
         ranges = [signal_range(self._spec, response, steps) for response in responses]
         if (key := (behaviour, signal, *responses, *ranges)) not in self._known:
             shares, bound = self._own_shares(behaviour, signal), 1.0
@@ -154,15 +158,23 @@ class FactorTables:
             rows += [] if shares is None else [shares]
         return self._known[key]
 
-    def factor(self, stretch: Stretch, behaviour: Behaviour, scale: float) -> tuple[float, ...]:
+    def factor(
+        self, run: Setup, stretch: Stretch, behaviour: Behaviour, scale: float
+    ) -> tuple[float, ...]:
         """A `FACTOR`, whose bound is `scale` times the largest that the tables stand for."""
-        rows, bounds = zip(*(self._row(stretch, behaviour, one) for one in SIGNALS), strict=True)
-        return scale * math.prod(bounds), *rows
+        responses = run.responses_at(stretch.start, behaviour)
+        if (key := (behaviour, stretch.start, stretch.end, *responses)) not in self._known_factors:
+            steps = range(stretch.start, stretch.end)
+            found = (self._row(steps, behaviour, signal, responses) for signal in SIGNALS)
+            rows, bounds = zip(*found, strict=True)
+            self._known_factors[key] = math.prod(bounds), rows
+        largest, rows = self._known_factors[key]
+        return scale * largest, *rows
 
-    def branching(self, stretch: Stretch) -> tuple[float, ...]:
+    def branching(self, run: Setup, stretch: Stretch) -> tuple[float, ...]:
         """Its bound is a chance."""
-        highest = _phi(self._spec)[1] * stretch.parameters.branching
-        return self.factor(stretch, "branching", highest / CERTAIN_BRANCHING)
+        highest = self._highest_phi * stretch.parameters.branching
+        return self.factor(run, stretch, "branching", highest / CERTAIN_BRANCHING)
 
     def finished(self) -> Factors:
         def table(rows: list[Array]) -> Array:

@@ -261,7 +261,7 @@ def _grow_until(replica: Replica, stretch: Any, until: int, so_far: SoFar) -> So
 
 
 @inline
-def _place_initial_tips(replica: Replica, stream: Stream) -> SoFar:
+def _place_initial_tips(replica: Replica, stretch: Any, stream: Stream) -> SoFar:
     """The tissue is clear."""
     table, strides, tissue, tips, out, _ = replica
     records.clear_counts(out)
@@ -273,7 +273,7 @@ def _place_initial_tips(replica: Replica, stream: Stream) -> SoFar:
             on_the_parent(strides, table.nodes, share),
             SoFar(count, count, 0, 0.0, stream),
         )
-        _start_vessel(replica, strides.stretches[0], before, NOBODY, place, 0, draws)
+        _start_vessel(replica, stretch, before, NOBODY, place, 0, draws)
     return SoFar(len(strides.shares), len(strides.shares), 0, NEVER, stream)
 
 
@@ -294,10 +294,10 @@ def _note_snapshot(replica: Replica, snapshot: int, so_far: SoFar, claims_seen: 
 
 
 @inline
-def _grow(replica: Replica, stream: Stream) -> SoFar:
+def _grow(replica: Replica, stretches: Array, stream: Stream) -> SoFar:
     snapshot_steps, tips = replica.table.schedule.snapshot_steps, replica.tips
-    so_far, snapshot, claims_seen = _place_initial_tips(replica, stream), 0, 0
-    for stretch in replica.strides.stretches:
+    so_far, snapshot, claims_seen = _place_initial_tips(replica, stretches[0], stream), 0, 0
+    for stretch in stretches:
         # Each entry is read before the growing heap, and its end mark, reach it.
         waiting, stream = tips.queue[1], so_far.stream
         for size in range(so_far.tips):
@@ -349,7 +349,7 @@ def grow_replicas(
     batch: Records,
     events: Events,
     kept: Array,
-    first: int,
+    wanted: Array,
 ) -> int:
     """Returns how many it grew before `kept` was full, or 0 if one had no room for its vessels.
 
@@ -360,7 +360,9 @@ def grow_replicas(
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         replica = Replica(table, strides, tissue, tips, out, crowd)
-        so_far = _grow(replica, stream_of(table.seed, first + row))
+        first, run = strides.first_stretch, wanted[row].run
+        stretches = strides.stretches[first[run] : first[run + 1]]
+        so_far = _grow(replica, stretches, stream_of(table.seed, wanted[row].replica))
         _measure_network(replica, so_far, events)
         if so_far.vessels + 1 >= len(tips.by_vessel):
             return 0

@@ -4,6 +4,7 @@ Positions, headings and drifts are complex numbers, x + iy. Lengths are in node 
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
@@ -40,7 +41,9 @@ STRETCH = np.dtype(
 class Strides(NamedTuple):
     fields: Array
     saturation: float
+    # Those of each run in turn, and where each run's begin.
     stretches: Array
+    first_stretch: Array
     # By normal number: the random turn that it gives, and the pace.
     turns: Array
     paces: Array
@@ -73,30 +76,48 @@ def _fields(grid: Grid, square: Square, growth: GrowthFactor, fibronectin: Fibro
     return fields.ravel()
 
 
-def strides_of(spec: Setup, factors: FactorTables) -> Strides:
+@lru_cache(maxsize=4)
+def _turns(stride: float) -> Array:
+    return np.asarray(np.exp(1j * math.sqrt(2 * stride) * _normal_numbers()))
+
+
+@lru_cache(maxsize=4)
+def _paces(sigma: float) -> Array:
+    paces = np.exp(sigma * _normal_numbers())
+    return np.asarray(paces / paces.mean())
+
+
+def strides_of(runs: Sequence[Setup], factors: FactorTables) -> Strides:
+    """The runs differ only in their rates."""
+    spec = runs[0]
     grid, walk, parent, initial = spec.grid, spec.persistent, spec.parent, spec.initial
-    stride = grid.spacing * MICROMETRES_PER_UNIT / walk.persistence_um
-    pull = stride / (spec.strides_per_step * grid.spacing / grid.dt)
-    stretches = [
-        (
-            stretch.start,
-            min(stretch.end, spec.steps),
-            factors.factor(stretch, "speed", spec.strides_per_step * stretch.speed),
-            factors.factor(stretch, "sprouting", spec.sprouts_per_step * stretch.sprouting),
-            factors.branching(stretch),
-            factors.factor(stretch, "chemotaxis", pull * stretch.parameters.chemotaxis),
-            factors.factor(stretch, "haptotaxis", pull * stretch.parameters.haptotaxis),
-        )
-        for stretch in spec.stretches()
-        if stretch.start < spec.steps
-    ]
-    paces = np.exp(walk.sigma_of_pace * _normal_numbers())
+    steps, spacing = spec.steps, grid.spacing
+    stride = spacing * MICROMETRES_PER_UNIT / walk.persistence_um
+    stretches, starts = [], [0]
+    for run in runs:
+        speed, sprouting = run.strides_per_step, run.sprouts_per_step
+        pull = stride / (speed * spacing / grid.dt)
+        stretches += [
+            (
+                own.start,
+                min(own.end, steps),
+                factors.factor(run, own, "speed", speed * own.speed),
+                factors.factor(run, own, "sprouting", sprouting * own.sprouting),
+                factors.branching(run, own),
+                factors.factor(run, own, "chemotaxis", pull * own.parameters.chemotaxis),
+                factors.factor(run, own, "haptotaxis", pull * own.parameters.haptotaxis),
+            )
+            for own in run.stretches()
+            if own.start < steps
+        ]
+        starts.append(len(stretches))
     return Strides(
         fields=_fields(grid, spec.square, initial.growth_factor, initial.fibronectin),
         saturation=float(spec.parameters.saturation),
         stretches=np.array(stretches, STRETCH),
-        turns=np.exp(1j * math.sqrt(2 * stride) * _normal_numbers()),
-        paces=paces / paces.mean(),
+        first_stretch=np.array(starts),
+        turns=_turns(stride),
+        paces=_paces(walk.sigma_of_pace),
         branch_turn=complex(np.exp(1j * math.radians(walk.branch_angle))),
         centre=complex(*parent.center) * grid.nodes_per_unit if parent else 0j,
         radius=parent.radius * grid.nodes_per_unit if parent else 0.0,

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -147,7 +148,7 @@ def _periods_and_bounds(
     index_of: dict[tuple[tuple[float, ...], float], int] = {}
     own_bounds = _rising_bounds(spec)
     for stretch, starts in [] if spec.is_persistent else period_starts(spec):
-        branching = factors.branching(stretch)
+        branching = factors.branching(spec, stretch)
         branch = min(1.0, branching[0])
         transport = Transport.of(stretch.parameters, spec.grid)
         for start in starts:
@@ -170,12 +171,15 @@ def _sample_of_step(spec: Setup) -> Array:
     return np.arange(len(lengths), dtype=np.int32).repeat(lengths)
 
 
-def table_of(spec: Setup, move_table: MoveTable | None) -> WalkTable:
-    """There is a `move_table` if the run `has_move_table`."""
+def table_of(spec: Setup, move_table: MoveTable | None, others: Sequence[Setup] = ()) -> WalkTable:
+    """There is a `move_table` if the run `has_move_table`.
+
+    A persistent walk's table also serves `others`, which differ from it only in a `RATE_KEY`.
+    """
     assert spec.seed is not None
     nodes, rules, factors = spec.grid.nodes, spec.rules, FactorTables(spec)
     held, bounds = _periods_and_bounds(spec, move_table, factors)
-    strides = strides_of(spec, factors) if spec.is_persistent else None
+    strides = strides_of([spec, *others], factors) if spec.is_persistent else None
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,

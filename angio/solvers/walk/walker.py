@@ -1,5 +1,6 @@
 """Growing replicas on one thread, and summing up what they measure."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,9 +27,17 @@ from angio.spec.setup import Setup
 
 MAX_COUNTS_PER_SLICE = 200_000
 # Replicas are grown until they have about so many nodes, and then their skeletons are measured.
-NODES_AT_ONCE = 100_000
+NODES_AT_ONCE = 1_000_000
 
 LISTED = np.dtype([(name, "<i4") for name in tally.LISTED_MEASURES], align=True)
+# A replica's number, and which of the table's runs it is of.
+WANTED = np.dtype([("replica", "i8"), ("run", "i8")])
+
+
+def _wanted(replicas: Sequence[int] | Array, runs: Array | int = 0) -> Array:
+    wanted = np.empty(len(replicas), WANTED)
+    wanted["replica"], wanted["run"] = replicas, runs
+    return wanted
 
 
 @large_kernel(seconds=4)
@@ -39,14 +48,14 @@ def _grow_replicas(
     batch: Records,
     events: Events,
     kept: Array,
-    first: int,
+    wanted: Array,
 ) -> int:
     """Returns how many it grew before `kept` was full."""
     used = 0
     for row in range(len(batch.measures)):
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
-        vessels = grow(table, own_fields, tissue, out, first + row)
+        vessels = grow(table, own_fields, tissue, out, wanted[row].replica)
         measure_network(table, tissue, vessels, events, out.measures)
         used, is_full = keep_claims(tissue, out, kept, used)
         if is_full:
@@ -128,11 +137,12 @@ class Walker:
             {n: np.empty((count, snapshots + 1), own.dtype) for n, own in self._optional.items()},
         )
 
-    def _run_kernel(self, grown: Grown, first: int, rows: slice = np.s_[:]) -> int:
-        """Fills these rows with the replicas from `first` on. Returns how many: at least one."""
+    def _run_kernel(self, grown: Grown, wanted: Array, rows: slice = np.s_[:]) -> int:
+        """Fills these rows from the first on. Returns how many: at least one."""
         own = grown.measures[rows], grown.counts[rows], grown.listed[rows]
         batch = Records(*own, self._inside_change, self._tips_at, self._claimed)
-        table, tissue, rest = self._table, self.tissue, (batch, self._events, self._kept, first)
+        table, tissue = self._table, self.tissue
+        rest = batch, self._events, self._kept, wanted[rows]
         if len(table.uptake.initial):
             return _grow_in_own_fields(table, table.uptake, tissue, *rest)
         if table.strides is None:
@@ -154,7 +164,7 @@ class Walker:
             # It is grown again, now with room for its trail, by a walker whose sums do not count.
             again = Walker(self._spec, self._table)
             again.tissue = self.tissue
-            again._run_kernel(again._rows(1), replica)
+            again._run_kernel(again._rows(1), _wanted([replica]))
         vessels = len(self._table.initial_tips) + measures["births"]
         return self.tissue.vessels[1 : 1 + vessels], self.tissue.trail[: measures["moves"]]
 
@@ -171,12 +181,13 @@ class Walker:
             found |= self._circulation.measure(vessels["origin"], trail, steps)
         return found
 
-    def grow(self, replicas: range) -> Grown:
-        grown, row = self._rows(len(replicas)), 0
+    def grow(self, replicas: range | Array, runs: Array | int = 0) -> Grown:
+        """`runs` says of which of the table's runs each is."""
+        grown, wanted, row = self._rows(len(replicas)), _wanted(replicas, runs), 0
         while row < len(replicas):
             # The flow is measured in the tissue, which the next replica clears.
             rows = slice(row, row + 1 if self._circulation else None)
-            rows = slice(row, row + self._run_kernel(grown, replicas[row], rows))
+            rows = slice(row, row + self._run_kernel(grown, wanted, rows))
             found = self._optional_measures(replicas[row], grown.measures[rows], grown.listed[rows])
             for name, values in found.items():
                 grown.optional[name][rows] = values
@@ -185,7 +196,7 @@ class Walker:
 
     def network(self, replica: int) -> dict[str, Array]:
         """Grows it, and gives the arrays under which it is stored."""
-        self._run_kernel(one := self._rows(1), replica)
+        self._run_kernel(one := self._rows(1), _wanted([replica]))
         grown, trail = self._traced(replica, one.measures[0])
         vessels = np.zeros(len(grown), VESSEL_RECORD)
         for name in ("origin", "born", "ended", "fate"):

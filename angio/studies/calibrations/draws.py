@@ -1,26 +1,24 @@
 """Simulating the experiment: for each draw from the priors, and anew from the posterior."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
-from itertools import zip_longest
-from threading import local
+from itertools import islice
+from typing import Any, cast
 
 import numpy as np
 
 from angio.arrays import Array
 from angio.errors import InputError, SolverError
 from angio.progress import Progress, in_threads, silent
-from angio.results.replicas import measures_of
-from angio.results.tally import LISTED_MEASURES
-from angio.simulation import walk_table
 from angio.solvers.sharing import RecentFields
-from angio.solvers.walk.table import WalkTable
-from angio.solvers.walk.walker import Grown, Walker
+from angio.solvers.walk.ensemble import Backlog, next_slice
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.groups import SATURATING, Group, Series
+from angio.spec.groups import SATURATING, Group, Known, Series, Values
 from angio.spec.measures import OBSERVED
 from angio.spec.responses import Response
 from angio.spec.run import RunSpec
+from angio.studies.calibrations.batches import Grower, Order, Outcome
 from angio.studies.calibrations.table import (
     CURVE_DOSES,
     CURVE_SPECIMENS,
@@ -31,37 +29,41 @@ from angio.studies.calibrations.table import (
     with_noise,
 )
 
-# Between two chances to stop.
-REPLICAS_AT_ONCE = 64
-# A walk empties the processor's caches, and Python then runs far slower. So rows are filled
-# this many at a time, and all of them go through each stage before the next.
-ROWS_AT_ONCE = 32
-# Larger tables, and those that hold every node's moves, are built only when their turn comes.
-MOST_NODES_AHEAD = 170_000
-# Fills one row, and yields between its stages.
-Stages = Iterator[None]
+# Rows are filled so many at a time, and all their replicas are grown together. Python is far slower
+# just after a walk has emptied the processor's caches, and threads wait for it after each kernel.
+MOST_ROWS_AT_ONCE = 256
+SECONDS_AT_ONCE = 0.25
+# Fills one row. It yields the replicas that it needs, and is sent what became of them.
+Filling = Generator[list[Order], list[Outcome], None]
 
 
-def _measures(run: RunSpec, parts: list[Grown]) -> Array:
-    """``[replica][day][measure]``."""
-    listed = np.concatenate([part.listed.view(np.int32) for part in parts])
-    found = measures_of(run, listed.reshape(len(listed), -1, len(LISTED_MEASURES)))
-    for name in run.optional_measures:
-        found[name] = np.concatenate([part.optional[name][:, :-1] for part in parts])
-    unmeasured = np.zeros_like(found["tips"])
-    # Two days may be one step, and which do depends on the draw's time step.
-    days = np.searchsorted(run.snapshot_steps, [run.step_of(day) for day in run.snapshot_days])
-    return np.stack([found.get(name, unmeasured) for name in OBSERVED], axis=-1)[:, days]
+def _all_grown(outcomes: list[Outcome]) -> list[Array]:
+    for outcome in outcomes:
+        if isinstance(outcome, Exception):
+            raise outcome
+    return cast(list[Array], outcomes)
+
+
+class _Runs:
+    """A group's run on some days, at any values."""
+
+    def __init__(self, group: Group, days: list[float]) -> None:
+        self._group, self._days = group, days
+        self._like: RunSpec | None = None
+
+    def order(self, values: Values, replicas: Sequence[int], known: Known) -> Order:
+        run = self._like = self._group.run_at(values, self._days, self._like, known)
+        is_kin = run.is_persistent and self._group.draws_only_rates
+        return Order(run, replicas, self if is_kin else None)
 
 
 class _Experiment:
     """The observations' groups, specimens, days and measures, gaps included."""
 
-    def __init__(self, plan: CalibrationSpec, recent: RecentFields) -> None:
-        self._plan, self._recent, self._thread = plan, recent, local()
-        self._groups, self._specimens = plan.each_group(), plan.specimens
-        self._observed = [group for group in self._groups if group.replicas]
-        self._latest: list[RunSpec] = []
+    def __init__(self, plan: CalibrationSpec) -> None:
+        self._plan, self._groups, self._specimens = plan, plan.each_group(), plan.specimens
+        self._observed = [(own, _Runs(own, own.days)) for own in self._groups if own.replicas]
+        self._predicted = [(own, _Runs(own, plan.days)) for own in self._groups]
         # A mean of n specimens is measured n times.
         self._counts = np.array([reading.n for reading in plan.readings])
         self._starts = self._counts.cumsum() - self._counts
@@ -81,79 +83,57 @@ class _Experiment:
             where = replicas[own] - group.replicas.start, days[own], measures[own]
             self._of_group[group.name] = own, *where
 
-    def _table(self, run: RunSpec, progress: Progress) -> WalkTable:
-        shared = self._recent.of(run) if run.has_move_table else None
-        return walk_table(run, progress=progress, shared=shared)
-
-    def _grow(
-        self, run: RunSpec, table: WalkTable, replicas: range, progress: Progress
-    ) -> list[Grown]:
-        # New arrays would cost more than a few replicas do.
-        self._thread.walker = walker = Walker(
-            run, table, reuse=getattr(self._thread, "walker", None)
-        )
-        parts = []
-        for start in range(0, len(replicas), REPLICAS_AT_ONCE):
-            parts.append(walker.grow(replicas[start : start + REPLICAS_AT_ONCE]))
-            progress(0)
-        return parts
-
     def _specimens_of(self, group: Group, first: int) -> range:
         return range(first + group.replicas.start, first + group.replicas.stop)
 
-    def _observe(self, exact: Array, group: Group, run: RunSpec, parts: list[Grown]) -> None:
+    def _observe(self, exact: Array, group: Group, order: Order, found: Array) -> None:
         own, replica, day, measure = self._of_group[group.name]
-        snapshot = np.searchsorted(run.snapshot_days, day)
-        exact[own] = _measures(run, parts)[replica, snapshot, measure]
+        exact[own] = found[replica, np.searchsorted(order.run.snapshot_days, day), measure]
 
     def _measured(self, exact: Array, shares: Array, random: np.random.Generator) -> Array:
         noisy = with_noise(exact, self._plan.noises_at(shares)[self._measures], random)
         means: Array = np.add.reduceat(noisy, self._starts) / self._counts
         return means
 
-    def draw(self, table: Draws, row: int, draw: int, progress: Progress) -> Stages:
+    def draw(self, table: Draws, draws: range, row: int) -> Filling:
         """It has replicas that no other draw has."""
-        random, exact = self._plan.random_of(draw), np.empty(self._size)
+        random, exact = self._plan.random_of(draws[row]), np.empty(self._size)
         shares = table.shares[row] = self._plan.shares_from(random)
-        values = self._plan.values_at(shares)
-        runs = self._latest = [
-            group.run_at(values, group.days, like)
-            for group, like in zip_longest(self._observed, self._latest)
+        values, first = self._plan.values_at(shares), draws[row] * self._specimens
+        known: Known = {}
+        orders = [
+            runs.order(values, self._specimens_of(group, first), known)
+            for group, runs in self._observed
         ]
-        is_small = sum(run.grid.nodes**2 for run in runs) <= MOST_NODES_AHEAD
-        small = [
-            self._table(r, progress) if is_small and not r.has_move_table else None for r in runs
-        ]
-        yield
-        grown = []
-        for group, run, own in zip(self._observed, runs, small, strict=True):
-            replicas = self._specimens_of(group, draw * self._specimens)
-            grown.append(self._grow(run, own or self._table(run, progress), replicas, progress))
-        yield
-        for group, run, parts in zip(self._observed, runs, grown, strict=True):
-            self._observe(exact, group, run, parts)
+        grown = _all_grown((yield orders))
+        for (group, _), order, found in zip(self._observed, orders, grown, strict=True):
+            self._observe(exact, group, order, found)
         table.measured[row] = self._measured(exact, shares, random)
 
-    def repeat(self, table: Repeats, row: int, progress: Progress) -> Stages:
+    def repeat(self, table: Repeats, row: int) -> Filling:
         plan, shares, exact = self._plan, table.shares[row], np.empty(self._size)
-        further = table.further.shape[2]
-        first = plan.draws * self._specimens + row * (self._specimens + further)
-        runs = [group.run_at(plan.values_at(shares), plan.days) for group in self._groups]
-        withheld = {}
-        yield
-        for index, (group, run) in enumerate(zip(self._groups, runs, strict=True)):
-            grow = partial(self._grow, run, self._table(run, progress), progress=progress)
-            if group.replicas:
-                self._observe(exact, group, run, grow(self._specimens_of(group, first + further)))
-            # The same in every group, so that chance largely drops out of their ratios.
-            table.further[row, index] = _measures(run, grow(range(first, first + further)))
-            if count := Repeats.withheld_specimens(plan, group.name):
+        values, further = plan.values_at(shares), table.further.shape[2]
+        first, last = (
+            plan.draws * self._specimens + rows * (self._specimens + further)
+            for rows in (row, len(table.shares))
+        )
+        known: Known = {}
+        orders, withheld = [], {}
+        for group, runs in self._predicted:
+            count = Repeats.withheld_specimens(plan, group.name)
+            replicas = [
+                *self._specimens_of(group, first + further),
+                # The same in every group, so that chance largely drops out of their ratios.
+                *range(first, first + further),
                 # They come after those of all repeats, so that they change nothing else.
-                start = plan.draws * self._specimens + len(table.shares) * (
-                    self._specimens + further
-                )
-                start += row * count
-                withheld[group.name] = _measures(run, grow(range(start, start + count)))
+                *range(last + row * count, last + (row + 1) * count),
+            ]
+            orders.append(runs.order(values, replicas, known))
+        for index, found in enumerate(_all_grown((yield orders))):
+            group = self._groups[index]
+            self._observe(exact, group, orders[index], found)
+            more = found[len(group.replicas) :]
+            table.further[row, index], withheld[group.name] = more[:further], more[further:]
         random, noises = plan.random_of(plan.draws + row), plan.noises_at(shares)
         table.measured[row] = self._measured(exact, shares, random)
         for column, (name, day, measure, n) in enumerate(self._means):
@@ -161,30 +141,38 @@ class _Experiment:
             own = withheld[name][:n, plan.days.index(day), index]
             table.withheld[row, column] = with_noise(own, noises[index], random).mean()
 
-    def dose(self, series: Series, table: Dosed, row: int, progress: Progress) -> Stages:
-        """All doses get the same replicas, so that chance largely drops out of a curve's shape."""
-        plan, values = self._plan, self._plan.values_at(table.shares[row])
-        like = series.groups[0].run_at(values, plan.days)
-        own = {index: one for index, one in enumerate(like.responses) if one.to == series.to}
-        table.responses[row], table.doses[row] = own, _doses_across([*own.values()], row)
-        first = plan.draws * self._specimens + row * CURVE_SPECIMENS
-        replicas = range(first, first + CURVE_SPECIMENS)
-        yield
 
-        def simulate(index: int) -> None:
-            run = series.run_at(table.doses[row, index].item(), values, plan.days, like)
-            found = _measures(run, self._grow(run, self._table(run, progress), replicas, progress))
-            table.means[row, index] = found[::2].mean(axis=0), found[1::2].mean(axis=0)
-            table.ran[row, index] = True
+def _dose(plan: CalibrationSpec, series: Series, runs: _Runs, table: Dosed, row: int) -> Filling:
+    """All doses get the same replicas, so that chance largely drops out of a curve's shape."""
+    values = plan.values_at(table.shares[row])
+    first = plan.draws * plan.specimens + row * CURVE_SPECIMENS
+    known: Known = {}
 
-        for index in range(CURVE_DOSES):
+    def order(dose: float) -> Order:
+        return runs.order(values | {series.key: dose}, range(first, first + CURVE_SPECIMENS), known)
+
+    def simulate(indices: Sequence[int]) -> Filling:
+        orders, outcomes = {}, dict[int, Outcome]()
+        for index in indices:
             try:
-                simulate(index)
-            except (InputError, SolverError) as error:
-                table.errors[row] = str(error)
-        if not table.ran[row, -1]:
-            table.doses[row, -1] = series.doses[-1]
-            simulate(-1)
+                orders[index] = order(table.doses[row, index].item())
+            except InputError as error:
+                outcomes[index] = error
+        outcomes.update(zip(orders, (yield [*orders.values()]), strict=True))
+        for index in indices:
+            if not isinstance(found := outcomes[index], Exception):
+                table.means[row, index] = found[::2].mean(axis=0), found[1::2].mean(axis=0)
+                table.ran[row, index] = True
+            elif index >= 0:
+                table.errors[row] = str(found)
+
+    responses = order(series.doses[0]).run.responses
+    own = {index: one for index, one in enumerate(responses) if one.to == series.to}
+    table.responses[row], table.doses[row] = own, _doses_across([*own.values()], row)
+    yield from simulate(range(CURVE_DOSES))
+    if not table.ran[row, -1]:
+        table.doses[row, -1] = series.doses[-1]
+        yield from simulate([-1])
 
 
 def _doses_across(responses: list[Response], row: int) -> list[float]:
@@ -204,30 +192,40 @@ def recent_fields_for(plan: CalibrationSpec) -> RecentFields:
     return RecentFields(len(plan.group_names))
 
 
+def _fill_together(fillings: dict[int, Filling], grower: Grower, errors: list[str]) -> None:
+    answers: dict[int, Any] = dict.fromkeys(fillings)
+    while answers:
+        asked = {}
+        for row, answer in answers.items():
+            try:
+                asked[row] = fillings[row].send(answer)
+            except StopIteration:
+                pass
+            except (InputError, SolverError) as error:
+                errors[row] = str(error)
+        outcomes = iter(grower.outcomes([order for own in asked.values() for order in own]))
+        answers = {row: [*islice(outcomes, len(own))] for row, own in asked.items()}
+
+
 def _errors_of(
-    fill: Callable[[int, Progress], Stages], count: int, threads: int, progress: Progress
+    fill: Callable[[int], Filling],
+    count: int,
+    recent: RecentFields,
+    threads: int,
+    progress: Progress,
 ) -> Array:
     """Fills every row, and gives each one's error or an empty text."""
-    size = max(1, min(ROWS_AT_ONCE, count // (ROWS_AT_ONCE * threads)))
-    waiting, errors = iter(range(0, count, size)), [""] * count
-
-    def take(first: int, report: Progress) -> None:
-        rows = range(first, min(first + size, count))
-        unfilled = {row: fill(row, lambda _: report(first / count)) for row in rows}
-        while unfilled:
-            for row in [*unfilled]:
-                try:
-                    next(unfilled[row])
-                except StopIteration:
-                    del unfilled[row]
-                except (InputError, SolverError) as error:
-                    errors[row] = str(error)
-                    del unfilled[row]
+    backlog, errors = Backlog(range(count), threads, fewest=1), [""] * count
 
     def work(report: Progress) -> None:
-        for first in waiting:
-            report(first / count)
-            take(first, report)
+        grower, size = Grower(recent, lambda _: report(share)), 1
+        while True:
+            share, began = backlog.share_taken, time.perf_counter()
+            if not (rows := backlog.take(size)):
+                return
+            report(share)
+            _fill_together({row: fill(row) for row in rows}, grower, errors)
+            size = min(next_slice(size, len(rows), began, SECONDS_AT_ONCE), MOST_ROWS_AT_ONCE)
 
     in_threads(work, threads, progress)
     return np.array(errors)
@@ -242,20 +240,16 @@ def simulate_draws(
     recent: RecentFields | None = None,
 ) -> Draws:
     """A draw's numbers depend only on the seed and its index."""
-    experiment = _Experiment(plan, recent or recent_fields_for(plan))
-    table = Draws.empty(plan, len(draws))
-
-    def fill(row: int, report: Progress) -> Stages:
-        return experiment.draw(table, row, draws[row], report)
-
-    return table._replace(errors=_errors_of(fill, len(draws), threads, progress))
+    table, recent = Draws.empty(plan, len(draws)), recent or recent_fields_for(plan)
+    fill = partial(_Experiment(plan).draw, table, draws)
+    return table._replace(errors=_errors_of(fill, len(draws), recent, threads, progress))
 
 
 def simulate_repeats(
     plan: CalibrationSpec, samples: Array, *, threads: int = 1, progress: Progress = silent
 ) -> Repeats:
     """At values spread evenly over the posterior's `samples`."""
-    experiment, count = _Experiment(plan, recent_fields_for(plan)), Repeats.count_for(plan)
+    recent, count = recent_fields_for(plan), Repeats.count_for(plan)
     shape = len(plan.group_names), Repeats.further_specimens(plan), len(plan.days)
     table = Repeats(
         samples[np.arange(count) * len(samples) // count],
@@ -264,10 +258,8 @@ def simulate_repeats(
         np.zeros((count, len(Repeats.means_for(plan))), MEASURED),
         np.full(count, ""),
     )
-
-    return table._replace(
-        errors=_errors_of(partial(experiment.repeat, table), count, threads, progress)
-    )
+    fill = partial(_Experiment(plan).repeat, table)
+    return table._replace(errors=_errors_of(fill, count, recent, threads, progress))
 
 
 def simulate_series(
@@ -279,7 +271,7 @@ def simulate_series(
     progress: Progress = silent,
 ) -> Dosed:
     """`shares` are those of the repeats that ran."""
-    experiment, count = _Experiment(plan, RecentFields(CURVE_DOSES)), len(shares)
+    runs, count = _Runs(series.at_any_dose(), plan.days), len(shares)
     table = Dosed(
         shares,
         [{}] * count,
@@ -288,5 +280,6 @@ def simulate_series(
         np.zeros((count, CURVE_DOSES), bool),
         [""] * count,
     )
-    _errors_of(partial(experiment.dose, series, table), count, threads, progress)
+    fill = partial(_dose, plan, series, runs, table)
+    _errors_of(fill, count, RecentFields(CURVE_DOSES), threads, progress)
     return table
