@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from angio.plots.calibrations import VERDICT_COLOURS, colours_of_the_groups
 from angio.plots.doses import curves_by_panel, draw_curves
@@ -59,6 +59,7 @@ def _draw_a_measure(axes: Axes, found: Calibration, measure: str) -> None:
     axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
     if is_a_course:
         axes.set_xlim(0)
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         axes.set_xticks(days, [f"{day:.3g}" for day in days])
         axes.set_xlim(days[0] - 0.55 * gap, days[-1] + 0.55 * gap)

@@ -48,4 +48,8 @@ def left_out_of(rows: Rows, is_one_sprout: bool) -> dict[str, str]:
         reasons |= dict.fromkeys(rare, OF_CROSSINGS)
     if _is_in_fragments(rows):
         reasons["ends"] = "the vessels are in fragments, and the model's never break"
+    elif "ends" in taken(rows):
+        reasons.setdefault(
+            "sprouts", "the ends count them too, and depend less on the parent's rim"
+        )
     return {measure: reasons[measure] for measure in taken(rows) if measure in reasons}

@@ -53,9 +53,12 @@ class ArmRun(NamedTuple):
             stride = run.grid.spacing * MILLIMETRES_PER_UNIT
             tries = run.phi.values[0] / CERTAIN_BRANCHING / stride
             return Words("rate of branching", Unit("per mm", tries))
-        if key == SPROUTING:
-            return Words("rate of sprouting", Unit("per mm of parent and day"))
-        return Words(about.label, about.unit)
+        if key not in (SPEED, SPROUTING):
+            return Words(about.label, about.unit)
+        varies = any(r.of == self.behaviour_of(key) and not r.is_to_a_dose for r in run.responses)
+        if key == SPEED:
+            return Words("full " * varies + about.label, about.unit)
+        return Words("full " * varies + "rate of sprouting", Unit("per mm of parent and day"))
 
     @property
     def has_one_branching_rate(self) -> bool:

@@ -9,7 +9,7 @@ from angio.spec.calibration import CalibrationSpec
 from angio.spec.measures import MEASURES
 from angio.spec.observations import unit_for
 from angio.spec.units import NO_UNIT, Unit
-from angio.studies.calibrations.arms import SPEED, SPROUTING, ArmRun, holder_of, words_for_a_prior
+from angio.studies.calibrations.arms import ArmRun, holder_of, words_for_a_prior
 from angio.studies.calibrations.checks import UNPINNED_WIDTH
 from angio.studies.calibrations.effects import arms_of, confounded, last_day_of, timed_rules
 from angio.studies.calibrations.methods import left_out_of
@@ -50,6 +50,16 @@ def _interval(own: Quantiles | Marginal, unit: Unit = NO_UNIT) -> str:
 
 def _estimate(own: Quantiles | Marginal, unit: Unit) -> str:
     return f"{_amount(own.median, unit)} {_interval(own, unit)}"
+
+
+def _bounded(prior: str, unit: Unit, found: Calibration) -> str:
+    """An end that only the prior sets is not stated."""
+    own, cautions = found.posterior[prior], found.cautions()
+    edges = (one.values for one in cautions if one.is_any(Warn.AT_THE_PRIORS_EDGE))
+    sides = [edge["side"] for edge in edges if edge["key"] == prior]
+    if sides == ["lower"]:
+        return f"at most {_amount(own.q95, unit)}"
+    return f"at least {_amount(own.q05, unit)}" if sides == ["upper"] else _estimate(own, unit)
 
 
 def _is_clear(effect: Effect) -> bool:
@@ -128,14 +138,14 @@ def _of_the_keys(found: Calibration, arms: list[ArmRun]) -> Iterator[str]:
     untold = confounded(measures) if are_rivals else []
     of_effects = {effect.of for effect in found.effects}
     for prior, marginal in found.posterior.items():
-        is_a_rate = prior.endswith((SPEED, SPROUTING))
-        if behaviours[prior] in untold or (behaviours[prior] in of_effects and not is_a_rate):
-            continue
         words, unit = words_for_a_prior(prior, arms)
+        key, is_of_an_effect = prior.rpartition(":")[2], behaviours[prior] in of_effects
+        if behaviours[prior] in untold or (is_of_an_effect and key.startswith("responses")):
+            continue
         if marginal.width > UNPINNED_WIDTH:
             unpinned.append(f"the {words}")
-        else:
-            told.append(f"the {words} is {_estimate(marginal, unit)}")
+        elif not (is_of_an_effect and key.startswith("treatments")):
+            told.append(f"the {words} is {_bounded(prior, unit, found)}")
     if told:
         is_untreated = not of_effects.isdisjoint(VERBS)
         sentence = "untreated, " * is_untreated + joined(told)

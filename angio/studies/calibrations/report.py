@@ -204,7 +204,9 @@ class Calibration(Warned, Pictured):
 
     def answer_text(self) -> str:
         """The findings, the verdict, the warnings and the methods."""
-        warnings = (f"Warning: {text}" for text in self.warnings if text != self.verdict)
+        # The findings say in plain words what is not pinned down.
+        unsaid = (own.text for own in self.cautions() if not own.is_any(Warn.UNPINNED))
+        warnings = (f"Warning: {text}" for text in unsaid if text != self.verdict)
         parts = [*self.findings[:1], self.verdict, *self.findings[1:], *warnings]
         return "\n\n".join([*parts, *[f"Methods. {self.methods}"] * bool(self.methods)])
 
