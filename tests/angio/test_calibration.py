@@ -11,6 +11,7 @@ from angio.spec.observations import Reading
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
 from angio.studies.calibrations.inference import (
+    _slopes_without,
     LEVELS,
     Features,
     Inference,
@@ -355,3 +356,17 @@ def test_quantiles_are_numpys(shape):
     samples, levels = np.random.default_rng(0).normal(size=shape), (0, *LEVELS, 0.999, 1)
     expected = np.quantile(samples, levels, axis=0, method="weibull")
     np.testing.assert_allclose(quantiles(samples, levels), expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("rare", [0, 25], ids=["usual", "features of that fold alone"])
+def test_a_fold_is_left_out_as_by_solving_anew(rare):
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(400, 120)) * np.geomspace(1, 1e-3, 120)
+    features[40:, :rare] *= np.geomspace(1e-1, 1e-6, rare)
+    x, strengths, _ = np.linalg.svd(features, full_matrices=False)
+    x, penalties = x * strengths, [4e-5, 1, 4e4]
+    moments = x[40:].T @ (rng.normal(size=(360, 3)) * [1, 1, 0])
+    found = _slopes_without(x[:40], strengths[:, np.newaxis] ** 2 + penalties, moments)
+    for column, penalty in enumerate(penalties):
+        slopes = np.linalg.solve(x[40:].T @ x[40:] + penalty * np.eye(120), moments[:, column])
+        assert x[:40] @ found[:, column] == pytest.approx(x[:40] @ slopes, rel=1e-6, abs=1e-8)

@@ -27,6 +27,8 @@ FOLDS = 10
 PENALTIES = np.logspace(-7, 2, 19)
 AS_GOOD = 0.03
 NEGLIGIBLE = 0.003
+# The relative error at which a regression counts as solved, which takes about 20 steps.
+SOLVED, MOST_STEPS, TINY = 1e-12, 1000, 1e-300
 # Far above rounding errors, which depend on the machine, and far below anything that matters.
 DIGITS = 7
 # Keeps the local line from following a direction in which the accepted draws hardly differ.
@@ -138,39 +140,55 @@ def _best_penalties(strengths: Array, along: Array, y: Array) -> Array:
     return best
 
 
+def _slopes_without(own: Array, diagonals: Array, moments: Array) -> Array:
+    """Solves ``(diagonals − ownᵀ own) slopes = moments``, with a diagonal for each column.
+
+    `own` are the few rows that are left out, so each matrix is close to its diagonal. Conjugate
+    gradients then take a few steps for all columns at once, and none is ever factorised.
+    """
+    slopes, left, direction, before = np.zeros_like(moments), moments, 0.0, np.inf
+    enough = SOLVED**2 * (moments**2 / diagonals).sum(axis=0)
+    for _ in range(MOST_STEPS):
+        scaled = left / diagonals
+        if ((size := (left * scaled).sum(axis=0)) <= enough).all():
+            break
+        direction, before = scaled + size / before * direction, size + TINY
+        moved = diagonals * direction - own.T @ (own @ direction)
+        step = size / ((direction * moved).sum(axis=0) + TINY)
+        slopes, left = slopes + step * direction, left - step * moved
+    return slopes
+
+
 class Ridge:
     """Ridge regression of each target on the features, with a row for each draw."""
 
     def __init__(self, features: Array, targets: Array) -> None:
-        varies = np.ptp(features, axis=0) > 10.0**-DIGITS
+        low, high = self._seen = features.min(axis=0), features.max(axis=0)
         self._centre, self._mean = features.mean(axis=0), targets.mean(axis=0)
-        self._scale = np.where(varies, features.std(axis=0), np.inf)
-        x, y = (features - self._centre) / self._scale, targets - self._mean
-        strengths, directions = np.linalg.eigh(x.T @ x)
-        self._penalties = _best_penalties(strengths, directions.T @ (x.T @ y), y)
+        x, y = features - self._centre, targets - self._mean
+        products = x.T @ x
+        scale = np.where(high - low > 10.0**-DIGITS, (products.diagonal() / len(x)) ** 0.5, np.inf)
+        strengths, directions = np.linalg.eigh(products / np.outer(scale, scale))
+        directions /= scale[:, np.newaxis]
+        moments = directions.T @ (x.T @ y)
+        penalties = _best_penalties(strengths, moments, y)
         # The penalties would flatten the other directions, which only cost time.
-        matter = strengths > NEGLIGIBLE * self._penalties.min()
-        x, gram = x @ directions[:, matter], np.diag(strengths[matter])
-        moments = x.T @ y
-        self._slopes = directions[:, matter] @ self._solved(gram, moments)
+        matter = strengths > NEGLIGIBLE * penalties.min()
+        directions, moments = directions[:, matter], moments[matter]
+        diagonals = strengths[matter, np.newaxis] + penalties
+        self._slopes = directions @ (moments / diagonals)
         # As for real data, no draw's summary has seen its parameters: that would narrow intervals.
         unseen = np.empty_like(y)
         for fold in (slice(start, None, FOLDS) for start in range(FOLDS)):
-            own = np.ascontiguousarray(x[fold])
-            unseen[fold] = own @ self._solved(gram - own.T @ own, moments - own.T @ y[fold])
-        self.of_the_draws = (unseen + self._mean).round(DIGITS)
-        self._seen = features.min(axis=0), features.max(axis=0)
+            own = x[fold] @ directions
+            unseen[fold] = own @ _slopes_without(own, diagonals, moments - own.T @ y[fold])
+        # By column, which is how distances are quickest to add up.
+        self.of_the_draws = np.asfortranarray((unseen + self._mean).round(DIGITS))
         self._reached = self.of_the_draws.min(axis=0), self.of_the_draws.max(axis=0)
-
-    def _solved(self, gram: Array, moments: Array) -> Array:
-        slopes = np.empty_like(moments)
-        for penalty, own in columns_by(self._penalties.tolist()).items():
-            slopes[:, own] = np.linalg.solve(gram + penalty * np.eye(len(gram)), moments[:, own])
-        return slopes
 
     def __call__(self, features: Array) -> Array:
         """The regression knows nothing of what lies beyond the draws."""
-        x = (features.clip(*self._seen) - self._centre) / self._scale
+        x = features.clip(*self._seen) - self._centre
         summaries: Array = (x @ self._slopes + self._mean).round(DIGITS).clip(*self._reached)
         return summaries
 
@@ -178,10 +196,18 @@ class Ridge:
 def _local_slopes(x: Array, y: Array) -> Array:
     """Of the line through some neighbouring draws. If they are few, some of the slopes are 0."""
     x = x - x.mean(axis=0)
-    x[:, x.var(axis=0).argsort(kind="stable")[: -(len(x) // DRAWS_PER_SLOPE)]] = 0
+    if x.shape[1] > (most := len(x) // DRAWS_PER_SLOPE):
+        x[:, x.var(axis=0).argsort(kind="stable")[:-most]] = 0
     products = x.T @ x
     penalty = LOCAL_PENALTY * np.diag(products.diagonal() + 10.0**-DIGITS)
     return np.linalg.solve(products + penalty, x.T @ y)
+
+
+def _own_slopes(x: Array, y: Array) -> Array:
+    """Those of each column of `y` on that of `x` alone."""
+    x = x - x.mean(axis=0)
+    squares = np.square(x).sum(axis=0)
+    return np.diag((x * y).sum(axis=0) / (squares + LOCAL_PENALTY * (squares + 10.0**-DIGITS)))
 
 
 def _nearest(offsets: Array, count: int) -> Array:
@@ -242,7 +268,7 @@ class Reference:
 
     def __init__(self, features: Features, shares: Array) -> None:
         count, keys = shares.shape
-        self._means, self._shares = features.means, shares
+        self._means, self._shares = np.asfortranarray(features.means), shares
         self._summarise = Ridge(features.everything, shares)
         self._check = _MeansCheck(features.means, shares)
         self._accepted = min(count, max(round(4 * count**0.5), DRAWS_PER_SLOPE * (keys + 1)))
@@ -262,8 +288,7 @@ class Reference:
         if len(self._shares) >= DRAWS_PER_KEY * keys:
             slopes, fitted = _local_slopes(offsets, shares), keys
         else:
-            own = (_local_slopes(offsets[:, [key]], shares[:, key]).item() for key in range(keys))
-            slopes, fitted = np.diag([*own]), 1
+            slopes, fitted = _own_slopes(offsets, shares), 1
         moved = shares - offsets @ slopes
         centre = moved.mean(axis=0)
         # The line has taken up some of the scatter, and is itself uncertain.
