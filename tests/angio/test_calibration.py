@@ -11,11 +11,11 @@ from angio.spec.observations import Reading
 from angio.studies.calibrations import checks
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats
 from angio.studies.calibrations.inference import (
-    _slopes_without,
     LEVELS,
     Features,
     Inference,
     Reference,
+    _slopes_without,
     features_of,
     quantiles,
 )

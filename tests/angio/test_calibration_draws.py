@@ -98,19 +98,26 @@ RATES = {
     ids=["rates", "other keys", "too fast", "too many"],
 )
 def test_draws_that_share_a_table_run_or_fail_as_each_would_alone(priors, failures):
-    rows = [{"group": name, "day": 2, "vessel_length": 1, "ends": 3} for name in "ab"]
+    # Each specimen is seen on one day, and so is not grown beyond it.
+    seen = {"vessel_length": 1, "ends": 3}
+    rows = [{"group": name, "day": day} | seen for name in "ab" for day in (0.3, 2)]
     plan = plan_of(base=SPHEROID, priors=priors, observations=rows, groups={"a": {}, "b": {}})
     table = simulate_draws(plan, range(24))
     for draw, (shares, measured, error) in enumerate(zip(*table, strict=True)):
         values = plan.values_at(shares)
         if error:
             with pytest.raises(angio.InputError, match=f"^{re.escape(error)}$"):
-                [group.run_at(values, [2]) for group in plan.each_group()]
+                [group.run_at(values, plan.days) for group in plan.each_group()]
             continue
-        runs = [group.run_at(values, [2]) for group in plan.each_group()]
-        alone = [angio.simulate(run.replace(replicas=48), threads=1).replicas() for run in runs]
-        found = [getattr(alone[r.replica], r.measure)[2 * draw + r.replica] for r in plan.readings]
-        assert measured.tolist() == np.float32(found).tolist()
+        alone = {
+            group.name: angio.simulate(group.run_at(values, plan.days).replace(replicas=96))
+            for group in plan.each_group()
+        }
+        for reading, value in zip(plan.readings, measured, strict=True):
+            row = 2 * (4 * draw + reading.replica) + plan.days.index(reading.day)
+            assert value == np.float32(
+                alone[reading.group].replicas().columns()[reading.measure][row]
+            )
     assert table.ran.any()
     assert all(words in " ".join(table.errors) for words in failures)
 

@@ -294,7 +294,8 @@ def _note_snapshot(replica: Replica, snapshot: int, so_far: SoFar, claims_seen: 
 
 
 @inline
-def _grow(replica: Replica, stretches: Array, stream: Stream) -> SoFar:
+def _grow(replica: Replica, stretches: Array, last: int, stream: Stream) -> SoFar:
+    """Nothing grows from step `last` on."""
     snapshot_steps, tips = replica.table.schedule.snapshot_steps, replica.tips
     so_far, snapshot, claims_seen = _place_initial_tips(replica, stretches[0], stream), 0, 0
     for stretch in stretches:
@@ -309,7 +310,7 @@ def _grow(replica: Replica, stretches: Array, stream: Stream) -> SoFar:
         so_far, until = SoFar(so_far.tips, so_far.vessels, so_far.strides, sprout_time, stream), -1
         while until < stretch.end:
             until = min(snapshot_steps[snapshot], stretch.end)
-            so_far = _grow_until(replica, stretch, until, so_far)
+            so_far = _grow_until(replica, stretch, min(until, last), so_far)
             if until == snapshot_steps[snapshot]:
                 _note_snapshot(replica, snapshot, so_far, claims_seen)
                 snapshot, claims_seen = snapshot + 1, replica.out.measures.covered_nodes
@@ -360,9 +361,9 @@ def grow_replicas(
         own = batch.measures[row], batch.counts[row], batch.listed[row]
         out = Records(*own, batch.inside_change, batch.tips_at, batch.claimed)
         replica = Replica(table, strides, tissue, tips, out, crowd)
-        first, run = strides.first_stretch, wanted[row].run
-        stretches = strides.stretches[first[run] : first[run + 1]]
-        so_far = _grow(replica, stretches, stream_of(table.seed, wanted[row].replica))
+        first, one = strides.first_stretch, wanted[row]
+        stretches = strides.stretches[first[one.run] : first[one.run + 1]]
+        so_far = _grow(replica, stretches, one.last_step, stream_of(table.seed, one.replica))
         _measure_network(replica, so_far, events)
         if so_far.vessels + 1 >= len(tips.by_vessel):
             return 0

@@ -1,6 +1,5 @@
 """Growing replicas on one thread, and summing up what they measure."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,20 +22,21 @@ from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.tissue import FREE, Tissue
 from angio.solvers.walk.uptake import Uptake
 from angio.spec.measures import MEASURES
-from angio.spec.setup import Setup
+from angio.spec.setup import NEVER, Setup
 
 MAX_COUNTS_PER_SLICE = 200_000
 # Replicas are grown until they have about so many nodes, and then their skeletons are measured.
 NODES_AT_ONCE = 1_000_000
 
 LISTED = np.dtype([(name, "<i4") for name in tally.LISTED_MEASURES], align=True)
-# A replica's number, and which of the table's runs it is of.
-WANTED = np.dtype([("replica", "i8"), ("run", "i8")])
+# A replica's number. For the persistent walk also which of the table's runs it is of, and the step
+# after which nobody looks at it.
+WANTED = np.dtype([("replica", "i8"), ("run", "i8"), ("last_step", "i8")])
 
 
-def _wanted(replicas: Sequence[int] | Array, runs: Array | int = 0) -> Array:
-    wanted = np.empty(len(replicas), WANTED)
-    wanted["replica"], wanted["run"] = replicas, runs
+def _in_full(replicas: range) -> Array:
+    wanted = np.zeros(len(replicas), WANTED)
+    wanted["replica"], wanted["last_step"] = np.arange(replicas.start, replicas.stop), NEVER
     return wanted
 
 
@@ -164,7 +164,7 @@ class Walker:
             # It is grown again, now with room for its trail, by a walker whose sums do not count.
             again = Walker(self._spec, self._table)
             again.tissue = self.tissue
-            again._run_kernel(again._rows(1), _wanted([replica]))
+            again._run_kernel(again._rows(1), _in_full(range(replica, replica + 1)))
         vessels = len(self._table.initial_tips) + measures["births"]
         return self.tissue.vessels[1 : 1 + vessels], self.tissue.trail[: measures["moves"]]
 
@@ -181,14 +181,16 @@ class Walker:
             found |= self._circulation.measure(vessels["origin"], trail, steps)
         return found
 
-    def grow(self, replicas: range | Array, runs: Array | int = 0) -> Grown:
-        """`runs` says of which of the table's runs each is."""
-        grown, wanted, row = self._rows(len(replicas)), _wanted(replicas, runs), 0
+    def grow(self, replicas: range | Array) -> Grown:
+        """An array holds `WANTED`."""
+        wanted = _in_full(replicas) if isinstance(replicas, range) else replicas
+        grown, row = self._rows(len(wanted)), 0
         while row < len(replicas):
             # The flow is measured in the tissue, which the next replica clears.
             rows = slice(row, row + 1 if self._circulation else None)
             rows = slice(row, row + self._run_kernel(grown, wanted, rows))
-            found = self._optional_measures(replicas[row], grown.measures[rows], grown.listed[rows])
+            first = int(wanted[row]["replica"])
+            found = self._optional_measures(first, grown.measures[rows], grown.listed[rows])
             for name, values in found.items():
                 grown.optional[name][rows] = values
             row = rows.stop
@@ -196,7 +198,7 @@ class Walker:
 
     def network(self, replica: int) -> dict[str, Array]:
         """Grows it, and gives the arrays under which it is stored."""
-        self._run_kernel(one := self._rows(1), _wanted([replica]))
+        self._run_kernel(one := self._rows(1), _in_full(range(replica, replica + 1)))
         grown, trail = self._traced(replica, one.measures[0])
         vessels = np.zeros(len(grown), VESSEL_RECORD)
         for name in ("origin", "born", "ended", "fate"):

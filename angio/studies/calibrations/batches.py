@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Hashable, Sequence
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from angio.simulation import walk_table
 from angio.solvers.sharing import RecentFields
 from angio.solvers.walk.ensemble import next_slice
 from angio.solvers.walk.table import WalkTable, table_of
-from angio.solvers.walk.walker import Grown, Walker
+from angio.solvers.walk.walker import WANTED, Grown, Walker
 from angio.spec.cost import response_bytes
 from angio.spec.measures import OBSERVED
 from angio.spec.run import RunSpec
@@ -30,6 +30,8 @@ MOST_REPLICAS_AT_ONCE = 2048
 class Order(NamedTuple):
     run: RunSpec
     replicas: Sequence[int]
+    # For each of those, the last of the run's snapshot days that is needed, as an index.
+    last_days: Sequence[int]
     # Orders of one family have persistent walks that differ only in their rates. None has no kin.
     family: Hashable
 
@@ -47,6 +49,15 @@ def _measures(run: RunSpec, parts: list[Grown]) -> Array:
     # Two days may be one step, and which do depends on the draw's time step.
     days = np.searchsorted(run.snapshot_steps, [run.step_of(day) for day in run.snapshot_days])
     return np.stack([found.get(name, unmeasured) for name in OBSERVED], axis=-1)[:, days]
+
+
+def _wanted(batch: list[Order]) -> Array:
+    run, sizes = batch[0].run, [len(order.replicas) for order in batch]
+    wanted, steps = np.empty(sum(sizes), WANTED), np.array([*map(run.step_of, run.snapshot_days)])
+    wanted["replica"] = [replica for order in batch for replica in order.replicas]
+    wanted["run"] = np.arange(len(batch)).repeat(sizes)
+    wanted["last_step"] = steps[[day for order in batch for day in order.last_days]]
+    return wanted
 
 
 def _batches(orders: list[Order]) -> list[list[int]]:
@@ -72,19 +83,19 @@ class Grower:
         return table_of(run, None, others)
 
     def _grow(self, batch: list[Order]) -> list[Array]:
-        table, sizes = self._table(*(one.run for one in batch)), [len(o.replicas) for o in batch]
+        table = self._table(*(order.run for order in batch))
         # New arrays would cost more than a few replicas do.
         walker = self._walker = Walker(batch[0].run, table, reuse=self._walker)
-        replicas = np.fromiter(chain.from_iterable(one.replicas for one in batch), np.int64)
-        runs, parts, done = np.arange(len(batch)).repeat(sizes), [], 0
-        while done < len(replicas):
-            rows, began = slice(done, done + self._slice), time.perf_counter()
-            parts.append(walker.grow(replicas[rows], runs[rows]))
-            done += (count := len(runs[rows]))
-            self._slice = min(next_slice(self._slice, count, began), MOST_REPLICAS_AT_ONCE)
+        waiting, parts = _wanted(batch), []
+        while len(waiting):
+            taken, waiting = waiting[: self._slice], waiting[self._slice :]
+            began = time.perf_counter()
+            parts.append(walker.grow(taken))
+            self._slice = min(next_slice(self._slice, len(taken), began), MOST_REPLICAS_AT_ONCE)
             self._progress(0)
         found = _measures(batch[0].run, parts)
-        return [found[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
+        ends = accumulate((len(order.replicas) for order in batch), initial=0)
+        return [found[start:end] for start, end in pairwise(ends)]
 
     def _outcomes(self, batch: list[Order]) -> Sequence[Outcome]:
         try:

@@ -51,10 +51,13 @@ class _Runs:
         self._group, self._days = group, days
         self._like: RunSpec | None = None
 
-    def order(self, values: Values, replicas: Sequence[int], known: Known) -> Order:
+    def order(
+        self, values: Values, replicas: Sequence[int], known: Known, last_days: Sequence[int] = ()
+    ) -> Order:
+        """Without `last_days`, every replica is grown to the end."""
         run = self._like = self._group.run_at(values, self._days, self._like, known)
         is_kin = run.is_persistent and self._group.draws_only_rates
-        return Order(run, replicas, self if is_kin else None)
+        return Order(run, replicas, last_days or [-1] * len(replicas), self if is_kin else None)
 
 
 class _Experiment:
@@ -75,13 +78,17 @@ class _Experiment:
         )
         replicas = first + np.arange(len(first)) - self._starts.repeat(self._counts)
         self._measures, self._means = measures, Repeats.means_for(plan)
-        self._size, self._of_group = len(replicas), {}
+        self._size, self._of_group, self._last_days = len(replicas), {}, {}
         for group in self._groups:
             own = np.flatnonzero(
                 (group.replicas.start <= replicas) & (replicas < group.replicas.stop)
             )
             where = replicas[own] - group.replicas.start, days[own], measures[own]
             self._of_group[group.name] = own, *where
+            # Means of different days are often of different specimens.
+            last = np.zeros(len(group.replicas), int)
+            np.maximum.at(last, where[0], np.searchsorted(group.days, where[1]))
+            self._last_days[group.name] = last.tolist()
 
     def _specimens_of(self, group: Group, first: int) -> range:
         return range(first + group.replicas.start, first + group.replicas.stop)
@@ -102,7 +109,7 @@ class _Experiment:
         values, first = self._plan.values_at(shares), draws[row] * self._specimens
         known: Known = {}
         orders = [
-            runs.order(values, self._specimens_of(group, first), known)
+            runs.order(values, self._specimens_of(group, first), known, self._last_days[group.name])
             for group, runs in self._observed
         ]
         grown = _all_grown((yield orders))
