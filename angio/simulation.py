@@ -17,8 +17,9 @@ from angio.solvers.walk.table import WalkTable, table_of
 from angio.solvers.walk.walker import trace_networks
 from angio.solvers.warmup import PARTS, TINY, compile_parts, parts_for
 from angio.spec.base import validated
-from angio.spec.cost import Cost, Forecast
+from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
+from angio.spec.wait import Wait
 
 EQUATIONS: dict[str, type[MasterEquation | ContinuumEquation]] = {
     "master": MasterEquation,
@@ -102,5 +103,5 @@ def simulate(
     `progress` is called with the share that is done, and may raise to stop the run.
     """
     checked = validated(RunSpec, spec or {}).seeded()
-    Forecast.of_run(checked).announce("run", threads := threads_to_use(threads))
+    Wait.of_run(checked).announce("run", threads := threads_to_use(threads))
     return run(checked, threads, progress)

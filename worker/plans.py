@@ -11,13 +11,14 @@ from typing import Any
 
 from angio.jobs import Kind
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.cost import Cost, Forecast
+from angio.spec.cost import Cost
 from angio.spec.fit import FitSpec
 from angio.spec.measured import Measured, Packed, pack
 from angio.spec.run import RunSpec
 from angio.spec.sharing import Keep, sharing_among
 from angio.spec.sweep import Combination, SweepSpec
-from angio.studies.calibrations.cost import cost_of, forecast_of
+from angio.spec.wait import Wait
+from angio.studies.calibrations.cost import cost_of, wait_for
 from angio.studies.calibrations.probes import Probe, probes_of
 
 # A shard is long beside its merge, and short beside a user's patience.
@@ -58,7 +59,7 @@ class Plan:
     tags: list[str] = field(default_factory=list)
     outcome: str | None = None
     runs: list["Plan"] = field(default_factory=list)
-    forecast: Forecast = Forecast(0, "")  # noqa: RUF009
+    wait: Wait = Wait(0, "")  # noqa: RUF009
     id: str = field(default_factory=lambda: str(uuid.uuid4()))
 
     @property
@@ -103,13 +104,13 @@ def _run_shards(spec: RunSpec, whole: Role) -> Shards:
 
 
 def plan_run(spec: RunSpec, whole: Role = Role.WHOLE) -> Plan:
-    shards, forecast = _run_shards(spec, whole), Forecast.of_run(spec)
-    return Plan("run", pack(spec.seeded()), shards, tags=spec.tags, forecast=forecast)
+    shards, wait = _run_shards(spec, whole), Wait.of_run(spec)
+    return Plan("run", pack(spec.seeded()), shards, tags=spec.tags, wait=wait)
 
 
 def plan_fit(spec: FitSpec, seconds: float = 0) -> Plan:
-    forecast = Forecast(seconds, "fit fewer tables, or a shorter run")
-    return Plan("fit", pack(spec), [(Role.FIT, range(0))], forecast=forecast)
+    wait = Wait(seconds, "fit fewer tables, or a shorter run")
+    return Plan("fit", pack(spec), [(Role.FIT, range(0))], wait=wait)
 
 
 def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
@@ -119,9 +120,9 @@ def plan_sweep(spec: SweepSpec, combinations: list[Combination]) -> Plan:
         for index in group:
             runs[index] = plan_run(combinations[index].spec, WHOLE_RUNS[keep])
     rows = [{"id": runs[index].id, "values": one.values} for index, one in enumerate(combinations)]
-    forecast = Forecast.of_sweep([one.spec for one in combinations])
+    wait = Wait.of_sweep([one.spec for one in combinations])
     outcome, plans = pack(rows).text, [*runs.values()]
-    return Plan("sweep", pack(spec), [], outcome=outcome, runs=plans, forecast=forecast)
+    return Plan("sweep", pack(spec), [], outcome=outcome, runs=plans, wait=wait)
 
 
 def plan_calibration(spec: CalibrationSpec, probes: list[Probe] | None = None) -> Plan:
@@ -129,7 +130,7 @@ def plan_calibration(spec: CalibrationSpec, probes: list[Probe] | None = None) -
     probes = probes or probes_of(spec)
     cost, tags = cost_of(spec, probes), probes[0][0].tags
     shards = [(Role.DRAWS, draws) for draws in _shared_out(cost, spec.draws)]
-    return Plan("calibration", pack(spec), shards, tags, forecast=forecast_of(cost, probes))
+    return Plan("calibration", pack(spec), shards, tags, wait=wait_for(cost, probes))
 
 
 # For each kind of job that has shards: its plan, from its stored specification.

@@ -7,7 +7,7 @@ import timeit
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from angio.spec.cost import duration_text
+from angio.spec.wait import duration_text
 
 log = logging.getLogger("angio")
 

@@ -1,20 +1,16 @@
-"""Rough costs of a run, for limits, progress and the size of shards; and the forecast of its wait.
+"""Rough costs of a run, for limits, progress and the size of shards.
 
 They depend on the specification alone. A second is one of a server's core, and
 `python -m benchmarks costs` compares them with the truth.
 """
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
 
 from angio.spec.fit import MAX_FRESH_REPLICAS
 from angio.spec.run import RunSpec
 from angio.spec.schedule import period_count
 from angio.spec.setup import CERTAIN_BRANCHING
-from angio.spec.sharing import sharing_among
 from angio.spec.signals import most_branching
 from angio.spec.stability import leaving_rate
 
@@ -121,65 +117,3 @@ class Cost:
         residuals = start.steps // start.sample_every + len(start.snapshot_days) * area // 4
         memory = fresh.memory_bytes + 16 * area * periods + 32 * residuals * unknowns
         return cls(seconds, 0.0, seconds, memory)
-
-
-LONG_SECONDS = 20
-# A remedy is named if it would save this share of the time.
-WORTH_NAMING = 0.3
-
-
-def duration_text(seconds: float) -> str:
-    """In a unit that suits it, and no more exactly than an estimate is known."""
-    units = (("days", 86_400), ("hours", 3600), ("minutes", 60))
-    name, length = next((unit for unit in units if seconds >= 2 * unit[1]), ("s", 1))
-    count = max(1, round(seconds / length))
-    return f"{count if count < 20 else 5 * round(count / 5):,} {name}"
-
-
-def _remedies(run: RunSpec) -> Iterator[str]:
-    cost = Cost.of(run)
-
-    def is_worth(**changes: object) -> bool:
-        return Cost.of(run.model_copy(update=changes)).seconds < (1 - WORTH_NAMING) * cost.seconds
-
-    if is_worth(replicas=run.replicas // 4):
-        yield "use fewer replicas (a quarter of them doubles the standard errors)"
-    if (run.flow or run.skeleton) and is_worth(flow=None, skeleton=False):
-        yield "keep fewer snapshot_days, since flow and skeleton are measured on each"
-    if cost.solve_seconds > WORTH_NAMING * cost.seconds:
-        if "ensemble" in run.solvers and is_worth(solvers=["ensemble"]):
-            yield 'set solvers to ["ensemble"]'
-        yield "use fewer days, or a smaller square"
-
-
-class Forecast(NamedTuple):
-    """Seconds on one core, and the remedies as the end of a sentence."""
-
-    seconds: float
-    remedies: str
-
-    @classmethod
-    def of_run(cls, run: RunSpec) -> Self:
-        seconds = Cost.of(run).seconds
-        return cls(seconds, ", or ".join(_remedies(run)) if seconds > LONG_SECONDS else "")
-
-    @classmethod
-    def of_sweep(cls, runs: Sequence[RunSpec]) -> Self:
-        costs, seconds = [Cost.of(run) for run in runs], 0.0
-        for (first, *others), _ in sharing_among(runs):
-            seconds += costs[first].seconds
-            seconds += sum(costs[index].seconds - costs[index].fields_seconds for index in others)
-        longest = runs[max(range(len(runs)), key=lambda index: costs[index].seconds)]
-        return cls(seconds, ", or ".join(["try fewer values", *_remedies(longest)]))
-
-    def note(self, kind: str, threads: int) -> str | None:
-        """None for a job that is soon done."""
-        if (seconds := self.seconds / threads) < LONG_SECONDS:
-            return None
-        cores = f"{threads} core{'s' * (threads > 1)}"
-        advice = f" To shorten it, {self.remedies}." if self.remedies else ""
-        return f"This {kind} takes roughly {duration_text(seconds)} on {cores}.{advice}"
-
-    def announce(self, kind: str, threads: int) -> None:
-        if note := self.note(kind, threads):
-            logging.getLogger("angio").warning(note)

@@ -9,10 +9,10 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from angio.jobs import UNFINISHED, Match, Matches, RunJob, Status
-from angio.spec.cost import LONG_SECONDS
 from angio.spec.labels import differences
 from angio.spec.measured import spelled_out
 from angio.spec.run import Labels
+from angio.spec.wait import LONG_SECONDS
 from service.backend import Backend, BackendDep
 from service.kinds import KINDS, JobKind
 from service.problems import documented

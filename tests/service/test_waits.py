@@ -6,7 +6,7 @@ import re
 import pytest
 
 import angio
-from angio.spec.cost import duration_text
+from angio.spec.wait import duration_text
 from tests.servers import SCRIPT, eventually
 from tests.specs import ENDLESS, SMALL
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, case, delete, exists, func, select
 
-from angio.spec.cost import Forecast, duration_text
+from angio.spec.wait import Wait, duration_text
 from angio.version import ENGINE_VERSION
 from worker.store.database import Database, Record
 from worker.store.tables import jobs, past_durations, shards, workers
@@ -67,8 +67,8 @@ def notes_on(database: Database, job: Record) -> list[str]:
     query = select(func.sum(workers.c.threads), latest).where(_is_alive(database))
     with database.reading() as connection:
         threads, compiling = connection.execute(query).one()
-    forecast = Forecast(job.work_seconds or 0, job.remedies).note(job.kind, threads or 1)
-    notes = [forecast] if forecast else []
+    wait = Wait(job.work_seconds or 0, job.remedies).note(job.kind, threads or 1)
+    notes = [wait] if wait else []
     if compiling is not None:
         notes.append(
             "The solvers are being compiled, which happens once after an install. "

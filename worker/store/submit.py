@@ -97,8 +97,8 @@ def _job_row(plan: Plan, idempotency: Idempotency | None) -> dict[str, Any]:
     row = {name: getattr(plan, name) for name in ("id", "kind", "brief", "outcome")}
     return row | {
         "spec": plan.spec.text,
-        "work_seconds": plan.forecast.seconds,
-        "remedies": plan.forecast.remedies,
+        "work_seconds": plan.wait.seconds,
+        "remedies": plan.wait.remedies,
         "shard_count": len(plan.shards),
         "idempotency_key": idempotency and idempotency.key,
         "request_hash": idempotency and idempotency.digest,

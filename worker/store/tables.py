@@ -59,7 +59,7 @@ jobs = Table(
     Column("format_version", Integer, nullable=False),
     Column("idempotency_key", String(255)),
     Column("request_hash", String(64)),
-    # Its `Forecast`.
+    # Its `Wait`.
     Column("work_seconds", Double),
     Column("remedies", Text),
     Index("jobs_by_id", "id", unique=True),

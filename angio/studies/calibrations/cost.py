@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.cost import Cost, Forecast
+from angio.spec.cost import Cost
 from angio.spec.measures import OBSERVED
 from angio.spec.run import RunSpec
+from angio.spec.wait import Wait
 from angio.studies.calibrations.probes import Probe
 from angio.studies.calibrations.table import CURVE_DOSES, CURVE_SPECIMENS, Repeats
 
@@ -58,11 +59,11 @@ def cost_of(plan: CalibrationSpec, probes: list[Probe]) -> Cost:
     return Cost(once, draw, once + draw * plan.draws + repeat * Repeats.count_for(plan), memory)
 
 
-def forecast_of(cost: Cost, probes: list[Probe]) -> Forecast:
+def wait_for(cost: Cost, probes: list[Probe]) -> Wait:
     remedies = ["use fewer draws, at the price of a coarser posterior"]
     run = probes[0][0]
     if run.coupling == "cells" and cost.replica_seconds > Cost.of(run).fields_seconds / 2:
         remedies.insert(
             0, 'set coupling to "tips", a model in which no draw has to solve the fields'
         )
-    return Forecast(cost.seconds, ", or ".join(remedies))
+    return Wait(cost.seconds, ", or ".join(remedies))

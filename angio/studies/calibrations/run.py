@@ -21,7 +21,7 @@ from angio.spec.observations import Observation
 from angio.spec.priors import EACH, Range
 from angio.spec.run import RunSpec
 from angio.studies.calibrations import checks
-from angio.studies.calibrations.cost import cost_of, forecast_of
+from angio.studies.calibrations.cost import cost_of, wait_for
 from angio.studies.calibrations.curves import curves_of
 from angio.studies.calibrations.draws import simulate_draws, simulate_repeats, simulate_series
 from angio.studies.calibrations.effects import effects_of
@@ -215,7 +215,7 @@ def calibrate(
     given["written_by"] = written_by
     plan, threads = validated(CalibrationSpec, given).seeded(), threads_to_use(threads)
     cost = cost_of(plan, probes := probes_of(plan))
-    forecast_of(cost, probes).announce("calibration", threads)
+    wait_for(cost, probes).announce("calibration", threads)
     compile_parts({part for run in probes[0] for part in parts_for(run)}, threads)
     drawn = plan.draws * cost.replica_seconds / cost.seconds
     drawing, concluding = portion(progress, 0, drawn), portion(progress, drawn, 1)

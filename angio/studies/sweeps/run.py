@@ -11,10 +11,11 @@ from angio.simulation import run
 from angio.solvers.sharing import SharedFields
 from angio.solvers.warmup import compile_parts, parts_for
 from angio.spec.base import validated
-from angio.spec.cost import Cost, Forecast
+from angio.spec.cost import Cost
 from angio.spec.run import RunSpec
 from angio.spec.sharing import sharing_among
 from angio.spec.sweep import Combination, SweepSpec
+from angio.spec.wait import Wait
 from angio.studies.sweeps.table import Sweep, SweepRow
 
 # Runs go side by side only while they need less than this together.
@@ -44,7 +45,7 @@ def sweep(
     """Validates every combination, then runs them here. A run that diverges is a failed row."""
     plan = validated(SweepSpec, {"base": base, "vary": vary}).seeded()
     runs, threads = plan.combinations(), threads_to_use(threads)
-    Forecast.of_sweep([one.spec for one in runs]).announce("sweep", threads)
+    Wait.of_sweep([one.spec for one in runs]).announce("sweep", threads)
     compile_parts({part for one in runs for part in parts_for(one.spec)}, threads)
     largest = max(Cost.of(one.spec).memory_bytes for one in runs)
     at_once = max(1, min(threads, len(runs), MOST_BYTES // largest))
