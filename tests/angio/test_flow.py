@@ -73,10 +73,20 @@ def test_a_bridge():
     assert found.flow[4] == pytest.approx(conductance(1, 9) * across, rel=1e-12)
 
 
-@pytest.mark.parametrize("shape", [(300,), (25, 25), (11, 11, 11)])
-def test_flow_is_conserved_in_a_mesh_of_unequal_tubes(shape):
-    random, mesh = np.random.default_rng(0), nx.grid_graph(shape)
-    links = np.array(nx.convert_node_labels_to_integers(mesh).edges)
+MESHES = {
+    "chain": nx.path_graph(300),
+    "sheet": nx.grid_graph((25, 25)),
+    "block": nx.grid_graph((11, 11, 11)),
+    "hub": nx.compose(nx.grid_graph((20, 20)), nx.star_graph(["hub", *np.ndindex(20, 10)])),
+    "parallel": nx.MultiGraph([*nx.grid_graph((15, 15)).edges] * 3),
+}
+
+
+@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.filterwarnings("ignore::angio.FileNote")
+def test_flow_is_conserved_in_a_mesh_of_unequal_tubes(name):
+    random = np.random.default_rng(0)
+    links = np.array(list(nx.convert_node_labels_to_integers(MESHES[name]).edges()))
     lengths, diameters, cells = random.uniform([10, 3, 0], [500, 40, 0.7], (len(links), 3)).T
     ends, inflows = {0: 60, 17: 20, links.max(): 5}, {40: 2, 200: -0.5}
     found = angio.blood_flow(links, lengths, diameters, ends, inflows, cells, 55)
@@ -186,7 +196,14 @@ def test_flow_that_has_no_meaning_is_refused(lopsided):
     ):
         with pytest.raises(angio.InputError, match=cause):
             attempt()
-    arrays = dict(lopsided.arrays)
-    arrays["network/0/trail"]["node"][3] = -5
+
+
+@pytest.mark.parametrize("value", [-5, 10**8])
+@pytest.mark.parametrize(
+    ("name", "column"), [("trail", "node"), ("trail", "vessel"), ("vessels", "origin")]
+)
+def test_a_damaged_network_is_refused(lopsided, name, column, value):
+    damaged = lopsided.arrays[key := f"network/0/{name}"].copy()
+    damaged[column][0] = value
     with pytest.raises(angio.InputError, match="damaged"):
-        angio.Result(lopsided.spec, arrays).flow()
+        angio.Result(lopsided.spec, {**lopsided.arrays, key: damaged}).flow()

@@ -6,46 +6,108 @@ import numpy as np
 
 from angio.arrays import Array
 from angio.errors import InputError
-from angio.solvers.jit import inline, kernel
+from angio.results.network import TRAIL
+from angio.solvers.jit import inline, kernel, unsigned
 
-UNREACHED = -1
+DAMAGED = -1
 JOINED_UP, JOINED_RIGHT = 1, 2
+
+# Its index on the lattice, and the node from which a tip first came to it.
+NODE = np.dtype([("place", "i4"), ("reached_from", "i4")], align=True)
+LINK = np.dtype(
+    [
+        ("start", "i4"),
+        ("end", "i4"),
+        # The move of the trail that completed it, and its length in the lattice's links.
+        ("move", "i4"),
+        ("length", "i4"),
+        # Whether it was the first to reach its end, and whether it passes near a tumour.
+        ("is_first", "?"),
+        ("is_near", "?"),
+    ],
+    align=True,
+)
+# A node of the lattice: its number in the graph plus 1, or 0, and which links it has.
+SITE = np.dtype([("number", "i4"), ("joined", "i4")], align=True)
+# A node's links that lead on to some loop, and the chain from the last junction up to it.
+CHAIN = np.dtype(
+    [("onward", "i4"), ("junction", "i4"), ("length", "i4"), ("is_near", "?")], align=True
+)
 
 
 @kernel
 def _follow(
-    vessels: Array, targets: Array, tips: Array, numbers: Array, joined: Array, graph: "VesselGraph"
+    trail: Array, tips: Array, is_near: Array, sites: Array, nodes: Array, links: Array, side: int
 ) -> tuple[int, int]:
-    """Adds each move that goes along a new link. Returns the numbers of nodes and links."""
-    nodes, links = graph.side, graph.side - 1
-    for move in range(len(targets)):
-        here, there = tips[vessels[move]], targets[move]
-        tips[vessels[move]] = there
-        lower, flag = min(here, there), JOINED_UP if abs(here - there) == 1 else JOINED_RIGHT
-        if numbers[here] == UNREACHED:
-            return UNREACHED, 0
-        if max(here, there) >= graph.side and not joined[lower] & flag:
-            joined[lower] |= flag
-            if numbers[there] == UNREACHED:
-                numbers[there], graph.places[nodes] = nodes, there
-                graph.reached_from[nodes] = numbers[here]
-                nodes += 1
-            graph.links[links, 0], graph.links[links, 1] = numbers[here], numbers[there]
-            graph.moves[links] = move
-            links += 1
-    return nodes, links
+    """Lays the parent, and each move along a new link. Returns the numbers of nodes and links."""
+    for place in range(side):
+        sites[place].number, nodes[place].place, nodes[place].reached_from = place + 1, place, -1
+        link = links[place]
+        link.start, link.end, link.move, link.length = place + 1, place, -1, 1
+    reached, laid = side, side - 1
+    for move in range(len(trail)):
+        vessel, there = trail[move].vessel, trail[move].node
+        # A saved result may have been edited.
+        here = tips[vessel] if 0 <= vessel < len(tips) else DAMAGED
+        lower, higher = min(here, there), max(here, there)
+        if lower < 0 or higher >= len(sites) or not sites[here].number:
+            return DAMAGED, 0
+        tips[vessel] = there
+        flag = JOINED_UP if higher - lower == 1 else JOINED_RIGHT
+        if higher >= max(side, lower + 1) and not sites[lower].joined & flag:
+            sites[lower].joined |= flag
+            link, laid = links[unsigned(laid)], laid + 1
+            link.start, link.is_first = sites[here].number - 1, not sites[there].number
+            if link.is_first:
+                node, reached = nodes[unsigned(reached)], reached + 1
+                node.place, node.reached_from, sites[there].number = there, link.start, reached
+            link.end, link.move, link.length = sites[there].number - 1, move, 1
+            link.is_near = is_near[here] | is_near[there]
+    return reached, laid
+
+
+@kernel
+def _join_chains(nodes: Array, links: Array, chains: Array, side: int) -> tuple[int, int]:
+    """Moves the junctions, and the links between them, to the front. Returns how many there are."""
+    # Whatever leaves a node grew after the link that reached it.
+    for index in range(len(links) - 1, side - 2, -1):
+        link = links[unsigned(index)]
+        end = chains[unsigned(link.end)]
+        end.onward += not link.is_first
+        chains[unsigned(link.start)].onward += end.onward > 0
+    for node in range(side):
+        chains[node].junction = node
+    junctions, laid = side, side - 1
+    for index in range(unsigned(side - 1), unsigned(len(links))):
+        link = links[index]
+        start, end = chains[unsigned(link.start)], chains[unsigned(link.end)]
+        length, is_near = start.length + link.length, start.is_near | link.is_near
+        if not link.is_first:
+            length, is_near = length + end.length, is_near | end.is_near
+        elif end.onward < 2:
+            end.junction, end.length, end.is_near = start.junction, length, is_near
+            continue
+        else:
+            node = nodes[junctions]
+            node.place, node.reached_from = nodes[link.end].place, start.junction
+            end.junction, junctions = junctions, junctions + 1
+        if start.junction != end.junction:
+            link.start, link.end = start.junction, end.junction
+            link.length, link.is_near = length, is_near
+            links[laid], laid = link, laid + 1
+    return junctions, laid
 
 
 @inline
 def _loop_of(loops: Array, node: int) -> int:
-    while loops[node] != node:
-        loops[node] = loops[loops[node]]
-        node = loops[node]
+    while loops[unsigned(node)] != node:
+        loops[unsigned(node)] = loops[unsigned(loops[unsigned(node)])]
+        node = loops[unsigned(node)]
     return node
 
 
 @kernel
-def _mark_perfused(graph: "VesselGraph", loops: Array, is_perfused: Array) -> None:
+def _keep_perfused(nodes: Array, links: Array, side: int, loops: Array, kept: Array) -> int:
     """The links by which nodes were first reached are a tree, and each other link closes a loop.
 
     Loops that share a link are merged, with a node standing for the link that reached it. The
@@ -53,12 +115,12 @@ def _mark_perfused(graph: "VesselGraph", loops: Array, is_perfused: Array) -> No
     inlet to the outlet if its loops are merged with the parent's.
     """
     for node in range(len(loops)):
-        loops[node] = 0 if node < graph.side else node
-    for link in range(graph.side - 1, len(graph.links)):
-        start, end = graph.links[link, 0], graph.links[link, 1]
-        closed = max(start, end)
-        if graph.reached_from[closed] == min(start, end):
+        loops[node] = 0 if node < side else node
+    for link in links[side - 1 :]:
+        if link.is_first:
             continue
+        start, end = link.start, link.end
+        closed = max(start, end)
         # Both ends climb the tree, a merged loop at a time, until they meet. A loop is known by
         # its lowest number, which hangs on the loop's top, so the higher one is farther out.
         while start != end:
@@ -67,54 +129,42 @@ def _mark_perfused(graph: "VesselGraph", loops: Array, is_perfused: Array) -> No
             loops[max(outer, merged)] = min(outer, merged)
             if ours == theirs:
                 break
-            start, end = graph.reached_from[outer], end if outer == ours else start
-    for link in range(len(graph.links)):
-        is_perfused[link] = _loop_of(loops, max(graph.links[link, 0], graph.links[link, 1])) == 0
+            start, end = nodes[outer].reached_from, end if outer == ours else start
+    count = 0
+    for link in links:
+        kept[unsigned(count)] = link
+        count += _loop_of(loops, max(link.start, link.end)) == 0
+    return count
 
 
 class VesselGraph(NamedTuple):
     """Nodes and links in the order in which they grew. The parent's come first, from y = 0 up."""
 
     side: int
-    # By node: its index on the lattice, and the node from which a tip first came to it.
-    places: Array
-    reached_from: Array
-    # By link: its two nodes, and the move of the trail that laid it.
+    nodes: Array
     links: Array
-    moves: Array
 
     @classmethod
-    def of(cls, side: int, origins: Array, trail: Array) -> Self:
-        """`origins` are the nodes that the vessels start from."""
-        most, parent = side + len(trail), np.arange(side)
-        places, reached_from, moves = np.full((3, most), -1, np.int32)
-        graph = cls(side, places, reached_from, np.empty((most, 2), np.int32), moves)
-        numbers, joined = np.full(side**2, UNREACHED, np.int32), np.zeros(side**2, np.uint8)
-        numbers[:side] = places[:side] = parent
-        graph.links[: side - 1, 0], graph.links[: side - 1, 1] = parent[1:], parent[:-1]
-        vessels, targets, tips = (
-            np.array(a, np.int32) for a in (trail["vessel"], trail["node"], origins)
-        )
-        # The kernel checks no index, and a saved result may have been edited.
-        limits = (vessels, len(tips)), (targets, side**2), (tips, side**2)
-        nodes = links = UNREACHED
-        if all((values.view(np.uint32) < end).all() for values, end in limits):
-            nodes, links = _follow(vessels, targets, tips, numbers, joined, graph)
-        if nodes == UNREACHED:
+    def of(cls, side: int, origins: Array, trail: Array, is_near: Array) -> Self:
+        """`origins` are the nodes that the vessels start from. `is_near` is by lattice node."""
+        nodes, links = np.empty(side + len(trail), NODE), np.zeros(side + len(trail), LINK)
+        tips, sites = np.array(origins, np.int32), np.zeros(side**2, SITE)
+        reached, laid = _follow(trail.astype(TRAIL), tips, is_near, sites, nodes, links, side)
+        if reached == DAMAGED:
             raise InputError("this network is damaged: a vessel is not joined to the parent")
-        return graph._first(nodes, links)
+        return cls(side, nodes[:reached], links[:laid])
 
-    def _first(self, nodes: int, links: int) -> Self:
-        by_node = self.places[:nodes], self.reached_from[:nodes]
-        return type(self)(self.side, *by_node, self.links[:links], self.moves[:links])
+    def without_chains(self) -> Self:
+        """Dead ends go, and a new vessel's chain between two junctions becomes one link.
 
-    def after(self, moves: int) -> Self:
-        """As it was when so many moves had been made."""
-        links = int(self.moves.searchsorted(np.int32(moves)))
-        return self._first(int(self.links[:links].max()) + 1, links)
+        The same blood flows, also earlier on: a chain that is not yet complete is a dead end.
+        It uses up this graph.
+        """
+        chains = np.zeros(len(self.nodes), CHAIN)
+        junctions, laid = _join_chains(self.nodes, self.links, chains, self.side)
+        return type(self)(self.side, self.nodes[:junctions], self.links[:laid])
 
-    def perfused(self) -> Array:
-        """By link: whether it is on some simple path from the inlet to the outlet."""
-        is_perfused = np.empty(len(self.links), bool)
-        _mark_perfused(self, np.empty(len(self.places), np.int32), is_perfused)
-        return is_perfused
+    def perfused(self, count: int) -> Array:
+        """Those of the first `count` links that make simple paths from the inlet to the outlet."""
+        loops, kept = np.empty(len(self.nodes), np.int32), np.empty(count, LINK)
+        return kept[: _keep_perfused(self.nodes, self.links[:count], self.side, loops, kept)]

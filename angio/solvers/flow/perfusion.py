@@ -31,31 +31,46 @@ MIXING = np.dtype(
 
 
 @kernel
-def _near_blood(links: Array, flow: Array, is_near: Array, nodes: Array, after: Array) -> float:
+def _as_tubes(links: Array, side: int, of_one: Array, ends: Array, conductance: Array) -> int:
+    """Returns the length of the new vessels. `of_one` is the conductances of a lattice's link."""
+    length = 0
+    for index, link in enumerate(links):
+        is_new = index >= side - 1
+        ends[index, 0], ends[index, 1] = link.start, link.end
+        conductance[index] = of_one[int(is_new)] / link.length
+        length += is_new * link.length
+    return length
+
+
+@kernel
+def _near_blood(
+    links: Array, conductance: Array, pressure: Array, nodes: Array, after: Array
+) -> float:
     """Follows the blood downstream, and mixes it at each node once all of it has arrived."""
-    for link in range(len(links)):
-        if flow[link]:
-            is_backward = int(flow[link] < 0)
-            start = nodes[links[link, is_backward]]
-            after[link], start.first_out = start.first_out, link + 1
-            nodes[links[link, 1 - is_backward]].awaited += 1
+    for index, link in enumerate(links):
+        drop = pressure[link.start] - pressure[link.end]
+        if drop:
+            start = nodes[link.start if drop > 0 else link.end]
+            after[index], start.first_out = start.first_out, index + 1
+            nodes[link.end if drop > 0 else link.start].awaited += 1
     ready = 0
     for node in range(len(nodes)):
         if nodes[node].first_out and not nodes[node].awaited:
             nodes[node].next_ready, ready = ready, node + 1
     while ready:
         node, here = ready - 1, nodes[ready - 1]
-        share = 1.0 if is_near[node] else here.been_near / here.arrived if here.arrived else 0.0
-        ready, link = here.next_ready, here.first_out - 1
-        while link >= 0:
-            end = links[link, int(flow[link] > 0)]
-            there = nodes[end]
-            there.arrived += abs(flow[link])
-            there.been_near += abs(flow[link]) * share
+        share = here.been_near / here.arrived if here.arrived else 0.0
+        ready, index = here.next_ready, here.first_out - 1
+        while index >= 0:
+            link = links[index]
+            end = link.start + link.end - node
+            there, flow = nodes[end], conductance[index] * (pressure[node] - pressure[end])
+            there.arrived += flow
+            there.been_near += flow * (1.0 if link.is_near else share)
             there.awaited -= 1
             if not there.awaited:
                 there.next_ready, ready = ready, end + 1
-            link = after[link] - 1
+            index = after[index] - 1
     return float(nodes[OUTLET].been_near)
 
 
@@ -84,42 +99,45 @@ class Circulation:
             gap = reduce(np.minimum, (tumour.distance(axis, axis) for tumour in spec.tumours))
         self._is_near = ((gap <= reach) & (axis[:, np.newaxis] > 0)).ravel()
 
-    def perfuse(self, graph: VesselGraph) -> Perfusion:
-        links = graph.links.compress(graph.perfused(), axis=0)
-        new = len(links) - (graph.side - 1)
-        conductance = self.conductances.repeat([graph.side - 1, new])
-        fixed = np.full(len(graph.places), np.nan)
+    def graph_of(self, origins: Array, trail: Array) -> VesselGraph:
+        return VesselGraph.of(self._spec.grid.nodes, origins, trail, self._is_near)
+
+    def perfuse(self, graph: VesselGraph, count: int) -> Perfusion:
+        """Through the graph's first `count` links."""
+        links = graph.perfused(count)
+        ends, conductance = np.empty((len(links), 2), np.int32), np.empty(len(links))
+        length = _as_tubes(links, graph.side, self.conductances, ends, conductance)
+        fixed = np.full(len(graph.nodes), np.nan)
         fixed[OUTLET] = 0
         fixed[graph.side - 1] = self._settings.inlet_mmhg - self._settings.outlet_mmhg
-        pressure = pressures(links, conductance, fixed)
-        flow = conductance * (pressure.take(links[:, 0]) - pressure.take(links[:, 1]))
+        pressure = pressures(ends, conductance, fixed)
         scratch = np.zeros(len(fixed), MIXING), np.empty(len(links), np.int32)
-        near = _near_blood(links, flow, self._is_near.take(graph.places), *scratch)
-        return Perfusion(pressure, (new * self._length, near))
+        near = _near_blood(links, conductance, pressure, *scratch)
+        return Perfusion(pressure, (length * self._length, near))
 
     def measure(self, origins: Array, trail: Array, steps: list[int]) -> dict[str, Array]:
         """One replica's measures after each of these steps."""
-        graph = VesselGraph.of(self._spec.grid.nodes, origins, trail)
-        moves = trail["step"].searchsorted(steps, "right").tolist()
-        found = {count: self.perfuse(graph.after(count)).measures for count in {*moves}}
-        return dict(
-            zip(FLOW_MEASURES, np.transpose([found[count] for count in moves]), strict=True)
-        )
+        graph = self.graph_of(origins, trail).without_chains()
+        moves = trail["step"].searchsorted(steps, "right")
+        counts = graph.links["move"].searchsorted(moves).tolist()
+        found = {count: self.perfuse(graph, count).measures for count in {*counts}}
+        return dict(zip(FLOW_MEASURES, np.array([found[count] for count in counts]).T, strict=True))
 
 
 def flow_at(source: Source, replica: int, step: int, settings: FlowSettings) -> Flow:
     """Through a stored network as it stood after `step` steps."""
     spec, trail = source.spec, source.arrays[names.trail(replica)]
     origins = source.arrays[names.vessel_records(replica)]["origin"]
-    graph = VesselGraph.of(spec.grid.nodes, origins, trail[trail["step"] <= step])
     circulation = Circulation(spec, settings)
-    pressure, measures = circulation.perfuse(graph)
+    graph = circulation.graph_of(origins, trail[trail["step"] <= step])
+    pressure, measures = circulation.perfuse(graph, len(graph.links))
+    links = np.column_stack([graph.links["start"], graph.links["end"]])
     # A dry part hangs on one node, whose pressure it has.
     for node in np.flatnonzero(np.isnan(pressure)):
-        pressure[node] = pressure[graph.reached_from[node]]
+        pressure[node] = pressure[graph.nodes["reached_from"][node]]
     is_new = (np.arange(len(graph.links)) >= graph.side - 1).astype(int)
     length, diameter = circulation.lengths_um[is_new], circulation.diameters_um[is_new]
-    drop = np.subtract(*pressure[graph.links.T])
+    drop = np.subtract(*pressure[links.T])
     return Flow(
         replica=replica,
         step=step,
@@ -127,11 +145,11 @@ def flow_at(source: Source, replica: int, step: int, settings: FlowSettings) -> 
         settings=settings.model_dump(),
         perfused_length=measures[0],
         tumour_flow_nl_per_min=measures[1],
-        points=spec.grid.axis[np.column_stack(np.divmod(graph.places, graph.side))],
+        points=spec.grid.axis[np.column_stack(np.divmod(graph.nodes["place"], graph.side))],
         inlet=graph.side - 1,
         outlet=OUTLET,
         pressure=pressure + settings.outlet_mmhg,
-        links=graph.links,
+        links=links,
         length_um=length,
         diameter_um=diameter,
         flow=circulation.conductances[is_new] * drop,
