@@ -16,6 +16,7 @@ from angio.spec.keys import value_at
 from angio.spec.labels import unit_of
 from angio.spec.measured import AS_ARRAYS
 from angio.spec.observations import Observation
+from angio.spec.priors import Range
 from angio.spec.run import RunSpec
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.units import MICROMETRES_PER_UNIT
@@ -234,12 +235,15 @@ def width_of(shares: Array, low: float, high: float) -> float:
 
 
 def of_the_marginal(
-    key: str, shares: Array, low: float, high: float, rank: float
+    key: str, shares: Array, low: float, high: float, rank: float, prior: Range
 ) -> Iterator[Caution]:
     """The draws that ran lie between `low` and `high`. `rank` is from `Reference.ranks`."""
     if (width := width_of(shares, low, high)) > UNPINNED_WIDTH:
         yield Warn.UNPINNED(key=key, width=width)
-    for side, end, farther in (("lower", low, rank), ("upper", high, 1 - rank)):
+    ends = [("lower", low, rank), ("upper", high, 1 - rank)]
+    # Only a place can be negative.
+    is_from_the_least = prior.low == 0 and "center" not in key
+    for side, end, farther in ends[is_from_the_least:]:
         is_piled = abs(np.median(shares) - end) < PRESSING * np.ptp(quantiles(shares))
         if is_piled or (farther < OUTERMOST and width <= UNPINNED_WIDTH):
             yield Warn.AT_THE_PRIORS_EDGE(key=key, side=side)

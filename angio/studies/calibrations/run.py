@@ -139,7 +139,7 @@ def conclude(
         if trials.is_idle(key, prior.at(of_keys[key][1:]).tolist(), medians):
             cautions.append(checks.of_an_idle_prior(groups, key))
         else:
-            cautions += checks.of_the_marginal(key, *of_keys[key], rank)
+            cautions += checks.of_the_marginal(key, *of_keys[key], rank, prior)
             cautions += checks.of_the_coverage(key, coverage[key], held_out)
     cautions += checks.of_the_movement(dict(zip(plan.priors, moved, strict=False)), plan.draws)
     for group, spec in zip(groups, specs, strict=True):
