@@ -8,7 +8,7 @@ import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
-from angio.jobs import UNFINISHED, Match, Matches, RunJob, Status
+from angio.jobs import UNFINISHED, Match, Matches, Status
 from angio.spec.labels import differences
 from angio.spec.measured import spelled_out
 from angio.spec.run import Labels
@@ -125,22 +125,28 @@ def _add_routes(of_kind: JobKind[Any]) -> None:
         await backend.ask(lifecycle.remove, await backend.job(kind, id))
 
 
+def _add_relabelling(of_kind: JobKind[Any]) -> None:
+    kind = of_kind.name
+
+    @router.patch(
+        f"/{kind}s/{{id}}",
+        name=f"relabel_{kind}",
+        tags=[f"{kind}s"],
+        response_model=of_kind.job,
+        responses=documented(408, 413, 415),
+        openapi_extra=takes(Labels, {"name": "no haptotaxis"}, inline=True),
+    )
+    async def relabel_job(backend: BackendDep, id: str, body: JsonBody) -> Response:
+        """Changes `name` and `tags`, and nothing else. A calibration's are those of its base."""
+        changes = (await body.parsed(Labels)).given()
+        await backend.ask(lifecycle.relabel, await backend.job(kind, id), changes)
+        return await job_reply(backend, of_kind, await backend.job(kind, id))
+
+
 for _kind in KINDS:
     _add_routes(_kind)
-
-
-@router.patch(
-    "/runs/{id}",
-    tags=["runs"],
-    response_model=RunJob,
-    responses=documented(408, 413, 415),
-    openapi_extra=takes(Labels, {"name": "no haptotaxis"}, inline=True),
-)
-async def relabel_run(backend: BackendDep, id: str, body: JsonBody) -> Response:
-    """Changes `name` and `tags`, and nothing else."""
-    changes = (await body.parsed(Labels)).given()
-    await backend.ask(lifecycle.relabel, await backend.job("run", id), changes)
-    return await job_reply(backend, KINDS[0], await backend.job("run", id))
+    if _kind.name in ("run", "calibration"):
+        _add_relabelling(_kind)
 
 
 @router.get("/jobs", tags=["runs"])

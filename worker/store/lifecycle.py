@@ -74,22 +74,26 @@ def _settle_sweep(database: Database, connection: Connection, sweep_id: str) -> 
         finish(database, connection, sweep, "cancelled")
 
 
-def relabel(database: Database, run: Record, labels: dict[str, Any]) -> None:
-    """Changes its name and tags. The rest of the specification stays as its release wrote it."""
-    own = jobs.c.number == run.number
+def _relabelled(job: Record, text: str, labels: dict[str, Any]) -> str:
+    spec = orjson.loads(text)
+    (spec if job.kind == "run" else spec["base"]).update(labels)
+    return orjson.dumps(spec).decode()
+
+
+def relabel(database: Database, job: Record, labels: dict[str, Any]) -> None:
+    """Changes the name and tags of a run, or of a base. All else stays as its release wrote it."""
+    own = jobs.c.number == job.number
     with database.writing() as connection:
-        lock_family(connection, run.family)
+        lock_family(connection, job.family)
         if (
             stored := connection.execute(select(jobs.c.spec, jobs.c.brief).where(own)).first()
         ) is None:
             return
-        spec, brief = (
-            text and orjson.dumps(orjson.loads(text) | labels).decode() for text in stored
-        )
+        spec, brief = (text and _relabelled(job, text, labels) for text in stored)
         connection.execute(update(jobs).where(own).values(spec=spec, brief=brief))
         if "tags" in labels:
-            connection.execute(delete(tags).where(tags.c.job == run.number))
-        if rows := [{"job": run.number, "tag": tag} for tag in labels.get("tags", [])]:
+            connection.execute(delete(tags).where(tags.c.job == job.number))
+        if rows := [{"job": job.number, "tag": tag} for tag in labels.get("tags", [])]:
             connection.execute(insert(tags), rows)
 
 
