@@ -5,6 +5,8 @@ WORKDIR /source
 COPY pyproject.toml uv.lock ./
 RUN uv sync --frozen --no-dev --no-install-project
 COPY README.md ./
+COPY docs docs
+COPY examples examples
 COPY angio angio
 COPY worker worker
 COPY service service

@@ -21,6 +21,7 @@ from service.routes import (
     declarations,
     images,
     jobs,
+    manual,
     operations,
     results,
     studies,
@@ -130,6 +131,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.include_router(guarded)
     app.include_router(operations.open_router)
     app.include_router(declarations.router)
+    app.include_router(manual.router)
 
     @app.get("/", include_in_schema=False)
     async def get_page() -> FileResponse:
