@@ -45,12 +45,31 @@ async function request(path, { headers, ...options } = {}) {
   }
 }
 
-export const get = async (path, signal) => (await request(path, { signal })).json();
+// A plain object would put names that are whole numbers first, and so change which group is the control.
+export const inOrder = (entries) => new Proxy(Object.fromEntries(entries), { ownKeys: () => entries.map(([name]) => name) });
 
-const sender = (method) => async (path, body) => {
-  const isFile = body instanceof Blob;
-  const headers = { "Content-Type": isFile ? "application/octet-stream" : "application/json" };
-  return (await request(path, { method, headers, body: isFile ? body : JSON.stringify(body) })).json();
+// JSON whose `groups` keep their order. While it is read, a mark makes whole numbers ordinary keys.
+export function parsed(text) {
+  const marked = text.replace(/([{,]\s*")(\d+"\s*:)/g, "$1\\u0000$2");
+  if (marked === text) return JSON.parse(text);
+  return JSON.parse(marked, (key, value) => {
+    if (value?.constructor !== Object) return value;
+    const entries = Object.entries(value).map(([name, part]) => [name.replace("\0", ""), part]);
+    return key === "groups" ? inOrder(entries) : Object.fromEntries(entries);
+  });
+}
+
+const JSON_TYPE = "application/json";
+// Text or a file, to be sent byte for byte.
+export const asJson = (content) => new Blob([content], { type: JSON_TYPE });
+
+export const get = async (path, signal) => parsed(await (await request(path, { signal })).text());
+
+const sender = (method) => async (path, given) => {
+  const isFile = given instanceof Blob;
+  const headers = { "Content-Type": isFile && given.type !== JSON_TYPE ? "application/octet-stream" : JSON_TYPE };
+  const body = isFile ? given : JSON.stringify(given);
+  return parsed(await (await request(path, { method, headers, body })).text());
 };
 export const [post, patch] = [sender("POST"), sender("PATCH")];
 
@@ -87,13 +106,16 @@ export async function picture(path, alt, signal) {
   return el("a", { href: url, target: "_blank", title: "Open at full size" }, el("img", { srcset: `${url} 1.5x`, alt }));
 }
 
+export function saveAs(file, name) {
+  const url = URL.createObjectURL(file);
+  el("a", { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}
+
 export async function download(path) {
   const response = await request(path);
   const named = /filename="(.*)"/.exec(response.headers.get("Content-Disposition"));
-  const name = named?.[1] ?? `${path.split("?")[0].replace("s/", "-")}.json`;
-  const url = URL.createObjectURL(await response.blob());
-  el("a", { href: url, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+  saveAs(await response.blob(), named?.[1] ?? `${path.split("?")[0].replace("s/", "-")}.json`);
 }
 
 const [defaults, assays, quantities] = await Promise.all([get("defaults"), get("assays"), get("quantities")]);

@@ -1,13 +1,14 @@
 // The form's inputs for a calibration, and the request that they make.
 
-import { Problem, quantities } from "./api.js";
-import { actions, button, el, fill, hint, options } from "./dom.js";
-import { baseSpec, draft, save } from "./draft.js";
+import { asJson, inOrder, parsed, post, Problem, quantities } from "./api.js";
+import { actions, button, el, fill, fold, hint, options } from "./dom.js";
+import { baseSpec, draft, save, startFrom } from "./draft.js";
 import { inputFor } from "./inputs.js";
-import { byKey, inputName, keyedRows } from "./keyed.js";
-import { requireMasks } from "./masks.js";
-import { dosesIn, observationInputs, ofDose } from "./observations.js";
-import { defaultsOf, OBSERVED, scaleOf, withUnit } from "./quantities.js";
+import { byKey, inputName, keyedRows, shownValue } from "./keyed.js";
+import { withChanges } from "./keys.js";
+import { followTheAssay, forgetMasks, requireMasks } from "./masks.js";
+import { dosesIn, observationInputs, ofDose, withoutTheLeftOut } from "./observations.js";
+import { about, defaultsOf, OBSERVED, scaleOf, withUnit } from "./quantities.js";
 import { familyOf, scaled } from "./settings.js";
 
 export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton", "flow"];
@@ -17,7 +18,40 @@ const UNTREATED = /^(control|ctrl|vehicle|untreated|placebo|dmso|pbs|blank|none|
 
 const isCalibrated = ({ key, kind }) => kind === "number" && !NOT_CALIBRATED.includes(key.split(".")[0]);
 
-const hasAResponse = (dose) => draft.spec.responses.some(({ to }) => to === dose);
+// What a group gets, if not the treatments of the base.
+const TREATMENTS = { no: [], own: [{ from_day: 0 }] };
+// Those that are offered first.
+const USUAL_UNKNOWNS = ["persistent.speed_um_per_day", "parameters.chemotaxis", "parameters.branching"];
+
+// A group's own treatment has keys that the base may lack.
+const withAnyTreatment = () =>
+  (draft.spec.treatments.length || draft.groups.every(({ treated }) => treated !== "own") ? draft.spec : { ...draft.spec, treatments: TREATMENTS.own });
+
+// From half the present value to twice it. Of 0, only a factor's range can be guessed.
+function rangeOf(key) {
+  const value = shownValue(key) ?? scaled(about(key).default, scaleOf(key));
+  if (value) return { low: Math.min(value / 2, 2 * value), high: Math.max(value / 2, 2 * value) };
+  return value === 0 && /^(parameters|treatments|responses)\.(?!.*_day)/.test(key) ? { low: 0, high: 1 } : { low: null, high: null };
+}
+
+function firstPriors() {
+  const key = USUAL_UNKNOWNS[familyOf(draft.spec) === "persistent" ? 0 : 1];
+  return [{ key, ...rangeOf(key), scale: "linear" }];
+}
+
+// Calls `replace`, which gives the form another start. The masks' parent follows, and so does a prior that is not the user's.
+export function followTheStart(replace) {
+  const isUntouched = JSON.stringify(draft.priors) === JSON.stringify(firstPriors());
+  replace();
+  if (isUntouched) draft.priors = firstPriors();
+  followTheAssay(draft, draft.spec);
+  save();
+}
+
+export const lastObservedDay = () => draft.observations.reduce((last, { day }) => Math.max(last, day), 0);
+
+const responsesOfGroups = () => draft.changes.filter(({ key }) => key === "responses").flatMap(({ value }) => value);
+const hasAResponse = (dose) => [...draft.spec.responses, ...responsesOfGroups()].some((response) => response?.to === dose);
 const allDoses = () => [...new Set([...dosesIn(draft.observations), ...Object.keys(draft.spec.doses)])];
 const unitOfDose = (name) => [draft.spec, ...draft.observations].map((own) => ofDose(own.dose_units, name)).find(Boolean);
 
@@ -95,21 +129,21 @@ export function calibrationInputs(redrawForm) {
     key: "groups", kind: "list", label: "Groups", noun: "Group", fresh: { name: null, treated: "yes" },
     hint: "Each group is compared with the first. A group that has no observations is predicted.",
     columns: [{ key: "name", label: "name", kind: "text" },
-      { key: "treated", label: "gets", choices: { no: "no treatment", yes: "the treatments below" } }],
+      { key: "treated", label: "gets", choices: { no: "no treatment", yes: "any treatments below", own: "a treatment of its own, from day 0" } }],
   });
   const ofGroup = { key: "group", label: "group", choices: {} };
   const changes = keyedRows({
     key: "changes", label: "How else groups differ", noun: "Change", hint: "Give one group its own value of a setting.",
-    fresh: { key: "parameters.branching", group: "", value: 1 }, columns: [ofGroup, { key: "value", label: "value", kind: "number" }],
-  }, isCalibrated);
+    first: ["parameters.branching"], startOf: (key) => ({ value: shownValue(key) }), columns: [ofGroup, { key: "value", label: "value", kind: "value" }],
+  }, isCalibrated, withAnyTreatment);
   const priors = keyedRows({
     key: "priors", label: "What to estimate", noun: "Prior", hint: "All values in a range start as equally likely. Choose log for a range over several powers of ten.",
-    fresh: { key: "parameters.branching", low: 0.5, high: 1.2, scale: "linear" },
+    first: USUAL_UNKNOWNS, startOf: rangeOf,
     columns: [ofGroup, { key: "low", label: "from", kind: "number" }, { key: "high", label: "to", kind: "number" },
       { key: "scale", label: "scale", choices: { linear: "linear", log: "log" } }],
-  }, isCalibrated);
+  }, isCalibrated, withAnyTreatment);
   const doses = doseInputs(redrawForm);
-  const noise = inputFor(draft, { key: "noise", kind: "number", label: "Measurement error", blank: "estimated", hint: "Relative: 0.1 is 10%." });
+  const noise = inputFor(draft, { key: "noise", kind: "value", label: "Measurement error", blank: "estimated", hint: "Relative: 0.1 is 10%." });
   const retakeGroups = () => (takeGroups(), groups.redraw());
   function refresh() {
     if (Boolean(draft.areGroupsDoses) !== (draft.areGroupsDoses = areGroupsDoses())) retakeGroups();
@@ -122,17 +156,18 @@ export function calibrationInputs(redrawForm) {
   return {
     refresh,
     nodes: [
-      observationInputs(retakeGroups),
+      observationInputs(draft, { label: "Observations", hasGroups: true, onRead: retakeGroups, onRequest: (file) => loadRequest(file).then(redrawForm) }),
       doses.offers,
       groups,
       changes.node,
       priors.node,
-      noise,
-      inputFor(draft, { key: "noise_each", kind: "switch", label: "An error for each measure", hint: "Each is estimated." }),
-      inputFor(draft, { key: "predict_days", kind: "numbers", label: "More days to predict", blank: "none", hint: "Besides those observed." }),
-      inputFor(draft, { key: "draws", kind: "number", label: "Draws",
-        hint: "How many experiments are simulated. It is usually far quicker with Coupling set to each replica's tips." }),
       doses.predicted,
+      fold("Error, prediction and draws", el("div", { class: "settings" },
+        noise,
+        inputFor(draft, { key: "noise_each", kind: "switch", label: "An error for each measure", hint: "Each is estimated." }),
+        inputFor(draft, { key: "predict_days", kind: "numbers", label: "More days to predict", blank: "none", hint: "Besides those observed." }),
+        inputFor(draft, { key: "draws", kind: "number", label: "Draws",
+          hint: "How many experiments are simulated. It is usually far quicker with Coupling set to each replica's tips." }))),
     ],
   };
 }
@@ -147,24 +182,64 @@ function groupsOfDraft() {
   draft.changes.forEach(({ group }, row) => names.includes(group) || refuse(`/row/changes.${row}.group`, "choose one of the groups"));
   // It refuses a change that is given twice.
   byKey("changes", () => null);
-  const groups = Object.fromEntries(draft.groups.map(({ name, treated }) => [name, {
-    ...(treated === "no" && { treatments: [] }),
+  return inOrder(draft.groups.map(({ name, treated }) => [name, {
+    ...(TREATMENTS[treated] && { treatments: TREATMENTS[treated] }),
     ...Object.fromEntries(draft.changes.filter(({ group }) => group === name).map(({ key, value }) => [key, scaled(value, 1 / scaleOf(key))])),
   }]));
-  // A plain object would put names that are whole numbers first, and so change what ratios are to.
-  return new Proxy(groups, { ownKeys: () => names });
 }
 
 export function calibrationBody() {
-  requireMasks();
-  const { observations, draws, predict_days } = draft;
+  requireMasks(draft);
+  const { draws, predict_days, opened } = draft;
   const noise = draft.noise_each ? "each" : draft.noise;
   const predict_doses = Object.fromEntries(Object.entries(draft.predict_doses).filter(([name, doses]) => hasAResponse(name) && doses.length));
   const priors = byKey("priors", ({ key, low, high, scale }) => {
     const ends = scaled([low, high], 1 / scaleOf(key));
     return scale === "log" ? { log: ends } : ends;
   });
-  return { base: baseSpec(), priors, observations, noise, draws, groups: groupsOfDraft(), predict_days, predict_doses };
+  // The form spells out every default. What the user has not touched goes as it came, so that it gives the same digits.
+  const base = opened ? withChanges(opened.base, opened.shown, baseSpec()) : baseSpec();
+  return { base, priors, ...withoutTheLeftOut(draft), noise, draws, groups: groupsOfDraft(), predict_days, predict_doses, written_by: opened?.written_by };
+}
+
+function priorRow([name, prior]) {
+  const [, group = "", key] = /^(?:(.*):)?(.*)$/s.exec(name);
+  const [low, high] = scaled(prior.log ?? prior, scaleOf(key));
+  return { key, group, low, high, scale: prior.log ? "log" : "linear" };
+}
+
+// The inverse of `calibrationBody`.
+function fillFrom({ base = {}, priors, observations, left_out = {}, noise = null, draws = 5000, groups = {}, predict_days = [], predict_doses = {}, written_by }) {
+  startFrom(base);
+  forgetMasks(draft);
+  followTheAssay(draft, draft.spec);
+  const gets = (own) => Object.keys(TREATMENTS).find((name) => JSON.stringify(TREATMENTS[name]) === JSON.stringify(own.treatments)) ?? "yes";
+  const changesOf = ([group, own]) => Object.entries(own).filter(([key]) => key !== "treatments" || gets(own) === "yes")
+    .map(([key, value]) => ({ key, group, value: scaled(value, scaleOf(key)) }));
+  Object.assign(draft, structuredClone({ observations, left_out, draws, predict_days, predict_doses }), {
+    opened: { base, shown: baseSpec(), written_by },
+    priors: priors ? Object.entries(priors).map(priorRow) : firstPriors(),
+    groups: Object.entries(groups).map(([name, own]) =>
+      ({ name, isRead: observations.some(({ group }) => group === name), treated: gets(own) })),
+    changes: Object.entries(groups).flatMap(changesOf),
+    noise: noise === "each" ? null : noise,
+    noise_each: noise === "each",
+  });
+  draft.areGroupsDoses = areGroupsDoses();
+  if (!priors) takeGroups();
+  save();
+}
+
+// The server checks it first, since the form would drop a key that it does not know.
+async function loadRequest(file) {
+  await post("calibrations/describe", asJson(file));
+  fillFrom(parsed(await file.text()));
+}
+
+// Turns to the form, with this request in it. Without `priors` it is only a start.
+export function openRequest(request) {
+  fillFrom(request);
+  location.hash = "#/new/calibration";
 }
 
 export function calibrationInputName([first, ...rest]) {

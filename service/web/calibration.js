@@ -1,10 +1,11 @@
 // A calibration's page.
 
-import { picture } from "./api.js";
-import { SET_BY_OBSERVATIONS } from "./calibrate.js";
-import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
+import { get, picture } from "./api.js";
+import { openRequest, SET_BY_OBSERVATIONS } from "./calibrate.js";
+import { actions, append, button, el, fold, hint, section, table } from "./dom.js";
 import { startFrom } from "./draft.js";
-import { downloads, ended, openJob, PICTURES } from "./job.js";
+import { downloadButton, downloads, ended, openJob, PICTURES, renameForm } from "./job.js";
+import { inWords, warnings } from "./messages.js";
 import { observationTable, ofDose } from "./observations.js";
 import { baseParameters } from "./parameters.js";
 import { labelOf, MEASURES, scaleOf, unitFor, withUnit } from "./quantities.js";
@@ -20,8 +21,9 @@ const SHOWN_FORECASTS = 200;
 const UNCHECKED = "This calibration is from angio 0.2.0, which did not check that the model fits the data. Run it again before you rely on it.";
 
 function verdict({ fits_the_data: fits, is_doubtful: isDoubtful, verdict: text = UNCHECKED, share_inside: share }) {
+  const [, gist, rest] = /^(.*?(?:[:.](?= )|$))(.*)/s.exec(inWords(text));
   return el("div", { class: `verdict ${isDoubtful ? "doubtful" : fits ? "fits" : "misfit"}`, role: "status" },
-    el("p", {}, text), share != null && hint(`${percent(share)} of the measured numbers are in their 90% predictive band.`));
+    el("p", {}, el("b", {}, gist), rest), share != null && hint(`${percent(share)} of the measured numbers are in their 90% predictive band.`));
 }
 
 function posteriorTable({ posterior, coverage, inferred_noise: noise, inferred_noises: noises = {}, noise_prior: itsPrior }, { priors }) {
@@ -76,34 +78,74 @@ function groupTable(groups) {
     && section("Groups", table(null, Object.entries(groups).map(([name, own]) => [name, changes(own).join("; ") || "as below"])));
 }
 
-export async function calibrationView(view, id, signal) {
-  const job = await openJob(view, `calibrations/${id}`, signal);
-  const { base, priors, observations, draws, noise, groups = {} } = job.spec;
+function request({ base, priors, observations, draws, noise, groups = {} }) {
   const unused = Object.fromEntries(SET_BY_OBSERVATIONS.map((key) => [key, undefined]));
-  const outcome = el("div");
-  append(view, outcome,
-    section("Observations", observationTable(observations),
-      hint(`${draws} draws, with a measurement error ${typeof noise === "number" ? `of ${rounded(100 * noise)}%` : `that is estimated${noise === "each" ? " for each measure" : ""}`}.`)),
-    groupTable(groups),
-    baseParameters({ ...base, ...unused }, Object.keys(priors).filter((key) => !key.includes(":"))));
-  const { result } = await ended(outcome, job, signal);
-  if (!result) return;
+  const error = typeof noise === "number" ? `of ${rounded(100 * noise)}%` : `that is estimated${noise === "each" ? " for each measure" : ""}`;
+  return [
+    fold("Observations and groups", observationTable(observations), hint(`${draws} draws, with a measurement error ${error}.`), groupTable(groups)),
+    baseParameters({ ...base, ...unused }, Object.keys(priors).filter((key) => !key.includes(":"))),
+  ];
+}
+
+function methodsSection(methods) {
+  const [text, status] = [el("p", { class: "methods" }, methods), el("span", { class: "hint", role: "status" })];
+  async function copy() {
+    getSelection().selectAllChildren(text);
+    // Browsers offer the clipboard only to pages from localhost or over HTTPS.
+    const isCopied = await navigator.clipboard?.writeText(methods).then(() => true, () => false) || document.execCommand("copy");
+    status.textContent = isCopied ? "Copied." : "It is selected, for you to copy.";
+  }
+  return section("Methods", text, actions(button("Copy the paragraph", copy, { class: "small" }), status));
+}
+
+// Its pictures are drawn only once it is opened.
+function diagnostics({ id, spec, result }, signal) {
   function openMedians() {
     startFrom(result.spec);
-    location.hash = "#/";
+    location.hash = "#/new/run";
   }
   const curves = result.curves?.length > 0
     && section("Dose and response", halfways(result), downloads("The curves", `calibrations/${id}/curves`, PICTURES));
-  append(outcome,
-    verdict(result),
-    warnings(result.warnings.filter((text) => text !== result.verdict)),
+  const node = fold("Diagnostics",
     curves,
     result.forecasts?.length > 0 && forecastTable(result),
-    section("Posterior", posteriorTable(result, job.spec),
+    section("Posterior", posteriorTable(result, spec),
       hint("Coverage is how often such an interval held the true value of a simulated experiment. It should be near 90%."),
-      actions(button("Start a run from the medians", openMedians, { class: "primary" }),
+      actions(button("Start a run from the medians", openMedians),
         downloads("The calibration", `calibrations/${id}`, [...PICTURES, "csv", "json"]))),
     Object.keys(result.groups ?? {}).length > 1 && ratios(result.groups, result.first_group));
-  if (curves) curves.lastChild.before(await picture(`calibrations/${id}/curves.png`, "Each measure against the dose", signal));
-  append(outcome, await picture(`calibrations/${id}.png`, "The posterior, and the observations against it", signal));
+  node.addEventListener("toggle", async () => {
+    if (curves) curves.lastChild.before(await picture(`calibrations/${id}/curves.png`, "Each measure against the dose", signal));
+    append(node, await picture(`calibrations/${id}.png`, "The posterior, and the observations against it", signal));
+  }, { once: true });
+  // A result of an earlier release has no findings, so its tables are all that it says.
+  node.open = !result.findings?.length;
+  return node;
+}
+
+export async function calibrationView(view, id, signal) {
+  let renaming;
+  async function copy() {
+    // It may have been renamed since.
+    const { spec, engine_version } = await get(`calibrations/${id}`, signal);
+    openRequest({ ...spec, written_by: engine_version });
+  }
+  const job = await openJob(view, `calibrations/${id}`, signal, (own) => [button("Copy and change", copy), (renaming = renameForm(view, own)).opener]);
+  const [outcome, figure] = [el("div"), el("div", { class: "answer-figure" })];
+  append(view, renaming.form, outcome, request(job.spec));
+  const finished = await ended(outcome, job, signal);
+  if (!finished.result) return;
+  const { findings: [answer, ...more] = [], methods, verdict: said, warnings: warned } = finished.result;
+  append(outcome,
+    answer && el("p", { class: "answer" }, answer),
+    verdict(finished.result),
+    more.length > 0 && el("ul", { class: "findings" }, more.map((text) => el("li", {}, text))),
+    warnings(warned.filter((text) => text !== said)),
+    figure,
+    actions("The figure as", downloads("The figure", `calibrations/${id}/answer`, PICTURES)),
+    methods && methodsSection(methods),
+    section("To repeat it", actions(downloadButton("request.json", () => `calibrations/${id}/request.json`),
+      hint("It has the data, the model and the seed. This page, Python and the shell all take it."))),
+    diagnostics(finished, signal));
+  append(figure, await picture(`calibrations/${id}/answer.png`, "The data, the model and the answer", signal));
 }

@@ -3,8 +3,9 @@
 import { get } from "./api.js";
 import { chart, countLine, styleOf } from "./chart.js";
 import { contrast } from "./contrast.js";
-import { actions, append, el, fill, hint, menu, warnings } from "./dom.js";
+import { actions, append, el, fill, hint, menu } from "./dom.js";
 import { downloads, PICTURES } from "./job.js";
+import { warnings } from "./messages.js";
 import { SOLVERS } from "./quantities.js";
 import { treatedSpans } from "./tissue.js";
 

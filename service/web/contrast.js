@@ -1,8 +1,9 @@
 // How one of the compared runs differs from another.
 
 import { get, picture } from "./api.js";
-import { actions, el, fill, hint, menu, section, table, warnings } from "./dom.js";
+import { actions, el, fill, hint, menu, section, table } from "./dom.js";
 import { downloads, PICTURES } from "./job.js";
+import { reasonOf, warnings } from "./messages.js";
 import { MEASURES } from "./quantities.js";
 import { estimate, intervalText, percent, rounded } from "./words.js";
 
@@ -56,7 +57,7 @@ export function contrast(labels, signal) {
   async function show() {
     const asked = query();
     outcome.className = "stale";
-    const nodes = await load(asked).catch((problem) => warnings([problem.message]));
+    const nodes = await load(asked).catch((problem) => warnings([reasonOf(problem)]));
     if (asked === query()) fill(outcome, nodes).className = "";
   }
 

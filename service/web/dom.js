@@ -25,12 +25,17 @@ export function fill(node, ...children) {
   return node;
 }
 
+// Opens every fold that holds the node.
+export function reveal(node) {
+  for (let part = node; part; part = part.parentElement) if (part.matches("details")) part.open = true;
+}
+
 export const button = (label, onclick, attributes) => el("button", { type: "button", onclick, ...attributes }, label);
 export const hint = (...text) => el("p", { class: "hint" }, text);
 export const actions = (...nodes) => el("div", { class: "actions" }, nodes);
 export const section = (title, ...nodes) => el("section", {}, el("h3", {}, title), nodes);
-export const warnings = (texts) =>
-  texts.length > 0 && el("div", { class: "warnings" }, texts.map((text) => el("p", { class: "warning" }, text)));
+export const fold = (title, ...nodes) => el("details", {}, el("summary", {}, title), nodes);
+export const guide = (name, label = "Read the guide") => el("a", { href: `manual/docs/guide/${name}.md`, target: "_blank" }, label);
 
 export const options = (choices, chosen) =>
   Object.entries(choices).map(([value, text]) => el("option", { value, selected: value === String(chosen) }, text));

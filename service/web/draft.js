@@ -15,16 +15,25 @@ const usual = merged(paper, { networks: KEPT_NETWORKS, snapshot_days: [], grid: 
 function completed(changes) {
   const spec = merged(usual, changes);
   const filled = (rows, defaults) => rows.map((row) => ({ ...defaults, ...row }));
+  for (const name of ["growth", "mobility", "spread"]) spec.master[name] &&= { edges: [...paper.phi.edges], over: "x", ...spec.master[name] };
   return { ...spec, flow: spec.flow && { ...FLOW, ...spec.flow }, treatments: filled(spec.treatments, UNTREATED), tumours: filled(spec.tumours, TUMOUR) };
 }
 
 const stored = JSON.parse(sessionStorage.getItem("draft"));
 
+// What observations.js and masks.js keep, for one form.
+const withObservations = (own, parent) => ({
+  observations: [],
+  left_out: {},
+  reading: { day: null, unit: "", columns: [] },
+  mask_files: [],
+  ...own,
+  masks: { pixel_um: null, vessels: "", detached: "keep", parent: own?.masks?.radius ? "disc" : parent, x: null, y: null, radius: null, ...own?.masks },
+});
+
 export const draft = {
   vary: [{ key: "parameters.haptotaxis", values: "0 to 0.4 by 0.1" }],
-  priors: [{ key: "parameters.chemotaxis", low: 0.2, high: 0.6, scale: "linear" }],
-  observations: [],
-  reading: { day: null, unit: "", columns: [] },
+  priors: [{ key: "parameters.chemotaxis", low: 0.19, high: 0.76, scale: "linear" }],
   groups: [],
   changes: [],
   predict_days: [],
@@ -32,8 +41,10 @@ export const draft = {
   noise: null,
   noise_each: false,
   draws: 5000,
-  ...stored,
-  masks: { pixel_um: null, vessels: "", detached: "keep", parent: stored?.masks?.radius ? "disc" : "", x: null, y: null, radius: null, ...stored?.masks },
+  // Of a request that was opened in the form: its `base`, how that was first `shown`, and who it was `written_by`.
+  opened: null,
+  ...withObservations(stored, ""),
+  experiment: { assay: "spheroid", corrections: {}, control: null, saved: null, seed: null, draws: null, ...withObservations(stored?.experiment, "find") },
   spec: completed(stored?.spec ?? {}),
 };
 
@@ -66,14 +77,14 @@ export function startFrom(changes) {
   if (spec.grid.nodes === usualNodes(spec)) spec.grid.nodes = null;
   if (familyOf(spec) === "persistent") Object.assign(spec, { solvers: [...paper.solvers], coupling: paper.coupling });
   if ([paper.snapshot_days, evenSnapshots(spec.days)].map(String).includes(`${spec.snapshot_days}`)) spec.snapshot_days = [];
-  draft.spec = spec;
+  [draft.spec, draft.opened] = [spec, null];
   // Browsing through starting points must not push out what was typed before them.
   if (JSON.stringify(before) !== JSON.stringify(usual)) replaced ??= before;
   save();
 }
 
 export function undo() {
-  [draft.spec, replaced] = [replaced, null];
+  [draft.spec, draft.opened, replaced] = [replaced, null, null];
   save();
 }
 
@@ -87,4 +98,5 @@ export function baseSpec() {
   return spec;
 }
 
+export const PAPERS_RUN = { snapshot_days: evenSnapshots(paper.days), networks: KEPT_NETWORKS };
 export const runSpec = () => ({ snapshot_days: evenSnapshots(draft.spec.days), ...baseSpec() });

@@ -1,12 +1,12 @@
 // Putting what the server refused beside the input that it is about.
 
+import { fill, reveal } from "./dom.js";
 import { isWithin } from "./keys.js";
-
-export const keyOfPointer = (pointer) => pointer.split("/").slice(1).map((word) => word.replaceAll("~1", "/").replaceAll("~0", "~"));
+import { mistakesIn, withItsPlace } from "./messages.js";
 
 // The input of that key, or else its first part, or else the nearest that holds it.
 function inputOf(form, key) {
-  const named = [...form.querySelectorAll("[name]")];
+  const named = [...form.querySelectorAll("[name]")].filter((input) => !input.closest("[hidden]"));
   const holders = named.filter(({ name }) => isWithin(key, name)).sort((a, b) => b.name.length - a.name.length);
   return named.find(({ name }) => name === key) ?? named.find(({ name }) => isWithin(name, key)) ?? holders[0];
 }
@@ -19,16 +19,16 @@ function clear(part) {
   }
 }
 
-function show(form, key, detail) {
-  const input = inputOf(form, key);
+function show(form, key, mistake) {
+  const input = key ? inputOf(form, key) : null;
   const slot = (input?.closest(".row, .setting") ?? form.lastElementChild).querySelector(":scope > .error");
-  const text = input || !key ? detail : `${key}: ${detail}`;
+  const text = input ? mistake.detail : withItsPlace(mistake);
   if (!slot.textContent.includes(text)) slot.textContent = [text, slot.textContent].filter(Boolean).join("\n");
-  if (!input) return;
+  if (!input) return form.addEventListener("input", () => fill(slot), { once: true });
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-describedby", `${slot.id} ${input.getAttribute("aria-describedby") ?? ""}`);
   slot.parentElement.addEventListener("input", () => clear(slot.parentElement), { once: true });
-  input.closest("details")?.setAttribute("open", "");
+  reveal(input);
   input.focus({ preventScroll: true });
   input.scrollIntoView({ block: "center" });
 }
@@ -45,8 +45,7 @@ export function submitting(send, keyOf = (words) => words.join(".")) {
     try {
       await send();
     } catch (problem) {
-      const errors = problem.errors?.length ? problem.errors : [{ pointer: "", detail: problem.message }];
-      for (const { pointer, detail } of errors.toReversed()) show(form, keyOf(keyOfPointer(pointer)), detail);
+      for (const mistake of mistakesIn(problem).toReversed()) show(form, keyOf(mistake.words), mistake);
     }
     form.ariaBusy = "false";
   };

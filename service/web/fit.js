@@ -2,9 +2,10 @@
 
 import { get, picture, start } from "./api.js";
 import { chart } from "./chart.js";
-import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
+import { actions, append, button, el, hint, section, table } from "./dom.js";
 import { edgeScale, OVER } from "./inputs.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
+import { warnings } from "./messages.js";
 import { scaled } from "./settings.js";
 import { fittedName, rounded, titlesOf } from "./words.js";
 

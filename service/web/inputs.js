@@ -1,10 +1,11 @@
 // An input for each kind of setting. It writes to `data` at once, and an "input" event bubbles up.
 
 import { post } from "./api.js";
-import { actions, button, el, fill, hint, options, table, warnings } from "./dom.js";
+import { actions, button, el, fill, hint, options, reveal, table } from "./dom.js";
 import { at, put } from "./keys.js";
+import { reasonOf, warnings } from "./messages.js";
 import { about, MM, withUnit } from "./quantities.js";
-import { scaled, scaleIn } from "./settings.js";
+import { hasDisc, scaled, scaleIn } from "./settings.js";
 import { counted } from "./words.js";
 
 // What is not a number goes to the server as text, which then says what is wrong with it.
@@ -13,8 +14,18 @@ function number(text) {
   return trimmed === "" ? null : Number.isFinite(Number(trimmed)) ? Number(trimmed) : trimmed;
 }
 
+// A request that is opened in the form may have a list or a section where the form has one input.
+function value(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return number(text);
+  }
+}
+
 export const READERS = {
   number,
+  value,
   numbers: (text) => text.split(/[\s,;]+/).filter(Boolean).map(number),
   words: (text) => text.split(",").map((word) => word.trim()).filter(Boolean),
   text: (text) => text || null,
@@ -22,6 +33,7 @@ export const READERS = {
 export const OVER = { ...about("phi.over").choices, x: withUnit("x", MM) };
 export const edgeScale = (table) => ((table?.over ?? "x") === "x" ? MM.scale : 1);
 export const SPREADSHEETS = ".csv,.tsv,.txt,.xlsx,.xls";
+const MOST_TIPS = 10_000;
 
 let ids = 0;
 export const announceChange = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
@@ -37,7 +49,11 @@ function control(data, setting, label) {
   // Another setting can decide whether this one is a length, or is there at all.
   input.followOthers = () => {
     const [value, scale] = [at(data, key), scaleIn(data, setting)];
-    if (shownAs !== (shownAs = `${scale} ${value === undefined}`) && input !== document.activeElement) input.value = [scaled(value, scale) ?? ""].flat().join(", ");
+    if (shownAs !== (shownAs = `${scale} ${value === undefined}`) && input !== document.activeElement) input.show();
+  };
+  input.show = () => {
+    const value = scaled(at(data, key), scaleIn(data, setting));
+    input.value = kind === "value" && value instanceof Object ? JSON.stringify(value) : [value ?? ""].flat().join(", ");
   };
   input.followOthers();
   return input;
@@ -73,11 +89,12 @@ const columnTable = (columns) => el("div", { class: "observations", tabindex: 0,
     [heading || "(no heading)", taken_for?.replaceAll("_", " ") ?? "left out", unit, first_value])));
 
 // The server reads the file at `route()`. `use` takes what it read, and says what that was.
-export function filePicker({ label, name, accept, route, use, forget }) {
+export function filePicker({ label, text = "Load a file…", name, accept, route, use, forget }) {
   let file, latest;
+  const errorOf = () => node.closest(".setting").querySelector(":scope > .error");
   async function load() {
     if (!file) return;
-    const error = node.closest(".setting").querySelector(":scope > .error");
+    const error = errorOf();
     const query = sheet.value ? `sheet=${encodeURIComponent(sheet.value)}` : "";
     const request = (latest = post(`${route()}${query}`, file));
     try {
@@ -87,7 +104,7 @@ export function filePicker({ label, name, accept, route, use, forget }) {
       fill(noted, columnTable(columns), warnings(notes));
     } catch (problem) {
       if (request !== latest) return;
-      [status.textContent, error.textContent] = ["", `${file.name}: ${problem.message}`];
+      [status.textContent, error.textContent] = ["", `${file.name}: ${reasonOf(problem)}`];
       fill(noted);
       forget?.();
       input.setAttribute("aria-describedby", error.id);
@@ -95,17 +112,21 @@ export function filePicker({ label, name, accept, route, use, forget }) {
     }
     announceChange(node);
   }
-  function choose() {
-    [file] = input.files;
+  function take(chosen) {
+    file = chosen;
     [input.value, sheet.value, sheet.hidden] = ["", "", true];
     load();
   }
-  const input = el("input", { type: "file", name, accept, "aria-label": label, onchange: choose });
+  const input = el("input", { type: "file", name, accept, "aria-label": label, onchange: () => take(input.files[0]) });
   const sheet = el("input", { hidden: true, "aria-label": "Sheet", placeholder: "the sheet's name", onchange: load,
     onkeydown: (event) => event.key === "Enter" && (event.preventDefault(), load()) });
   const [status, noted] = [el("span", { class: "hint", role: "status" }), el("div", { class: "notes" })];
-  const node = el("span", { class: "picker" }, el("label", { class: "button small" }, "Load a file…", input), sheet, status, noted);
-  return Object.assign(node, { readAgain: load });
+  const node = el("span", { class: "picker" }, el("label", { class: "button small" }, text, input), sheet, status, noted);
+  function clear() {
+    [file, latest, sheet.hidden] = [null, null, true];
+    for (const part of [status, noted, errorOf()]) fill(part);
+  }
+  return Object.assign(node, { take, clear, readAgain: load });
 }
 
 // Rows of inputs that can be added and removed. `cells(row)` gives [heading, control] pairs.
@@ -191,6 +212,23 @@ function bands(data, setting) {
     editor.rows, actions(editor.adder, file, el("label", { class: "inline" }, "over", over)));
 }
 
+// How many tips there are at first, and where. A new count spreads them evenly.
+function tips(spec, setting) {
+  const places = single(spec, { ...setting, kind: "numbers", label: "Where they start" });
+  function oninput() {
+    const count = Number(input.value);
+    const isCount = Number.isInteger(count) && count >= 0 && count <= MOST_TIPS;
+    input.setCustomValidity(isCount ? "" : `Give a whole number, up to ${MOST_TIPS}.`);
+    if (!isCount) return;
+    const place = (index) => (hasDisc(spec) ? index / count : (spec.grid.size * (index + 0.5)) / count);
+    spec.tips = Array.from({ length: count }, (_, index) => Number(place(index).toPrecision(6)));
+    places.querySelector("input").show();
+  }
+  const input = el("input", { id: `input-${++ids}`, value: spec.tips.length, inputmode: "numeric", autocomplete: "off", oninput, oninvalid: () => reveal(input) });
+  places.addEventListener("input", () => ((input.value = spec.tips.length), input.setCustomValidity("")));
+  return el("div", { class: "tips" }, el("div", { class: "setting" }, el("label", { for: input.id }, setting.label), input, hint("How many.")), places);
+}
+
 export const sizeOf = (values) => `${values.length} × ${values[0].length} values`;
 
 function field(data, setting) {
@@ -201,7 +239,7 @@ function field(data, setting) {
   }
   function forget() {
     show(null);
-    for (const part of file.querySelectorAll("[role=status], .notes")) fill(part);
+    file.clear();
     file.querySelector("input").focus();
     announceChange(inUse);
   }
@@ -216,4 +254,4 @@ function field(data, setting) {
   return group(setting, actions(file, inUse));
 }
 
-export const inputFor = (data, setting) => ({ switch: toggle, checks, list, disc, bands, field }[setting.kind] ?? single)(data, setting);
+export const inputFor = (data, setting) => ({ switch: toggle, checks, list, disc, bands, tips, field }[setting.kind] ?? single)(data, setting);

@@ -1,15 +1,19 @@
 // What the pages of all kinds of job share: the heading, the wait, and downloads.
 
-import { download, follow, get, isFinal, post, remove } from "./api.js";
-import { actions, append, button, el, fill, hint, warnings } from "./dom.js";
+import { download, follow, get, isFinal, patch, post, remove } from "./api.js";
+import { actions, append, button, el, fill, hint } from "./dom.js";
+import { submitting } from "./errors.js";
+import { inputFor } from "./inputs.js";
 import { refreshLibrary, untick } from "./library.js";
-import { percent, titlesOf, when } from "./words.js";
+import { warnings } from "./messages.js";
+import { NAMING } from "./settings.js";
+import { namingOf, percent, titlesOf, when } from "./words.js";
 
-export function showTitle(view, job) {
+function showTitle(view, job) {
   const { title, subtitle } = titlesOf(job);
   document.title = `${title} · angio`;
   fill(view.querySelector("hgroup"), el("h2", {}, title), subtitle && el("p", {}, subtitle),
-    hint([when(job), ...(job.spec.tags ?? []), job.id].join(" · ")));
+    hint([when(job), ...namingOf(job).tags, job.id].join(" · ")));
 }
 
 // Puts a job's heading in `view`, with the buttons that `toolsOf(job)` gives.
@@ -24,6 +28,25 @@ export async function openJob(view, path, signal, toolsOf = () => []) {
   append(view, el("div", { class: "heading" }, el("hgroup"), actions(toolsOf(job), button("Delete", discard))));
   showTitle(view, job);
   return job;
+}
+
+// The form that renames a run or a calibration, and the button that opens it.
+export function renameForm(view, job) {
+  const naming = namingOf(job);
+  async function send() {
+    showTitle(view, await patch(`${job.kind}s/${job.id}`, naming));
+    refreshLibrary();
+    toggle();
+  }
+  function toggle() {
+    form.hidden = !form.hidden;
+    (form.hidden ? opener : form.querySelector("input")).focus();
+  }
+  const opener = button("Rename", toggle);
+  const form = el("form", { hidden: true, class: "settings study", onsubmit: submitting(send) },
+    NAMING.map((setting) => inputFor(naming, setting)),
+    actions(el("button", { class: "primary" }, "Save"), el("p", { class: "error", role: "alert" })));
+  return { opener, form };
 }
 
 // Shows progress in `place` until the job has ended, and then why it has no result, if it has none.
@@ -48,15 +71,19 @@ export async function ended(place, job, signal) {
 
 export const PICTURES = ["png", "svg", "pdf"];
 
+export function downloadButton(text, pathOf, attributes) {
+  async function onclick({ currentTarget: pressed }) {
+    pressed.ariaBusy = "true";
+    await download(pathOf()).finally(() => (pressed.ariaBusy = "false"));
+  }
+  return button(text, onclick, { class: "small", ...attributes });
+}
+
 // A button for each format of `stem`. The query is asked for at the moment of the click.
 export function downloads(label, stem, suffixes, query = () => "") {
   return actions(suffixes.map((suffix) => {
     const path = () => `${stem}${suffix === "json" ? "" : `.${suffix}`}?${query(suffix)}`;
     const name = suffix.toUpperCase();
-    async function onclick({ currentTarget: pressed }) {
-      pressed.ariaBusy = "true";
-      await download(path()).finally(() => (pressed.ariaBusy = "false"));
-    }
-    return button(name, onclick, { class: "small", "aria-label": `${label} as ${name}` });
+    return downloadButton(name, path, { "aria-label": `${label} as ${name}` });
   }));
 }

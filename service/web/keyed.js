@@ -4,8 +4,9 @@ import { Problem } from "./api.js";
 import { fill, options } from "./dom.js";
 import { draft } from "./draft.js";
 import { inputFor } from "./inputs.js";
-import { labelOf } from "./quantities.js";
-import { singleSettings } from "./settings.js";
+import { at } from "./keys.js";
+import { labelOf, scaleOf } from "./quantities.js";
+import { scaled, singleSettings } from "./settings.js";
 
 // A row that names a group is that group's own.
 const keyOf = ({ group, key }) => (group ? `${group}:${key}` : key);
@@ -25,13 +26,33 @@ export const inputName = (name, column) => ([first, ...rest]) => {
   return row < 0 ? [first, ...rest].join(".") : `${name}.${row}.${column}`;
 };
 
-// Rows that each start with a setting. Tables and lists come and go, so `refresh` makes the menus anew.
-export function keyedRows({ columns, ...setting }, isOffered) {
-  const node = inputFor(draft, { ...setting, kind: "list", columns: [{ key: "key", label: "setting", choices: {} }, ...columns] });
-  const refresh = () => node.querySelectorAll("[name$='.key']").forEach((select, row) => {
-    const { key } = draft[setting.key][row];
-    const keys = new Set([...singleSettings(draft.spec).filter(isOffered).map((each) => each.key), key]);
-    fill(select, options(Object.fromEntries([...keys].map((each) => [each, labelOf(each)])), key));
+// The value that the form has for a key, as it is shown. Null if it has no number.
+export function shownValue(key) {
+  const value = at(draft.spec, key);
+  return Number.isFinite(value) ? scaled(value, scaleOf(key)) : null;
+}
+
+// Rows that each start with a setting. Their other columns are in its unit, so with a new setting they start again
+// from `startOf(key)`. Tables and lists come and go, so `refresh` makes the menus anew.
+export function keyedRows({ columns, startOf, first, ...setting }, isOffered, specOf = () => draft.spec) {
+  const rows = () => draft[setting.key];
+  const offered = () => singleSettings(specOf()).filter(isOffered).map(({ key }) => key);
+  function fresh() {
+    const isFree = (key) => rows().every((row) => row.key !== key || row.group);
+    const key = [...first, ...offered()].find((each) => offered().includes(each) && isFree(each)) ?? offered()[0];
+    return { key, ...startOf(key) };
+  }
+  const node = inputFor(draft, { ...setting, fresh, kind: "list", columns: [{ key: "key", label: "setting", choices: {} }, ...columns] });
+  const menus = () => [...node.querySelectorAll("[name$='.key']")];
+  node.addEventListener("input", ({ target }) => {
+    const row = rows()[menus().indexOf(target)];
+    if (!row) return;
+    Object.assign(row, startOf(row.key));
+    for (const input of target.closest(".row").querySelectorAll("input")) input.show();
+  });
+  const refresh = () => menus().forEach((select, row) => {
+    const { key } = rows()[row];
+    fill(select, options(Object.fromEntries([...offered(), key].map((each) => [each, labelOf(each)])), key));
   });
   return { node, refresh };
 }

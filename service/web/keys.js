@@ -15,6 +15,14 @@ export function drop(data, key) {
 
 const isSection = (value) => value?.constructor === Object;
 
+// `original` with only those changes that lead from `before` to `after`.
+export function withChanges(original, before, after) {
+  if (JSON.stringify(before) === JSON.stringify(after)) return original;
+  if (!isSection(before) || !isSection(after)) return after;
+  const keys = new Set([original ?? {}, before, after].flatMap(Object.keys));
+  return Object.fromEntries([...keys].map((key) => [key, withChanges(original?.[key], before[key], after[key])]));
+}
+
 // A copy of `base` with `changes` laid over it at every depth.
 export function merged(base, changes) {
   const result = structuredClone(base);

@@ -2,7 +2,7 @@
 
 import { get, isFinal } from "./api.js";
 import { byId, el, fill } from "./dom.js";
-import { percent, titlesOf, when } from "./words.js";
+import { namingOf, percent, titlesOf, when } from "./words.js";
 
 const PAGE = 15;
 const MOST = 1000;
@@ -33,7 +33,7 @@ function update(row, job) {
   const { title, subtitle } = titlesOf(job);
   const status = { running: `running, ${percent(job.progress)}`, succeeded: null }[job.status];
   const notes = [status === undefined ? job.status : status, when(job), job.id.slice(0, 8),
-    job.sweep && "in a sweep", ...(job.spec.tags ?? [])];
+    job.sweep && "in a sweep", ...namingOf(job).tags];
   if (row.link.textContent !== title) row.link.textContent = title;
   row.link.ariaCurrent = location.hash === row.link.hash ? "page" : null;
   row.about.textContent = row.ofRun ?? subtitle;

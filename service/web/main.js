@@ -2,34 +2,45 @@
 
 import { calibrationView } from "./calibration.js";
 import { compareView } from "./compare.js";
-import { byId, el, fill, warnings } from "./dom.js";
+import { byId, el, fill } from "./dom.js";
+import { experimentView } from "./experiment.js";
 import { fitView } from "./fit.js";
 import { copyView, formView } from "./form.js";
+import { homeView } from "./home.js";
 import { refreshLibrary } from "./library.js";
+import { reasonOf, warnings } from "./messages.js";
 import { runView } from "./run.js";
 import { sweepView } from "./sweep.js";
 
 const VIEWS = { runs: runView, fits: fitView, sweeps: sweepView, calibrations: calibrationView, compare: compareView, copy: copyView };
-const FORMS = { "#/new/sweep": "sweeps", "#/new/calibration": "calibrations" };
+// Each form, and the list that is shown beside it.
+const FORMS = {
+  "#/new/run": [(view) => formView(view, "run"), "runs"],
+  "#/new/hypothesis": [(view) => formView(view, "hypothesis"), "runs"],
+  "#/new/sweep": [(view) => formView(view, "sweep"), "sweeps"],
+  "#/new/calibration": [(view) => formView(view, "calibration"), "calibrations"],
+  "#/new/experiment": [experimentView, "calibrations"],
+};
 let current = new AbortController();
 
 async function route(event) {
   current.abort();
   current = new AbortController();
   const [, name, id] = /^#\/([a-z]+)\/([0-9a-f,-]+)$/.exec(location.hash) ?? [];
-  const [view, form] = [el("div"), Object.hasOwn(VIEWS, name) ? null : FORMS[location.hash] ?? "runs"];
+  const view = el("div");
+  const [show, listed] = Object.hasOwn(VIEWS, name) ? [(_, signal) => VIEWS[name](view, id, signal), name] : FORMS[location.hash] ?? [homeView];
   fill(byId("view"), view);
   [byId("banner").hidden, document.title] = [true, "angio"];
-  for (const link of document.querySelectorAll("nav a[data-form]")) link.ariaCurrent = link.dataset.form === form ? "page" : null;
+  for (const link of document.querySelectorAll("nav a[href^='#']")) link.ariaCurrent = link.hash === location.hash ? "page" : null;
   if (event) {
     byId("view").focus({ preventScroll: true });
     scrollTo(0, 0);
   }
-  refreshLibrary(form ?? name);
+  refreshLibrary(listed);
   try {
-    await (form ? formView(view, form) : VIEWS[name](view, id, current.signal));
+    await show(view, current.signal);
   } catch (problem) {
-    view.prepend(warnings([problem.message]));
+    view.prepend(warnings([reasonOf(problem)]));
   }
 }
 
@@ -37,10 +48,9 @@ addEventListener("hashchange", route);
 addEventListener("unhandledrejection", (event) => {
   event.preventDefault();
   if (event.reason.name === "AbortError") return;
-  fill(byId("banner-text"), event.reason.message);
+  fill(byId("banner-text"), reasonOf(event.reason));
   byId("banner").hidden = false;
 });
 byId("dismiss").onclick = () => (byId("banner").hidden = true);
-byId("open-equations").onclick = () => byId("equations").showModal();
 byId("to-library").onclick = () => byId("library").focus();
 route();

@@ -1,114 +1,187 @@
 // Masks of real vessels: measuring them, showing the overlays, and making observations of them.
+//
+// `data.masks` says how they are measured. Each of `data.mask_files` has the id of its stored file, its labels, and
+// what the server has `read` of it, or its `problem`, when it was `asked` with some query.
 
 import { post, Problem, posted } from "./api.js";
-import { actions, button, el, fill, hint, warnings } from "./dom.js";
-import { draft } from "./draft.js";
-import { announceChange, group, inputFor } from "./inputs.js";
+import { button, el, fill, fold, hint } from "./dom.js";
+import { announceChange, inputFor } from "./inputs.js";
+import { reasonOf, warnings } from "./messages.js";
 import { OBSERVED } from "./quantities.js";
+import { forgetFile, keepFile, keptFile } from "./stored.js";
+import { counted } from "./words.js";
 
-const MEASURED = [...OBSERVED, "image_height", "parent_radius", "measured_by"];
+const MEASURED = [...OBSERVED, "image_height", "parent_radius", "measured_by", "mask"];
+const TYPING_MS = 600;
 
-// A file cannot be kept through a reload. The observations that were made of it are.
-const masks = [];
+// A folder may name a group, unless it holds all the masks.
+function nameOf({ mask_files: masks }, { path }) {
+  const top = path.slice(0, path.indexOf("/") + 1);
+  return masks.every((other) => other.path.startsWith(top)) ? path.slice(top.length) : path;
+}
 
-export const forgetMasks = () => masks.splice(0).forEach(({ node, overlay }) => (node?.remove(), URL.revokeObjectURL(overlay)));
+function query(data, mask) {
+  const { pixel_um, vessels, detached, x, y, radius } = data.masks;
+  const parent = data.masks.parent === "disc" ? [x, y, radius].join() : data.masks.parent;
+  const given = { pixel_um: pixel_um ?? "", vessels, parent, detached, name: nameOf(data, mask) };
+  return `${new URLSearchParams(Object.entries(given).filter(([, value]) => value !== ""))}`;
+}
+
+const isAnswered = (data, mask) => mask.asked === query(data, mask);
+const isReady = (data, mask) => isAnswered(data, mask) && mask.read && Number.isFinite(mask.day);
+const lacksPixelSize = (data) => data.mask_files.some((mask) => mask.lacksPixelSize && isAnswered(data, mask));
+
+// What must be typed before measuring can go on, as [input, message].
+function needed(data) {
+  const blank = data.masks.parent === "disc" && ["radius", "x", "y"].find((key) => data.masks[key] === null);
+  if (blank) return [`masks.${blank}`, "Give the disc's radius and centre."];
+  return lacksPixelSize(data) && ["masks.pixel_um", "These files do not say how large a pixel is. Give its size."];
+}
 
 // A mask that is left out in silence would change the experiment.
-export function requireMasks() {
-  const waiting = masks.find(({ read, day }) => !read || day === null);
-  if (!waiting) return;
-  const detail = `${waiting.file.name} ${waiting.read ? "needs a day" : "has not been measured"}.`;
-  throw new Problem(422, { errors: [{ pointer: "/row/masks", detail }] });
+export function requireMasks(data) {
+  const mask = data.mask_files.find((each) => !isReady(data, each));
+  if (!mask) return;
+  const why = !isAnswered(data, mask) ? "is still being measured" : mask.read ? "needs a day" : "could not be measured";
+  const [input, detail] = needed(data) || ["masks", `${nameOf(data, mask)} ${why}.`];
+  throw new Problem(422, { errors: [{ pointer: `/row/${input}`, detail }] });
 }
 
-function query({ name }) {
-  const { pixel_um, vessels, detached, x, y, radius } = draft.masks;
-  const parent = draft.masks.parent === "disc" ? [x, y, radius].join() : draft.masks.parent;
-  return new URLSearchParams(Object.entries({ pixel_um: pixel_um ?? "", vessels, parent, detached, name }).filter(([, value]) => value !== ""));
+export const forgetMasks = (data) => data.mask_files.splice(0).forEach(({ id }) => forgetFile(id));
+
+// Vessels leave a disc in some assays, and a wall in the others.
+export function followTheAssay({ masks }, { parent }) {
+  masks.parent = parent ? masks.parent || "find" : "";
 }
 
-// `use` takes the observations whenever they change.
-export function maskInputs(use) {
-  const list = el("div", { class: "masks" });
+async function measure(data, mask) {
+  const asked = query(data, mask);
+  const answer = await keptFile(mask.id).then((file) => post(`images/measure?${asked}`, file)).then(
+    (read) => ({ read, problem: null, lacksPixelSize: false }),
+    (problem) => ({ read: null, problem: reasonOf(problem), lacksPixelSize: data.masks.pixel_um === null && problem.message.includes("`pixel_um`") }));
+  if (asked !== query(data, mask)) return;
+  Object.assign(mask, answer, { asked });
+  if (!answer.read) return;
+  // What the user has corrected stays.
+  for (const key of ["specimen", "day"]) if (mask[key] === (mask.named?.[key] ?? null)) mask[key] = answer.read[key];
+  mask.named = { specimen: answer.read.specimen, day: answer.read.day };
+}
 
-  function update() {
-    use(masks.filter(({ read, day }) => read && Number.isFinite(day)).map(({ row, read, specimen, group: name, day }) =>
-      Object.assign(row, { specimen, group: name, day }, Object.fromEntries(MEASURED.map((key) => [key, read[key]])))));
-    announceChange(list);
+// The server draws it only when it is asked for, which takes longer than measuring.
+function overlay(data, mask) {
+  const show = button("Show what was measured", async () => {
+    show.disabled = true;
+    const picture = await keptFile(mask.id).then((file) => posted(`images/measure.png?${mask.asked}`, file)).finally(() => (show.disabled = false));
+    const url = URL.createObjectURL(picture);
+    show.replaceWith(el("a", { href: url, target: "_blank" }, el("img", { src: url, alt: `What was measured in ${nameOf(data, mask)}` })));
+  }, { class: "link" });
+  return show;
+}
+
+function optionInputs(data) {
+  const number = (key, label, blank, help) => inputFor(data, { key: `masks.${key}`, kind: "number", label, blank, hint: help });
+  const choice = (key, label, choices) => inputFor(data, { key: `masks.${key}`, kind: "choice", label, choices });
+  const disc = [
+    number("radius", "Parent's radius (µm)", "", "For an optic disc, or a body that was erased."),
+    number("x", "Its centre's x (µm)", "", "From the left."),
+    number("y", "Its centre's y (µm)", "", "From the bottom."),
+  ];
+  const showDisc = () => disc.forEach((node) => (node.hidden = data.masks.parent !== "disc"));
+  showDisc();
+  const onkeydown = (event) => event.key === "Enter" && event.target.matches("input") && event.preventDefault();
+  return el("div", { oninput: showDisc, onkeydown },
+    el("div", { class: "settings" },
+      number("pixel_um", "Pixel size (µm)", "in the file", "The width of one pixel."),
+      choice("parent", "Parent", { "": "the left edge", find: "a body, found in each", disc: "a disc that I give" }),
+      disc),
+    fold("More on measuring", el("div", { class: "settings" },
+      choice("vessels", "Vessels are", { "": "the rarer colour", white: "white", black: "black" }),
+      choice("detached", "What is not joined to the parent", { keep: "is measured", drop: "is left out" }))));
+}
+
+// `use` takes the observations whenever they change. With `hasGroups`, each mask has an input for its group.
+export function maskInputs(data, use, hasGroups) {
+  const masks = data.mask_files;
+  const [cards, list, status] = [new Map(), el("div", { class: "masks" }), el("p", { role: "status" })];
+  const [options, listing] = [optionInputs(data), fold("Each mask: its specimen, its day and what was measured", list)];
+  const node = el("div", { class: "measuring" }, status, options, listing);
+  let isMeasuring, typing;
+
+  function publish() {
+    // A mask keeps the tick that withholds its row.
+    for (const mask of masks) mask.withheld = data.observations[mask.row]?.withheld ?? mask.withheld;
+    const ready = masks.filter((mask) => isReady(data, mask));
+    for (const mask of masks) mask.row = ready.indexOf(mask);
+    use(ready.map(({ specimen, group, day, withheld, read }) =>
+      ({ specimen, group, day, withheld, ...Object.fromEntries(MEASURED.map((key) => [key, read[key]])) })));
+    draw();
+    announceChange(node);
   }
 
-  function draw(mask) {
-    const { file, read, problem, overlay } = mask;
-    const remove = () => (masks.splice(masks.indexOf(mask), 1), mask.node.remove(), URL.revokeObjectURL(overlay), update());
+  function remove(unwanted) {
+    for (const mask of unwanted) forgetFile(masks.splice(masks.indexOf(mask), 1)[0].id);
+    restart();
+  }
+
+  function card(mask) {
+    const name = nameOf(data, mask);
     const label = (key, text, kind, blank) => inputFor(mask, { key, label: text, kind, blank });
-    fill(mask.node,
-      el("div", { class: "heading" }, el("b", {}, file.name), button("×", remove, { class: "quiet", "aria-label": `Remove ${file.name}` })),
-      problem ? el("p", { class: "error", role: "alert" }, problem) : !read && hint("Measuring…"),
-      read && [
-        el("a", { href: overlay, target: "_blank" }, el("img", { src: overlay, alt: `What was measured in ${file.name}` })),
-        warnings(read.notes),
-        el("div", { class: "labels", oninput: update }, label("specimen", "Specimen", "text"), label("group", "Group", "text", "none"), label("day", "Day", "number")),
+    const retry = button("Try again", () => ((mask.asked = null), restart()), { class: "link" });
+    return el("div", { class: "mask", role: "group", "aria-label": name },
+      el("div", { class: "heading" }, el("b", {}, name), button("×", () => remove([mask]), { class: "quiet", "aria-label": `Remove ${name}` })),
+      !isAnswered(data, mask) || mask.lacksPixelSize ? hint("Not measured yet.") : mask.problem ? [el("p", { class: "problem", role: "alert" }, mask.problem), retry] : [
+        warnings(mask.read.notes),
+        el("div", { class: "labels", oninput: publish },
+          label("specimen", "Specimen", "text"), hasGroups && label("group", "Group", "text", "none"), label("day", "Day", "number")),
+        overlay(data, mask),
       ]);
   }
 
-  async function measure(mask) {
-    const asked = (mask.asked = query(mask.file));
-    Object.assign(mask, { read: null, problem: null });
-    draw(mask);
-    update();
-    try {
-      const read = await post(`images/measure?${asked}`, mask.file);
-      const picture = asked === mask.asked && (await posted(`images/measure.png?${asked}`, mask.file));
-      if (asked !== mask.asked) return;
-      URL.revokeObjectURL(mask.overlay);
-      Object.assign(mask, { read, overlay: URL.createObjectURL(picture), specimen: mask.specimen ?? read.specimen, day: mask.day ?? read.day });
-    } catch (problem) {
-      if (asked !== mask.asked) return;
-      mask.problem = problem.message;
+  // Only cards whose measuring has changed are made anew, so that typing in the others goes on.
+  function draw() {
+    for (const [mask, shown] of cards) if (!masks.includes(mask)) shown.node.remove(), cards.delete(mask);
+    for (const mask of masks) {
+      const [shown, state] = [cards.get(mask), `${query(data, mask)} ${mask.asked}`];
+      if (shown?.state === state) continue;
+      cards.set(mask, { state, node: card(mask) });
+      if (shown) shown.node.replaceWith(cards.get(mask).node);
+      else list.append(cards.get(mask).node);
+      if (isAnswered(data, mask) && !mask.lacksPixelSize && (!isReady(data, mask) || mask.read.notes.length)) listing.open = true;
     }
-    draw(mask);
-    if (masks.includes(mask)) update();
+    const [waiting, need] = [masks.filter((mask) => !isAnswered(data, mask)).length, needed(data)];
+    fill(status, need ? need[1] : waiting ? `Measuring mask ${masks.length - waiting + 1} of ${masks.length}…` : `${counted(masks.length, "mask")}. `,
+      !need && !waiting && button("Remove all", () => remove([...masks]), { class: "link" })).className = need ? "note" : "hint";
+    node.hidden = !masks.length;
   }
 
-  function place(mask) {
-    list.append((mask.node = el("div", { class: "mask", role: "group", "aria-label": mask.file.name })));
-    return mask.read ? draw(mask) : measure(mask);
+  // One at a time, as the server takes them. It stops when the user leaves, and goes on when they are back.
+  async function measureTheRest() {
+    if (isMeasuring) return;
+    isMeasuring = true;
+    for (let mask; node.isConnected && !needed(data) && (mask = masks.find((each) => !isAnswered(data, each))); ) {
+      await measure(data, mask);
+      if (node.isConnected && masks.includes(mask)) publish();
+    }
+    isMeasuring = false;
   }
 
-  function add(files) {
-    // A mask keeps its row, and so the tick that withholds it.
-    const added = [...files].map((file) => ({ file, row: {}, specimen: null, group: null, day: null }));
-    masks.push(...added);
-    added.forEach(place);
-    options.open = true;
+  function restart(waitMs = 0) {
+    publish();
+    clearTimeout(typing);
+    typing = setTimeout(measureTheRest, waitMs);
   }
 
-  const setting = (key, label, blank, help) => inputFor(draft, { key: `masks.${key}`, kind: "number", label, blank, hint: help });
-  const choice = (key, label, choices) => inputFor(draft, { key: `masks.${key}`, kind: "choice", label, choices });
-  const disc = [
-    setting("radius", "Parent's radius (µm)", "", "For an optic disc, or a body that was erased."),
-    setting("x", "Its centre's x (µm)", "", "From the left."),
-    setting("y", "Its centre's y (µm)", "", "From the bottom."),
-  ];
-  const showDisc = () => disc.forEach((node) => (node.hidden = draft.masks.parent !== "disc"));
-  showDisc();
-  const options = el("details", { class: "reading", open: masks.length > 0, oninput: showDisc,
-    onchange: () => masks.filter(({ file, asked }) => `${query(file)}` !== `${asked}`).forEach(measure),
-    onkeydown: (event) => event.key === "Enter" && event.target.matches("input") && (event.preventDefault(), event.target.blur()) },
-  el("summary", {}, "How the masks are measured"),
-  el("div", { class: "settings" },
-    setting("pixel_um", "Pixel size (µm)", "in the file"),
-    choice("vessels", "Vessels are", { "": "the rarer colour", white: "white", black: "black" }),
-    choice("detached", "What is not joined to the parent", { keep: "is measured", drop: "is left out" }),
-    choice("parent", "The parent is", { "": "the left edge", find: "a body, found in each", disc: "a disc that I give" }),
-    disc));
-  const input = el("input", { type: "file", multiple: true, name: "masks", accept: ".png,.tif,.tiff", "aria-label": "Load masks",
-    onchange: () => (add(input.files), (input.value = "")) });
-  masks.forEach(place);
+  function add(found) {
+    for (const { file, path } of found) {
+      const stamp = `${path} ${file.size} ${file.lastModified}`;
+      if (masks.every((mask) => mask.stamp !== stamp)) masks.push({ id: keepFile(file), path, stamp, specimen: null, group: null, day: null });
+    }
+    restart();
+  }
 
-  const help = "Or drop black-and-white masks here, as PNG or TIFF, in place of a table. Each is one whole specimen on one day.";
-  const node = group({ label: "Images", hint: help }, actions(el("label", { class: "button small" }, "Load masks…", input)), options, list);
-  node.addEventListener("dragover", (event) => event.preventDefault());
-  node.addEventListener("drop", (event) => (event.preventDefault(), add(event.dataTransfer.files)));
-  return node;
+  options.addEventListener("input", () => masks.length > 0 && restart(TYPING_MS));
+  draw();
+  // By then the form is on the page.
+  if (masks.length) queueMicrotask(restart);
+  return { node, add, forget: () => (forgetMasks(data), draw()) };
 }

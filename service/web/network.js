@@ -25,6 +25,15 @@ async function typicalReplica(id, spec, kept, signal) {
   return gaps.indexOf(Math.min(...gaps));
 }
 
+// Draws the vessels as they were on that day.
+export function drawGrowth(square, spec, vessels, day, title) {
+  const step = stepOf(spec, day);
+  const born = vessels.filter((vessel) => vessel.birth_step <= step);
+  const paths = born.map(({ path, path_steps }) => path.filter((_, index) => path_steps[index] <= step));
+  const tips = paths.filter((_, index) => (born[index].end_step ?? Infinity) > step).map((path) => path.at(-1));
+  square.drawNetwork(`${title}: ${counted(paths.length, "vessel")}, ${counted(tips.length, "active tip")}`, paths, tips);
+}
+
 // Null if the run kept no network.
 export async function network(id, spec, signal) {
   const kept = spec.solvers.includes("ensemble") ? Math.min(spec.networks, spec.replicas) : 0;
@@ -44,14 +53,7 @@ export async function network(id, spec, signal) {
     squares = { vessels: new Square(spec, shown), flow: new Square(spec) };
   }
 
-  function drawVessels(day) {
-    const step = stepOf(spec, day);
-    const born = grown.vessels.filter((vessel) => vessel.birth_step <= step);
-    const paths = born.map(({ path, path_steps }) => path.filter((_, index) => path_steps[index] <= step));
-    const tips = paths.filter((_, index) => (born[index].end_step ?? Infinity) > step).map((path) => path.at(-1));
-    const counts = `${counted(paths.length, "vessel")}, ${counted(tips.length, "active tip")}`;
-    squares.vessels.drawNetwork(`Replica ${grown.replica}, day ${rounded(day)}: ${counts}`, paths, tips);
-  }
+  const drawVessels = (day) => drawGrowth(squares.vessels, spec, grown.vessels, day, `Replica ${grown.replica}, day ${rounded(day)}`);
 
   async function drawFlow(day) {
     const flow = await get(`runs/${id}/flow?replica=${grown.replica}&day=${day}`, signal);

@@ -1,14 +1,17 @@
 // An experiment's observations: loading them, and showing what was read.
 
-import { actions, el, fill, hint, menu, table } from "./dom.js";
-import { draft } from "./draft.js";
+import { actions, el, fill, fold, hint, menu, table } from "./dom.js";
+import { dropZone, filesButton } from "./files.js";
 import { announceChange, filePicker, group, inputFor, SPREADSHEETS } from "./inputs.js";
-import { forgetMasks, maskInputs } from "./masks.js";
+import { maskInputs } from "./masks.js";
+import { warnings } from "./messages.js";
 import { MEASURES, OBSERVED, unitFor, withUnit } from "./quantities.js";
 import { counted, rounded } from "./words.js";
 
 const SHOWN_ROWS = 200;
 const MOST_CHOICES = 50;
+const MASKS = ".png,.tif,.tiff";
+const BY_CHOICE = "it was left out by choice";
 
 // A dose may have any name, so it is never looked up among what every object inherits.
 export const ofDose = (byName, name) => (Object.hasOwn(byName ?? {}, name) ? byName[name] : undefined);
@@ -42,11 +45,27 @@ function withholder(rows, labels, redraw) {
   return [actions(node), hint("A withheld row has no part in the estimate. It is predicted, and compared with what you measured.")];
 }
 
+const measuresIn = (rows) => OBSERVED.filter((name) => rows.some((row) => row[name] != null));
+
+// A tick for each measure. One without it goes into `left_out`.
+function measureTicks({ observations, left_out }) {
+  const tick = (name) => el("label", { class: "inline" }, el("input", { type: "checkbox", checked: !left_out[name], "aria-label": `Use ${MEASURES[name].words}`,
+    oninput: ({ target }) => (target.checked ? delete left_out[name] : (left_out[name] = BY_CHOICE)) }), MEASURES[name].words);
+  const names = measuresIn(observations);
+  return (names.length > 1 || names.some((name) => left_out[name])) && actions("Use", names.map(tick));
+}
+
+// The part of a request that has the observations. A row that is left with no measure goes too.
+export function withoutTheLeftOut({ observations, left_out }) {
+  const kept = observations.map((row) => Object.fromEntries(Object.entries(row).filter(([key]) => !Object.hasOwn(left_out, key))));
+  return { observations: kept.filter((row) => measuresIn([row]).length), left_out };
+}
+
 // Where it `isEdited`, rows can be ticked to withhold them.
 export function observationTable(rows, isEdited = false) {
   if (!rows.length) return null;
   const labels = labelsOf(rows);
-  const measures = OBSERVED.filter((name) => rows.some((row) => row[name] != null)).map((name) => [name, unitFor(name, rows.map((row) => row[name]))]);
+  const measures = measuresIn(rows).map((name) => [name, unitFor(name, rows.map((row) => row[name]))]);
   const specimens = new Set(rows.map((row, index) => JSON.stringify([row.group, row.doses, row.specimen ?? index]))).size;
   const days = [...new Set(rows.map((row) => row.day))].sort((a, b) => a - b);
   const summary = hint();
@@ -75,41 +94,81 @@ export function observationTable(rows, isEdited = false) {
   ];
 }
 
-function query() {
-  const { day, unit, columns } = draft.reading;
+function query({ day, unit, columns }) {
   const stated = columns.filter(({ heading }) => heading).map(({ heading, key }) => ["columns", `${heading}=${key}`]);
   return new URLSearchParams([["day", day ?? ""], ["unit", unit], ...stated].filter(([, value]) => value !== ""));
 }
 
-// `onRead` is called once `draft.observations` has changed.
-export function observationInputs(onRead) {
-  const loaded = el("div", { class: "loaded" }, observationTable(draft.observations, true));
+function readingInputs(data) {
+  const measures = Object.fromEntries(OBSERVED.map((name) => [name, MEASURES[name].words]));
+  const meanings = { specimen: "specimen", group: "group", drug: "drug", dose: "dose", day: "day", hours: "hours", n: "n of a mean", ...measures, withheld: "withheld", ignore: "nothing to use" };
+  return fold("Add what the table does not say", el("div", { class: "settings" },
+    inputFor(data, { key: "reading.day", kind: "number", label: "Day of all rows", blank: "in the file" }),
+    inputFor(data, { key: "reading.unit", kind: "choice", label: "Unit of lengths", choices: { "": "in the file", mm: "mm", um: "µm" } }),
+    inputFor(data, { key: "reading.columns", kind: "list", label: "What columns hold", noun: "Column", fresh: { heading: null, key: "specimen" },
+      columns: [{ key: "heading", label: "heading", kind: "text" }, { key: "key", label: "holds", choices: meanings }] })));
+}
+
+const formats = () => fold("What the files should be",
+  hint("A mask is a black-and-white PNG or TIFF of one whole specimen on one day. Its name gives the specimen and the time, as ctrl_2_48h.tif or drug_10nM_1_day3.png does."),
+  hint("A table is CSV or Excel, with a row for each specimen and day. Head the columns specimen, day, perhaps group or a dose such as VEGF (ng/ml), and any of: ",
+    `${OBSERVED.map((name) => withUnit(MEASURES[name].words, MEASURES[name])).join(", ")}.`),
+  hint("A saved request is the request.json of an earlier calibration."));
+
+const endingIn = (found, suffixes) => found.filter(({ path }) => suffixes.split(",").some((suffix) => path.toLowerCase().endsWith(suffix)));
+
+// Gives the inputs for files, and the table of `data.observations`. Masks, a table and a saved request replace each other.
+// It calls `onRead` once the observations have changed, `onNewSource` when the earlier ones have been replaced, and
+// `onRequest` with a saved request's file.
+export function observationInputs(data, { label, hasGroups, onRead, onNewSource, onRequest }) {
+  const [loaded, unused, stated] = [el("div", { class: "loaded" }), el("div"), readingInputs(data)];
+  const draw = () => fill(loaded, observationTable(data.observations, true), measureTicks(data));
   function show(observations) {
-    fill(loaded, observationTable((draft.observations = observations), true));
+    data.observations = observations;
+    draw();
     onRead();
     return counted(observations.length, "row");
   }
-  const file = filePicker({
-    label: "Load a file of observations", name: "observations", accept: SPREADSHEETS,
-    route: () => `observations/parse?${query()}&`,
-    use: ({ observations }) => (forgetMasks(), show(observations)),
-    // What was read before must not pass for this file.
-    forget: () => (forgetMasks(), show([])),
-  });
-  const measures = Object.fromEntries(OBSERVED.map((name) => [name, MEASURES[name].words]));
-  const meanings = { specimen: "specimen", group: "group", drug: "drug", dose: "dose", day: "day", hours: "hours", n: "n of a mean", ...measures, withheld: "withheld", ignore: "nothing to use" };
-  const stated = el("details", { class: "reading", open: String(query()) !== "", oninput: file.readAgain },
-    el("summary", {}, "Add what the file does not say"),
-    el("div", { class: "settings" },
-      inputFor(draft, { key: "reading.day", kind: "number", label: "Day of all rows", blank: "in the file" }),
-      inputFor(draft, { key: "reading.unit", kind: "choice", label: "Unit of lengths", choices: { "": "in the file", mm: "mm", um: "µm" } }),
-      inputFor(draft, { key: "reading.columns", kind: "list", label: "What columns hold", noun: "Column", fresh: { heading: null, key: "specimen" },
-        columns: [{ key: "heading", label: "heading", kind: "text" }, { key: "key", label: "holds", choices: meanings }] })));
-  const help = "CSV or Excel, with a row for each specimen and day. Head the columns specimen, day, perhaps group or a dose such as VEGF (ng/ml), and any of: "
-    + `${OBSERVED.map((name) => withUnit(measures[name], MEASURES[name])).join(", ")}.`;
-  function fromMasks(observations) {
-    for (const part of file.querySelectorAll("[role=status], .notes")) fill(part);
-    show(observations);
+  function startAfresh() {
+    masks.forget();
+    data.left_out = {};
+    onNewSource?.();
   }
-  return [group({ label: "Observations", hint: help }, actions(file), stated), maskInputs(fromMasks), loaded];
+  const masks = maskInputs(data, show, hasGroups);
+  const sheet = filePicker({
+    label: "Load a table", text: "Load a table…", name: "observations", accept: SPREADSHEETS,
+    route: () => `observations/parse?${query(data.reading)}&`,
+    use: ({ observations }) => (startAfresh(), (stated.hidden = false), show(observations)),
+    // What was read before must not pass for this file.
+    forget: () => (startAfresh(), Object.assign(stated, { hidden: false, open: true }), show([])),
+  });
+
+  function take(found) {
+    // This clears any error about the earlier files.
+    announceChange(unused);
+    const [pictures, tables, requests] = [MASKS, SPREADSHEETS, ".json"].map((suffixes) => endingIn(found, suffixes));
+    const taken = pictures.length ? pictures : [...tables, ...requests].slice(0, 1);
+    const others = found.filter((each) => !taken.includes(each)).map(({ path }) => `'${path}'`);
+    fill(unused, warnings(others.length ? [`Not used: ${others.slice(0, 5).join(", ")}${others.length > 5 ? ` and ${others.length - 5} more` : ""}. `
+      + "It takes masks as PNG or TIFF, or else one table, or else one saved request."] : []));
+    if (!taken.length) return;
+    sheet.clear();
+    if (!pictures.length && tables.length) return sheet.take(taken[0].file);
+    stated.hidden = true;
+    if (!pictures.length || !data.mask_files.length) startAfresh();
+    if (pictures.length) return masks.add(pictures);
+    show([]);
+    onRequest(taken[0].file);
+    announceChange(loaded);
+  }
+
+  stated.addEventListener("input", sheet.readAgain);
+  stated.hidden = !(stated.open = `${query(data.reading)}` !== "");
+  draw();
+  const zone = dropZone(take, el("p", {}, "Drop masks, a folder of them, a table or a saved request here."), actions(
+    filesButton("Load masks", { multiple: true, name: "masks", accept: MASKS }, take),
+    filesButton("Load a folder", { webkitdirectory: true }, take),
+    filesButton("Load a request", { accept: ".json" }, take),
+    sheet));
+  return [el("div", { class: "files" }, group({ label }, zone, unused, masks.node), stated, formats()), loaded];
 }

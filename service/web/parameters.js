@@ -1,7 +1,7 @@
 // A specification as it is read, with what differs from the paper's run marked.
 
 import { paper } from "./api.js";
-import { el, hint, section, table } from "./dom.js";
+import { el, fold, hint, table } from "./dom.js";
 import { edgeScale, OVER, sizeOf } from "./inputs.js";
 import { at, merged, put } from "./keys.js";
 import { applies, FLOW, isReplaced, NAMING, scaled, scaleIn, SECTIONS, settingOf } from "./settings.js";
@@ -46,7 +46,7 @@ export function parameters(spec) {
       [setting.label, el(changed.includes(setting) ? "mark" : "span", {}, textOf(spec, setting))]);
     return rows.length > 0 && el("div", {}, el("h4", {}, title), table(null, rows));
   });
-  return section("Parameters", hint("What differs from the paper's run is marked."), el("div", { class: "parameters" }, groups));
+  return fold("Parameters", hint("What differs from the paper's run is marked."), el("div", { class: "parameters" }, groups));
 }
 
 // Those of a study's base, which may be partial, with its `keys` shown as varied.

@@ -21,6 +21,12 @@ export const TUMOUR_MEASURES = quantities.tumour_measures;
 
 const LISTS = new Set(Object.keys(quantities.keys).filter((key) => key.includes("*")).map((key) => key.split(".*")[0]));
 
+// A whole item of a list, such as "treatments.*", is named by its list.
+function declarationOf(key) {
+  if (Object.hasOwn(quantities.keys, key)) return quantities.keys[key];
+  return key.endsWith(".*") && { label: quantities.keys[key.slice(0, -2)]?.item ?? key, scale: 1 };
+}
+
 // A key may hold the numbers or names of items, and may be one group's own.
 export function about(given) {
   const [, group, key] = /^(?:(.*):)?(.*)$/s.exec(given);
@@ -30,8 +36,8 @@ export function about(given) {
     if (isItem) items.push(/^\d+$/.test(word) && !path[0].startsWith("dose") ? Number(word) + 1 : word);
     path.push(isItem ? "*" : word);
   }
-  if (!Object.hasOwn(quantities.keys, path.join("."))) return { key, label: given, scale: 1 };
-  const declared = quantities.keys[path.join(".")];
+  const declared = declarationOf(path.join("."));
+  if (!declared) return { key, label: given, scale: 1 };
   const { label, ...rest } = headed({ ...declared, label: declared.label.replace("{}", () => items[0]) });
   return { ...rest, key, label: group ? `${group}: ${label}` : label };
 }

@@ -2,11 +2,10 @@
 
 import { catchingUp, post, quantities } from "./api.js";
 import { chart } from "./chart.js";
-import { actions, el, fill, hint, options } from "./dom.js";
+import { actions, el, fill, hint, options, reveal } from "./dom.js";
 import { baseSpec } from "./draft.js";
-import { keyOfPointer } from "./errors.js";
 import { group, inputFor, READERS, rowEditor } from "./inputs.js";
-import { isWithin } from "./keys.js";
+import { inWords, mistakesIn } from "./messages.js";
 import { about, capitalised, defaultsOf, labelOf } from "./quantities.js";
 import { familyOf, settingOf } from "./settings.js";
 
@@ -40,7 +39,7 @@ function doseRows(spec, setting) {
   }
   function cell(row, key, read) {
     const oninput = ({ target }) => ((doses[row][key] = read(target.value)), write());
-    const oninvalid = () => rows.closest("details").setAttribute("open", "");
+    const oninvalid = () => reveal(rows);
     return [key, el("input", { value: doses[row][key], "aria-label": `Dose ${row + 1}: ${key}`, autocomplete: "off", oninput, oninvalid })];
   }
   const trimmed = (text) => text.trim();
@@ -77,6 +76,28 @@ function offer(select, choices, chosen, labels) {
     options(Object.fromEntries(choices), chosen));
 }
 
+// For each row its `curve` or its `faults`. Rows that are refused are left out, and the others asked for again.
+async function stated(spec) {
+  const rows = spec.responses.map((response) => ({ response, faults: [] }));
+  for (let sound = rows; sound.length; sound = sound.filter(({ faults }) => !faults.length)) {
+    try {
+      const { responses, warnings } = await post("responses", { ...spec, responses: sound.map(({ response }) => response) });
+      sound.forEach((row, index) => (row.curve = responses[index]));
+      // With a row missing, they would number the others wrongly.
+      return { rows, warnings: sound.length === rows.length ? warnings : [] };
+    } catch (problem) {
+      let other;
+      for (const { words: [list, index, ...rest], detail } of mistakesIn(problem)) {
+        const row = list === "responses" && sound[index];
+        if (row) row.faults.push(`${labelOf([list, rows.indexOf(row), ...rest].join("."))}: ${detail}`);
+        else other ??= { key: [list, index, ...rest].filter(Boolean).join("."), detail };
+      }
+      if (other) return { rows, other };
+    }
+  }
+  return { rows };
+}
+
 function responseRows(spec, setting) {
   function fresh() {
     const unread = Object.keys(spec.doses).find((name) => !spec.responses.some(({ to }) => to === name));
@@ -89,29 +110,23 @@ function responseRows(spec, setting) {
   node.classList.add("responses");
 
   const asked = () => JSON.stringify(spec.responses.length > 0 && baseSpec());
-  let [answer, mistakes, answered] = [null, [], null];
+  let answer, answered;
   async function ask() {
     const question = asked();
-    try {
-      [answer, mistakes] = [spec.responses.length > 0 && await post("responses", baseSpec()), []];
-    } catch (problem) {
-      [answer, mistakes] = [null, problem.errors?.length ? problem.errors : [{ pointer: "", detail: problem.message }]];
-    }
-    answered = question;
+    [answer, answered] = [await stated(baseSpec()), question];
     show();
   }
   function show() {
     if (answered !== asked()) return;
-    const faults = mistakes.map(({ pointer, detail }) => ({ key: keyOfPointer(pointer).join("."), detail }));
-    [...rows.children].forEach((row, index) => {
-      const own = faults.filter(({ key }) => isWithin(key, `responses.${index}`));
-      row.querySelector(":scope > .error").textContent = own.map(({ key, detail }) => `${labelOf(key)}: ${detail}`).join("\n");
+    const { other, warnings = [] } = answer;
+    answer.rows.forEach(({ faults, curve }, index) => {
+      const row = rows.children[index];
+      row.querySelector(":scope > .error").textContent = faults.join("\n");
       row.querySelector("figure")?.remove();
-      if (answer) row.append(responseChart(answer.responses[index]));
+      if (curve) row.append(responseChart(curve));
     });
-    const other = faults.find(({ key }) => !/^responses\.\d/.test(key));
-    fill(waiting, other ? `The curves wait for “${labelOf(settingOf(other.key)?.key ?? other.key)}”: ${other.detail}` : answer ? answer.warnings.join("\n") : null);
-    waiting.className = answer?.warnings?.length ? "warnings" : "hint";
+    fill(waiting, other ? `The curves wait for “${labelOf(settingOf(other.key)?.key ?? other.key)}”: ${other.detail}` : warnings.map(inWords).join("\n") || null);
+    waiting.className = warnings.length ? "warnings" : "hint";
   }
   const update = catchingUp(asked, ask);
 

@@ -1,44 +1,23 @@
 // A run's page.
 
-import { get, paper, patch, start } from "./api.js";
+import { get, paper, start } from "./api.js";
 import { chart, countLine, styleOf } from "./chart.js";
-import { actions, append, button, el, hint, section, table, warnings } from "./dom.js";
-import { submitting } from "./errors.js";
-import { inputFor } from "./inputs.js";
-import { downloads, ended, openJob, PICTURES, showTitle } from "./job.js";
+import { actions, append, button, el, fold, hint, section, table } from "./dom.js";
+import { downloadButton, downloads, ended, openJob, PICTURES, renameForm } from "./job.js";
 import { merged } from "./keys.js";
-import { refreshLibrary } from "./library.js";
 import { maps } from "./maps.js";
+import { warnings } from "./messages.js";
 import { network } from "./network.js";
 import { parameters } from "./parameters.js";
 import { player } from "./player.js";
 import { about, capitalised, MEASURES, SOLVERS, TUMOUR_MEASURES } from "./quantities.js";
 import { responseChart } from "./responses.js";
-import { NAMING } from "./settings.js";
 import { treatedSpans } from "./tissue.js";
 import { measuresOf, rounded } from "./words.js";
 
 const PREFETCHED = 2;
 
 const nearest = (days, day) => days.toSorted((a, b) => Math.abs(a - day) - Math.abs(b - day))[0];
-
-function renameForm(view, { id, spec }) {
-  const naming = { name: spec.name, tags: spec.tags };
-  async function send() {
-    showTitle(view, await patch(`runs/${id}`, naming));
-    refreshLibrary();
-    toggle();
-  }
-  function toggle() {
-    form.hidden = !form.hidden;
-    (form.hidden ? opener : form.querySelector("input")).focus();
-  }
-  const opener = button("Rename", toggle);
-  const form = el("form", { hidden: true, class: "settings study", onsubmit: submitting(send) },
-    NAMING.map((setting) => inputFor(naming, setting)),
-    actions(el("button", { class: "primary" }, "Save"), el("p", { class: "error", role: "alert" })));
-  return { opener, form };
-}
 
 function fitOffer(id, { master, snapshot_days }, { differences }) {
   const fit = (label, free) => button(label, () => start("fits", { run: id, free }), { class: "small" });
@@ -55,7 +34,10 @@ function files(id, spec, { day, replica }) {
   const onDay = (suffix) => (PICTURES.includes(suffix) ? "" : `day=${nearest(spec.snapshot_days, day())}`);
   const [hasSnapshots, lattice] = [spec.snapshot_days.length > 0, [...PICTURES, "npz", "vti"]];
   const ofReplica = () => `replica=${replica?.() ?? 0}`;
-  return table(null, [
+  const first = (text, name, query = () => "") => downloadButton(text, () => `runs/${id}/${name}?${query()}`);
+  const usual = actions(first("Figure of the counts", "tipcount.png"), first("Table of the counts", "tipcount.csv"),
+    replica && first("Picture of the network", "network.png", () => `${ofReplica()}&day=${day()}`), (replica || hasSnapshots) && first("Movie", "movie.gif", ofReplica));
+  return [usual, fold("All files and formats", hint("Networks, and NPZ and VTI snapshots, follow the slider."), table(null, [
     row("Tip counts", "tipcount", [...PICTURES, "csv", "json"]),
     ...(replica || hasSnapshots ? [row("Movie", "movie", ["gif"], ofReplica)] : []),
     ...(replica ? [row("Network", "network", [...PICTURES, "tif", "graphml", "vtp"], () => `${ofReplica()}&day=${day()}`)] : []),
@@ -71,7 +53,7 @@ function files(id, spec, { day, replica }) {
     ...(spec.responses.length ? [row(about("responses").label, "responses", [...PICTURES, "json"])] : []),
     row("Summary", "summary", ["json"]),
     row("Whole result", "result", ["npz"]),
-  ]);
+  ]))];
 }
 
 const arrivals = (tumours) => table(["", ...Object.values(TUMOUR_MEASURES).map(capitalised)], tumours.map((tumour, index) =>
@@ -106,8 +88,7 @@ async function results(id, spec, signal) {
     el("div", { class: "pair" },
       section("Summary", counts.ensemble && hint("Means ± standard error. Vessels are measured on the last day."),
         table(null, Object.values(measuresOf(summary, spec))), summary.tumours?.length > 0 && arrivals(summary.tumours)),
-      section("Downloads", hint("Networks, and NPZ and VTI snapshots, follow the slider."),
-        files(id, spec, { day: controls.day, replica: vessels?.replica }))),
+      section("Downloads", files(id, spec, { day: controls.day, replica: vessels?.replica }))),
   ];
 }
 

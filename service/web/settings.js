@@ -40,14 +40,14 @@ export const SECTIONS = {
   "Parent, tips and tumours": [
     rows("parent", { kind: "disc" }),
     setting("tips", {
-      kind: "numbers", hint: `${about("tips").hint} A y is in ${MM.unit}.`,
-      scale: (spec) => (spec.parent && applies(spec, about("parent")) ? 1 : MM.scale),
+      kind: "tips", hint: `${about("tips").hint} A y is in ${MM.unit}.`,
+      scale: (spec) => (hasDisc(spec) ? 1 : MM.scale),
     }),
     setting("sprouts_per_mm_per_day"),
-    rows("tumours", { fresh: { ...TUMOUR, center: [0.8, 0.5], radius: 0.1 } }),
+    rows("tumours", { fresh: ({ grid: { size } }) => ({ ...TUMOUR, center: [0.8 * size, 0.5 * size], radius: 0.1 * size }) }),
     setting("initial.growth_factor.decay_um"),
   ],
-  "Treatments": [rows("treatments", { fresh: { ...UNTREATED, from_day: 4, branching: 0.5 } })],
+  "Treatments": [rows("treatments", { fresh: (_, days) => ({ ...UNTREATED, from_day: Number((0.4 * days).toPrecision(2)) || 0, branching: 0.5 }) })],
   "Doses and responses": [setting("doses", { kind: "doses" }), withDaysLast(rows("responses"))],
   "Growth factor C": [
     ...settings(...["center.0", "center.1", "scale.0", "scale.1", "slope"].map((name) => `initial.growth_factor.${name}`)),
@@ -75,12 +75,16 @@ export const SECTIONS = {
   ],
 };
 
+// Those from here on are folded away together.
+export const FIRST_FOR_EXPERTS = "Growth factor C";
+
 const SETTINGS = Object.values(SECTIONS).flat();
 
 export const familyOf = (spec) => (spec.walk === "persistent" ? "persistent" : "lattice");
 // A study that varies the walk may need any setting.
 export const applies = (spec, { only, needs }) =>
   (!needs || Boolean(spec[needs])) && (!only || only === familyOf(spec) || spec.walk === "varied");
+export const hasDisc = (spec) => Boolean(spec.parent) && applies(spec, about("parent"));
 export const isReplaced = (spec, { unless = [] }) => unless.some((key) => at(spec, key) != null);
 
 // A copy without the settings of other walks.

@@ -1,10 +1,10 @@
 // What the form can start: one run, a sweep or a calibration, all from the same settings.
 
-import { calibrationBody, calibrationInputName, calibrationInputs } from "./calibrate.js";
+import { calibrationBody, calibrationInputName, calibrationInputs, followTheStart, lastObservedDay } from "./calibrate.js";
 import { el, fill } from "./dom.js";
 import { baseSpec, draft, runSpec } from "./draft.js";
 import { READERS } from "./inputs.js";
-import { byKey, inputName, keyedRows } from "./keyed.js";
+import { byKey, inputName, keyedRows, shownValue } from "./keyed.js";
 import { scaleOf } from "./quantities.js";
 import { scaled, singleSettings } from "./settings.js";
 import { counted } from "./words.js";
@@ -24,7 +24,8 @@ function valuesOf({ key, values: text }) {
 function sweepInputs() {
   const plan = el("p", { class: "hint", role: "status" });
   const rows = keyedRows({
-    key: "vary", label: "What to vary", noun: "Setting", fresh: { key: "parameters.chemotaxis", values: "" },
+    key: "vary", label: "What to vary", noun: "Setting", first: ["parameters.chemotaxis"],
+    startOf: (key) => ({ values: shownValue(key) ? [0.5, 1, 2].map((factor) => factor * shownValue(key)).join(", ") : "" }),
     hint: "Give values as “0.1, 0.2, 0.4” or “0 to 0.4 by 0.1”. Leave them empty for all of a menu's choices.",
     columns: [{ key: "values", label: "values", kind: "text" }],
   }, () => true);
@@ -37,27 +38,46 @@ function sweepInputs() {
   return { nodes: [rows.node, plan], refresh };
 }
 
+const RUN = {
+  kinds: "runs",
+  title: "New run",
+  about: "Tips leave their parent, climb the growth factor, branch and fuse.",
+  guide: "assay",
+  verb: "Run",
+  body: runSpec,
+};
+
+// `leading` is a section that comes first. `lastDay` says how long it runs if its settings do not, and `unused` keys are not shown.
 export const STUDIES = {
-  runs: {
-    title: "New run",
-    about: "Tips leave their parent, climb the growth factor, branch and fuse.",
-    verb: "Run",
-    body: runSpec,
+  run: RUN,
+  hypothesis: {
+    ...RUN,
+    title: "A hypothesis",
+    about: "Choose a tissue, and add a response: a behaviour of the tips, and the signal that changes it. Run it with and without, and compare the two.",
+    guide: "hypothesis",
+    leading: "Doses and responses",
   },
-  sweeps: {
+  sweep: {
+    kinds: "sweeps",
     title: "New sweep",
     about: "One run for each combination of values, all with the settings below and one seed.",
+    guide: "sweep",
     verb: "Run the sweep",
     inputs: sweepInputs,
     body: () => ({ base: baseSpec(), vary: byKey("vary", (row) => scaled(valuesOf(row), 1 / scaleOf(row.key))) }),
     inputName: inputName("vary", "values"),
   },
-  calibrations: {
+  calibration: {
+    kinds: "calibrations",
     title: "New calibration",
-    about: "Which values could have given your measurements? Your data decide the days and the replicas. The other settings are below.",
+    about: "Which values could have given your measurements? Your data decide the days and the replicas. “My experiment” fills in all of this for you.",
+    guide: "data",
     verb: "Calibrate",
     inputs: calibrationInputs,
     body: calibrationBody,
     inputName: calibrationInputName,
+    restarting: followTheStart,
+    lastDay: lastObservedDay,
+    unused: ["days", "replicas", "solvers"],
   },
 };

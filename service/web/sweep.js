@@ -2,8 +2,9 @@
 
 import { get, picture } from "./api.js";
 import { ownWarnings } from "./contrast.js";
-import { actions, append, el, fill, hint, menu, section, table, warnings } from "./dom.js";
+import { actions, append, el, fill, hint, menu, section, table } from "./dom.js";
 import { downloads, ended, openJob, PICTURES } from "./job.js";
+import { warnings } from "./messages.js";
 import { baseParameters } from "./parameters.js";
 import { labelOf, scaleOf } from "./quantities.js";
 import { scaled, settingOf } from "./settings.js";

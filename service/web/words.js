@@ -2,29 +2,45 @@
 
 import { about, labelOf, MEASURES } from "./quantities.js";
 
-export const rounded = (number) => String(Math.abs(number) >= 100 ? Math.round(number) : Number(number.toPrecision(3)));
-export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-export const percent = (share) => `${Math.round(100 * share)}%`;
-export const when = (job) => new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+// An exact half goes to the even digit, as it does in the server's figures and sentences.
+const whole = (number) => (Math.abs(number % 1) === 0.5 ? 2 * Math.round(number / 2) : Math.round(number));
+function threeDigits(number) {
+  const exactHalf = /^(-?\d\.\d[02468])50+(e.*)/.exec(number.toExponential(30));
+  return Number(exactHalf ? exactHalf[1] + exactHalf[2] : number.toPrecision(3));
+}
 
+export const rounded = (number) => String(Math.abs(number) >= 100 ? whole(number) : threeDigits(number));
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const percent = (share) => `${whole(100 * share)}%`;
+export const when = (job) => new Date(job.created_at).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
 
 // A table that a fit can free.
 export function fittedName(name) {
   const { symbol, words } = about(name === "gamma" ? name : `master.${name}`);
   return symbol ?? words;
 }
+const MOST_LISTED = 2;
 const labelsOf = (keyed) => Object.keys(keyed).map(labelOf).join(", ");
 
 const DESCRIPTIONS = {
   run: (run) => run.differences_in_mm.join("; ") || "The paper's run",
   sweep: ({ spec }) => `Sweep: ${labelsOf(spec.vary)}`,
   fit: ({ spec }) => `Fit of ${spec.free.map(fittedName).join(", ")}`,
-  calibration: ({ spec }) => `Calibration: ${labelsOf(spec.priors)}`,
+  calibration({ spec: { priors, groups = {} } }) {
+    const [unknowns, names] = [Object.keys(priors).length, Object.keys(groups)];
+    return `Calibration: ${unknowns > MOST_LISTED ? counted(unknowns, "unknown") : labelsOf(priors)}${names.length > 1 ? `, in ${names.join(", ")}` : ""}`;
+  },
 };
+
+// A study's are those of its base.
+export function namingOf({ spec }) {
+  const { name = null, tags = [] } = spec.base ?? spec;
+  return { name, tags };
+}
 
 // A job that has a name keeps its description as the subtitle.
 export function titlesOf(job) {
-  const [name, description] = [(job.spec.base ?? job.spec).name, DESCRIPTIONS[job.kind](job)];
+  const [name, description] = [namingOf(job).name, DESCRIPTIONS[job.kind](job)];
   return name ? { title: name, subtitle: description } : { title: description, subtitle: "" };
 }
 

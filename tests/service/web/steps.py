@@ -7,6 +7,9 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 PHONE = {"width": 360, "height": 740}
+REVEAL = """(node) => {
+  for (; node; node = node.parentElement) if (node.matches("details")) node.open = true;
+}"""
 
 
 def look(page, name):
@@ -21,10 +24,18 @@ def press(page, name, role="button"):
 
 
 def field(page, label):
-    """The input with this label, once its section is open."""
+    """The input with this label, once the folds that hold it are open."""
     found = page.get_by_label(label, exact=True)
-    found.evaluate("input => input.closest('details')?.setAttribute('open', '')")
+    found.evaluate(REVEAL)
     return found
+
+
+def unfold(page, title):
+    page.locator("summary", has_text=title).evaluate(REVEAL)
+
+
+def new_run(page, api):
+    page.goto(f"{api.url}/#/new/run")
 
 
 def enter(page, values):
@@ -53,6 +64,12 @@ def downloaded(page, name):
     with page.expect_download() as download:
         press(page, name)
     return download.value.path().read_bytes()
+
+
+def in_words(page, texts):
+    """The server's messages, with the page's names for keys."""
+    script = "async texts => texts.map((await import('./web/messages.js')).inWords)"
+    return page.evaluate(script, texts)
 
 
 def picture(page, name):

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.service.web.steps import copy, enter, load, look, press, rounded, shown_job
+from tests.service.web.steps import copy, enter, load, look, press, rounded, shown_job, unfold
 from tests.specs import SMALL
 
 
@@ -11,14 +11,15 @@ def test_groups_that_are_named_by_doses_keep_their_control_first(page, embedded)
     copy(page, embedded, embedded.completed(SMALL | late))
     press(page, "Calibrate", "link")
     sheet = b"group,day,tips\n1,2,6\nDMSO,2,7\n30,2,6\n3,2,7"
-    load(page, "Load a file of observations", "doses.csv", sheet)
+    load(page, "Load a table", "doses.csv", sheet)
     expect(page.get_by_role("row", name="DMSO 2 7")).to_be_visible()
     enter(page, {"Draws": 60})
     press(page, "Calibrate")
     found = shown_job(page, embedded, "calibrations")["result"]
     assert (found["first_group"], [*found["groups"]]) == ("DMSO", ["DMSO", "1", "30", "3"])
+    unfold(page, "Diagnostics")
     expect(page.get_by_text("Each group's mean over that of DMSO")).to_be_visible()
-    expect(page.get_by_text("In the groups '1', '30', '3': treatments.0 covers no")).to_be_visible()
+    expect(page.get_by_text("groups '1', '30', '3': “Treatment 1” covers no")).to_be_visible()
     look(page, "dose-groups")
 
 

@@ -14,13 +14,13 @@ from angio.spec.keys import all_keys
 from angio.spec.responses import Response, Treatment
 from angio.spec.run import RunSpec
 from tests.files import workbook, written
-from tests.service.web.steps import enter, field, load, look, picture, press, shown_job
+from tests.service.web.steps import enter, field, load, look, new_run, picture, press, shown_job
 
 QUICK = {"Replicas": 4, "Nodes a side": 41, "Days": 1}
 
 
 def test_every_key_of_a_run_has_an_input(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     for added in (
         "tumour",
         "parent disc",
@@ -41,7 +41,7 @@ def test_every_key_of_a_run_has_an_input(page, embedded):
 
 def test_mistakes_are_shown_in_place_and_edits_survive(page, embedded):
     name = "<img src=x onerror=alert(1)>"
-    page.goto(embedded.url)
+    new_run(page, embedded)
     look(page, "form")
     enter(page, QUICK | {"Name": name, "Diffusion D": 0.3, "Chemotaxis χ": "0,4"})
     page.reload()
@@ -85,7 +85,7 @@ def test_mistakes_are_shown_in_place_and_edits_survive(page, embedded):
 
 
 def test_every_starting_point_runs(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     starts = {
         "The paper": "4 replicas",
         "No haptotaxis": "ρ = 0",
@@ -104,7 +104,7 @@ def test_every_starting_point_runs(page, embedded):
 
 
 def test_the_preview_shows_the_tissue_that_will_run(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     square = picture(page, "Growth factor C")
     discs, wall = square.locator("circle.tumour"), square.locator("rect.tumour")
     expect(discs).to_have_attribute("cy", "50%")
@@ -153,7 +153,7 @@ def test_the_preview_shows_the_tissue_that_will_run(page, embedded):
 
 
 def test_a_field_too_large_to_keep_is_not_taken_for_the_formula(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     values = np.random.default_rng(1).random((560, 560))
     load(page, "Load a file for measured fibronectin", "f.npy", written(np.save, values))
     expect(page.get_by_text("560 × 560 values in use")).to_be_visible()
@@ -164,7 +164,7 @@ def test_a_field_too_large_to_keep_is_not_taken_for_the_formula(page, embedded):
 
 
 def test_the_equations_and_the_api_are_a_click_away(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     press(page, "See the equations")
     expect(page.get_by_role("dialog").get_by_role("link")).to_contain_text("master equation")
     look(page, "equations")
@@ -175,7 +175,7 @@ def test_the_equations_and_the_api_are_a_click_away(page, embedded):
 
 @pytest.mark.parametrize("name", ["chip", "spheroid", "retina"])
 def test_an_assay_runs_as_the_library_has_it(page, embedded, name):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     press(page, f"A {name}")
     enter(page, {"Replicas": 40})
     discs = picture(page, "Growth factor C").locator("circle.vessel")
@@ -193,7 +193,7 @@ def test_an_assay_runs_as_the_library_has_it(page, embedded, name):
 
 
 def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     press(page, "A spheroid")
     page.get_by_text("Add a treatment").dispatch_event("click")
     enter(page, {"Replicas": 4, "Treatment 1: speed ×": 0.5, "Parent disc: radius (mm)": 1.2})
@@ -208,7 +208,7 @@ def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
     field(page, "Walk").select_option("plank_sleeman")
     for hidden in ("Speed (µm a day)", "Treatment 1: speed ×", "Parent disc: radius (mm)"):
         expect(field(page, hidden)).to_be_hidden()
-    enter(page, {"First tips": 1, "Diffusion D": 0.0004, "Side of the square (mm)": 2.4})
+    enter(page, {"Where they start": 1, "Diffusion D": 0.0004, "Side of the square (mm)": 2.4})
     press(page, "Run")
     spec = RunSpec(**shown_job(page, embedded)["spec"])
     assert (spec.parent, spec.treatments[0].speed, spec.grid.nodes) == (None, 1, 241)
@@ -216,7 +216,7 @@ def test_only_the_chosen_walks_settings_are_shown_and_sent(page, embedded):
 
 
 def test_blood_flow_starts_from_the_librarys_settings(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     expect(field(page, "Haematocrit")).to_be_hidden()
     field(page, "Let blood flow through each replica").check()
     expect(field(page, "Haematocrit")).to_have_value("0.45")
@@ -226,3 +226,26 @@ def test_blood_flow_starts_from_the_librarys_settings(page, embedded):
     spec = shown_job(page, embedded)["spec"]
     assert spec["flow"] == RunSpec(flow={"reach_um": 300}).flow.model_dump()
     expect(page.get_by_role("row", name="Perfused length (mm)")).to_be_visible()
+
+
+def test_new_values_follow_what_they_belong_to(page, embedded):
+    page.goto(f"{embedded.url}/#/new/calibration")
+    press(page, "A spheroid")
+    field(page, "Prior 1: setting").select_option(label="Parent disc: radius (mm)")
+    for end, value in {"from": "0.04", "to": "0.16"}.items():
+        expect(field(page, f"Prior 1: {end}")).to_have_value(value)
+    enter(page, {"First tips": 4})
+    expect(field(page, "Where they start")).to_have_value("0, 0.25, 0.5, 0.75")
+    load(page, "Load a table", "early.csv", b"day,tips\n0.5,3")
+    expect(page.get_by_role("row", name="0.5 3")).to_be_visible()
+    page.get_by_text("Add a treatment").dispatch_event("click")
+    expect(field(page, "Treatment 1: from day")).to_have_value("0.2")
+
+    press(page, "New run", "link")
+    press(page, "The paper")
+    enter(page, QUICK | {"First tips": 9})
+    page.get_by_text("Add a treatment").dispatch_event("click")
+    press(page, "Run")
+    spec = shown_job(page, embedded)["spec"]
+    assert spec["tips"] == pytest.approx((np.arange(9) + 0.5) / 9, abs=1e-6)
+    assert spec["treatments"][0]["from_day"] == 0.4

@@ -7,7 +7,18 @@ import pytest
 from playwright.sync_api import expect
 
 import angio
-from tests.service.web.steps import PHONE, enter, field, look, picture, press, rounded, shown_job
+from tests.service.web.steps import (
+    PHONE,
+    enter,
+    field,
+    look,
+    new_run,
+    picture,
+    press,
+    rounded,
+    shown_job,
+    unfold,
+)
 
 
 def choices(page, label):
@@ -15,7 +26,7 @@ def choices(page, label):
 
 
 def test_rows_say_what_they_do_and_reach_the_run(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     press(page, "A spheroid")
     page.locator("summary", has_text="Doses and responses").press("Enter")
     for added in ("dose", "response", "response"):
@@ -45,6 +56,7 @@ def test_rows_say_what_they_do_and_reach_the_run(page, embedded):
     press(page, "Run")
     expect(field(page, "Response 2: power")).to_be_focused()
     expect(errors).to_have_text(["", re.compile(r"^[^\n]*100$")])
+    expect(picture(page, sentence)).to_be_visible()
     look(page, "form-responses-mistake")
     enter(page, {"Response 2: power": 4})
 
@@ -78,11 +90,12 @@ def test_rows_say_what_they_do_and_reach_the_run(page, embedded):
     sweep = shown_job(page, embedded, "sweeps")
     assert (sweep["status"], sweep["spec"]["vary"]) == ("succeeded", {"doses.<b>": [0, 2]})
     assert sweep["spec"]["base"]["responses"] == spec["responses"]
+    unfold(page, "Parameters")
     expect(page.get_by_role("row", name="Doses")).to_contain_text("<b> varied nM")
 
 
 def test_the_growth_factor_follows_a_tumour_and_each_has_its_arrivals(page, embedded):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     press(page, "Two tumours")
     drawn = "() => document.querySelector('.preview canvas').toDataURL()"
     before = page.wait_for_function(f"() => ({drawn})().length > 9999 && ({drawn})()").json_value()
@@ -105,7 +118,7 @@ def test_the_growth_factor_follows_a_tumour_and_each_has_its_arrivals(page, embe
 
 @pytest.mark.parametrize("decay_um", [10, 300, 20_000])
 def test_the_page_draws_the_field_that_the_library_runs(page, embedded, decay_um):
-    page.goto(embedded.url)
+    new_run(page, embedded)
     discs = [
         {"center": [0.6, 0.2], "radius": 0.01, "secretion": 2},
         {"center": [1, 1], "radius": 0.3},

@@ -13,12 +13,14 @@ from tests.service.web.steps import (
     downloaded,
     enter,
     field,
+    in_words,
     listed,
     look,
     picture,
     press,
     rounded,
     shown_job,
+    unfold,
 )
 from tests.specs import ENDLESS, SMALL
 
@@ -37,7 +39,8 @@ def test_a_run_shows_the_numbers_that_the_api_gives(page, embedded):
     assert len(fetched) == 2
     warned = embedded.get(f"{path}/summary").json()["warnings"]
     assert any("positive" in text for text in warned)
-    expect(page.locator(".warning")).to_have_text(warned)
+    expect(page.locator(".warning")).to_have_text(in_words(page, warned))
+    unfold(page, "Parameters")
     expect(page.get_by_role("row", name="Chemotaxis χ").locator("mark")).to_have_text("0.9")
     expect(page.get_by_role("row", name="Haptotaxis ρ").locator("mark")).to_have_count(0)
 
@@ -55,7 +58,10 @@ def test_a_run_shows_the_numbers_that_the_api_gives(page, embedded):
     expect(page.locator(".player")).to_contain_text("treated")
     tips = embedded.get(f"{path}/density?solver=master&day=4").json()["tips"]
     expect(picture(page, f"Master equation, day 4: {rounded(tips)} tips")).to_be_visible()
+    expect(page.locator("section", has_text="Downloads").get_by_role("button")).to_have_count(4)
+    unfold(page, "All files")
     for name, route in {
+        "Picture of the network": "network.png?replica=11&day=4.3",
         "Network as TIF": "network.tif?replica=11&day=4.3",
         "Master equation density as VTI": "density.vti?solver=master&day=4",
         "Tip counts as CSV": "tipcount.csv",
@@ -105,6 +111,7 @@ def test_copy_rename_filter_compare_and_cancel_on_a_phone_with_a_key(page, local
         if key == "wrong":
             expect(page.get_by_text("That key was refused.")).to_be_visible()
     expect(picture(page, "Ensemble, day")).to_be_visible()
+    unfold(page, "All files")
     assert downloaded(page, "Summary as JSON") == api.get(f"{first}/summary").content
     look(page, "phone-run")
 

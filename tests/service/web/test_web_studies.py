@@ -13,6 +13,7 @@ from tests.service.web.steps import (
     downloaded,
     enter,
     field,
+    in_words,
     listed,
     load,
     look,
@@ -20,6 +21,7 @@ from tests.service.web.steps import (
     press,
     rounded,
     shown_job,
+    unfold,
 )
 from tests.specs import SMALL
 
@@ -47,7 +49,7 @@ def test_a_fit_is_offered_found_again_and_run(page, embedded):
     ]
     expect(page.get_by_role("row", name="Largest gap").get_by_role("cell")).to_have_text(gaps)
     assert result["warnings"]
-    expect(page.locator(".warning")).to_have_text(result["warnings"])
+    expect(page.locator(".warning")).to_have_text(in_words(page, result["warnings"]))
     expect(picture(page, "The fit's curves")).to_be_visible()
     look(page, "fit")
     press(page, "Run with the fitted tables")
@@ -79,7 +81,7 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
 
     reopen(page, "Sweeps")
     expect(listed(page).first).to_have_text("Sweep: Haptotaxis ρ, Walk")
-    expect(page.locator(".warning")).to_have_text(sweep["warnings"])
+    expect(page.locator(".warning")).to_have_text(in_words(page, sweep["warnings"]))
     table = downloaded(page, "The sweep as CSV")
     metrics = field(page, "Measure").locator("option").evaluate_all("all => all.map(o => o.value)")
     assert {*metrics} < {*table.decode().splitlines()[0].split(",")}
@@ -97,6 +99,7 @@ def test_a_sweep_is_started_found_again_and_downloaded(page, embedded):
     page.get_by_role("radio", name="Runs").check()
     expect(listed(page).first).to_have_text("Sweep: Haptotaxis ρ, Walk")
     look(page, "sweep")
+    unfold(page, "Parameters")
     expect(page.get_by_role("row", name="Haptotaxis ρ varied")).to_be_visible()
     press(page, "Compare the runs", "link")
     expect(page.locator(".legend a").last).to_have_text(re.compile("persistent walk.*ρ = 0.3"))
@@ -107,13 +110,13 @@ def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
     copy(page, embedded, embedded.completed(SMALL))
     press(page, "Calibrate", "link")
     press(page, "Calibrate")
-    file = "Load a file of observations"
+    file = "Load a table"
     expect(field(page, file)).to_be_focused()
     load(page, file, "mice.csv", b"day,front\n3,700")
     expect(field(page, file)).to_have_accessible_description(re.compile("mice.csv: .*unit"))
     load(page, file, "mice.csv", "mouse,day,tips,front (µm)\na,3,5,700\nb,4,6,900".encode())
     expect(page.get_by_role("row", name="b 4 6 900")).to_be_visible()
-    enter(page, {"Draws": 100, "Prior 1: from": 0.7})
+    enter(page, {"Draws": 100, "Prior 1: from": 0.7, "Prior 1: to": 0.6})
     press(page, "Calibrate")
     expect(field(page, "Prior 1: from")).to_be_focused()
     enter(page, {"Prior 1: from": 0.55})
@@ -124,10 +127,11 @@ def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
     assert job["spec"]["priors"] == {"parameters.chemotaxis": {"log": [0.55, 0.6]}}
 
     reopen(page, "Calibrations")
+    unfold(page, "Diagnostics")
     chemotaxis = job["result"]["posterior"]["parameters.chemotaxis"]
     median, low, high = (rounded(chemotaxis[name]) for name in ("median", "q05", "q95"))
     expect(page.get_by_role("row", name=f"Chemotaxis χ {median} {low} to {high}")).to_be_visible()
-    verdict, warnings = job["result"]["verdict"], job["result"]["warnings"]
+    verdict, *warnings = in_words(page, [job["result"]["verdict"], *job["result"]["warnings"]])
     expect(page.locator(".verdict")).to_contain_text(verdict)
     assert warnings
     expect(page.locator(".warning")).to_have_text([text for text in warnings if text != verdict])
@@ -147,8 +151,8 @@ def test_groups_are_read_shown_and_predicted(page, embedded):
     sheet = (
         "Spheroid,Group,tips,Length,Scored by\na,drug,6,7,me\nb,Control,9,9.5,me\nc,Control,8,9,me"
     )
-    load(page, file := "Load a file of observations", "mice.csv", sheet.encode())
-    expect(field(page, file)).to_have_accessible_description(re.compile("give `day`"))
+    load(page, file := "Load a table", "mice.csv", sheet.encode())
+    expect(field(page, file)).to_have_accessible_description(re.compile("give “Day of all rows”"))
     enter(page, {"Day of all rows": 3})
     field(page, "Unit of lengths").select_option("mm")
     expect(page.locator(".study .notes")).to_contain_text(
@@ -175,6 +179,7 @@ def test_groups_are_read_shown_and_predicted(page, embedded):
     groups = {"Control": {"treatments": []}, "drug": {}, "<early>": {"treatments.0.from_day": 0.5}}
     assert [*job["spec"]["groups"].items()] == [*groups.items()]
     assert [*job["spec"]["priors"]] == ["parameters.chemotaxis", "drug:parameters.branching"]
+    unfold(page, "Diagnostics")
     ratio = job["result"]["groups"]["<early>"]["ratio"]["tips"]
     row = page.get_by_role("row", name="<early>: active tips")
     expect(row.get_by_role("cell").last).to_contain_text(rounded(ratio["median"][-1]))
@@ -195,7 +200,7 @@ def test_from_a_dose_series_to_its_curve_and_forecast(is_a_phone, page, embedded
         f"{'<VEGF>' if dose != 'DMSO' else dose},{dose},24,{length},5\n"
         for dose, length in lengths.items()
     )
-    load(page, "Load a file of observations", "doses.csv", sheet.encode())
+    load(page, "Load a table", "doses.csv", sheet.encode())
     expect(field(page, "Group 2: name")).to_have_value("<VEGF>")
     press(page, "Add a response to <vegf>")
     expect(page.get_by_label("Group 1: name")).to_have_count(0)
@@ -216,6 +221,7 @@ def test_from_a_dose_series_to_its_curve_and_forecast(is_a_phone, page, embedded
     assert [row.get("withheld") for row in spec["observations"]] == [None, None, True, None, None]
     assert (spec["groups"], spec["predict_doses"]) == ({}, {"<vegf>": [4]})
     (curve,), (forecast,) = result["curves"], result["forecasts"]
+    unfold(page, "Diagnostics")
     for row in (
         f"EC50 of vessel length, day 1 {rounded(curve['halfway']['median'])}",
         f"half, of sprouting {rounded(result['posterior']['responses.0.half']['median'])}",
@@ -235,25 +241,29 @@ def test_from_masks_to_a_posterior(page, embedded, tmp_path):
     page.goto(f"{embedded.url}/#/new/calibration")
     press(page, "A chip")
     field(page, "Load masks").set_input_files(files)
+    expect(page.get_by_text("These files do not say how large a pixel is")).to_be_visible()
+    page.reload()
+    enter(page, {"Pixel size (µm)": 2})
     first, second = (page.get_by_role("group", name=file.name) for file in files)
-    expect(second).to_contain_text("does not say how large a pixel is")
-    field(page, "Pixel size (µm)").fill("2")
-    page.keyboard.press("Enter")
-    for file in files:
-        expect(picture(page, f"What was measured in {file.name}")).to_be_visible()
+    second.get_by_text("Show what was measured").click()
+    expect(picture(page, "What was measured in a later.png")).to_be_visible()
     expect(first.get_by_role("textbox", name="Day")).to_have_value("4")
     press(page, "Calibrate")
     expect(field(page, "Load masks")).to_have_accessible_description("a later.png needs a day.")
     second.get_by_label("Specimen").fill("a")
     second.get_by_role("textbox", name="Day").fill("8")
     expect(page.get_by_role("row", name="a 8 360 340 0 1")).to_be_visible()
-    field(page, "Prior 1: setting").select_option(label="Speed (µm a day)")
+    expect(field(page, "Prior 1: setting")).to_have_value("persistent.speed_um_per_day")
+    field(page, "Use junctions").uncheck()
     enter(page, {"Prior 1: from": 10, "Prior 1: to": 100, "Draws": 60})
     look(page, "masks")
     press(page, "Calibrate")
     job = shown_job(page, embedded, "calibrations")
     rows = [(row["specimen"], row["day"], row["ends"]) for row in job["spec"]["observations"]]
     assert rows == [("a", 4, 1), ("a", 8, 1)]
-    expect(page.get_by_text("set grid.size to it: 0.3")).to_be_visible()
+    assert [row["junctions"] for row in job["spec"]["observations"]] == [None, None]
+    assert [*job["spec"]["left_out"]] == ["junctions"]
+    expect(page.get_by_text("set “Side of the square (mm)” to it: 0.6 mm")).to_be_visible()
+    unfold(page, "Diagnostics")
     expect(picture(page, "The posterior")).to_be_visible()
     look(page, "masks-calibration")
