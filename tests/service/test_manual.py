@@ -1,10 +1,15 @@
 """The manual as the server shows it."""
 
 import re
+import runpy
+import shutil
+import subprocess
+import sys
 from urllib.parse import unquote, urldefrag, urljoin
 
 import pytest
 
+from service.routes import manual
 from tests.manual import ROOT
 
 
@@ -35,3 +40,12 @@ def test_the_pages_links_lead_to_guides(embedded):
 @pytest.mark.parametrize("path", ["pyproject.toml", "docs", "docs/%2e%2e/service/app.py"])
 def test_nothing_else_is_served(embedded, path):
     assert embedded.get(f"/manual/{path}").status_code == 404
+
+
+def test_the_wheel_has_all_that_a_checkout_serves(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), site := tmp_path / "site", "zip")
+    installed = runpy.run_path(site / "service" / "routes" / "manual.py")["_files"]()
+    assert installed.keys() == manual._files().keys()
+    assert all(file.is_relative_to(site) for file in installed.values())

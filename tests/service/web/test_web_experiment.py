@@ -1,8 +1,8 @@
 """From an experiment's files to its answer, in real Chromium."""
 
-from examples.draw_masks import draw_masks
 from playwright.sync_api import expect
 
+from examples.draw_masks import draw_masks
 from tests.service.web.steps import (
     PHONE,
     downloaded,

@@ -260,7 +260,7 @@ def test_from_masks_to_a_posterior(page, embedded, tmp_path):
     press(page, "Calibrate")
     job = shown_job(page, embedded, "calibrations")
     rows = [(row["specimen"], row["day"], row["ends"]) for row in job["spec"]["observations"]]
-    assert rows == [("a", 4, 1), ("a", 8, 1)]
+    assert rows == [("a", 8, 1), ("a", 4, 1)]
     assert [row["junctions"] for row in job["spec"]["observations"]] == [None, None]
     assert [*job["spec"]["left_out"]] == ["junctions"]
     expect(page.get_by_text("set “Side of the square (mm)” to it: 0.6 mm")).to_be_visible()
