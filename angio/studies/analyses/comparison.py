@@ -13,13 +13,13 @@ from angio.spec.measures import COUNTS, LENGTHS, leading_first
 from angio.spec.observations import Observation, taken
 from angio.spec.sections import PAPER_SPACING
 from angio.studies.analyses.measures import Rows, first_of, mean_of, used
-from angio.studies.analyses.model import MARGIN, SHARED_MARGIN, Model, between, beyond, radius_of
+from angio.studies.analyses.model import MARGIN, Model, between, beyond, radius_of
 from angio.studies.analyses.names import Likeness, likeness_to_a_control
 
 # No effect is taken to be stronger than so many times.
 STRONGEST = 30
 # A factor's prior goes at least so many times beyond 1.
-BEYOND_NONE = 1.3
+BEYOND_NONE = 1.5
 # Doses reach the plateau if the highest is so many times the one that has half its effect.
 PLATEAU = 4
 # How many times smaller or larger than the data suggest a response's `half` may be.
@@ -39,12 +39,12 @@ def _ratio(behaviour: str, treated: Rows, control: Rows) -> float:
 
 def _effect(model: Model, behaviour: str, treated: Rows, control: Rows, further: float = 1) -> Any:
     """The prior of a factor. It holds 1, and what the data show with a margin."""
-    ratio, margin = _ratio(behaviour, treated, control), MARGIN
+    seen = _ratio(behaviour, treated, control)
+    ends = [seen, seen / further if seen < 1 else seen * further]
     if model.sees_only_the_product:
-        # Only their product is reported, so each factor need only carry its share.
-        ratio, margin, further = ratio**0.5, SHARED_MARGIN, further**0.5
-    low, high = (ratio / further, ratio) if ratio < 1 else (ratio, ratio * further)
-    return between(min(low / margin, 1 / BEYOND_NONE), max(high * margin, BEYOND_NONE))
+        # Either may carry all of the effect, or none of it.
+        return between(min(*ends, 1) / BEYOND_NONE, max(*ends, 1) * BEYOND_NONE)
+    return between(min(min(ends) / MARGIN, 1 / BEYOND_NONE), max(max(ends) * MARGIN, BEYOND_NONE))
 
 
 def _rough_half(by_dose: dict[float, Rows], control: Rows) -> float:
