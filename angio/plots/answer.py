@@ -111,7 +111,7 @@ def _add_the_key(figure: Figure, found: Calibration) -> None:
 
 
 def _new_panels(found: Calibration, count: int, inches: tuple[float, float]) -> list[Axes]:
-    columns = count if count < 4 else 2
+    columns = min(count, 3 if count == 3 else 2)
     rows = -(-count // columns)
     figure = new_figure(max(4.5, inches[0] * columns), 0.35 + inches[1] * rows, "")
     if found.fits_the_data is False:
@@ -132,11 +132,12 @@ def answer(found: Calibration, *, ax: AxesLike | None = None) -> Figure:
     if series:
         # The leading measure is a length, and the next one the front.
         series = [own for name in measures[:2] for own in series if own[0].measure == name]
-        figure, panels = given_axes(
-            _new_panels(found, len(series), (4.6, 3.9)) if ax is None else ax, len(series)
-        )
+        # Each day has two lines in the key below its panel.
+        inches = PANEL_INCHES[0], PANEL_INCHES[1] + 0.36 * max(map(len, series))
+        own_axes = _new_panels(found, len(series), inches) if ax is None else ax
+        figure, panels = given_axes(own_axes, len(series))
         for axes, curves in zip(panels, series, strict=True):
-            draw_curves(axes, found, curves, with_halves=False)
+            draw_curves(axes, found, curves, is_for_a_paper=True)
             axes.grid(False)
         return figure
     measures = measures[:MOST_MEASURES]

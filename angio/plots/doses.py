@@ -86,7 +86,7 @@ def _dose_axis(
 
 
 def draw_curves(
-    axes: Axes, found: Calibration, curves: list[Curve], with_halves: bool = True
+    axes: Axes, found: Calibration, curves: list[Curve], is_for_a_paper: bool = False
 ) -> None:
     """The IC50 is on its curve. Each `half` is above them all, since it is not of the measure."""
     name, measure, groups = curves[0].to, curves[0].measure, curves[0].groups
@@ -100,7 +100,8 @@ def draw_curves(
         colour, day = colour_of(index), f"day {curve.day:.4g}"
         low, median, high = unit.per_model_unit * np.array([curve.q05, curve.median, curve.q95])
         band = axes.fill_between(curve.dose, low, high, color=colour, alpha=0.15, lw=0)
-        keys[day] = band, *axes.plot(curve.dose, median, color=colour, lw=1.6)
+        look_of_the_curve = band, *axes.plot(curve.dose, median, color=colour, lw=1.6)
+        keys[day + ": the mean, 90% interval" * is_for_a_paper] = look_of_the_curve
         own = [row for row in rows if row.day == curve.day]
         doses = [dose_of[row.group] for row in own]
         draw_observations(axes, own, measure, unit, colour if curves[1:] else "black", doses)
@@ -119,7 +120,7 @@ def draw_curves(
         if forecasts:
             look: dict[str, Any] = {"color": colour, "alpha": 0.3, "lw": 7}
             axes.vlines(*np.transpose(sorted(forecasts)), label="forecast, 5% to 95%", **look)
-    halves, top = curves[0].halves if with_halves else {}, axes.get_ylim()[1]
+    halves, top = {} if is_for_a_paper else curves[0].halves, axes.get_ylim()[1]
     for index, (behaviour, half) in enumerate(halves.items()):
         y = top * (1.02 + 0.11 * index)
         marks = _mark(axes, half, y, "v", color=HALF_COLOUR)
@@ -132,14 +133,15 @@ def draw_curves(
     _dose_axis(axes, curves, [dose_of[row.group] for row in rows], halves.values())
     has_rivals = any(curve.to == name and curve.groups != groups for curve in found.curves)
     which = f"{literal(groups[0], 30)} to {literal(groups[-1], 30)}\n" if has_rivals else ""
-    axes.set_title(f"{which}the curve is of the mean; bands and bars hold 90%", size=8)
+    hint = "the curve is of the mean; bands and bars hold 90%" * (not is_for_a_paper)
+    axes.set_title(f"{which}{hint}".strip(), size=8)
     axes.legend(
         keys.values(),
         keys,
         handler_map={tuple: HandlerTuple(1)},
         frameon=False,
         fontsize=8,
-        ncols=2,
+        ncols=1 if is_for_a_paper else 2,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.17),
     )
