@@ -115,8 +115,9 @@ MEASURES = {
 }
 OBSERVED = tuple(name for name, measure in MEASURES.items() if measure.is_observed)
 SKELETON_MEASURES = tuple(name for name, one in MEASURES.items() if one.needs == "skeleton")
-# Those that are a specimen's whole length, and those that count its sprouts; the best first.
+# Those that give a specimen's whole length, its sprouts and its branchings; the best first.
 LENGTHS, COUNTS = ("skeleton_length", "vessel_length"), ("sprouts", "ends", "tips")
+FORKS = ("branch_points", "junctions")
 FLOW_MEASURES = tuple(name for name, one in MEASURES.items() if one.needs == "flow")
 
 _OF_EACH_SOLVER = {

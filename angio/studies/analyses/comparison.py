@@ -13,7 +13,7 @@ from angio.spec.measures import COUNTS, LENGTHS, leading_first
 from angio.spec.observations import Observation, taken
 from angio.spec.sections import PAPER_SPACING
 from angio.studies.analyses.measures import Rows, first_of, mean_of, used
-from angio.studies.analyses.model import MARGIN, Model, between, beyond, radius_of
+from angio.studies.analyses.model import MARGIN, WIDE_MARGIN, Model, between, beyond, radius_of
 from angio.studies.analyses.names import Likeness, likeness_to_a_control
 
 # No effect is taken to be stronger than so many times.
@@ -44,7 +44,9 @@ def _effect(model: Model, behaviour: str, treated: Rows, control: Rows, further:
     if model.sees_only_the_product:
         # Either may carry all of the effect, or none of it.
         return between(min(*ends, 1) / BEYOND_NONE, max(*ends, 1) * BEYOND_NONE)
-    return between(min(min(ends) / MARGIN, 1 / BEYOND_NONE), max(max(ends) * MARGIN, BEYOND_NONE))
+    # Counts understate a change in sprouting, since crowded sprouts merge.
+    margin = MARGIN if behaviour == "speed" else WIDE_MARGIN
+    return between(min(min(ends) / margin, 1 / BEYOND_NONE), max(max(ends) * margin, BEYOND_NONE))
 
 
 def _rough_half(by_dose: dict[float, Rows], control: Rows) -> float:

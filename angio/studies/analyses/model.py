@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 from angio.errors import InputError
 from angio.spec.assays import assay
 from angio.spec.base import plain_json
-from angio.spec.measures import COUNTS, LENGTHS
+from angio.spec.measures import COUNTS, FORKS, LENGTHS
 from angio.spec.run import RunSpec, with_keys
 from angio.spec.sections import PAPER_SPACING
 from angio.spec.setup import CERTAIN_BRANCHING
@@ -20,6 +20,8 @@ from angio.studies.calibrations.arms import BRANCHING, SPEED, SPROUTING
 MARGIN, WIDE_MARGIN = 2.5, 4
 # The same for each of two, of which the data show only the product.
 SHARED_MARGIN = 1.7
+# So many sprouts start for each that is counted, since some are too short to see and some merge.
+STARTED = 1.5
 # The square holds a front this many times the farthest that was seen.
 ROOM = 2.5
 # 20 mm, as far as a mask goes.
@@ -79,7 +81,7 @@ def _rates(rows: Rows, preset: RunSpec) -> Rates:
     """If sprouts start evenly over t days, their total length is sprouts · speed · t² / 2."""
     usual_speed = preset.persistent.speed_um_per_day / MICROMETRES_PER_UNIT
     usual = preset.sprouts_per_step / preset.days_per_step
-    speed, sprouts = mean_of(rows, "front", 1), first_of(rows, COUNTS, 1)
+    speed, sprouts = mean_of(rows, "front", 1), STARTED * (first_of(rows, COUNTS, 1) or 0)
     if not usual:
         return Rates(speed or first_of(rows, LENGTHS, 1) or usual_speed, 0, MARGIN)
     if preset.tips:
@@ -96,14 +98,15 @@ def _rates(rows: Rows, preset: RunSpec) -> Rates:
     )
 
 
-def _most_branching(rows: Rows, preset: RunSpec, reach: float) -> float:
-    """Per mm: enough for a few branchings along a sprout, and for the junctions that were seen."""
-    length, forks = first_of(rows, LENGTHS), first_of(rows, ("branch_points", "junctions"))
-    most = max(1.5 / reach, MARGIN * forks / length if length and forks else 0)
-    most /= MILLIMETRES_PER_UNIT
+def _most_branching(rows: Rows, preset: RunSpec, measures: Sequence[str], reach: float) -> float:
+    """Per mm: enough for a branch or two along a sprout, and for the junctions that were seen."""
+    length, forks = first_of(rows, LENGTHS), first_of(rows, FORKS)
+    most = max(0.5 / reach, forks / length if length and forks else 0) / MILLIMETRES_PER_UNIT
     if preset.parent and preset.tips:
-        most = max(most, MARGIN * preset.phi.values[0] / ONCE_A_MM)
-    return _tidy(min(most, CERTAIN_BRANCHING / ONCE_A_MM))
+        most = max(most, preset.phi.values[0] / ONCE_A_MM)
+    # One measure cannot show branching, and much of it would only blur the other rates.
+    margin = MARGIN if measures[1:] or preset.tips else 1
+    return _tidy(min(margin * most, CERTAIN_BRANCHING / ONCE_A_MM))
 
 
 def _side(length: float) -> float:
@@ -206,9 +209,8 @@ def model_of(
         priors[SPROUTING] = between(rate / margin, rate * higher * (1 + has_course))
     # One length cannot tell a branched tree from a faster sprout.
     if rates.sprouts or len(measures) > 1:
-        # Where nothing can show branching, much of it would only blur the other rates.
-        reach = max(rates.speed * days[-1], PAPER_SPACING) * (1 if measures[1:] else 3)
-        priors[BRANCHING] = [0, most := _most_branching(rows, preset, reach)]
+        reach = max(rates.speed * days[-1], PAPER_SPACING)
+        priors[BRANCHING] = [0, most := _most_branching(rows, preset, measures, reach)]
         base["parameters"]["branching"] = most / 2
     else:
         base["parameters"]["branching"] = 0

@@ -77,7 +77,7 @@ class ArmRun(NamedTuple):
         if top == "responses":
             response = self.run.responses[int(inner[0])]
             return response.of if response.is_to_a_dose else None
-        rates = {SPEED: "speed", SPROUTING: "sprouting"}
+        rates = {SPEED: "speed", SPROUTING: "sprouting", BRANCHING: "branching"}
         return inner[1] if top == "treatments" else rates.get(key)
 
 

@@ -40,6 +40,12 @@ def last_day_of(plan: CalibrationSpec, measure: str) -> float:
     return max(reading.day for reading in plan.readings if reading.measure == measure)
 
 
+def is_bare(plan: CalibrationSpec, arm: ArmRun) -> bool:
+    """Whether it was measured, and nothing grew."""
+    values = [reading.value for reading in plan.readings if reading.group == arm.group.name]
+    return bool(values) and not any(values)
+
+
 def timed_rules(arm: ArmRun) -> list[Timed]:
     """Those that are a plain factor while they last."""
     return [*arm.run.treatments, *(own for own in arm.run.responses if own.is_to_a_dose)]
@@ -96,7 +102,7 @@ def effects_of(plan: CalibrationSpec, found: Calibration) -> list[Effect]:
     """Each group's on its behaviours, and then on the leading measure."""
     (first, *others), effects = arms_of(plan, found), list[Effect]()
     day = last_day_of(plan, measure := found.matched_measures()[0])
-    for arm in others:
+    for arm in (arm for arm in others if not is_bare(plan, arm)):
         effects += _on_behaviours(arm, first, found)
         ratio = found.groups[arm.group.name or ""].ratio[measure]
         levels = {key: getattr(ratio, key)[ratio.day.index(day)] for key in Quantiles.model_fields}

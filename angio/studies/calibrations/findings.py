@@ -6,12 +6,19 @@ from collections.abc import Iterator
 from angio.results.cautions import Warn
 from angio.spec.base import joined, named, printable
 from angio.spec.calibration import CalibrationSpec
-from angio.spec.measures import MEASURES
+from angio.spec.measures import FORKS, MEASURES
 from angio.spec.observations import unit_for
 from angio.spec.units import NO_UNIT, Unit
-from angio.studies.calibrations.arms import ArmRun, holder_of, words_for_a_prior
+from angio.studies.calibrations.arms import BRANCHING, ArmRun, holder_of, words_for_a_prior
 from angio.studies.calibrations.checks import UNPINNED_WIDTH
-from angio.studies.calibrations.effects import arms_of, confounded, last_day_of, timed_rules
+from angio.studies.calibrations.effects import (
+    RULES,
+    arms_of,
+    confounded,
+    is_bare,
+    last_day_of,
+    timed_rules,
+)
 from angio.studies.calibrations.methods import left_out_of
 from angio.studies.calibrations.report import Calibration, Curve, Effect, Marginal, Quantiles
 
@@ -28,6 +35,7 @@ UNTOLD = {
     ("speed",): "the speed. For that, measure the front or the total length too",
     ("sprouting",): "how often sprouts start. For that, count them too",
 }
+NO_CAUSE = "Where nothing grew, the data cannot tell whether sprouts do not start or do not grow."
 
 
 def _digits(value: float) -> str:
@@ -52,14 +60,18 @@ def _estimate(own: Quantiles | Marginal, unit: Unit) -> str:
     return f"{_amount(own.median, unit)} {_interval(own, unit)}"
 
 
-def _bounded(prior: str, unit: Unit, found: Calibration) -> str:
-    """An end that only the prior sets is not stated."""
-    own, cautions = found.posterior[prior], found.cautions()
-    edges = (one.values for one in cautions if one.is_any(Warn.AT_THE_PRIORS_EDGE))
-    sides = [edge["side"] for edge in edges if edge["key"] == prior]
-    if sides == ["lower"]:
-        return f"at most {_amount(own.q95, unit)}"
-    return f"at least {_amount(own.q05, unit)}" if sides == ["upper"] else _estimate(own, unit)
+def _edges(prior: str, found: Calibration) -> list[object]:
+    """Those of its prior on which a posterior presses."""
+    edges = (own.values for own in found.cautions() if own.is_any(Warn.AT_THE_PRIORS_EDGE))
+    return [edge["side"] for edge in edges if edge["key"] == prior]
+
+
+def _bounded(prior: str, unit: Unit, found: Calibration, last_day: float) -> str:
+    """An end that only the prior sets is not stated. So it is with a time after the last seen."""
+    own, edges = found.posterior[prior], _edges(prior, found)
+    if edges == ["upper"] or (unit.name == "days" and own.median > last_day):
+        return f"at least {_amount(own.q05, unit)}"
+    return f"at most {_amount(own.q95, unit)}" if edges == ["lower"] else _estimate(own, unit)
 
 
 def _is_clear(effect: Effect) -> bool:
@@ -114,6 +126,8 @@ def _of_the_groups(
     topics, told = [], set[str | None]()
 
     def of_a_group(name: str) -> list[str]:
+        if any(arm.group.name == name and is_bare(plan, arm) for arm in arms):
+            return [f"Nothing grew in {named(name)}.", NO_CAUSE]
         own = [effect for effect in found.effects if effect.group == name]
         own.sort(key=lambda effect: (not _is_clear(effect), effect.day is not None))
         return [_of_an_effect(effect, arms) for effect in own]
@@ -128,33 +142,47 @@ def _of_the_groups(
     return [sentences for sentences in topics if sentences]
 
 
-def _of_the_keys(found: Calibration, arms: list[ArmRun]) -> Iterator[str]:
-    """Of those that are no part of an effect."""
-    measures, behaviours, told, unpinned = found.matched_measures(), {}, [], []
-    for prior in found.posterior:
-        arm = holder_of(prior, arms)
-        behaviours[prior] = arm and arm.behaviour_of(prior.rpartition(":")[2])
-    are_rivals = {"speed", "sprouting"} <= {*behaviours.values()}
-    untold = confounded(measures) if are_rivals else []
-    of_effects = {effect.of for effect in found.effects}
-    for prior, marginal in found.posterior.items():
-        words, unit = words_for_a_prior(prior, arms)
-        key, is_of_an_effect = prior.rpartition(":")[2], behaviours[prior] in of_effects
-        if behaviours[prior] in untold or (is_of_an_effect and key.startswith("responses")):
-            continue
-        if marginal.width > UNPINNED_WIDTH:
-            unpinned.append(f"the {words}")
-        elif not (is_of_an_effect and key.startswith("treatments")):
-            told.append(f"the {words} is {_bounded(prior, unit, found)}")
-    if told:
-        is_untreated = not of_effects.isdisjoint(VERBS)
-        sentence = "untreated, " * is_untreated + joined(told)
+def _is_reported(prior: str, plan: CalibrationSpec, arms: list[ArmRun], untold: list[str]) -> bool:
+    arm = holder_of(prior, arms)
+    is_of_a_bare_group = arm and ":" in prior and is_bare(plan, arm)
+    return not (is_of_a_bare_group or _behaviour_of(prior, arms) in untold)
+
+
+def _behaviour_of(prior: str, arms: list[ArmRun]) -> str | None:
+    arm = holder_of(prior, arms)
+    return arm.behaviour_of(prior.rpartition(":")[2]) if arm else None
+
+
+def _of_the_keys(plan: CalibrationSpec, found: Calibration, arms: list[ArmRun]) -> Iterator[str]:
+    """The estimates of those that are no part of an effect, and then what is not known."""
+    measures, behaviours = found.matched_measures(), {_behaviour_of(p, arms) for p in plan.priors}
+    untold = confounded(measures) if {"speed", "sprouting"} <= behaviours else []
+    # Without junctions, a branch passes for one more sprout.
+    hides_branching = {"sprouting", "branching"} <= behaviours and not {*FORKS} & {*measures}
+    of_effects, last_day = {own.of for own in found.effects}, max(r.day for r in plan.readings)
+    rates, rules, unpinned, cramped = (list[str]() for _ in range(4))
+    for prior in (own for own in plan.priors if _is_reported(own, plan, arms, untold)):
+        (words, unit), key = words_for_a_prior(prior, arms), prior.rpartition(":")[2]
+        is_of_an_effect = key.startswith(RULES) and _behaviour_of(prior, arms) in of_effects
+        if found.posterior[prior].width > UNPINNED_WIDTH or (key == BRANCHING and hides_branching):
+            # One response's shape says nothing where the dose acts through another.
+            unpinned += [f"the {words}"] * (not (is_of_an_effect and key.startswith("responses")))
+        elif is_of_an_effect:
+            cramped += [f"the {words}"] * bool(_edges(prior, found))
+        else:
+            estimate = f"the {words} is {_bounded(prior, unit, found, last_day)}"
+            (rules if key.startswith(RULES) else rates).append(estimate)
+    has_factors = any(key.rpartition(":")[2].startswith("treatments") for key in plan.priors)
+    untreated = "untreated, " * (has_factors or bool(found.curves))
+    for sentence in filter(None, (untreated * bool(rates) + joined(rates), joined(rules))):
         yield f"{sentence[0].upper()}{sentence[1:]}."
     if untold:
         nouns = joined(MEASURES[name].noun for name in measures)
         yield f"The {nouns} alone cannot tell {UNTOLD[tuple(untold)]}."
     if unpinned:
         yield f"These data do not pin down {joined(unpinned)}."
+    if cramped:
+        yield f"The true value may lie beyond the range that was allowed for {joined(cramped)}."
 
 
 def findings_of(plan: CalibrationSpec, found: Calibration) -> list[str]:
@@ -162,10 +190,10 @@ def findings_of(plan: CalibrationSpec, found: Calibration) -> list[str]:
     topics = _of_the_groups(plan, found, arms := arms_of(plan, found))
     sentences = [" ".join(chief for chief, *_ in topics)] if topics else []
     sentences += [sentence for _, *others in topics for sentence in others]
-    sentences += _of_the_keys(found, arms)
+    sentences += _of_the_keys(plan, found, arms)
     if unmatched := [name for name in plan.measures if name not in found.matched_measures()]:
         nouns = joined(MEASURES[name].label for name in unmatched)
         sentences.append(f"Left out: {nouns}, since the model cannot match it with the others.")
     if any(own.is_any(Warn.MISFIT) and not own.values["others_fit"] for own in found.cautions()):
         sentences[0] = f"The model does not fit these data, so do not rely on this. {sentences[0]}"
-    return [*sentences, *left_out_of(plan)]
+    return [*dict.fromkeys(sentences), *left_out_of(plan)]

@@ -19,6 +19,8 @@ from angio.studies.calibrations.table import Draws
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The findings say these in plain words, wherever they bear on an answer.
+IN_THE_FINDINGS = (Warn.UNPINNED, Warn.AT_THE_PRIORS_EDGE)
 UNCHECKED = (
     "This calibration is from angio 0.2.0, which did not check that the model fits the data, and "
     "took noise that was left out for 0. Run it again before you rely on it."
@@ -204,8 +206,7 @@ class Calibration(Warned, Pictured):
 
     def answer_text(self) -> str:
         """The findings, the verdict, the warnings and the methods."""
-        # The findings say in plain words what is not pinned down.
-        unsaid = (own.text for own in self.cautions() if not own.is_any(Warn.UNPINNED))
+        unsaid = (own.text for own in self.cautions() if not own.is_any(*IN_THE_FINDINGS))
         warnings = (f"Warning: {text}" for text in unsaid if text != self.verdict)
         parts = [*self.findings[:1], self.verdict, *self.findings[1:], *warnings]
         return "\n\n".join([*parts, *[f"Methods. {self.methods}"] * bool(self.methods)])
