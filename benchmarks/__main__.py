@@ -3,6 +3,7 @@ import os
 import platform
 
 from benchmarks import (
+    analyses,
     calibration,
     contrasts,
     fits,
@@ -19,6 +20,7 @@ from benchmarks import (
 BENCHMARKS = {
     "paper": scaling.paper_run,
     "waits": waits.against_the_release,
+    "analysis": analyses.waits,
     "threads": scaling.threads,
     "workers": scaling.workers,
     "memory": scaling.memory,
@@ -29,6 +31,8 @@ BENCHMARKS = {
     "honesty": honesty.one_group,
     "honesty-groups": honesty.two_groups,
     "honesty-doses": honesty.dose_series,
+    "analysis-masks": analyses.of_masks,
+    "analysis-doses": analyses.of_doses,
     "foreign": honesty.foreign_data,
     "stability": honesty.stability,
     "coverage": contrasts.coverage,
