@@ -66,6 +66,10 @@ class Groups(NamedTuple):
     control: str | None
 
     @property
+    def title(self) -> str:
+        return joined(dict.fromkeys(filter(None, (row.group for row in self.rows))))
+
+    @property
     def untreated(self) -> Rows:
         return [row for row in used(self.rows) if row.group == self.control]
 
@@ -88,6 +92,10 @@ class Series(NamedTuple):
 
     rows: Rows
     units: dict[str, str]
+
+    @property
+    def title(self) -> str:
+        return f"doses of {joined(self.rows[0].doses)}"
 
     @property
     def untreated(self) -> Rows:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from angio.errors import InputError
 from angio.progress import Progress, silent
 from angio.spec.assays import ASSAYS
-from angio.spec.base import Name, Section, spelled_freely, validated
+from angio.spec.base import Name, Section, printable, spelled_freely, validated
 from angio.spec.calibration import DEFAULT_DRAWS, MOST_PRIORS, CalibrationSpec, DrawCount
 from angio.spec.doses import in_common_units
 from angio.spec.measures import COUNTS, LENGTHS
@@ -60,8 +60,9 @@ def suggested(experiment: Experiment) -> CalibrationSpec:
     if (count := len(model.priors)) > MOST_PRIORS:
         beyond(f"so many groups or drugs have {count} unknowns, and the limit is {MOST_PRIORS}")
     blanked = (row.model_copy(update=dict.fromkeys(left_out)) for row in comparison.rows)
+    name = ": ".join(filter(None, (experiment.assay.capitalize(), comparison.title)))
     request = {
-        "base": model.base | {"name": experiment.assay.capitalize(), "seed": experiment.seed},
+        "base": model.base | {"name": printable(name, 100), "seed": experiment.seed},
         "priors": model.priors,
         "groups": model.groups,
         "noise": EACH,
