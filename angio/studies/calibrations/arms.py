@@ -58,7 +58,11 @@ class ArmRun(NamedTuple):
         varies = any(r.of == self.behaviour_of(key) and not r.is_to_a_dose for r in run.responses)
         if key == SPEED:
             return Words("full " * varies + about.label, about.unit)
-        return Words("full " * varies + "rate of sprouting", Unit("per mm of parent and day"))
+        # A table does not say how large the parent was, so only the whole rate is an estimate.
+        unit = Unit("a day in a specimen", run.square.parent_length * MILLIMETRES_PER_UNIT)
+        if any(own.startswith(("parent.", "grid.")) for own in self.group.priors):
+            unit = Unit("per mm of parent and day")
+        return Words("full " * varies + "rate of sprouting", unit)
 
     @property
     def has_one_branching_rate(self) -> bool:

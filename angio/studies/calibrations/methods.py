@@ -15,7 +15,7 @@ from angio.spec.responses import BEHAVIOURS, Timed
 from angio.spec.sections import WALKS, Persistent
 from angio.spec.units import UM
 from angio.studies.calibrations.arms import BRANCHING, SPROUTING, ArmRun, words_for_a_prior
-from angio.studies.calibrations.effects import RULES, arms_of
+from angio.studies.calibrations.effects import RULES, arms_of, confounded
 from angio.studies.calibrations.probes import probes_of
 from angio.studies.calibrations.report import Calibration
 from angio.studies.calibrations.table import Repeats
@@ -27,6 +27,7 @@ WORKS = {
     "Beaumont et al. 2002": "Beaumont MA, Zhang W, Balding DJ (2002) Genetics 162:2025",
 }
 MOST_DAYS = 8
+UNTOLD = "These measures cannot tell both how fast sprouts grow and how often they start."
 SIGNALS = {"day": "time", "age": "a tip's age", "growth_factor": "the growth factor"}
 PULLS = ("chemotaxis", "haptotaxis")
 # Other sentences have these, or no replica depends on them.
@@ -179,6 +180,7 @@ def design_of(plan: CalibrationSpec) -> list[str]:
         *[f"The control is {named(arms[0].group.name)}."] * (len(arms) > 1),
         f"Measures: {_measures(plan.measures)}.",
         *left_out_of(plan),
+        *[UNTOLD] * bool(SPROUTING in plan.priors and confounded(plan.measures)),
         f"Tissue: {'; '.join(_by_group(arms, _tissue))}.",
         *(f"Unknown: {text}." for text in _unknowns(plan, arms)),
         f"The experiment is simulated {plan.draws:,} times, with {_noise(plan)}.",
