@@ -107,7 +107,7 @@ def analyse(
     ] = False,
     pixel_um: masks.PixelUm = None,
     parent: Annotated[
-        str | None, Option(help=masks.PARENT, show_default="find, or else the left edge")
+        str | None, masks.option(help=masks.PARENT, show_default="find, or a wall at the left")
     ] = None,
     detached: masks.Detached = "keep",
     vessels: masks.Vessels = None,
@@ -115,16 +115,18 @@ def analyse(
     specimen: masks.Specimens = None,
     group: Annotated[
         list[str] | None,
-        Option(help="The group of each mask; or NAME:KEY=VALUE, for how one differs."),
+        masks.option(help="The group of each mask; or NAME:KEY=VALUE, for how one differs."),
     ] = None,
     unit: flags.LengthUnit = None,
     column: flags.Columns = None,
     sheet: flags.Sheet = None,
-    seed: Annotated[int, Option(help="The same seed gives the same numbers.")] = 1,
+    seed: Annotated[int, flags.option(help="The same seed gives the same numbers.")] = 1,
     draws: flags.Draws = None,
     noise: flags.Noise = None,
     prior: flags.Priors = None,
-    base: Annotated[Path | None, Option(help="A specification of keys to hold fixed.")] = None,
+    base: Annotated[
+        Path | None, flags.option(help="A specification of keys to hold fixed.")
+    ] = None,
     settings: Settings = None,
     predict_day: flags.PredictDays = None,
     predict_dose: flags.PredictDoses = None,
@@ -154,6 +156,8 @@ def analyse(
         _show_the_masks(rows := with_groups_from_names(_rows_of(found)), found.names)
         if out:
             found.write(out / "observations.csv", out / OVERLAYS)
+    elif files[0].suffix.lower() == ".json":
+        raise InputError(f"a saved request is repeated by: angio calibrate {files[0]}")
     elif files[1:] or (day and day[1:]):
         raise InputError("give one table, with at most one --day; or masks alone")
     else:

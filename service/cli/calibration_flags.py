@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,34 +15,36 @@ if TYPE_CHECKING:
     from angio.spec.observations import Observation
 
 FORMS = "KEY=LOW:HIGH or KEY=log:LOW:HIGH, such as parameters.chemotaxis=0.2:0.6"
-Priors = Annotated[list[str] | None, Option(help=f"{FORMS}; may be repeated.")]
+option = partial(Option, rich_help_panel="The calibration")
+of_a_table = partial(Option, rich_help_panel="Tables")
+Priors = Annotated[list[str] | None, option(help=f"{FORMS}; may be repeated.")]
 Draws = Annotated[
-    int | None, Option(help="How often the experiment is simulated.", show_default="5000")
+    int | None, option(help="How often the experiment is simulated.", show_default="5000")
 ]
 Noise = Annotated[
     str | None,
-    Option(
+    option(
         help="A measurement's relative error, such as 0.1; LOW:HIGH; or each, to infer one for "
         "each measure.",
         show_default="inferred",
     ),
 ]
-PredictDays = Annotated[list[float] | None, Option(help="Another day to predict; may be repeated.")]
+PredictDays = Annotated[list[float] | None, option(help="Another day to predict; may be repeated.")]
 PredictDoses = Annotated[
-    list[str] | None, Option(help="More doses to predict, as vegf=5,10; may be repeated.")
+    list[str] | None, option(help="More doses to predict, as vegf=5,10; may be repeated.")
 ]
 Withhold = Annotated[
     list[str] | None,
-    Option(
+    option(
         help="Rows to leave out, predict and compare: day=19, group=NAME, specimen=NAME, "
         "or a dose such as vegf=8; may be repeated."
     ),
 ]
-LengthUnit = Annotated[str | None, Option(help="mm or um, if the lengths' headings lack it.")]
+LengthUnit = Annotated[str | None, of_a_table(help="mm or um, if the lengths' headings lack it.")]
 Columns = Annotated[
-    list[str] | None, Option(help="HEADING=KEY, such as Spheroid=specimen; may be repeated.")
+    list[str] | None, of_a_table(help="HEADING=KEY, such as Spheroid=specimen; may be repeated.")
 ]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet, if it has several.")]
+Sheet = Annotated[str | None, of_a_table(help="The workbook's sheet, if it has several.")]
 # A name may hold a colon or an equals sign, but a key holds neither.
 GROUPS_CHANGE = re.compile(r"(.+?):([a-z][\w.]*=.*)", re.DOTALL)
 

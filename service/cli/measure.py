@@ -1,5 +1,6 @@
 """The command that measures masks of real vessels."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
@@ -14,16 +15,17 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 FOR_EACH = "Give it once for all files, or once for each."
+option = partial(Option, rich_help_panel="Masks")
 PixelUm = Annotated[
-    float | None, Option(help="The side of a pixel.", show_default="the file's own")
+    float | None, option(help="The side of a pixel.", show_default="the file's own")
 ]
 PARENT = "find, for each spheroid's body; or a disc: X,Y,RADIUS in µm from the lower left."
-Detached = Annotated[str, Option(help="keep or drop what is not joined to the parent.")]
-Vessels = Annotated[str | None, Option(help="white or black.", show_default="the rarer")]
+Detached = Annotated[str, option(help="keep or drop what is not joined to the parent.")]
+Vessels = Annotated[str | None, option(help="white or black.", show_default="the rarer")]
 Days = Annotated[
-    list[float] | None, Option(help=FOR_EACH, show_default="from names such as a-day5.png")
+    list[float] | None, option(help=FOR_EACH, show_default="from names such as a-day5.png")
 ]
-Specimens = Annotated[list[str] | None, Option(help=FOR_EACH, show_default="the rest of the name")]
+Specimens = Annotated[list[str] | None, option(help=FOR_EACH, show_default="the rest of the name")]
 
 
 def _for_each(flag: str, given: list[T] | None, count: int) -> list[T] | None:
@@ -90,12 +92,12 @@ def measure(
         Path | None, Option(help="A CSV file for `angio calibrate`. The overlays go beside it.")
     ] = None,
     pixel_um: PixelUm = None,
-    parent: Annotated[str | None, Option(help=PARENT, show_default="the left edge")] = None,
+    parent: Annotated[str | None, option(help=PARENT, show_default="the left edge")] = None,
     detached: Detached = "keep",
     vessels: Vessels = None,
     day: Days = None,
     specimen: Specimens = None,
-    group: Annotated[list[str] | None, Option(help=FOR_EACH)] = None,
+    group: Annotated[list[str] | None, option(help=FOR_EACH)] = None,
 ) -> None:
     """Measure the front and the skeleton of vessels in images."""
     from angio.exports.tables import image_table
