@@ -95,7 +95,8 @@ def _of_an_effect(effect: Effect, arms: list[ArmRun]) -> str:
 
 def _of_a_curve(curve: Curve, doses: list[float], found: Calibration) -> str:
     """`doses` are those that were observed."""
-    unit, drug = unit_for(curve.measure, found.observations), printable(curve.to)
+    used = [row for row in found.observations if not row.withheld]
+    unit, drug = unit_for(curve.measure, used), printable(curve.to)
     dose_unit = Unit(printable(found.dose_units.get(curve.to, "")))
     low, high = (
         f"{_amount(curve.median[curve.dose.index(dose)], unit)} "
