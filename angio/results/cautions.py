@@ -399,6 +399,11 @@ class Warn(Enum):
         "The prediction for {groups} lies beyond the doses of {dose} that the calibration saw "
         "({observed}), so it rests on the response's shape and on the priors."
     )
+    UNSET_LEVEL = (
+        "With no dose the model's {measure} is {ratio:.2f} times yours, and no prior can change "
+        "that. So the response shifts to make up for it, and its half and the IC50 may be far off. "
+        "Give a prior to a key that sets this level, such as the speed."
+    )
     NO_HALFWAY = (
         "The curves of {dose} have no halfway dose, since the model cannot run both with none of "
         "it and at saturation: {error}"

@@ -213,3 +213,14 @@ def test_costs_and_limits_count_curves_and_withheld_means():
     checked = []
     probes_of(plan_of([row(1), row(2)]), lambda run: checked.append(run.doses["drug"]))
     assert set(checked) == {0, 1, 2, 1e300}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scale", "more", "is_warned"),
+    [(1, {}, False), (1.4, {}, True), (1.4, {"sprouts_per_mm_per_day": [10, 50]}, False)],
+)
+def test_a_level_that_no_prior_can_reach_is_warned_of(scale, more, is_warned):
+    rows = [row(dose, vessel_length=scale * lengths(dose).mean(), n=3) for dose in (0, 4, 16)]
+    found = angio.calibrate(**request(rows, priors={HALF: {"log": [1, 16]}} | more, noise=0.2))
+    assert ("unset_level" in codes(found)) == is_warned

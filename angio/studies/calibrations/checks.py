@@ -1,5 +1,6 @@
 """How a calibration checks itself, and what it warns of."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,7 @@ from angio.spec.groups import Group, groups_text, has_key
 from angio.spec.keys import value_at
 from angio.spec.labels import unit_of
 from angio.spec.measured import AS_ARRAYS
+from angio.spec.measures import MEASURES
 from angio.spec.observations import Observation
 from angio.spec.priors import Range
 from angio.spec.run import RunSpec
@@ -42,6 +44,8 @@ LARGE_NOISE = 0.25
 EDGE_OF_THE_NOISE = 0.87
 SAME_RADIUS = 0.1
 SAME_HEIGHT = 0.05
+SAME_LEVEL = 0.1
+OF_A_DOSES_SHAPE = re.compile(r"responses\.\d+\.(half|power|saturated)")
 UNLABELLED: dict[str, Any] = {"exclude": {"name", "tags"}, "context": AS_ARRAYS}
 
 
@@ -191,6 +195,26 @@ def of_the_doses(plan: CalibrationSpec, groups: list[Group]) -> Iterator[Caution
             if beyond := [own.name for own in reading if not low <= own.doses[name] <= high]:
                 ends = f"{low:.6g} to " * (low < high) + layout.dose_text(name, high)
                 yield Warn.BEYOND_THE_DOSES(groups=groups_text(beyond), dose=dose, observed=ends)
+
+
+def of_the_undosed_level(
+    plan: CalibrationSpec, groups: list[Group], repeats: Repeats
+) -> Iterator[Caution]:
+    """Where only a response's shape is estimated, it makes up for a control that is off."""
+    for group in (own for own in groups if own.doses and not any(own.doses.values())):
+        if not (group.priors and all(map(OF_A_DOSES_SHAPE.fullmatch, group.priors))):
+            continue
+        for measure in plan.measures:
+            columns = [
+                at
+                for at, reading in enumerate(plan.readings)
+                if (reading.group, reading.measure) == (group.name, measure)
+            ]
+            real = sum(plan.readings[at].value for at in columns)
+            simulated = repeats.measured[:, columns].sum(axis=1)
+            if real and abs((ratio := float(simulated.mean()) / real) - 1) > SAME_LEVEL:
+                yield Warn.UNSET_LEVEL(measure=MEASURES[measure].noun, ratio=ratio)
+                return
 
 
 def of_an_idle_prior(groups: list[Group], prior: str) -> Caution:

@@ -116,6 +116,7 @@ def conclude(
     specs, refusal = _specs_at(plan, groups, medians, shares, np.median(samples, axis=0))
 
     curves, of_doses = [], [*checks.of_the_doses(plan, groups)]
+    of_doses += checks.of_the_undosed_level(plan, groups, repeats)
     for series, report in zip(each_series, dosing, strict=True):
         dosed = simulate_series(plan, series, repeats.shares, threads=threads, progress=report)
         with one_blas_thread():
