@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import angio
 from tests import servers
+from tests.dealing import dealt
 from tests.specs import LOPSIDED
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -29,6 +30,12 @@ def pytest_configure(config):
     """Compiles the kernels once, and not in every process that the tests start with."""
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
         subprocess.run([servers.ANGIO, "compile"], check=True)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items[:] = dealt(items, config.workerinput["workercount"])
 
 
 def require(found, what):
