@@ -129,7 +129,12 @@ export const paper = merged({ doses: {}, dose_units: {}, responses: [], initial:
 export function catchingUp(wanted, draw) {
   let drawn, drawing;
   async function catchUp() {
-    for (let state; drawn !== (state = wanted()); drawn = state) await draw();
+    try {
+      for (let state; drawn !== (state = wanted()); drawn = state) await draw();
+    } finally {
+      // At once, or a change that came in the same moment would be missed.
+      drawing = null;
+    }
   }
-  return () => (drawing ??= catchUp().finally(() => (drawing = null)));
+  return () => drawing ?? (drawn === wanted() ? null : (drawing = catchUp()));
 }

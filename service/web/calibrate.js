@@ -7,9 +7,9 @@ import { inputFor } from "./inputs.js";
 import { byKey, inputName, keyedRows, shownValue } from "./keyed.js";
 import { withChanges } from "./keys.js";
 import { followTheAssay, forgetMasks, requireMasks } from "./masks.js";
-import { dosesIn, observationInputs, ofDose, withoutTheLeftOut } from "./observations.js";
-import { about, defaultsOf, OBSERVED, scaleOf, withUnit } from "./quantities.js";
-import { familyOf, scaled } from "./settings.js";
+import { dosesIn, keepTable, observationInputs, ofDose, withoutTheLeftOut } from "./observations.js";
+import { about, OBSERVED, scaleOf, withUnit } from "./quantities.js";
+import { familyOf, RESPONSE, scaled } from "./settings.js";
 
 export const SET_BY_OBSERVATIONS = ["days", "replicas", "solvers", "snapshot_days", "networks", "sample_every", "skeleton", "flow"];
 // A calibration grows replicas only, so the equations' settings have no effect on it.
@@ -101,7 +101,7 @@ function addResponse(name) {
   const rate = spec.sprouts_per_mm_per_day;
   if (of === "sprouting" && !priors.some((row) => row.key === "sprouts_per_mm_per_day")) added.push({ key: "sprouts_per_mm_per_day", low: rate / 4, high: 4 * rate, scale: "log" });
   draft.priors = [...priors.filter((row) => !added.some((own) => own.key === row.key)), ...added];
-  spec.responses.push({ ...defaultsOf("responses.*"), of, to: name, half: doses[doses.length >> 1] || 1, ...(rises && { without: 0.3, saturated: 1 }) });
+  spec.responses.push({ ...RESPONSE, of, to: name, half: doses[doses.length >> 1] || 1, ...(rises && { without: 0.3, saturated: 1 }) });
   if (unitOfDose(name)) spec.dose_units = { ...spec.dose_units, [name]: unitOfDose(name) };
   spec.doses = { [name]: 0, ...spec.doses };
   save();
@@ -212,6 +212,7 @@ function priorRow([name, prior]) {
 function fillFrom({ base = {}, priors, observations, left_out = {}, noise = null, draws = 5000, groups = {}, predict_days = [], predict_doses = {}, written_by }) {
   startFrom(base);
   forgetMasks(draft);
+  keepTable(draft, null);
   followTheAssay(draft, draft.spec);
   const gets = (own) => Object.keys(TREATMENTS).find((name) => JSON.stringify(TREATMENTS[name]) === JSON.stringify(own.treatments)) ?? "yes";
   const changesOf = ([group, own]) => Object.entries(own).filter(([key]) => key !== "treatments" || gets(own) === "yes")

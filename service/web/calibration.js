@@ -137,13 +137,13 @@ export async function calibrationView(view, id, signal) {
   if (!finished.result) return;
   const { findings: [answer, ...more] = [], methods, verdict: said, warnings: warned } = finished.result;
   append(outcome,
-    answer && el("p", { class: "answer" }, answer),
+    Boolean(answer) && el("p", { class: "answer" }, answer),
     verdict(finished.result),
     more.length > 0 && el("ul", { class: "findings" }, more.map((text) => el("li", {}, text))),
-    warnings(warned.filter((text) => text !== said)),
     figure,
     actions("The figure as", downloads("The figure", `calibrations/${id}/answer`, PICTURES)),
-    methods && methodsSection(methods),
+    warnings(warned.filter((text) => text !== said)),
+    Boolean(methods) && methodsSection(methods),
     section("To repeat it", actions(downloadButton("request.json", () => `calibrations/${id}/request.json`),
       hint("It has the data, the model and the seed. This page, Python and the shell all take it."))),
     diagnostics(finished, signal));

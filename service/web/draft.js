@@ -2,7 +2,7 @@
 
 import { paper } from "./api.js";
 import { merged } from "./keys.js";
-import { familyOf, FLOW, forItsWalk, TUMOUR, UNTREATED } from "./settings.js";
+import { familyOf, FLOW, forItsWalk, RESPONSE, TUMOUR, UNTREATED } from "./settings.js";
 import { usualNodes } from "./tissue.js";
 
 const KEPT_NETWORKS = 12;
@@ -16,7 +16,13 @@ function completed(changes) {
   const spec = merged(usual, changes);
   const filled = (rows, defaults) => rows.map((row) => ({ ...defaults, ...row }));
   for (const name of ["growth", "mobility", "spread"]) spec.master[name] &&= { edges: [...paper.phi.edges], over: "x", ...spec.master[name] };
-  return { ...spec, flow: spec.flow && { ...FLOW, ...spec.flow }, treatments: filled(spec.treatments, UNTREATED), tumours: filled(spec.tumours, TUMOUR) };
+  return {
+    ...spec,
+    flow: spec.flow && { ...FLOW, ...spec.flow },
+    treatments: filled(spec.treatments, UNTREATED),
+    tumours: filled(spec.tumours, TUMOUR),
+    responses: filled(spec.responses, RESPONSE),
+  };
 }
 
 const stored = JSON.parse(sessionStorage.getItem("draft"));
@@ -26,6 +32,7 @@ const withObservations = (own, parent) => ({
   observations: [],
   left_out: {},
   reading: { day: null, unit: "", columns: [] },
+  table_file: null,
   mask_files: [],
   ...own,
   masks: { pixel_um: null, vessels: "", detached: "keep", parent: own?.masks?.radius ? "disc" : parent, x: null, y: null, radius: null, ...own?.masks },

@@ -19,6 +19,7 @@ const ASSAYS = {
   retina: "A mesh spreads from the optic disc.",
   sprout: "Each specimen is one sprout or tree.",
 };
+const LONGEST_NAME = 100;
 const data = draft.experiment;
 
 function assayChoice() {
@@ -42,6 +43,13 @@ function suggestion(observations, control = null) {
   });
 }
 
+// After the table or the folders, so that calibrations of one assay can be told apart in the list.
+function named(base) {
+  const folders = new Set(data.mask_files.map(({ path }) => /^(.*?)\//.exec(path)?.[1]));
+  const source = data.table_file?.name ?? [...folders].filter(Boolean).join(", ");
+  return source ? { ...base, name: [...`${base.name}: ${source}`].slice(0, LONGEST_NAME).join("") } : base;
+}
+
 // Fills in `plan` step by step, so that what was understood can be shown and corrected even if a later step fails.
 async function suggest(plan) {
   requireMasks(data);
@@ -54,7 +62,7 @@ async function suggest(plan) {
   const groups = Object.keys(request.groups ?? {});
   if (groups.slice(1).includes(data.control)) request = await suggestion(plan.corrected, data.control);
   plan.groups = Object.keys(request.groups ?? {});
-  return JSON.stringify({ ...request, left_out: { ...request.left_out, ...left_out } }, null, 1);
+  return JSON.stringify({ ...request, base: named(request.base), left_out: { ...request.left_out, ...left_out } }, null, 1);
 }
 
 // What will run: the `request` as a file and its `design` in sentences, or else the `problem`.
@@ -74,7 +82,7 @@ function designOf({ problem, design, request, groups = [], corrected: observatio
   if (problem) {
     const byHand = () => openRequest({ base: assays[data.assay], observations, left_out });
     return [el("p", { class: "problem", role: "alert" }, capitalised(reasonOf(problem))),
-      observations && actions(button("Take these data to Calibrate", byHand, { class: "small" }))];
+      observations && problem.message.includes("`calibrate`") && actions(button("Take these data to Calibrate", byHand, { class: "small" }))];
   }
   const control = menu("The control is", groups, () => ((data.control = groups[control.select.value]), announceChange(control.select)), 0);
   return [

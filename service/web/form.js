@@ -1,6 +1,7 @@
 // The form that starts a run, a sweep or a calibration.
 
 import { get, start } from "./api.js";
+import { followTheStart } from "./calibrate.js";
 import { actions, button, byId, el, fill, guide, hint } from "./dom.js";
 import { canUndo, draft, forgetReplaced, save, startFrom, undo } from "./draft.js";
 import { submitting } from "./errors.js";
@@ -26,15 +27,15 @@ const changesText = (settings) => {
 };
 
 function settingsSection(title, study) {
-  const settings = SECTIONS[title];
+  const [settings, isUsed] = [SECTIONS[title], ({ key }) => !study.unused?.includes(key)];
   const inputs = settings.map(({ fresh, ...setting }) => (EDITORS[setting.key] ?? inputFor)(draft.spec,
     { ...setting, fresh: typeof fresh === "function" ? () => fresh(draft.spec, study.lastDay?.() || draft.spec.days) : fresh }));
   const changes = el("small");
   const node = remembered(title, title === study.leading, el("summary", {}, title, changes), el("div", { class: "settings" }, inputs));
   function refresh() {
-    fill(changes, changesText(settings));
+    fill(changes, changesText(settings.filter(isUsed)));
     settings.forEach((setting, index) => {
-      inputs[index].hidden = !applies(draft.spec, setting) || Boolean(study.unused?.includes(setting.key));
+      inputs[index].hidden = !applies(draft.spec, setting) || !isUsed(setting);
       inputs[index].classList.toggle("stale", isReplaced(draft.spec, setting));
       inputs[index].refresh?.();
     });
@@ -61,8 +62,7 @@ export function formView(view, kind) {
   const refresh = () => [picture.redraw, own?.refresh, ...sections.map((each) => each.refresh)].forEach((part) => part?.());
 
   const startingPoint = (label, replace) => button(label, () => {
-    if (study.restarting) study.restarting(replace);
-    else replace();
+    followTheStart(replace);
     formView(view, kind);
     const buttons = [...view.querySelectorAll(".starts button")];
     (buttons.find((each) => each.textContent === label) ?? buttons[0]).focus();

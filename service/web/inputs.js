@@ -88,8 +88,8 @@ const columnTable = (columns) => el("div", { class: "observations", tabindex: 0,
   table(["column", "taken for", "unit", "first value"], columns.map(({ heading, taken_for, unit, first_value }) =>
     [heading || "(no heading)", taken_for?.replaceAll("_", " ") ?? "left out", unit, first_value])));
 
-// The server reads the file at `route()`. `use` takes what it read, and says what that was.
-export function filePicker({ label, text = "Load a file…", name, accept, route, use, forget }) {
+// The server reads the file at `route()`. `use` takes what it read, and says what that was. `keep` takes each new file.
+export function filePicker({ label, text = "Load a file…", name, accept, route, use, forget, keep }) {
   let file, latest;
   const errorOf = () => node.closest(".setting").querySelector(":scope > .error");
   async function load() {
@@ -113,7 +113,9 @@ export function filePicker({ label, text = "Load a file…", name, accept, route
     announceChange(node);
   }
   function take(chosen) {
+    if (!chosen) return;
     file = chosen;
+    keep?.(file);
     [input.value, sheet.value, sheet.hidden] = ["", "", true];
     load();
   }
@@ -126,7 +128,7 @@ export function filePicker({ label, text = "Load a file…", name, accept, route
     [file, latest, sheet.hidden] = [null, null, true];
     for (const part of [status, noted, errorOf()]) fill(part);
   }
-  return Object.assign(node, { take, clear, readAgain: load });
+  return Object.assign(node, { take, clear, readAgain: load, hasFile: () => Boolean(file) });
 }
 
 // Rows of inputs that can be added and removed. `cells(row)` gives [heading, control] pairs.

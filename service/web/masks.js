@@ -51,7 +51,7 @@ export const forgetMasks = (data) => data.mask_files.splice(0).forEach(({ id }) 
 
 // Vessels leave a disc in some assays, and a wall in the others.
 export function followTheAssay({ masks }, { parent }) {
-  masks.parent = parent ? masks.parent || "find" : "";
+  masks.parent = parent ? "find" : "";
 }
 
 async function measure(data, mask) {
@@ -172,6 +172,11 @@ export function maskInputs(data, use, hasGroups) {
   }
 
   function add(found) {
+    // The size of earlier masks' pixels must not pass for that of new ones.
+    if (!masks.length) {
+      data.masks.pixel_um = null;
+      options.querySelector("[name='masks.pixel_um']").show();
+    }
     for (const { file, path } of found) {
       const stamp = `${path} ${file.size} ${file.lastModified}`;
       if (masks.every((mask) => mask.stamp !== stamp)) masks.push({ id: keepFile(file), path, stamp, specimen: null, group: null, day: null });

@@ -3,29 +3,31 @@
 import { el } from "./dom.js";
 import { about } from "./quantities.js";
 
-// The options of the readers of files.
+// The options of the readers of files, and their values.
 const OPTIONS = {
   pixel_um: "Pixel size", vessels: "Vessels are", parent: "Parent", detached: "What is not joined to the parent",
   day: "Day of all rows", unit: "Unit of lengths", columns: "What columns hold", sheet: "Sheet", calibrate: "Calibrate",
 };
+const CHOICES = { '"drop"': "“is left out”", '"find"': "“a body, found in each”" };
 // What stands in single quotes is the user's own text. It is matched only to be passed over.
-const NAMED = /(?<!\w)'[^']*'|`(\w+)`|\b[a-z]+(?:[._]\w+)+/g;
+const NAMED = /(?<!\w)'[^']*'|"\w+"|`(\w+)`|\b[a-z]+(?:[._]\w+)+/g;
 // A length is given in the model's unit and then in mm, which is what the page takes.
 const LENGTH = /(?<![\w.])(-?[\d.]+(?:e-?\d+)?) \((-?[\d.]+(?:e-?\d+)?) mm\)/g;
 
 function nameOf(text, option) {
+  if (Object.hasOwn(CHOICES, text)) return CHOICES[text];
   if (option && Object.hasOwn(OPTIONS, option)) return `“${OPTIONS[option]}”`;
   const { words, label } = about(option ?? text);
   return words && !text.startsWith("'") ? `“${label}”` : text;
 }
 
-export const inWords = (text) => text.replace(NAMED, nameOf)
+export const inWords = (text) => text.replace(NAMED, nameOf).replaceAll(":“", ": “")
   .replace(LENGTH, (both, own, mm) => (Math.abs(mm / own - 2) < 1e-9 ? `${mm} mm` : both));
 
-export const keyOfPointer = (pointer) => pointer.split("/").slice(1).map((word) => word.replaceAll("~1", "/").replaceAll("~0", "~"));
+const keyOfPointer = (pointer) => pointer.split("/").slice(1).map((word) => word.replaceAll("~1", "/").replaceAll("~0", "~"));
 
 // What the words of an error's pointer are about, for an error that is not shown beside its input.
-export function placeOf([first, ...rest]) {
+function placeOf([first, ...rest]) {
   if (!first || first === "row") return "";
   if (first === "observations" && rest.length) return [`Row ${Number(rest[0]) + 1}`, ...rest.slice(1)].join(", ");
   if (first === "groups" && rest.length > 1) return about(`${rest[0]}:${rest.slice(1).join(".")}`).label;

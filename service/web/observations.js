@@ -6,6 +6,7 @@ import { announceChange, filePicker, group, inputFor, SPREADSHEETS } from "./inp
 import { maskInputs } from "./masks.js";
 import { warnings } from "./messages.js";
 import { MEASURES, OBSERVED, unitFor, withUnit } from "./quantities.js";
+import { forgetFile, keepFile, keptFile } from "./stored.js";
 import { counted, rounded } from "./words.js";
 
 const SHOWN_ROWS = 200;
@@ -115,6 +116,12 @@ const formats = () => fold("What the files should be",
     `${OBSERVED.map((name) => withUnit(MEASURES[name].words, MEASURES[name])).join(", ")}.`),
   hint("A saved request is the request.json of an earlier calibration."));
 
+// The table's file is kept, so that it can be read in another way after a reload. With no `file`, it is forgotten.
+export function keepTable(data, file) {
+  if (data.table_file) forgetFile(data.table_file.id);
+  data.table_file = file ? { id: keepFile(file), name: file.name } : null;
+}
+
 const endingIn = (found, suffixes) => found.filter(({ path }) => suffixes.split(",").some((suffix) => path.toLowerCase().endsWith(suffix)));
 
 // Gives the inputs for files, and the table of `data.observations`. Masks, a table and a saved request replace each other.
@@ -139,6 +146,7 @@ export function observationInputs(data, { label, hasGroups, onRead, onNewSource,
     label: "Load a table", text: "Load a table…", name: "observations", accept: SPREADSHEETS,
     route: () => `observations/parse?${query(data.reading)}&`,
     use: ({ observations }) => (startAfresh(), (stated.hidden = false), show(observations)),
+    keep: (file) => keepTable(data, file),
     // What was read before must not pass for this file.
     forget: () => (startAfresh(), Object.assign(stated, { hidden: false, open: true }), show([])),
   });
@@ -155,6 +163,7 @@ export function observationInputs(data, { label, hasGroups, onRead, onNewSource,
     sheet.clear();
     if (!pictures.length && tables.length) return sheet.take(taken[0].file);
     stated.hidden = true;
+    keepTable(data, null);
     if (!pictures.length || !data.mask_files.length) startAfresh();
     if (pictures.length) return masks.add(pictures);
     show([]);
@@ -162,8 +171,14 @@ export function observationInputs(data, { label, hasGroups, onRead, onNewSource,
     announceChange(loaded);
   }
 
-  stated.addEventListener("input", sheet.readAgain);
-  stated.hidden = !(stated.open = `${query(data.reading)}` !== "");
+  async function readAgain() {
+    if (sheet.hasFile()) return sheet.readAgain();
+    const { id, name } = data.table_file;
+    sheet.take(new File([await keptFile(id)], name));
+  }
+
+  stated.addEventListener("input", readAgain);
+  Object.assign(stated, { hidden: !data.table_file, open: `${query(data.reading)}` !== "" });
   draw();
   const zone = dropZone(take, el("p", {}, "Drop masks, a folder of them, a table or a saved request here."), actions(
     filesButton("Load masks", { multiple: true, name: "masks", accept: MASKS }, take),

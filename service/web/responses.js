@@ -6,8 +6,8 @@ import { actions, el, fill, hint, options, reveal } from "./dom.js";
 import { baseSpec } from "./draft.js";
 import { group, inputFor, READERS, rowEditor } from "./inputs.js";
 import { inWords, mistakesIn } from "./messages.js";
-import { about, capitalised, defaultsOf, labelOf } from "./quantities.js";
-import { familyOf, settingOf } from "./settings.js";
+import { about, capitalised, labelOf } from "./quantities.js";
+import { familyOf, RESPONSE, settingOf } from "./settings.js";
 
 const [BEHAVIOURS, SIGNALS] = ["of", "to"].map((key) => about(`responses.*.${key}`).choices);
 
@@ -102,7 +102,7 @@ function responseRows(spec, setting) {
   function fresh() {
     const unread = Object.keys(spec.doses).find((name) => !spec.responses.some(({ to }) => to === name));
     const [to, half] = unread ? [unread, spec.doses[unread] || 1] : ["crowding", 0.2];
-    return { ...defaultsOf("responses.*"), of: "branching", to, half };
+    return { ...RESPONSE, of: "branching", to, half };
   }
   const [node, waiting] = [inputFor(spec, { ...setting, fresh }), hint()];
   const rows = node.querySelector(".rows");

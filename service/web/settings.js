@@ -29,7 +29,7 @@ const bands = (key, more) => setting(key, { kind: "bands", symbol: about(key).sy
 const field = (key) =>
   setting(key, { kind: "field", hint: "Replaces the formula: a grey PNG or TIFF as it is seen, or CSV, .xlsx or NPY with a row for each x." });
 
-export const [UNTREATED, FLOW, TUMOUR] = ["treatments.*", "flow", "tumours.*"].map(defaultsOf);
+export const [UNTREATED, FLOW, TUMOUR, RESPONSE] = ["treatments.*", "flow", "tumours.*", "responses.*"].map(defaultsOf);
 export const NAMING = [setting("name", { kind: "text" }), setting("tags", { kind: "words" })];
 
 export const SECTIONS = {

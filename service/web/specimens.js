@@ -30,12 +30,13 @@ export function specimenTable(rows, understood, corrections) {
   });
 
   function line([key, own]) {
-    const [name, correction] = [own[0].specimen ?? counted(own.length, "row"), () => (corrections[key] ??= {})];
-    const input = (label, value, write) =>
-      el("input", { value, "aria-label": `${label} of ${name}`, autocomplete: "off", oninput: ({ target }) => write(target.value) });
+    const name = own[0].specimen ?? (own.length > 1 ? counted(own.length, "row") : `row ${rows.findIndex((row) => whose(row) === key) + 1}`);
+    const correction = () => (corrections[key] ??= {});
+    const input = (label, value, write, placeholder) =>
+      el("input", { value, placeholder, "aria-label": `${label} of ${name}`, autocomplete: "off", oninput: ({ target }) => write(target.value) });
     return [
       name,
-      input("Group", own[0].group, (text) => (correction().group = text.trim() || null)),
+      input("Group", own[0].group, (text) => (correction().group = text.trim() || null), "none"),
       ...doses.map((dose) => input(dose, ofDose(own[0].doses, dose), (text) => (correction().doses = { ...correction().doses, [dose]: READERS.number(text) }))),
       [...new Set(own.map(({ day }) => day))].sort((a, b) => a - b).map(rounded).join(", "),
     ];

@@ -1,6 +1,6 @@
 // What the form can start: one run, a sweep or a calibration, all from the same settings.
 
-import { calibrationBody, calibrationInputName, calibrationInputs, followTheStart, lastObservedDay } from "./calibrate.js";
+import { calibrationBody, calibrationInputName, calibrationInputs, lastObservedDay } from "./calibrate.js";
 import { el, fill } from "./dom.js";
 import { baseSpec, draft, runSpec } from "./draft.js";
 import { READERS } from "./inputs.js";
@@ -76,7 +76,6 @@ export const STUDIES = {
     inputs: calibrationInputs,
     body: calibrationBody,
     inputName: calibrationInputName,
-    restarting: followTheStart,
     lastDay: lastObservedDay,
     unused: ["days", "replicas", "solvers"],
   },

@@ -25,7 +25,8 @@ def test_every_kind_of_button_can_be_read_in_every_state(page, embedded, scheme)
     page.emulate_media(color_scheme=scheme)
     page.goto(embedded.url)
     buttons = "".join(f'<button class="{kind}">Run</button>' for kind in KINDS)
-    markup = f'<p id="all">{buttons}<a class="button">Copy</a></p>'
+    links = '<a class="button">Copy</a><a class="button primary">Start</a>'
+    markup = f'<p id="all">{buttons}{links}</p>'
     page.evaluate("(markup) => document.body.insertAdjacentHTML('afterbegin', markup)", markup)
     for button in page.locator("#all > *").all():
         ratios = [contrast(button)]

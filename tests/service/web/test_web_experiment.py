@@ -9,13 +9,18 @@ from tests.service.web.steps import (
     enter,
     field,
     listed,
-    load,
     look,
     picture,
     press,
     shown_job,
 )
 from tests.specs import SMALL
+
+DROP = """(zone, text) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([text], "request.json"));
+  zone.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+}"""
 
 
 def calibrated(page, api, verb):
@@ -54,7 +59,8 @@ def test_from_a_folder_of_masks_to_an_answer_and_its_repeat(page, embedded, tmp_
 
     saved = downloaded(page, "request.json")
     press(page, "My experiment", "link")
-    load(page, "Load a request", "request.json", saved)
+    expect(page.locator(".design")).to_be_visible()
+    page.locator(".drop").evaluate(DROP, saved.decode())
     expect(page.get_by_text("request.json will run as it was saved")).to_be_visible()
     assert calibrated(page, embedded, "Analyse")["result"] == result
     page.go_back()

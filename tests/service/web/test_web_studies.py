@@ -153,6 +153,7 @@ def test_groups_are_read_shown_and_predicted(page, embedded):
     )
     load(page, file := "Load a table", "mice.csv", sheet.encode())
     expect(field(page, file)).to_have_accessible_description(re.compile("give “Day of all rows”"))
+    page.reload()
     enter(page, {"Day of all rows": 3})
     field(page, "Unit of lengths").select_option("mm")
     expect(page.locator(".study .notes")).to_contain_text(
