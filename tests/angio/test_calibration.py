@@ -366,7 +366,7 @@ def test_a_fold_is_left_out_as_by_solving_anew(rare):
     x, strengths, _ = np.linalg.svd(features, full_matrices=False)
     x, penalties = x * strengths, [4e-5, 1, 4e4]
     moments = x[40:].T @ (rng.normal(size=(360, 3)) * [1, 1, 0])
-    found = _slopes_without(x[:40], strengths[:, np.newaxis] ** 2 + penalties, moments)
+    found = _slopes_without(x[:40], np.add.outer(penalties, strengths**2), moments.T).T
     for column, penalty in enumerate(penalties):
         slopes = np.linalg.solve(x[40:].T @ x[40:] + penalty * np.eye(120), moments[:, column])
         assert x[:40] @ found[:, column] == pytest.approx(x[:40] @ slopes, rel=1e-6, abs=1e-8)

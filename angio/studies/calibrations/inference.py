@@ -27,7 +27,7 @@ FOLDS = 10
 PENALTIES = np.logspace(-7, 2, 19)
 AS_GOOD = 0.03
 NEGLIGIBLE = 0.003
-# The relative error at which a regression counts as solved, which takes about 20 steps.
+# The relative error at which a regression counts as solved, which takes a few dozen steps.
 SOLVED, MOST_STEPS, TINY = 1e-12, 1000, 1e-300
 # Far above rounding errors, which depend on the machine, and far below anything that matters.
 DIGITS = 7
@@ -141,21 +141,22 @@ def _best_penalties(strengths: Array, along: Array, y: Array) -> Array:
 
 
 def _slopes_without(own: Array, diagonals: Array, moments: Array) -> Array:
-    """Solves ``(diagonals − ownᵀ own) slopes = moments``, with a diagonal for each column.
+    """Solves ``(diagonal − ownᵀ own) slopes = moments`` for each row of `diagonals` and `moments`.
 
-    `own` are the few rows that are left out, so each matrix is close to its diagonal. Conjugate
-    gradients then take a few steps for all columns at once, and none is ever factorised.
+    `own` are the few draws that are left out, so each matrix is close to its diagonal. Conjugate
+    gradients then take a few steps for all rows at once, and no matrix is ever factorised.
     """
-    slopes, left, direction, before = np.zeros_like(moments), moments, 0.0, np.inf
-    enough = SOLVED**2 * (moments**2 / diagonals).sum(axis=0)
+    slopes, left, direction, before = np.zeros_like(moments), moments.copy(), 0.0, np.inf
+    enough = SOLVED**2 * np.vecdot(moments, moments / diagonals, keepdims=True)
     for _ in range(MOST_STEPS):
         scaled = left / diagonals
-        if ((size := (left * scaled).sum(axis=0)) <= enough).all():
+        if ((size := np.vecdot(left, scaled, keepdims=True)) <= enough).all():
             break
         direction, before = scaled + size / before * direction, size + TINY
-        moved = diagonals * direction - own.T @ (own @ direction)
-        step = size / ((direction * moved).sum(axis=0) + TINY)
-        slopes, left = slopes + step * direction, left - step * moved
+        moved = diagonals * direction - direction @ own.T @ own
+        step = size / (np.vecdot(direction, moved, keepdims=True) + TINY)
+        slopes += step * direction
+        left -= step * moved
     return slopes
 
 
@@ -174,14 +175,14 @@ class Ridge:
         penalties = _best_penalties(strengths, moments, y)
         # The penalties would flatten the other directions, which only cost time.
         matter = strengths > NEGLIGIBLE * penalties.min()
-        directions, moments = directions[:, matter], moments[matter]
-        diagonals = strengths[matter, np.newaxis] + penalties
-        self._slopes = directions @ (moments / diagonals)
+        directions, moments = directions[:, matter], moments[matter].T.copy()
+        diagonals = strengths[matter] + penalties[:, np.newaxis]
+        self._slopes = directions @ (moments / diagonals).T
         # As for real data, no draw's summary has seen its parameters: that would narrow intervals.
         unseen = np.empty_like(y)
         for fold in (slice(start, None, FOLDS) for start in range(FOLDS)):
             own = x[fold] @ directions
-            unseen[fold] = own @ _slopes_without(own, diagonals, moments - own.T @ y[fold])
+            unseen[fold] = own @ _slopes_without(own, diagonals, moments - y[fold].T @ own).T
         # By column, which is how distances are quickest to add up.
         self.of_the_draws = np.asfortranarray((unseen + self._mean).round(DIGITS))
         self._reached = self.of_the_draws.min(axis=0), self.of_the_draws.max(axis=0)
