@@ -1,13 +1,15 @@
 """How a calibration checks itself, and what it warns of."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from angio.arrays import Array
+from angio.progress import Progress, in_threads, silent
 from angio.results.cautions import Caution, Warn
 from angio.spec.base import printable
 from angio.spec.calibration import CalibrationSpec
@@ -53,14 +55,31 @@ def held_out_count(draws: int) -> int:
     return min(draws // 5, MOST_HELD_OUT)
 
 
-def coverage_of(features: Features, shares: Array) -> Array:
+def side_by_side(
+    tasks: Sequence[Callable[[Progress], Array]], threads: int, progress: Progress
+) -> list[Array]:
+    """Each task's result. A task calls its argument now and then, so that it can be stopped."""
+    waiting, results = iter(range(len(tasks))), {}
+
+    def work(report: Progress) -> None:
+        for index in waiting:
+            results[index] = tasks[index](report)
+
+    in_threads(work, min(threads, len(tasks)), progress)
+    return [results[index] for index in range(len(tasks))]
+
+
+def coverage_of(features: Features, shares: Array, progress: Progress = silent) -> Array:
     """For each key, the share of held-out draws whose interval holds their true value.
 
     They take no part in the regression, and cannot be accepted.
     """
     count = held_out_count(len(shares))
     reference = Reference(features.rows(slice(count, None)), shares[count:])
-    intervals = [quantiles(reference.posterior(features.rows(row)).samples) for row in range(count)]
+    intervals = []
+    for row in range(count):
+        intervals.append(quantiles(reference.posterior(features.rows(row)).samples))
+        progress(0)
     low, high = np.stack(intervals, axis=1)
     covered: Array = ((low <= shares[:count]) & (shares[:count] <= high)).mean(axis=0)
     return covered
@@ -72,17 +91,28 @@ def of_the_coverage(key: str, coverage: float, held_out: int) -> Iterator[Cautio
         yield Warn.NARROW_INTERVALS(key=key, coverage=coverage)
 
 
-def movement_of(features: Features, shares: Array, real: Features, samples: Array) -> Array:
+def movement_of(
+    features: Features,
+    shares: Array,
+    real: Features,
+    samples: Array,
+    progress: Progress = silent,
+    threads: int = 1,
+) -> Array:
     """For each key, how far another seed would move its median, in widths of its 90% interval.
 
     It is a root mean square. Two halves of the draws stand for two seeds with half as many.
     """
     random, gaps, widths = np.random.default_rng(0), [], np.ptp(quantiles(samples), axis=0)
+
+    def median_from(half: Array, report: Progress) -> Array:
+        report(0)
+        found = Reference(features.rows(half), shares[half]).posterior(real)
+        return np.asarray(np.median(found.samples, axis=0))
+
     for _ in range(MOST_HALVINGS):
-        one, other = (
-            np.median(Reference(features.rows(half), shares[half]).posterior(real).samples, axis=0)
-            for half in np.array_split(random.permutation(len(shares)), 2)
-        )
+        halves = np.array_split(random.permutation(len(shares)), 2)
+        one, other = side_by_side([partial(median_from, own) for own in halves], threads, progress)
         gaps.append(one - other)
         movement: Array = np.sqrt(np.square(gaps).mean(axis=0) / 2) / widths
         if len(gaps) >= FEWEST_HALVINGS and movement.max() < SURELY_STABLE:

@@ -147,14 +147,14 @@ def _slopes_without(own: Array, diagonals: Array, moments: Array) -> Array:
     gradients then take a few steps for all rows at once, and no matrix is ever factorised.
     """
     slopes, left, direction, before = np.zeros_like(moments), moments.copy(), 0.0, np.inf
-    enough = SOLVED**2 * np.vecdot(moments, moments / diagonals, keepdims=True)
+    enough = SOLVED**2 * np.vecdot(moments, moments / diagonals)[:, np.newaxis]
     for _ in range(MOST_STEPS):
         scaled = left / diagonals
-        if ((size := np.vecdot(left, scaled, keepdims=True)) <= enough).all():
+        if ((size := np.vecdot(left, scaled)[:, np.newaxis]) <= enough).all():
             break
         direction, before = scaled + size / before * direction, size + TINY
         moved = diagonals * direction - direction @ own.T @ own
-        step = size / (np.vecdot(direction, moved, keepdims=True) + TINY)
+        step = size / (np.vecdot(direction, moved)[:, np.newaxis] + TINY)
         slopes += step * direction
         left -= step * moved
     return slopes

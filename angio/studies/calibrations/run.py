@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -83,8 +84,9 @@ def conclude(
         found = inference.posterior()
         samples, (reference, real) = found.samples, inference.reference_without(found.unmatched)
         drawn, real = inference.draws_without(found.unmatched), real.rows(0)
-        covered = checks.coverage_of(drawn, shares)
-        moved = checks.movement_of(drawn, shares, real, samples)
+        covering = partial(checks.coverage_of, drawn, shares)
+        moving = partial(checks.movement_of, drawn, shares, real, samples, threads=threads)
+        covered, moved = checks.side_by_side([covering, moving], threads, progress)
     coverage = dict(zip(plan.priors, covered, strict=False))
     held_out = checks.held_out_count(len(shares))
 
