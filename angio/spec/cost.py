@@ -23,9 +23,9 @@ STRIDE_COST = 0.7
 # Tips stop on each other, so that so few of those that could be born add a stride's length.
 FRUITFUL_BRANCHES = 0.5
 SECONDS_TO_CLEAR_A_NODE = 0.5e-9
-SECONDS_PER_SKELETON = 5e-5
-SECONDS_TO_THIN_A_NODE = 12e-9
-NODES_THINNED_PER_EVENT = 10
+# For each replica; and for each of its events before a snapshot, of which only some claim a node.
+SECONDS_TO_SUM_A_SKELETON = 1e-5
+SECONDS_TO_THIN_AN_EVENT = 9e-9
 SECONDS_PER_FLOW = 1e-4
 SECONDS_PER_LINK = 60e-9
 BYTES_PER_LINK = 800
@@ -92,8 +92,11 @@ class Cost:
             replica = (weighed + periods + samples / 4) * SECONDS_PER_EVENT
             replica += area * SECONDS_TO_CLEAR_A_NODE
         if spec.skeleton:
-            thinned = min(area, NODES_THINNED_PER_EVENT * events)
-            replica += (snapshots + 1) * (SECONDS_PER_SKELETON + thinned * SECONDS_TO_THIN_A_NODE)
+            # A network grows at least steadily, and its end is measured only once.
+            grown = sum({*spec.snapshot_steps, steps}) / steps
+            replica += (
+                SECONDS_TO_SUM_A_SKELETON + grown * min(area, events) * SECONDS_TO_THIN_AN_EVENT
+            )
         if spec.flow:
             replica += (snapshots + 1) * (SECONDS_PER_FLOW + min(area, events) * SECONDS_PER_LINK)
             memory += int(events * TRAIL_BYTES_PER_EVENT + min(area, events) * BYTES_PER_LINK)

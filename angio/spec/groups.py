@@ -46,7 +46,7 @@ class Group:
         return validated(RunSpec, with_keys(self.document | skeleton | design, own))
 
     @cached_property
-    def draws_only_rates(self) -> bool:
+    def _draws_only_rates(self) -> bool:
         return all(map(RATE_KEY.fullmatch, self.priors))
 
     @cached_property
@@ -55,6 +55,10 @@ class Group:
         for key, prior in self.priors.items():
             sections.setdefault(key.partition(".")[0], {})[key] = prior
         return sections
+
+    def shares_a_table(self, run: RunSpec) -> bool:
+        """Whether its runs, such as this one, are persistent walks that differ only in rates."""
+        return run.is_persistent and self._draws_only_rates
 
     def _sections_at(self, values: Values, known: Known) -> dict[str, Any]:
         """The top-level keys that its priors change."""
@@ -83,7 +87,7 @@ class Group:
         if like:
             # A refusal is left to the whole validation, which says where the mistake is.
             with suppress(ValidationError):
-                if like.is_persistent and self.draws_only_rates:
+                if self.shares_a_table(like):
                     known = {} if known is None else known
                     return like._with_rates(self._sections_at(values, known))
                 return like._revised(self._sections_at(values, {}))

@@ -56,7 +56,7 @@ class _Runs:
     ) -> Order:
         """Without `last_days`, every replica is grown to the end."""
         run = self._like = self._group.run_at(values, self._days, self._like, known)
-        is_kin = run.is_persistent and self._group.draws_only_rates
+        is_kin = self._group.shares_a_table(run)
         return Order(run, replicas, last_days or [-1] * len(replicas), self if is_kin else None)
 
 
