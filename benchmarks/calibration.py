@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from angio.solvers.walk.walker import Walker
 from angio.spec.base import validated
 from angio.spec.calibration import CalibrationSpec
 from angio.studies.calibrations.cost import cost_of
-from angio.studies.calibrations.draws import simulate_draws
 from angio.studies.calibrations.probes import probes_of
 from benchmarks.measure import cluster, interleaved, report, seconds
 
@@ -22,6 +22,7 @@ PRIORS = {CHI: [0.2, 0.6], "parameters.haptotaxis": [0, 0.4]}
 BASE = {"coupling": "tips", "seed": 1}
 RUN = angio.RunSpec(**BASE, solvers=["ensemble"], days=6, snapshot_days=[2, 4, 6], networks=0)
 SPECIMENS, DRAWS = 6, 5000
+SPHEROID, SPEED = angio.assay("spheroid").replace(seed=1), "persistent.speed_um_per_day"
 
 
 def _observed(run, measures):
@@ -37,44 +38,58 @@ def _request(draws):
     return validated(CalibrationSpec, request)
 
 
+def _spheroids(group, speed, count, measures):
+    """On both of the preset's days."""
+    run = SPHEROID.replace({SPEED: speed}, replicas=count, skeleton=True, seed=speed)
+    columns = angio.simulate(run).replicas().columns()
+    rows = zip(*(columns[name].tolist() for name in ("replica", "day", *measures)), strict=True)
+    return [
+        dict(zip(measures, values, strict=True), group=group, specimen=f"{group}{one}", day=day)
+        for one, day, *values in rows
+    ]
+
+
+def seven_groups():
+    """Each is the mean of 10 spheroids, and has a prior on its speed."""
+    speeds, rows = {name: 150 - 15 * index for index, name in enumerate("abcdefg")}, []
+    for (group, speed), day in itertools.product(speeds.items(), (1, 2)):
+        own = [row for row in _spheroids(group, speed, 10, ["vessel_length"]) if row["day"] == day]
+        mean = np.mean([row["vessel_length"] for row in own])
+        rows.append(own[0] | {"vessel_length": mean, "n": 10})
+    priors = {f"{group}:{SPEED}": [20, 250] for group in speeds}
+    return {"priors": priors, "observations": rows, "groups": {group: {} for group in speeds}}
+
+
+def two_groups():
+    """Of 3 spheroids each, measured as in an image."""
+    measures = ["front", "skeleton_length", "ends"]
+    return {
+        "priors": {SPEED: [50, 250], "drug:treatments.0.speed": [0.2, 1.2]},
+        "observations": _spheroids("none", 150, 3, measures) + _spheroids("drug", 90, 3, measures),
+        "groups": {"none": {}, "drug": {"treatments": [{}]}},
+    }
+
+
 def cost(repeats):
-    """Bare replicas are timed in slices during the calibration, so both see the same machine."""
-    plan, slices = _request(DRAWS), 20
-    some = RUN.replace({CHI: 0.4}, replicas=SPECIMENS * DRAWS // slices)
-    angio.simulate(some)
-
-    def measure():
-        bare = []
-
-        def time_a_slice(share):
-            if len(bare) < slices * share:
-                bare.append(seconds(angio.simulate, some, threads=1))
-
-        whole = seconds(angio.calibrate, **plan.given(), threads=1, progress=time_a_slice)
-        return whole - sum(bare), slices * np.mean(bare)
-
-    calibrating, bare = np.array([measure() for _ in range(repeats)]).T
-    report(f"{DRAWS:,} draws on one thread", calibrating, " s")
-    report("  the estimate over that", cost_of(plan, probes_of(plan)).seconds / calibrating, "×")
-    report("over as many replicas of the run at the priors' centre", calibrating / bare, "×")
+    for experiment in (seven_groups, two_groups):
+        request = experiment() | {"base": SPHEROID, "draws": 3000}
+        angio.calibrate(**request | {"draws": 50})
+        calls = (partial(seconds, angio.calibrate, **request, threads=count) for count in (1, 2))
+        one, two = interleaved(repeats, *calls)
+        plan = validated(CalibrationSpec, request)
+        report(f"{experiment.__name__.replace('_', ' ')}, 3,000 draws on one thread", one, " s")
+        report("  over two threads", one / two, "×")
+        report("  the estimate over that", cost_of(plan, probes_of(plan)).seconds / one, "×")
 
 
 def skeletons(repeats):
-    """Draws that measure the skeleton, over those that take the model's own measures."""
-    tree = angio.assay("chip").replace(tips=[0.5], sprouts_per_mm_per_day=0, seed=1)
-    for name, run, priors in (
-        ("one tree in a chip", tree, {"persistent.speed_um_per_day": [10, 100]}),
-        ("the paper's tissue", RUN, PRIORS),
-    ):
-
-        def draws(measures, run=run, priors=priors):
-            rows = _observed(run.replace(skeleton=True), measures)
-            plan = validated(CalibrationSpec, {"base": run, "priors": priors, "observations": rows})
-            return lambda: seconds(simulate_draws, plan.seeded(), range(300)) / 300
-
-        own, thinned = interleaved(repeats + 1, draws(["front"]), draws(["junctions"]))[:, 1:]
-        report(f"{name}: a draw of {SPECIMENS} specimens on 3 days", 1e3 * thinned, " ms")
-        report("  over one with no skeleton", thinned / own, "×")
+    runs = (
+        SPHEROID.replace(replicas=10_000, networks=0, skeleton=is_on) for is_on in (True, False)
+    )
+    calls = (partial(seconds, angio.simulate, run, threads=1) for run in runs)
+    thinned, plain = interleaved(repeats + 1, *calls)[:, 1:] / 10_000
+    report("a spheroid with skeletons on its 2 days", 1e6 * thinned, " µs")
+    report("  over one without", thinned / plain, "×")
 
 
 def workers(repeats):

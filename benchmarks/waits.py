@@ -1,5 +1,6 @@
 """What a user waits for, side by side with release 0.3.0. It needs the git history."""
 
+import json
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from benchmarks.calibration import seven_groups, two_groups
 from benchmarks.measure import interleaved, report
 
 ROOT = Path(__file__).parents[1]
@@ -32,7 +34,7 @@ with tempfile.TemporaryDirectory() as folder:
     server.wait()
 """
 WARM = """
-import angio, time
+import angio, json, time
 from statistics import median
 def timed(action):
     began = time.perf_counter(); action(); return time.perf_counter() - began
@@ -45,29 +47,28 @@ result = angio.simulate({"seed": 1}); result.png()
 print(timed(lambda: result.export("movie.gif")))
 """
 )
-# Seven lone sprouts on five days, which grow by 46 µm a day.
-ONE_SPROUT = (
+CALIBRATION = (
     WARM
     + """
-base = {"coupling": "tips", "tips": [0.5], "parameters": {"branching": 0, "haptotaxis": 0}}
-base |= {"initial": {"growth_factor": {"values": [[0, 0], [1, 1]]}}, "seed": 1}
-priors = {"parameters.chemotaxis": {"log": [0.005, 1]}}
-priors["parameters.diffusion"] = {"log": [1e-5, 3e-3]}
-rows = [
-    {"specimen": str(one), "day": day, "front": 0.023 * day * (0.7 + one / 10)}
-    for one in range(7) for day in (3, 7, 11, 15, 19)
-]
-angio.calibrate(base, priors, rows, draws=50, threads=1)
-print(timed(lambda: angio.calibrate(base, priors, rows, threads=1)))
+base, request = angio.assay("spheroid").replace(seed=1), json.loads({request!r})
+angio.calibrate(base, **request, draws=50, threads=1)
+print(timed(lambda: angio.calibrate(base, **request, draws=3000, threads=1)))
 """
 )
-WAITS = {
-    "the first angio.simulate(), with nothing compiled": FIRST_RESULT,
-    "the first run on a new angio serve": FIRST_ON_A_SERVER,
-    "the paper's run": PAPER,
-    "its movie": MOVIE,
-    "5,000 draws of lone sprouts, on one thread": ONE_SPROUT,
-}
+
+
+def _waits():
+    seven, two = (
+        CALIBRATION.format(request=json.dumps(one())) for one in (seven_groups, two_groups)
+    )
+    return {
+        "the first angio.simulate(), with nothing compiled": FIRST_RESULT,
+        "the first run on a new angio serve": FIRST_ON_A_SERVER,
+        "the paper's run": PAPER,
+        "its movie": MOVIE,
+        "3,000 draws of 7 groups of 10 spheroids, on one thread": seven,
+        "the same of 2 groups of 3, with skeletons": two,
+    }
 
 
 def against_the_release(repeats):
@@ -84,7 +85,7 @@ def against_the_release(repeats):
             options = {"cwd": tree, "env": settings, "stderr": subprocess.DEVNULL}
             return float(subprocess.check_output([sys.executable, "-c", script], **options))
 
-        for name, script in WAITS.items():
+        for name, script in _waits().items():
             then, now = interleaved(repeats, *(partial(run, script, t) for t in (scratch, ROOT)))
             report(name, now, " s")
             report("  0.3.0 over that", then / now, "×")
