@@ -310,7 +310,7 @@ class Client:
         table = self._request("GET", f"{path}.npz").content
         job = self._read(CalibrationJob, self._json("GET", path))
         assert job.result is not None
-        return job.result.whole(table, job.spec.request_json(job.engine_version))
+        return job.result.with_table(table).with_request(job.spec.request_json(job.engine_version))
 
     def download(self, run: Run, name: str, **query: Any) -> bytes:
         """One route of a run: ``download(run, "density.png", solver="master")``."""

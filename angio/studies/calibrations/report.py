@@ -187,10 +187,15 @@ class Calibration(Warned, Pictured):
         of_each = {f"noise.{measure}": self.inferred_noises[measure] for measure in each}
         return {"noise": self.inferred_noise} if self.inferred_noise else of_each
 
-    def whole(self, table: bytes, request: bytes) -> Self:
-        """A copy that also holds what `Draws.to_npz` and `CalibrationSpec.request_json` write."""
+    def with_table(self, npz: bytes) -> Self:
+        """A copy that holds the draws too, as `Draws.to_npz` writes them."""
         whole = self.model_copy()
-        whole._table, whole._request = table, request
+        whole._table = npz
+        return whole
+
+    def with_request(self, request_json: bytes) -> Self:
+        whole = self.model_copy()
+        whole._request = request_json
         return whole
 
     def table(self) -> Draws:

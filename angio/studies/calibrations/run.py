@@ -225,4 +225,4 @@ def calibrate(
     table = simulate_draws(plan, range(plan.draws), threads=threads, progress=drawing)
     calibration = conclude(plan, table, threads=threads, progress=concluding)
     progress(1)
-    return calibration.whole(table.to_npz(), plan.request_json(ENGINE_VERSION))
+    return calibration.with_table(table.to_npz()).with_request(plan.request_json(ENGINE_VERSION))
