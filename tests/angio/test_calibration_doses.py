@@ -136,7 +136,7 @@ def test_withheld_numbers_change_nothing_else():
         ("drug=16", "a", "tips", 3),
         ("drug=16", "a", "vessel_length", 30),
     ]
-    assert pd.read_csv(io.BytesIO(one.to_csv())).shape == (60, 8)
+    assert pd.read_csv(io.BytesIO(one.to_csv())).shape == (60, 9)
 
 
 @pytest.mark.slow
