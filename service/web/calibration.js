@@ -17,6 +17,9 @@ const priorText = (prior, scale) => scaled(prior.log ?? prior, scale).join(" to 
 const interval = (low, high) => `${rounded(low)} to ${rounded(high)}`;
 const estimated = ({ median, q05, q95 }, scale = 1) => [el("b", {}, rounded(scale * median)), q05 < q95 && interval(scale * q05, scale * q95)];
 const SHOWN_FORECASTS = 200;
+// The findings say these in plain words, so the warnings themselves go with the diagnostics.
+const IN_THE_FINDINGS = ["unpinned", "at_the_priors_edge"];
+const ofSingleKeys = ({ coded_warnings: coded = [] }) => coded.filter(({ code }) => IN_THE_FINDINGS.includes(code)).map(({ text }) => text);
 // What a calibration that 0.2.0 made has in place of a verdict.
 const UNCHECKED = "This calibration is from angio 0.2.0, which did not check that the model fits the data. Run it again before you rely on it.";
 
@@ -109,7 +112,7 @@ function diagnostics({ id, spec, result }, signal) {
   const node = fold("Diagnostics",
     curves,
     result.forecasts?.length > 0 && forecastTable(result),
-    section("Posterior", posteriorTable(result, spec),
+    section("Posterior", posteriorTable(result, spec), warnings(ofSingleKeys(result)),
       hint("Coverage is how often such an interval held the true value of a simulated experiment. It should be near 90%."),
       actions(button("Start a run from the medians", openMedians),
         downloads("The calibration", `calibrations/${id}`, [...PICTURES, "csv", "json"]))),
@@ -142,7 +145,7 @@ export async function calibrationView(view, id, signal) {
     more.length > 0 && el("ul", { class: "findings" }, more.map((text) => el("li", {}, text))),
     figure,
     actions("The figure as", downloads("The figure", `calibrations/${id}/answer`, PICTURES)),
-    warnings(warned.filter((text) => text !== said)),
+    warnings(warned.filter((text) => text !== said && !ofSingleKeys(finished.result).includes(text))),
     Boolean(methods) && methodsSection(methods),
     section("To repeat it", actions(downloadButton("request.json", () => `calibrations/${id}/request.json`),
       hint("It has the data, the model and the seed. This page, Python and the shell all take it."))),
