@@ -197,6 +197,8 @@ def test_what_the_model_cannot_match_is_left_out(counts, left_out):
         ("spheroid", [*dosed(0, 1, 10), row()], "row 4 has no dose of 'drug'"),
         ("spheroid", [row(group="a"), row()], "row 2 has no group"),
         ("spheroid", [{"day": 1, "junctions": 4}], "no front, total length or number"),
+        ("spheroid", rows_of("DMSO", "drug", "dmso."), "only in their spelling"),
+        ("spheroid", rows_of("ctrl", "Sütent 1", "Su\u0308tent1"), "only in their spelling"),
         ("spheroid", [row(day=0)], "no growth"),
         ("spheroid", [row(group="ctrl", scale=0, tips=0), row(group="b")], "nothing grew"),
         ("spheroid", [row(scale=1000)], "check their unit"),

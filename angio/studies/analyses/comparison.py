@@ -1,6 +1,8 @@
 """What an experiment compares: groups with a control, or a series of doses."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -200,12 +202,25 @@ def _labelled(rows: Rows) -> Rows:
     ]
 
 
+def _check_the_spelling(names: Iterable[str]) -> None:
+    """A slip would split a group, and give its other half an effect."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (first := spellings.setdefault(plain, name)) != name:
+            raise InputError(
+                f"the groups {named(first)} and {named(name)} differ only in their spelling; "
+                "write them alike if they are one, and further apart if they are two"
+            )
+
+
 def _groups(dosed: Rows, control: str | None) -> Groups:
     rows = _labelled(dosed)
     names = [row.group for row in rows]
     if None in names and any(names):
         row = names.index(None) + 1
         raise InputError(f"row {row} has no group, but others have; name the group of each")
+    _check_the_spelling(filter(None, names))
     measured = [*dict.fromkeys(row.group for row in used(rows))]
     if control and control not in measured:
         known = suggestion(control, map(printable, measured)) if measured[0] else "none is named"
