@@ -45,7 +45,8 @@ def _plain_and_tuned_replicas(spec, table):
 
 
 def paper_run(repeats):
-    plain_model.run(angio.RunSpec(days=0.1, replicas=1))
+    # One replica would have it compiled for another layout of its counts.
+    plain_model.run(angio.RunSpec(days=0.1, replicas=2))
     table, rows = walk_table(spec := angio.RunSpec(seed=0)), []
     angio.simulate()
     with embedded() as api:

@@ -504,7 +504,9 @@ def run(spec, refresh=10, seed=0, positive_from=np.inf):
                 counts[:, step + 1 : step + 1 + refresh],
                 rules._replace(phi=branching * phi),
             )
-            step_replicas(rng, k, world, dosed, weights, negative, step, ahead)
+            # With no replicas `ahead` has another layout, for which numba would compile it again.
+            if replicas:
+                step_replicas(rng, k, world, dosed, weights, negative, step, ahead)
         if "master" in spec.solvers:
             step_master(P, M, inflow, stay, rate, gamma, dt, scratch)
             P, scratch = scratch, P
