@@ -13,6 +13,7 @@ from examples.draw_masks import draw_masks
 
 DOSES = Path(__file__).parents[1] / "examples" / "doses.csv"
 EXPERIMENTS = 30
+warnings.simplefilter("ignore", angio.FileNote)
 
 
 def _from_masks(folder):
@@ -25,7 +26,6 @@ def _from_doses():
 
 def waits(repeats):
     """From the files to the answer's figure, on all cores."""
-    warnings.simplefilter("ignore", angio.FileNote)
     with tempfile.TemporaryDirectory() as folder:
         draw_masks(folder)
         cases = {"12 masks": lambda: _from_masks(folder), "28 spheroids at 7 doses": _from_doses}

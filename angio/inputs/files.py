@@ -29,7 +29,10 @@ T = TypeVar("T")
 FileName = str | PathLike[str]
 
 
-def _read(file: FileName, parse: Callable[[bytes, Notes], T], show: bool = False) -> T:
+def _read(
+    file: FileName, parse: Callable[[bytes, Notes], T], show: bool = False, depth: int = 1
+) -> T:
+    """`depth` is how many of our own calls lie between the user's line and this one."""
     try:
         found = parse(Path(file).read_bytes(), notes := Notes())
     except OSError as error:
@@ -41,7 +44,7 @@ def _read(file: FileName, parse: Callable[[bytes, Notes], T], show: bool = False
     if show:
         print(f"Read {file} as:\n{notes.table_of_columns()}", file=sys.stderr)
     for note in notes:
-        warnings.warn(f"{file}: {note}", FileNote, stacklevel=3)
+        warnings.warn(f"{file}: {note}", FileNote, stacklevel=2 + depth)
     return found
 
 
@@ -122,7 +125,7 @@ def _measured(options: ImageOptions, name: str, data: bytes, notes: Notes) -> Me
 def measure_each(masks: Mapping[str, Path], **options: Any) -> Iterator[MeasuredImage]:
     """`masks` are by name, as `masks_in` gives them."""
     checked = validated(ImageOptions, options)
-    return (_read(file, partial(_measured, checked, name)) for name, file in masks.items())
+    return (_read(file, partial(_measured, checked, name), depth=2) for name, file in masks.items())
 
 
 def measure_images(
