@@ -84,9 +84,13 @@ def _is_born(
     step: int,
     draws: int,
 ) -> bool:
+    factor = period.branching
+    if factor.day & factor.age & factor.crowding == factors.NO_ROW:
+        # `finds_room` has tested the only share that there is.
+        return True
     claims = tissue.claims[: out.measures.covered_nodes]
     node, age = signed(vessel.node), step - vessel.born
-    share = factors.share_of(tables, tissue.crowd, claims, period.branching, step, node, age)
+    share = factors.share_of(tables, tissue.crowd, claims, factor, step, node, age)
     return branch_draw(draws) + 0.5 < share * RESOLUTION
 
 
@@ -160,7 +164,8 @@ def grow(
     records.note_start(table, tissue, out)
     for index, held in enumerate(schedule.periods):
         transport = Transport(held.diffusion, held.chemotaxis, held.haptotaxis, held.saturation)
-        period = Period(held.start, held.end, index * len(table.inside), transport, held.branching)
+        layer, shares = index * len(table.inside), table.branch_shares[held.branching.growth_factor]
+        period = Period(held.start, held.end, layer, transport, held.branching, shares)
         bound_index = held.bound_index
         for number in tissue.active[:tips]:
             vessel = tissue.vessels[number]

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from angio.arrays import Array
 from angio.solvers.cells import Transport
 from angio.solvers.chances import (
     anderson_chaplain,
@@ -11,8 +12,6 @@ from angio.solvers.chances import (
     signed_weights,
 )
 from angio.solvers.jit import inline, prefetch, unsigned
-from angio.solvers.walk.factors import entry
-from angio.solvers.walk.randomness import RESOLUTION
 from angio.solvers.walk.table import WalkTable
 from angio.solvers.walk.thresholds import thresholds_of
 from angio.solvers.walk.tissue import Tissue
@@ -25,8 +24,9 @@ class Period(NamedTuple):
     # Where its thresholds begin.
     layer: int
     transport: Transport
-    # A `FACTOR`.
+    # A `FACTOR`, and its row of the table's `branch_shares`.
     branching: Any
+    branch_shares: Array
 
 
 @inline
@@ -52,8 +52,7 @@ def prepare_tip(
     bound_index: int,
 ) -> int:
     """On reaching a node or a period. Returns the index of a bound that holds for this tip too."""
-    share = entry(table.factors.by_node, period.branching.growth_factor, vessel.node)
-    vessel.branching = int(share * RESOLUTION + 0.5)
+    vessel.branching = period.branch_shares[unsigned(vessel.node)]
     if own_fields is None:
         _read_table(table, tissue, period, vessel)
     elif table.rules.is_anderson_chaplain:

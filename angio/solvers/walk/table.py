@@ -16,7 +16,7 @@ from angio.solvers.cells import Transport
 from angio.solvers.chances import DOWN, LEFT, RIGHT, UP
 from angio.solvers.jit import passed_whole
 from angio.solvers.walk.factors import FACTOR, Factors, FactorTables
-from angio.solvers.walk.randomness import gap_tables
+from angio.solvers.walk.randomness import RESOLUTION, gap_tables
 from angio.solvers.walk.strides import Strides, strides_of
 from angio.solvers.walk.thresholds import STAY, MoveTable, round_up
 from angio.solvers.walk.tissue import IS_TUMOUR, IS_WALL, JOINED_RIGHT, JOINED_UP
@@ -67,6 +67,8 @@ class WalkTable(NamedTuple):
     rules: WalkRules
     schedule: Schedule
     factors: Factors
+    # On the lattice: `factors.by_node` in parts of `RESOLUTION`, which is quicker to read.
+    branch_shares: Array
     # By node: the share of a tip's smoothed density that is inside the square.
     inside: Array
     barriers: Array
@@ -180,6 +182,8 @@ def table_of(spec: Setup, move_table: MoveTable | None, others: Sequence[Setup] 
     nodes, rules, factors = spec.grid.nodes, spec.rules, FactorTables(spec)
     held, bounds = _periods_and_bounds(spec, move_table, factors)
     strides = strides_of([spec, *others], factors) if spec.is_persistent else None
+    shares = factors.finished()
+    on_the_lattice = shares.by_node[: 0 if spec.is_persistent else None]
     return WalkTable(
         seed=spec.seed,
         nodes=nodes,
@@ -196,7 +200,8 @@ def table_of(spec: Setup, move_table: MoveTable | None, others: Sequence[Setup] 
             snapshot_steps=np.array([*spec.snapshot_steps, spec.steps + 1]),
             sample_of_step=_sample_of_step(spec),
         ),
-        factors=factors.finished(),
+        factors=shares,
+        branch_shares=(on_the_lattice * RESOLUTION + 0.5).astype(np.uint16),
         inside=_weights_inside(spec.grid, spec.smoothing),
         barriers=_barriers(spec.grid, tuple(spec.tumours), not spec.parent),
         tumour_of=_tumour_of(spec.grid, tuple(spec.tumours)),
