@@ -26,8 +26,8 @@ SECONDS_TO_CLEAR_A_NODE = 0.5e-9
 # For each replica; and for each of its events before a snapshot, of which only some claim a node.
 SECONDS_TO_SUM_A_SKELETON = 1e-5
 SECONDS_TO_THIN_AN_EVENT = 9e-9
-SECONDS_PER_FLOW = 1e-4
-SECONDS_PER_LINK = 60e-9
+SECONDS_PER_FLOW = 5e-5
+SECONDS_PER_LINK = 17e-9
 BYTES_PER_LINK = 800
 # Averaged over the paper's run, which has 201 nodes a side.
 BRANCHED_TIPS_PER_NODE = 0.06
