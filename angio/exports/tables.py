@@ -114,7 +114,9 @@ def calibration_csv(found: Calibration) -> bytes:
 def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
     """A row for each draw, and a column for each number that was observed."""
     units = f"lengths in {UNITS['length']}"
-    priors, version = found.ranges(), found.engine_version
+    priors = found.ranges()
+    # One that was stored before 0.4.0 keeps its columns.
+    version = {"engine_version": found.engine_version} if found.engine_version else {}
     values = [p.at(own).tolist() for p, own in zip(priors.values(), table.shares.T, strict=True)]
     measures = (
         f"{r.measure} day {r.day:.12g} [{f'{r.group}: ' if r.group else ''}{r.specimen}]"
@@ -125,9 +127,9 @@ def calibration_csv_pieces(found: Calibration, table: Draws) -> Iterator[bytes]:
         for draw, (measured, error, *drawn) in enumerate(zip(*table[1:], *values, strict=True)):
             cells = [None if error else f"{value:.7g}" for value in measured.tolist()]
             warnings = None if draw else " ".join(found.warnings)
-            yield [draw, *drawn, *cells, str(error), units, found.seed, warnings, version]
+            yield [draw, *drawn, *cells, str(error), units, found.seed, warnings, *version.values()]
 
-    header = ["draw", *priors, *measures, "error", "units", "seed", "warnings", "engine_version"]
+    header = ["draw", *priors, *measures, "error", "units", "seed", "warnings", *version]
     return _csv_pieces(header, rows())
 
 

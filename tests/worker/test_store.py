@@ -210,15 +210,9 @@ def test_what_a_release_stored_opens_whole(version, local, tmp_path):
     if version == "1":
         correct_the_clock(replies)
     for route, then in replies.items():
-        # A calibration to 0.3.0's skeletons has gained this warning.
-        text, warning = api.get(route).text, f'"{OLD_CALIBRATION}"'
-        if not route.endswith(".csv"):
-            assert_holds(json.loads(re.sub(f"{re.escape(warning)},?", "", text)), then)
-            continue
-        # Its table has gained a last column, which is empty for these releases.
-        if route.startswith("/calibrations/"):
-            then = then.replace("\r\n", ",\r\n").replace(",\r\n", ",engine_version\r\n", 1)
-        assert text.replace(warning, "") == then
+        # A calibration to 0.3.0's skeletons has gained this warning, and nothing else has changed.
+        text = re.sub(f'"{re.escape(OLD_CALIBRATION)}",?', "", api.get(route).text)
+        assert_holds(text if route.endswith(".csv") else json.loads(text), then)
     drawn = set()
     for kind, model in JOBS.items():
         for item in reversed(api.get(f"/{kind}s").json()["items"]):
