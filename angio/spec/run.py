@@ -61,9 +61,14 @@ class RunSpec(Setup):
     def _with_rates(self, sections: Mapping[str, Any]) -> Self:
         """The same for a persistent walk, if they differ from its own only in a `RATE_KEY`."""
         run = self.model_copy(update=sections)
-        check_the_rates(run, stretches := run.stretches())
+        # Its table needs them again, and nobody edits such a run.
+        stretches = run.__dict__["_stretches"] = Setup.stretches(run)
+        check_the_rates(run, stretches)
         run._check_branching(stretches)
         return run
+
+    def stretches(self) -> list[Stretch]:
+        return self.__dict__.get("_stretches") or super().stretches()
 
     @model_validator(mode="after")
     def _check_as_a_whole(self) -> Self:
