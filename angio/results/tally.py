@@ -53,10 +53,13 @@ def _moments(values: Array) -> Array:
 
 def exact_sums(values: Array) -> Array:
     """``[values or squares][limb]``. No carry is taken, so shards merge by adding."""
-    whole = [int(math.ldexp(value, FRACTION_BITS)) for value in values.tolist()]
+    # Counts repeat, and Python's long integers are slow.
+    distinct, counts = np.unique(values, return_counts=True)
+    whole = [int(math.ldexp(value, FRACTION_BITS)) for value in distinct.tolist()]
     powers = np.array([whole, [number**2 for number in whole]], object)[..., np.newaxis]
     limbs = powers >> np.array([LIMB_BITS * limb for limb in range(LIMBS)], object)
-    return np.array((limbs & (2**LIMB_BITS - 1)).sum(axis=1), np.int64)
+    sums: Array = counts @ (limbs & (2**LIMB_BITS - 1)).astype(np.int64)
+    return sums
 
 
 def of_replicas(counts: Array, measures: Array) -> dict[str, Array]:
