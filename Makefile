@@ -35,7 +35,7 @@ examples: $(UV)
 
 pictures: $(UV)
 	PICTURES=$(CURDIR)/docs/images $(RUN) pytest tests/service/test_docs.py -k python
-	cd docs/images && for name in assays blood_flow calibrate drug overview two_tumours; do \
+	cd docs/images && for name in assays blood_flow drug overview two_tumours; do \
 		../../.venv/bin/python ../../examples/$$name.py || exit; done
 
 $(UV):

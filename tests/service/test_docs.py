@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import sys
@@ -21,6 +22,7 @@ INSTALLED = {"angio", "httpx", "matplotlib", "numpy", "xarray", *sys.stdlib_modu
 def checkout(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
+    runpy.run_path(ROOT / "examples/draw_masks.py")["draw_masks"]("masks")
     return tmp_path
 
 
