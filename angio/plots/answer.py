@@ -56,6 +56,7 @@ def _draw_a_measure(axes: Axes, found: Calibration, measure: str) -> None:
         draw_observations(axes, own, measure, unit, colour, places.tolist())
     style_curves(axes, y_label=MEASURES[measure].heading(unit))
     axes.grid(False)
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
     if is_a_course:
         axes.set_xlim(0)
