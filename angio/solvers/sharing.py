@@ -95,10 +95,10 @@ class SharedFields:
         keep, own = self._affordable(spec), periods(spec)
         # Where tips act on the fields, each walk has periods of its own.
         cuts = tuple((period.start, period.end) for period in own)
-        # The fields, the moves and the equations take unequal times, so each has a thread.
+        # The fields take longest, so they get the second thread, and the moves only a third.
         solved = ahead(stages(spec), threads)
         staged = _replayed(self._stages, cuts, solved) if keep >= Keep.FIELDS else solved
-        moving = ahead(with_moves(spec, staged), threads)
+        moving = ahead(with_moves(spec, staged), max(1, threads - 1))
         history = _replayed(self._moves, moves_key(spec), moving) if keep >= Keep.MOVES else moving
         with closing(solved), closing(moving):
             # A kept stage's own period may be of a run with other branching.
