@@ -20,45 +20,41 @@ from worker.store.database import Database
 from worker.store.submit import submit
 
 
-def _plain_and_tuned_replicas(spec, table):
-    """The plain run's seconds, and each side's seconds a replica.
+def _during_the_plain_run(actions):
+    """The plain run's seconds and those of its replicas, and then each action's.
 
-    The tuned replicas are timed in slices between the plain ones, so both see the same machine.
+    The actions take turns with slices of the plain run, so that all see the same machine.
     """
-    step_replicas, plain, tuned = plain_model.step_replicas, [], []
+    step_replicas, plain, turns = plain_model.step_replicas, [], []
 
     def timed(*arguments):
         plain.append(seconds(step_replicas, *arguments))
-        if len(plain) % 100 == 0:
-            tuned.append(
-                seconds(
-                    run_replicas, spec, table, range(1000 * len(tuned), 1000 * len(tuned) + 1000)
-                )
-            )
+        if len(plain) % 60 == 0:
+            turns.append([seconds(action) for action in actions])
 
     plain_model.step_replicas = timed
     try:
-        whole = seconds(plain_model.run, angio.RunSpec()) - sum(tuned)
+        whole = seconds(plain_model.run, angio.RunSpec()) - np.sum(turns)
     finally:
         plain_model.step_replicas = step_replicas
-    return whole, sum(plain) / 800, np.mean(tuned) / 1000
+    return whole, sum(plain), *np.median(turns, axis=0)
 
 
 def paper_run(repeats):
     # One replica would have it compiled for another layout of its counts.
     plain_model.run(angio.RunSpec(days=0.1, replicas=2))
-    table, rows = walk_table(spec := angio.RunSpec(seed=0)), []
+    table = walk_table(spec := angio.RunSpec(seed=0))
     angio.simulate()
     with embedded() as api:
-        for _ in range(repeats):
-            runs = interleaved(
-                11,
-                lambda: seconds(api.completed, {}),
-                lambda: seconds(api.completed, NOT_SYMMETRIC),
-                lambda: seconds(angio.simulate),
-            )
-            rows.append([*np.median(runs, axis=1), *_plain_and_tuned_replicas(spec, table)])
-    service, lopsided, library, plain, plain_replica, tuned_replica = np.array(rows).T
+        actions = (
+            lambda: api.completed({}),
+            lambda: api.completed(NOT_SYMMETRIC),
+            angio.simulate,
+            lambda: run_replicas(spec, table, range(spec.replicas)),
+        )
+        rows = np.array([_during_the_plain_run(actions) for _ in range(repeats)]).T
+    plain, service, lopsided, library = rows[[0, 2, 3, 4]]
+    plain_replica, tuned_replica = rows[[1, 5]] / spec.replicas
     report("plain model", plain, " s")
     report("POST to succeeded", service, " s")
     report("plain model over POST to succeeded", plain / service, "×")

@@ -58,8 +58,11 @@ print(timed(lambda: angio.calibrate(base, **request, draws=3000, threads=1)))
 
 
 def _waits():
-    seven, two = (
-        CALIBRATION.format(request=json.dumps(one())) for one in (seven_groups, two_groups)
+    followed = seven_groups()
+    # Published means name no specimens, so each day's are other spheroids.
+    apart = followed | {"observations": [r | {"specimen": None} for r in followed["observations"]]}
+    seven, seven_apart, two = (
+        CALIBRATION.format(request=json.dumps(one)) for one in (followed, apart, two_groups())
     )
     return {
         "the first angio.simulate(), with nothing compiled": FIRST_RESULT,
@@ -67,6 +70,7 @@ def _waits():
         "the paper's run": PAPER,
         "its movie": MOVIE,
         "3,000 draws of 7 groups of 10 spheroids, on one thread": seven,
+        "the same, with other spheroids on each day": seven_apart,
         "the same of 2 groups of 3, with skeletons": two,
     }
 
