@@ -58,14 +58,14 @@ def _measures(names: Iterable[str]) -> str:
     return joined(MEASURES[name].label if name in MEASURES else printable(name) for name in names)
 
 
-def left_out_of(plan: CalibrationSpec) -> Iterator[str]:
+def left_out_of(plan: CalibrationSpec, opening: str = "Left out:") -> Iterator[str]:
     """A sentence for each reason. A measure that the user has put back is not left out."""
     reasons: dict[str, list[str]] = {}
     for measure, reason in plan.left_out.items():
         if measure not in plan.measures:
             reasons.setdefault(reason, []).append(measure)
     for reason, measures in reasons.items():
-        yield f"Left out: {_measures(measures)}, since {reason}."
+        yield f"{opening} {_measures(measures)}, since {reason}."
 
 
 def _masks(records: list[MaskRecord]) -> str:
@@ -145,7 +145,7 @@ def _settings(arm: ArmRun) -> Iterator[str]:
         unstated += [] if is_pulled or reads_the_field else ["initial"]
         document["grid"] = {"dt": run.grid.dt}
         document["parameters"] = {"saturation": run.parameters.saturation}
-    yield from (f"{arm.words_for(k).text} {arm.value_text(k)}" for k in stated if k not in priors)
+    yield from (f"{arm.words_for(k).text} = {arm.value_text(k)}" for k in stated if k not in priors)
     for top, _, inner in (key.partition(".") for key in priors):
         if isinstance(document.get(top), dict):
             document[top].pop(inner, None)
@@ -218,7 +218,7 @@ def _data(plan: CalibrationSpec, arms: list[ArmRun]) -> Iterator[str]:
         subject = "Masks and simulated vessels" if are_masks else "Simulated vessels"
         yield f"{subject} were thinned to centre lines on a grid (Lee et al. 1994)."
     yield f"The model was calibrated to the {_measures(plan.measures)} of {_specimens(plan, arms)}."
-    yield from left_out_of(plan)
+    yield from left_out_of(plan, "We left out the")
     if withheld := sum(row.withheld for row in plan.observations):
         yield f"We withheld {_counted(withheld, 'further row')}, as a test of the predictions."
 
