@@ -47,7 +47,7 @@ function suggestion(observations, control = null) {
 function named(base) {
   const folders = new Set(data.mask_files.map(({ path }) => /^(.*?)\//.exec(path)?.[1]));
   const source = data.table_file?.name ?? [...folders].filter(Boolean).join(", ");
-  return source ? { ...base, name: [...`${base.name}: ${source}`].slice(0, LONGEST_NAME).join("") } : base;
+  return source ? { ...base, name: [...`${base.name} (${source})`].slice(0, LONGEST_NAME).join("") } : base;
 }
 
 // Fills in `plan` step by step, so that what was understood can be shown and corrected even if a later step fails.
