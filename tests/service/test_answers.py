@@ -83,7 +83,7 @@ def test_a_download_is_named_for_what_it_holds(embedded, route, name):
 
 
 def test_flow_is_the_librarys_in_shards_and_on_request(embedded):
-    spec = SMALL | {"flow": {"reach_um": 400}, "replicas": 3000, "snapshot_days": [5]}
+    spec = SMALL | {"flow": {"reach_um": 400}, "replicas": 6000, "snapshot_days": [5]}
     assert len(plan_run(angio.RunSpec(**spec)).shards) > 1
     path, here = embedded.completed(spec), angio.simulate(spec)
     assert embedded.get(f"{path}/summary").json() == here.summary().model_dump()
