@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from angio.studies.calibrations.report import IN_THE_FINDINGS
 from tests.files import drawn
 from tests.service.web.steps import (
     PHONE,
@@ -134,7 +135,11 @@ def test_from_a_spreadsheet_to_a_posterior_on_a_phone(page, embedded):
     verdict, *warnings = in_words(page, [job["result"]["verdict"], *job["result"]["warnings"]])
     expect(page.locator(".verdict")).to_contain_text(verdict)
     assert warnings
-    expect(page.locator(".warning")).to_have_text([text for text in warnings if text != verdict])
+    # Those that the findings say too are folded away, after the others.
+    said = [kind.name.lower() for kind in IN_THE_FINDINGS]
+    are_folded = (own["code"] in said for own in job["result"]["coded_warnings"])
+    in_order = sorted(zip(are_folded, warnings, strict=True), key=lambda pair: pair[0])
+    expect(page.locator(".warning")).to_have_text([text for _, text in in_order if text != verdict])
     expect(picture(page, "The posterior")).to_be_visible()
     assert picture(page, "The posterior").bounding_box()["width"] < PHONE["width"]
     look(page, "phone-calibration")
