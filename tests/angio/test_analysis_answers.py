@@ -108,3 +108,12 @@ def test_a_misfit_is_said_before_any_number():
     assert found.findings[0].startswith("The model does not fit these data")
     assert "did not fit the data" in found.methods
     assert "does not fit" in found.answer_figure().get_supxlabel()
+
+
+def test_groups_that_are_made_alike_have_no_effect_to_report():
+    rows, groups = lengths(a=0.4, b=0.2), {"a": {}, "b": {}}
+    priors = {"persistent.speed_um_per_day": [50, 250]}
+    base = angio.assay("spheroid").replace(seed=1)
+    found = angio.calibrate(base, priors, rows, groups=groups, draws=50)
+    assert found.effects == []
+    assert "times that in" not in " ".join(found.findings)

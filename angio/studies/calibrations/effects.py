@@ -106,6 +106,7 @@ def effects_of(plan: CalibrationSpec, found: Calibration) -> list[Effect]:
         effects += _on_behaviours(arm, first, found)
         ratio = found.groups[arm.group.name or ""].ratio[measure]
         levels = {key: getattr(ratio, key)[ratio.day.index(day)] for key in Quantiles.model_fields}
-        if None not in levels.values():
+        # Groups that the request makes alike have a ratio of exactly 1, whatever the data.
+        if None not in levels.values() and {*levels.values()} != {1}:
             effects.append(Effect(group=arm.group.name, of=measure, day=day, **levels))
     return effects
