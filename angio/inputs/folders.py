@@ -10,7 +10,7 @@ from angio.errors import InputError
 
 MASK_SUFFIXES = (".png", ".tif", ".tiff")
 # What `angio analyse` and `angio measure` write, which may lie among the masks.
-OVERLAYS = "overlays"
+OVERLAYS, FIGURES = "overlays", ("answer", "calibration", "curves")
 # Not "D3", which may be a well, nor "3D". Incucyte writes 02d12h00m, or a date as 2024y03m15d.
 TIME_IN_A_NAME = re.compile(
     r"""(?<![a-z]) day [ _-]? (?P<day>\d{1,4}([.,]\d+)?) (?!\d)
@@ -64,7 +64,8 @@ def is_of_masks(path: Path) -> bool:
 
 def _masks_below(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
-        is_ours = path.name.endswith(OVERLAYS) or (path / "request.json").exists()
+        is_a_figure = path.is_file() and path.stem in FIGURES and (folder / "request.json").exists()
+        is_ours = is_a_figure or path.name.endswith(OVERLAYS)
         if not (is_ours or path.name.startswith((".", "__MACOSX"))) and is_of_masks(path):
             yield from _masks_below(path) if path.is_dir() else [path]
 

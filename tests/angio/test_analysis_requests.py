@@ -6,6 +6,7 @@ import runpy
 import pytest
 
 import angio
+from angio.inputs.folders import masks_in
 from angio.studies.analyses.names import with_groups_from_names
 from tests.manual import ROOT
 
@@ -232,3 +233,12 @@ def test_a_folder_of_masks_gives_labelled_rows_with_their_record(tmp_path):
     (tmp_path / "drug_1_48h.tif").rename(tmp_path / "drug_1.tif")
     with pytest.raises(angio.InputError, match=r"drug_1\.tif has no time"):
         angio.measure_images(tmp_path, parent="find")
+
+
+def test_masks_beside_a_saved_request_are_not_passed_over(tmp_path):
+    masks = ["ctrl/1_24h.png", "drug/1_24h.png"]
+    ours = ["drug/request.json", "drug/answer.png", "drug/overlays/1_24h.png"]
+    for name in masks + ours:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert [*masks_in([tmp_path])] == masks
