@@ -200,6 +200,12 @@ def test_what_the_model_cannot_match_is_left_out(counts, left_out):
         ("spheroid", [{"day": 1, "junctions": 4}], "no front, total length or number"),
         ("spheroid", rows_of("DMSO", "drug", "dmso."), "only in their spelling"),
         ("spheroid", rows_of("ctrl", "Sütent 1", "Su\u0308tent1"), "only in their spelling"),
+        ("spheroid", [row("x_1nM_1"), row("x_5ngml_1")], "does not convert"),
+        (
+            "spheroid",
+            [*dosed(1, dose_units={"drug": "nM"}), *dosed(5, dose_units={"drug": "Gy"})],
+            "does not convert",
+        ),
         ("spheroid", [row(day=0)], "no growth"),
         ("spheroid", [row(group="ctrl", scale=0, tips=0), row(group="b")], "nothing grew"),
         ("spheroid", [row(scale=1000)], "check their unit"),

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from angio.errors import InputError
-from angio.spec.base import joined, named, printable, suggestion
+from angio.spec.base import joined, mistakes_in, named, printable, suggestion
 from angio.spec.concentrations import CONCENTRATION, CONTROLS
 from angio.spec.doses import in_common_units
 from angio.spec.measures import COUNTS, LENGTHS, leading_first
@@ -234,7 +235,10 @@ def _groups(dosed: Rows, control: str | None) -> Groups:
 
 def comparison_of(observations: Rows, control: str | None) -> Groups | Series:
     """One dose of a drug makes no curve, so it is a group."""
-    converted, units = in_common_units(observations)
+    try:
+        converted, units = in_common_units(observations)
+    except ValidationError as error:
+        raise InputError(mistakes_in(error.errors())) from None
     rows = _with_every_dose(converted)
     if any(sum(map(bool, own)) > 1 for own in _levels(used(rows)).values()):
         return _series(rows, units, control)

@@ -3,16 +3,15 @@
 import json
 import sys
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from angio.errors import InputError
 from angio.progress import Progress, silent
 from angio.spec.assays import ASSAYS
 from angio.spec.base import Name, Section, printable, spelled_freely, validated
 from angio.spec.calibration import DEFAULT_DRAWS, MOST_PRIORS, CalibrationSpec, DrawCount
-from angio.spec.doses import in_common_units
 from angio.spec.measures import COUNTS, LENGTHS
 from angio.spec.observations import MOST_OBSERVATIONS, Observation, taken
 from angio.spec.priors import EACH
@@ -37,11 +36,6 @@ class Experiment(Section):
     seed: Seed = 1
     draws: DrawCount = DEFAULT_DRAWS
     is_read_from_files = True
-
-    @model_validator(mode="after")
-    def _check_the_units(self) -> Self:
-        in_common_units(self.observations)
-        return self
 
 
 def suggested(experiment: Experiment) -> CalibrationSpec:
