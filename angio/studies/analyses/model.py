@@ -42,7 +42,7 @@ def beyond(cause: str) -> NoReturn:
 
 
 def between(low: float, high: float) -> dict[str, list[float]]:
-    return {"log": [float(f"{end:.2g}") for end in (low, high)]}
+    return {"log": [_tidy(low), _tidy(high)]}
 
 
 def radius_of(rows: Rows) -> float | None:

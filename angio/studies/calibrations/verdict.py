@@ -75,8 +75,7 @@ class _Pool(NamedTuple):
     @property
     def subject(self) -> str:
         group = f" in '{printable(self.group)}'" if self.group else ""
-        measure = MEASURES[self.measure]
-        words = f"the {'number of ' * measure.is_count}{measure.label}"
+        words = f"the {MEASURES[self.measure].noun}"
         return f"{words}{group}".replace("{", "{{").replace("}", "}}")
 
     @property
